@@ -1,0 +1,1 @@
+"""Multicell beamforming over a thin backhaul. The library interface is `pipeline.api`."""

@@ -1,0 +1,11 @@
+"""The one exception for mistakes that a user can mend."""
+
+
+class InputError(ValueError):
+    """Bad input. The message names the cause and the mend, and is shown without a traceback."""
+
+
+def require(condition: bool, message: str) -> None:
+    """Raise `InputError(message)` unless the condition holds."""
+    if not condition:
+        raise InputError(message)

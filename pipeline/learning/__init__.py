@@ -1,0 +1,1 @@
+"""States, networks, learners and the learned schemes. The only user of torch."""

@@ -1,0 +1,1 @@
+"""Sites, fading, channel files, beams and rates. NumPy and Numba only."""

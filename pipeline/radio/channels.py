@@ -1,0 +1,68 @@
+"""What a set of channels offers, whether drawn from a model or read from a file."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pipeline.errors import require
+from pipeline.radio.topology import Topology
+
+BATCH_BYTES = 2**28
+BATCH_EPISODES = 512
+MAX_EPISODE_BYTES = 2**30
+
+
+@dataclass(frozen=True)
+class Channels:
+    """Episodes of channels, read a batch at a time.
+
+    The user with index u belongs to cell `u // users_per_cell`.
+    """
+
+    reader: Callable[[int, int], np.ndarray]
+    """Gives the source's episodes start..stop; see `read`."""
+    origin: str
+    """Hash of the source. Two sets share episodes when origins match and spans overlap."""
+    span: range
+    """The episodes of the source that this set holds."""
+    slots: int
+    n_antennas: int
+    users_per_cell: int
+    topology: Topology
+
+    def __post_init__(self) -> None:
+        require(
+            self.episode_bytes <= MAX_EPISODE_BYTES,
+            f"One episode takes {self.episode_bytes / 2**30:.1f} GiB and the limit is 1 GiB: "
+            "use fewer slots, cells or users.",
+        )
+
+    def __len__(self) -> int:
+        return len(self.span)
+
+    def __getitem__(self, episodes: slice) -> "Channels":
+        """A run of consecutive episodes."""
+        require(episodes.step in (None, 1), "Channels are sliced without a step.")
+        return replace(self, span=self.span[episodes])
+
+    @property
+    def n_cells(self) -> int:
+        return self.topology.n_cells
+
+    @property
+    def episode_bytes(self) -> int:
+        return 8 * self.slots * self.n_cells**2 * self.users_per_cell * self.n_antennas
+
+    def read(self) -> np.ndarray:
+        """complex64 [episode, slot, bs, user, antenna]: linear amplitudes with path loss.
+
+        The array may be a read-only view.
+        """
+        return self.reader(self.span.start, self.span.stop)
+
+    def batches(self) -> Iterator["Channels"]:
+        """Consecutive pieces, each small enough to `read`."""
+        size = min(BATCH_EPISODES, max(1, BATCH_BYTES // self.episode_bytes))
+        for start in range(0, len(self), size):
+            yield self[start : start + size]
