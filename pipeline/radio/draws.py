@@ -1,0 +1,33 @@
+"""Random numbers addressed by episode, so that results do not depend on the batch size."""
+
+import math
+import zlib
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Draws:
+    """The random numbers of a run of episodes. Each `purpose` is an independent stream."""
+
+    seed: int
+    episodes: range
+
+    def uniform(self, purpose: str, shape: tuple[int, ...]) -> np.ndarray:
+        """[episode, *shape], uniform on [0, 1)."""
+        stream = np.random.PCG64([self.seed, zlib.crc32(purpose.encode())])
+        stream.advance(self.episodes.start * math.prod(shape))
+        return np.random.Generator(stream).random((len(self.episodes), *shape))
+
+    def complex_normal(self, purpose: str, shape: tuple[int, ...]) -> np.ndarray:
+        """complex64 [episode, *shape], circular Gaussian of variance 1.
+
+        Box-Muller, because NumPy's own sampler takes a varying number of draws and so cannot jump
+        to an episode.
+        """
+        uniform = self.uniform(purpose, (2, *shape))
+        radius = np.sqrt(-np.log((1 - uniform[:, 0]).astype(np.float32)))
+        angle = (2 * np.pi * uniform[:, 1]).astype(np.float32)
+        parts = np.stack([radius * np.cos(angle), radius * np.sin(angle)], axis=-1)
+        return parts.view(np.complex64)[..., 0]

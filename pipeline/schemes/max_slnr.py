@@ -1,0 +1,13 @@
+"""Max-SLNR: the reference that needs no backhaul."""
+
+import numpy as np
+
+from pipeline.radio import slnr_beams
+from pipeline.schemes.base import Scheme, View
+
+
+class MaxSlnr(Scheme):
+    """Every BS maximises its signal over its leakage to all other users plus noise."""
+
+    def beams(self, view: View) -> np.ndarray:
+        return slnr_beams(view.channels, 0)
