@@ -48,6 +48,8 @@ class Agent:
     """Share of episodes with up to 45 dB more SNR and with blocked links, as ray tracing gives."""
     validations: int = 8
     """Times that the policy is scored on validation data; the best is kept."""
+    unroll_slots: int = 10
+    """Learned pricing only: slots that a gradient reaches back, and slots between updates."""
 
     # The rest is read by the DQN learners only.
     all_actions: bool = True
@@ -75,6 +77,7 @@ class Agent:
         within("agent.power_spread_db", self.power_spread_db, 0, 60)
         within("agent.broaden", self.broaden, 0, 1)
         within("agent.validations", self.validations, 1, 1000)
+        within("agent.unroll_slots", self.unroll_slots, 2, 200)
         within("agent.lookahead_slots", self.lookahead_slots, 0, 50)
         within("agent.gamma", self.gamma, 0, 1)
         within("agent.batch", self.batch, 1, 65536)

@@ -1,0 +1,2 @@
+kind: equivariant
+width: 48

@@ -1,0 +1,3 @@
+kind: mlp
+width: 128
+sort_users: true

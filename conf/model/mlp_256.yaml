@@ -1,0 +1,3 @@
+kind: mlp
+width: 256
+sort_users: true

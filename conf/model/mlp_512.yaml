@@ -1,0 +1,3 @@
+kind: mlp
+width: 512
+sort_users: true

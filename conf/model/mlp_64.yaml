@@ -1,0 +1,3 @@
+kind: mlp
+width: 64
+sort_users: true

@@ -1,0 +1,2 @@
+kind: recurrent
+width: 32

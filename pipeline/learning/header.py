@@ -1,0 +1,71 @@
+"""What a checkpoint says about itself. Reading it needs no torch, so checks come before work."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from safetensors import SafetensorError, safe_open
+
+from pipeline.errors import InputError, require
+
+if TYPE_CHECKING:
+    from pipeline.radio.channels import Channels
+
+FORMAT_VERSION = 1
+HEADER_KEY = "thinbeam"
+
+
+@dataclass(frozen=True)
+class Header:
+    """The JSON kept in a checkpoint's safetensors metadata."""
+
+    format_version: int
+    scheme: str
+    n_antennas: int
+    group: int
+    """Cells in a neighbourhood. A policy runs on any network with as many, and as many antennas."""
+    model: dict[str, Any]
+    agent: dict[str, Any]
+    seen: list[tuple[str, int, int]]
+    """(origin, start, stop) of the episodes that it was trained or chosen on."""
+    config: dict[str, Any]
+
+    def check_size(self, n_antennas: int, group: int) -> None:
+        """Refuse a network of another size."""
+        require(
+            (n_antennas, group) == (self.n_antennas, self.group),
+            f"The {self.scheme} checkpoint is for nt{self.n_antennas}_nc{self.group} "
+            f"({self.n_antennas} antennas, {self.group} cells in a neighbourhood), but this network "
+            f"has {n_antennas} and {group}: choose that network, or train on this one.",
+        )
+
+    def check(self, channels: "Channels") -> None:
+        """Refuse a network of another size, and episodes that the policy has seen."""
+        self.check_size(channels.n_antennas, channels.topology.group)
+        for origin, start, stop in self.seen:
+            shared = min(stop, channels.span.stop) > max(start, channels.span.start)
+            require(
+                origin != channels.origin or not shared,
+                f"The {self.scheme} checkpoint was trained or chosen on episodes {start} to "
+                f"{stop - 1} of these channels: score it on the test split.",
+            )
+
+
+def read_header(path: Path) -> Header:
+    """Read and check the header of a checkpoint."""
+    require(Path(path).is_file(), f"There is no checkpoint at {path}: train one, or mend the path.")
+    try:
+        with safe_open(path, framework="numpy") as file:
+            fields = json.loads(file.metadata()[HEADER_KEY])
+        version = fields["format_version"]
+        require(
+            version <= FORMAT_VERSION,
+            f"{path} has checkpoint format {version}, and this release reads up to "
+            f"{FORMAT_VERSION}: upgrade thinbeam.",
+        )
+        return Header(**{**fields, "seen": [tuple(span) for span in fields["seen"]]})
+    except (SafetensorError, json.JSONDecodeError, KeyError, TypeError) as error:
+        raise InputError(
+            f"{path} is not a whole thinbeam checkpoint: give a .safetensors file from training."
+        ) from error

@@ -1,0 +1,67 @@
+"""What the training loop asks of a learner, and the optimiser that they share."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import torch
+from torch import nn
+
+from pipeline.errors import Diverged
+from pipeline.schemes.loop import Slot
+from pipeline.settings import Agent
+
+Episodes = Callable[..., Iterator[Slot]]
+"""Plays a scheme on this step's training episodes: the slot loop with all else filled in."""
+
+
+class Learner:
+    """Improves a network from one batch of episodes at a time."""
+
+    def __init__(self, network: nn.Module, agent: Agent) -> None:
+        self.agent, self._network = agent, network
+        self._optimiser = torch.optim.Adam(network.parameters(), agent.learning_rate, fused=True)
+
+    def learn(self, episodes: Episodes, done: float, rng: np.random.Generator) -> list[float]:
+        """Play and update, `done` of the way through training. Returns the losses."""
+        raise NotImplementedError
+
+    def descend(self, loss: torch.Tensor, done: float) -> float:
+        """Take one step down the loss, and return its value."""
+        decay = (1 + math.cos(math.pi * done)) / 2 if self.agent.decay else 1
+        self._optimiser.param_groups[0]["lr"] = self.agent.learning_rate * decay
+        self._optimiser.zero_grad()
+        loss.backward()
+        norm = nn.utils.clip_grad_norm_(self._network.parameters(), self.agent.clip_norm)
+        if not math.isfinite(loss.item() + norm.item()):
+            raise Diverged(
+                f"Training of {self.agent.scheme} diverged (NaN or infinite loss) at "
+                f"{done:.0%}: lower agent.learning_rate, now {self.agent.learning_rate:g}."
+            )
+        self._optimiser.step()
+        return loss.item()
+
+    def state(self) -> dict[str, torch.Tensor]:
+        """All that a resumed run needs, by name."""
+        tensors = prefixed("network", self._network.state_dict())
+        for index, moments in self._optimiser.state_dict()["state"].items():
+            tensors |= prefixed(f"adam/{index}", moments)
+        return tensors
+
+    def restore(self, tensors: dict[str, torch.Tensor]) -> None:
+        """The inverse of `state`."""
+        self._network.load_state_dict(under("network", tensors))
+        saved = self._optimiser.state_dict()
+        moments = {i: under(f"adam/{i}", tensors) for i in saved["param_groups"][0]["params"]}
+        self._optimiser.load_state_dict({**saved, "state": {i: m for i, m in moments.items() if m}})
+
+
+def prefixed(prefix: str, tensors: dict[str, torch.Tensor]) -> dict[str, torch.Tensor]:
+    """The tensors, named `prefix/name`."""
+    return {f"{prefix}/{name}": tensor for name, tensor in tensors.items()}
+
+
+def under(prefix: str, tensors: dict[str, torch.Tensor]) -> dict[str, torch.Tensor]:
+    """The inverse of `prefixed`."""
+    start = f"{prefix}/"
+    return {k.removeprefix(start): v for k, v in tensors.items() if k.startswith(start)}
