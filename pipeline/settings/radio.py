@@ -11,6 +11,8 @@ MAX_NEIGHBOURS = 9
 MAX_USERS_PER_CELL = 32
 MAX_SLOTS = 5000
 FULL_RINGS = (7, 19, 37, 61)
+LAYOUTS = ("native", "sionna", "deepmimo", "quadriga")
+AXES = ("episode", "slot", "bs", "user", "antenna", "rx_antenna", "subcarrier", "real_imag")
 
 
 @dataclass
@@ -63,9 +65,18 @@ class Channel:
     # Read only when model is "file".
     path: str | None = None
     layout: str | None = None
+    """A producer's axis order. With neither this nor `axes`: episode, slot, bs, user, antenna."""
     axes: list[str] | None = None
     key: str | None = None
+    """The array to read, in a file of several. With `*`, the numbered arrays to stack."""
     subcarrier: int | None = None
+    rx_antenna: int | None = None
+    scale_db: float = 0.0
+    """Added to the gain of every link."""
+    drops: int | None = None
+    """Treat the file's users as a pool, and draw this many episodes from it."""
+    validation_share: float = 0.15
+    test_share: float = 0.25
 
     def __post_init__(self) -> None:
         one_of("channel.model", self.model, ("jakes", "gauss_markov", "static", "rician", "file"))
@@ -79,5 +90,30 @@ class Channel:
         within("channel.rician_k_db", self.rician_k_db, -40, 40)
         if self.model == "file":
             require(bool(self.path), "channel=file needs a file: add channel.path=FILE.")
+            self._check_file_keys()
         else:
-            require(not self.path, "channel.path is read only with channel=file: add that.")
+            for key in ("path", "layout", "axes", "key", "subcarrier", "rx_antenna", "drops"):
+                require(
+                    getattr(self, key) is None,
+                    f"channel.{key} is read only with channel=file: add that.",
+                )
+
+    def _check_file_keys(self) -> None:
+        within("channel.subcarrier", self.subcarrier, 0, 1e6)
+        within("channel.rx_antenna", self.rx_antenna, 0, 1e6)
+        within("channel.scale_db", self.scale_db, -300, 300)
+        within("channel.drops", self.drops, 1, 1e6)
+        within("channel.validation_share", self.validation_share, 0.01, 0.98)
+        within("channel.test_share", self.test_share, 0.01, 0.98)
+        require(
+            self.validation_share + self.test_share < 1,
+            "channel.validation_share and channel.test_share leave nothing to train on: lower one.",
+        )
+        if self.layout is not None:
+            one_of("channel.layout", self.layout, LAYOUTS)
+            require(self.axes is None, "Give channel.layout or channel.axes, not both.")
+        if self.axes is not None:
+            for axis in self.axes:
+                one_of("channel.axes", axis, AXES)
+                require(self.axes.count(axis) == 1, f"channel.axes names {axis} twice: keep one.")
+            require({"bs", "user"} <= set(self.axes), "channel.axes must name both bs and user.")

@@ -1,0 +1,2 @@
+# Your own channels: add channel.path=FILE. docs/channels.md lists the other keys.
+model: file
