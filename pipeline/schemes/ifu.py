@@ -1,0 +1,167 @@
+"""IFU-selection: the network picks one set of interference-free users in every slot.
+
+This is a reconstruction from the paper's description and its Table I. It maximises the plain sum
+rate, whatever the fairness weights.
+"""
+
+import numpy as np
+
+from pipeline.errors import require
+from pipeline.radio.beams import binary_beams, serving_actions, serving_gains
+from pipeline.radio.channels import BATCH_BYTES, Channels
+from pipeline.radio.rates import link_gains, rates
+from pipeline.radio.topology import Topology
+from pipeline.schemes.base import Inbox, Message, Scheme, Setup, View, from_bits, to_bits
+from pipeline.settings import IfuOptions, System
+
+_HUB = 0
+_FIT_EPISODES = 1024
+_FIT_SAMPLES = 4096
+_FIT_RATES = 2**18
+_LLOYD_STEPS = 200
+
+
+def lloyd_max(samples: np.ndarray, n_levels: int) -> np.ndarray:
+    """Rising levels, each the mean of the samples that are nearest to it."""
+    ranked = np.sort(samples, axis=None).astype(np.float64)
+    total = np.concatenate([[0], ranked.cumsum()])
+    levels = np.quantile(ranked, (np.arange(n_levels) + 0.5) / n_levels)
+    for _ in range(_LLOYD_STEPS):
+        edges = np.searchsorted(ranked, [-np.inf, *(levels[1:] + levels[:-1]) / 2, np.inf], "right")
+        counts = np.diff(edges)
+        levels = np.sort(np.where(counts, np.diff(total[edges]) / counts.clip(1), levels))
+    return levels
+
+
+class _Candidates:
+    """The user sets F of size α = 1..N_T, as bit masks over cells."""
+
+    def __init__(self, topology: Topology, n_antennas: int) -> None:
+        n_cells = topology.n_cells
+        masks = np.arange(1, 2**n_cells)
+        masks = masks[np.bitwise_count(masks) <= n_antennas]
+        self.size = np.bitwise_count(masks).astype(int)
+        self.index_bits = (len(masks) - 1).bit_length()
+        # Each set as each BS lists it, [bs, set], with its own user at bit 0.
+        local = from_bits(to_bits(masks, n_cells)[:, topology.neighbours]).T
+        inside = (local & 1) == 1
+        self.outside = ~inside.T
+        """[set, bs]."""
+        self.action = np.where(inside | (self.size < n_antennas), local | 1, 0).T
+        """[set, bs]: what each BS does when that set is chosen."""
+        reported = serving_actions(n_cells, n_antennas)
+        self.report_size = np.bitwise_count(reported).astype(int)
+        """[report]: α of each set that a BS reports on."""
+        self.sets_of = [np.flatnonzero(row) for row in inside]
+        self.reports_of = [np.searchsorted(reported, row[row & 1 == 1]) for row in local]
+
+
+class Ifu(Scheme):
+    """Every BS reports its user's rate in each set that holds it; BS 0 announces the best set.
+
+    BSs in the set F, and those outside it while |F| < N_T, take max-WSLNR with β = 1 on F and their
+    own user. The others are silent. A BS follows the last set it heard, and Max-SLNR before any.
+    """
+
+    exchanges = 2
+
+    def __init__(self, options: IfuOptions | None = None) -> None:
+        self._width = (options or IfuOptions()).quantiser_bits
+        self._fitted_size: tuple[int, int] | None = None
+
+    def check(self, channels: Channels) -> None:
+        require(
+            channels.topology.group == channels.n_cells,
+            f"ifu does not scale to {channels.n_cells} cells in neighbourhoods of "
+            f"{channels.topology.group}: it needs every BS to hear every other. "
+            "Leave it out of schemes, or use a smaller network.",
+        )
+
+    def fit(self, training: Channels, system: System) -> None:
+        """Fit, for each α, the quantiser of the reports and the mean sum rate outside the set."""
+        self.check(training)
+        require(len(training) > 0, "ifu has no training episodes to fit its quantisers on.")
+        topology, n_antennas = training.topology, training.n_antennas
+        sets = self._sets = _Candidates(topology, n_antennas)
+        h = _snapshots(training) * np.float32(system.amplitude)
+        local = h[:, np.arange(topology.n_cells)[:, None], topology.neighbours]
+        free_rates = np.log2(1 + serving_gains(local[:_FIT_EPISODES], n_antennas))
+
+        levels = np.zeros((sets.size.max() + 1, 2**self._width))
+        mean, remaining = np.zeros((2, len(levels)))
+        for size in range(1, len(levels)):
+            samples = free_rates[..., sets.report_size == size]
+            samples = samples[: max(1, _FIT_RATES // samples[0].size)]
+            levels[size], mean[size] = lloyd_max(samples, 2**self._width), samples.mean()
+            tried = np.resize(np.flatnonzero(sets.size == size), len(h))
+            user_rates = rates(link_gains(h, binary_beams(local, sets.action[tried], 0)))
+            remaining[size] = (user_rates * sets.outside[tried]).sum(-1).mean()
+
+        self._levels, self._unheard = levels[sets.report_size], mean[sets.report_size]
+        # Thresholds on the gain spare a logarithm for every report.
+        middles = (self._levels[:, 1:] + self._levels[:, :-1]) / 2
+        self._thresholds = (2**middles - 1).T.astype(np.float32, order="C")
+        self._remaining = remaining[sets.size]
+        self._fitted_size = n_antennas, topology.n_cells
+
+    def reset(self, setup: Setup) -> None:
+        super().reset(setup)
+        n_cells = setup.topology.n_cells
+        require(
+            self._fitted_size == (setup.n_antennas, n_cells),
+            "ifu is not fitted to this network: call its `fit` on training channels of this size.",
+        )
+        self._reports = np.zeros((setup.episodes, n_cells, self._unheard.size * self._width), "u1")
+        self._heard = np.zeros((setup.episodes, n_cells), dtype=bool)
+        self._actions = np.full((setup.episodes, n_cells), 2**n_cells - 1)
+
+    def send(self, view: View, exchange: int) -> Message:
+        if exchange == 1:
+            chosen = to_bits(self._best_set(), self._sets.index_bits)
+            return Message(np.array([_HUB]), chosen[:, None])
+        gains = serving_gains(view.channels, self.setup.n_antennas)
+        codes = np.zeros(gains.shape, dtype=np.uint8)
+        for threshold in self._thresholds:
+            codes += gains > threshold
+        bits = np.stack([codes >> k & 1 for k in range(self._width)], axis=2)
+        return Message(np.arange(gains.shape[1]), bits.reshape(*gains.shape[:2], -1), to=_HUB)
+
+    def receive(self, inbox: Inbox, exchange: int) -> None:
+        position = self.setup.topology.position
+        if exchange == 0:
+            arrived = inbox.arrived[:, _HUB, position[_HUB]]
+            self._reports[arrived] = inbox.bits[:, _HUB, position[_HUB]][arrived]
+            self._heard |= arrived
+        else:
+            bs = np.arange(len(position))
+            action = self._sets.action[from_bits(inbox.bits[:, bs, position[:, _HUB]]), bs]
+            self._actions = np.where(inbox.arrived[:, bs, position[:, _HUB]], action, self._actions)
+
+    def beams(self, view: View) -> np.ndarray:
+        return binary_beams(view.channels, self._actions, 0)
+
+    def _best_set(self) -> np.ndarray:
+        """The hub's choice [episode]. A BS that it has never heard counts with the mean rates."""
+        episodes, n_cells = self._heard.shape
+        planes = self._reports.reshape(episodes, n_cells, self._width, -1).T
+        totals = np.repeat(self._remaining[:, None], episodes, axis=1)
+        for bs, reports in enumerate(self._sets.reports_of):
+            codes = sum(planes[reports, k, bs] << k for k in range(self._width))
+            heard = self._levels.take(reports[:, None] * 2**self._width + codes)
+            heard[:, ~self._heard[:, bs]] = self._unheard[reports, None]
+            totals[self._sets.sets_of[bs]] += heard
+        # Coarse reports tie often, and the order of a sum must not be what breaks the tie.
+        return (totals >= totals.max(0) - 1e-9).argmax(0)
+
+
+def _snapshots(training: Channels) -> np.ndarray:
+    """h[sample, bs, cell, antenna] to each cell's first user, over a capped number of episodes."""
+    episodes = min(_FIT_EPISODES, max(1, BATCH_BYTES // training.episode_bytes))
+    step = max(1, training.slots * min(episodes, len(training)) // _FIT_SAMPLES)
+    parts = [
+        batch.read()[:, ::step, :, :: training.users_per_cell].copy()
+        for batch in training[:episodes].batches()
+    ]
+    # Slot first, so that the leading samples are of different drops.
+    h = np.concatenate(parts).swapaxes(0, 1)
+    return np.resize(h, (_FIT_SAMPLES, *h.shape[2:]))
