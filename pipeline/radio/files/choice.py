@@ -1,0 +1,172 @@
+"""Find the channels among a file's arrays, joining real to imaginary parts and stacking cells."""
+
+import math
+import re
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+
+from pipeline.errors import InputError, require
+from pipeline.radio.files.export import CHANNELS_KEY, FORMAT_VERSION, VERSION_KEY
+from pipeline.radio.files.stored import Index, Stored, check_size, join_parts
+from pipeline.settings import Channel
+
+_IMAGINARY_OF = {
+    **{"real": "imag", "Real": "Imag", "REAL": "IMAG"},
+    **{"re": "im", "Re": "Im", "RE": "IM", "r": "i", "R": "I"},
+}
+_NUMBER = re.compile(r"\d+")
+_SHOWN = 5
+
+
+def choose(arrays: dict[str, Stored], channel: Channel) -> tuple[str, Stored, bool]:
+    """The channels' name and array, and whether the file holds other candidates."""
+    key = channel.key.strip("/") if channel.key else None
+    if VERSION_KEY in arrays:
+        _check_version(arrays[VERSION_KEY])
+        require(CHANNELS_KEY in arrays, "it is an export of results, and holds no channels.")
+        key = key or CHANNELS_KEY
+    numeric = _paired({name: array for name, array in arrays.items() if array.is_numeric})
+    # These producers give one array a BS or a link; elsewhere h1 and h2 may be unrelated.
+    numbered = channel.layout in ("deepmimo", "quadriga")
+    everything = _families(numeric, numbered)
+    found = _likely(everything)
+    several = len(found) > 1
+    if key is not None:
+        pattern = re.compile(re.escape(key).replace(r"\*", r"\d+") + "(/.*)?")
+        named = {name: array for name, array in numeric.items() if pattern.fullmatch(name)}
+        found = _families(named, numbered or "*" in key)
+        found = _likely(found) or found
+    if not found and any(array.dtype.hasobject for array in arrays.values()):
+        raise InputError(
+            "it holds Python objects, as a ragged list or a dict does, and pickles are never "
+            "loaded: save one numeric array, or one for each BS with numpy.savez."
+        )
+    wanted = f"no array is named {key}" if key else "it has no numeric array of two axes or more"
+    require(bool(found), f"{wanted}; it holds {_listing(everything)}. Check channel.key.")
+    require(
+        len(found) == 1,
+        f"it holds several arrays: {_listing(found)}. Pick one with channel.key=NAME, "
+        "or stack numbered ones by writing * for the number.",
+    )
+    ((name, members),) = found.items()
+    return name, _stacked(name, members), several
+
+
+def _check_version(array: Stored) -> None:
+    require(array.is_numeric and math.prod(array.shape) == 1, f"{VERSION_KEY} is not a number.")
+    version = array.read().item()
+    require(
+        version <= FORMAT_VERSION,
+        f"it has export format version {version:g}, and this release reads up to "
+        f"{FORMAT_VERSION}: upgrade thinbeam.",
+    )
+
+
+def _paired(arrays: dict[str, Stored]) -> dict[str, Stored]:
+    """Join H_real and H_imag, or the like, into H."""
+    joined = dict(arrays)
+    for name, real in arrays.items():
+        if real.is_complex:
+            continue
+        for found in re.finditer("|".join(_IMAGINARY_OF), name):
+            before, after = name[: found.start()], name[found.end() :]
+            partner = before + _IMAGINARY_OF[found.group()] + after
+            if partner not in arrays and found.group().lower() == "real":
+                partner = before + _IMAGINARY_OF[found.group()] + "inary" + after
+            if name in joined and partner in joined and not arrays[partner].is_complex:
+                imag = joined.pop(partner)
+                del joined[name]
+                stem = (before.rstrip("_-./") + after).strip("_-./")
+                joined[stem if stem and stem not in joined else name] = _pair(name, real, imag)
+    return joined
+
+
+def _pair(name: str, real: Stored, imag: Stored) -> Stored:
+    def fetch(index: Index) -> np.ndarray:
+        require(
+            real.shape == imag.shape,
+            f"{name} has shape {real.shape} and its imaginary part {imag.shape}: save both alike.",
+        )
+        return join_parts(real.read(index), imag.read(index))
+
+    dtype = np.result_type(real.dtype, imag.dtype, np.complex64)
+    return replace(real, dtype=dtype, fetch=fetch, streams=real.streams and imag.streams)
+
+
+def _families(arrays: dict[str, Stored], numbered: bool) -> dict[str, dict[str, Stored]]:
+    """Group the elements of each cell array; if `numbered`, all names that differ by numbers."""
+    families: dict[str, dict[str, Stored]] = defaultdict(dict)
+    for name, array in arrays.items():
+        family = re.sub(r"/\d+(?=/|$)", "/*", name) if array.in_cell else name
+        if numbered and not array.in_cell:
+            family = _NUMBER.sub("*", name)
+        families[family][name] = array
+    return {
+        family if len(members) > 1 else next(iter(members)): members
+        for family, members in families.items()
+    }
+
+
+def _likely(families: dict[str, dict[str, Stored]]) -> dict[str, dict[str, Stored]]:
+    """Leave out scalars and vectors, and real arrays if there are complex ones."""
+    tables = {
+        name: members
+        for name, members in families.items()
+        if len(members) > 1 or sum(n != 1 for n in next(iter(members.values())).shape) > 1
+    }
+    complex_ones = {
+        name: members
+        for name, members in tables.items()
+        if any(array.is_complex for array in members.values())
+    }
+    return complex_ones or tables
+
+
+def _listing(families: dict[str, dict[str, Stored]]) -> str:
+    entries = [
+        f"{name} {next(iter(members.values())).shape}"
+        for name, members in list(families.items())[:_SHOWN]
+    ]
+    more = f" and {len(families) - _SHOWN} more" if len(families) > _SHOWN else ""
+    return (", ".join(entries) or "no numbers") + more
+
+
+def _stacked(family: str, members: dict[str, Stored]) -> Stored:
+    """One array, with a leading axis for each number that varies among the members' names."""
+    first_name, first = next(iter(members.items()))
+    if len(members) == 1:
+        return first
+    for name, array in members.items():
+        require(
+            array.shape == first.shape,
+            f"it is ragged: {first_name} has shape {first.shape} and {name} {array.shape}. "
+            "Give all one shape, with zeros for blocked links.",
+        )
+    numbers = np.array([[float(n) for n in _NUMBER.findall(name)] for name in members])
+    ranks = [np.unique(column, return_inverse=True)[1] for column in numbers.T]
+    ranks = [rank for rank in ranks if rank.any()]
+    grid = tuple(int(rank.max()) + 1 for rank in ranks)
+    places = dict(zip(zip(*ranks, strict=True), members.values(), strict=False))
+    require(
+        len(places) == len(members) == math.prod(grid),
+        f"it is ragged: {family} has {len(members)} arrays, which do not fill a grid of {grid}. "
+        "Save every one, with zeros for blocked links.",
+    )
+    streams = all(array.streams for array in members.values())
+    check_size(family, len(members) * first.n_bytes, streams)
+    dtype = np.dtype(complex if any(array.is_complex for array in members.values()) else float)
+
+    def fetch(index: Index) -> np.ndarray:
+        spans = [range(n)[part] for n, part in zip(grid, index, strict=False)]
+        outer = tuple(map(len, spans))
+        parts = [
+            places[tuple(span[i] for span, i in zip(spans, at, strict=True))].read(
+                index[len(grid) :]
+            )
+            for at in np.ndindex(outer)
+        ]
+        return np.stack(parts).reshape(outer + parts[0].shape)
+
+    return Stored(grid + first.shape, dtype, fetch, streams=True)
