@@ -98,7 +98,7 @@ def _rows(h: np.ndarray, bs: int, max_users: int) -> np.ndarray:
         f"bs is {bs}: give the index of the own user, from 0 to {h.shape[-2] - 1}.",
     )
     kind = np.complex64 if h.dtype in (np.complex64, np.float32) else np.complex128
-    rows = np.require(h, kind, "CAW").reshape(-1, *h.shape[-2:])
+    rows = np.require(h, kind, ["C", "ALIGNED", "WRITEABLE"]).reshape(-1, *h.shape[-2:])
     parts = rows.view(rows.real.dtype)
     require(
         bool(parts.min(initial=0) >= -_MAX_AMPLITUDE and parts.max(initial=0) <= _MAX_AMPLITUDE),

@@ -19,8 +19,11 @@ _IMPURITY = 1e-3
 _MAX_SQUARINGS = 30
 """Enough to tell apart eigenvalues that differ by one part in 10⁷."""
 
-inlined = njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True)
-"""For the small steps of a kernel, which is cached with them inside it."""
+# Only kernels call these functions, and a kernel is cached with them inside it. Numba checks just
+# the kernel's own file, so delete __pycache__ after editing this one or lanes.py.
+_OPTIONS: Any = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+compiled = njit(**_OPTIONS)
+inlined = njit(**_OPTIONS, forceinline=True)
 
 
 @inlined
@@ -96,13 +99,14 @@ def _invert(n: int, factor: Any, floor: Any, out: Any, lower: Any) -> Any:
                 out[i * n + k] += conj(lower[m * n + i]) * out[m * n + k]
     trace = spread(0.0)
     for i in range(n):
+        out[i * n + i] = join(real(out[i * n + i]), 0.0)
         trace += real(out[i * n + i])
         for k in range(i):
             out[k * n + i] = conj(out[i * n + k])
     return trace
 
 
-@njit(error_model="numpy", no_cpython_wrapper=True)
+@compiled
 def least_eigenvector(
     n: int, factor: Any, floor: Any, wanted: Any, x: Any, power: Any, spare: Any
 ) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numba import njit, prange
 
-from pipeline.radio.factors import inlined, least_eigenvector, norm2, solve, start, update
+from pipeline.radio.factors import compiled, inlined, least_eigenvector, norm2, solve, start, update
 from pipeline.radio.lanes import (
     WIDTH,
     abs2,
@@ -32,8 +32,6 @@ _NULL = 1e-25
 _NUDGE = 1e-13
 """Moves the own channel off any exact right angle to the eigenspace that it is projected on."""
 _TINY = 1e-150
-
-_block = njit(error_model="numpy", no_cpython_wrapper=True)
 
 
 @inlined
@@ -63,7 +61,7 @@ def _load(h: np.ndarray, first: int, bs: int, links: Any, own: Any) -> tuple[Any
     return is_open, cross * _NULL
 
 
-@_block
+@compiled
 def _table_block(h: np.ndarray, first: int, bs: int, place: np.ndarray, table: np.ndarray) -> None:
     rows, n_users, n = h.shape
     links, own, beam = stack(n_users * n), stack(n), stack(n)
@@ -115,7 +113,7 @@ def _bit(actions: np.ndarray, first: int, user: int) -> Any:
     return bit
 
 
-@_block
+@compiled
 def _beam_block(h: np.ndarray, first: int, actions: np.ndarray, bs: int, beams: np.ndarray) -> None:
     rows, n_users, n = h.shape
     links, own, beam = stack(n_users * n), stack(n), stack(n)

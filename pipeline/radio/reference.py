@@ -36,7 +36,7 @@ def min_wgi(h: np.ndarray, beta: np.ndarray, bs: int) -> np.ndarray:
     own = (h[..., bs, None, :] @ vectors.conj())[..., 0, :]
     projection = _unit((vectors @ (null * own)[..., None])[..., 0])
     beam = np.where(null.sum(-1, keepdims=True) > 1, projection, vectors[..., 0])
-    return beam * (beta.any(-1) & h[..., bs, :].any(-1))[..., None]
+    return beam * beta.any(-1, keepdims=True) * h[..., bs, :].any(-1, keepdims=True)
 
 
 def _weights(actions: np.ndarray, n_users: int) -> np.ndarray:
