@@ -19,6 +19,8 @@ MAX_CSV_BYTES = 2**28
 _HEADER_WITHIN_LINES = 50
 _ROWS_AT_ONCE = 50_000
 _DELIMITERS = ",;\t| "
+# A spreadsheet's #N/A or #DIV/0! is a bad value, not a comment.
+_COMMENT = re.compile(r"[#%](?!N/A|[A-Z/0]+[!?])")
 _INDICES = {
     "episode": "episode|drop|batch|sample|realization|realisation",
     "slot": "slot|time|timeslot|timestep|snapshot|t",
@@ -128,16 +130,13 @@ def _is_data(cells: list[str]) -> bool:
 
 
 def _rows(text: TextIO, delimiter: str, names: list[str], skipped: int, need: int) -> Iterator[Row]:
-    """Rows of data with their line numbers; blank rows, comments and repeated headers are left."""
+    """Rows of data with their line numbers."""
     lines = map(str.strip, text) if delimiter == " " else text
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     for cells in reader:
         line = skipped + reader.line_num
         if len(cells) != len(names) or not cells[0][:1].isdigit():
-            content = "".join(cells).strip(" \t\xa0\ufeff\x1a")
-            if not content or content[0] in "#%":
-                continue
-            if not any(map(str.isdigit, content)) and list(map(_column_name, cells)) == names:
+            if _is_prose(cells, names, line):
                 continue
             require(
                 len(cells) >= need and not "".join(cells[len(names) :]).strip(),
@@ -145,6 +144,16 @@ def _rows(text: TextIO, delimiter: str, names: list[str], skipped: int, need: in
                 f"ragged or truncated: mend or delete {delimiter.join(cells)[:60]!r}.",
             )
         yield line, cells
+
+
+def _is_prose(cells: list[str], names: list[str], line: int) -> bool:
+    """Whether a row is blank, a comment, a row of units or the header again."""
+    header = [_column_name(cell) for cell in cells]
+    if {"bs", "user"} <= set(header):
+        require(header == names, f"line {line} is a second, different header: keep one order.")
+        return True
+    content = "".join(cells).strip()
+    return not any(map(str.isdigit, content)) or bool(_COMMENT.match(content))
 
 
 def _parse(cell: str) -> complex | None:
@@ -217,7 +226,7 @@ def _gridded(
             f"{n} {label[i]:.0f}" for n, label, i in zip(axes, labels, at, strict=True)
         )
 
-    flat = np.ravel_multi_index(ranks, shape)
+    flat = np.asarray(np.ravel_multi_index(ranks, shape))
     order = np.argsort(flat, kind="stable")
     flat, lines = flat[order], columns["line"][order]
     repeats = np.flatnonzero(flat[1:] == flat[:-1])

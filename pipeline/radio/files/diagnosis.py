@@ -107,12 +107,12 @@ def _wrong_order(gain_db: np.ndarray, serving: np.ndarray) -> str | None:
             "and QuaDRiGa put the receiver first; check channel.layout or channel.axes."
         )
     own = gain_db.swapaxes(1, 2)[:, serving.T]
-    beaten = (gain_db > own[:, None]).sum(axis=1).mean() / (len(serving) - 1)
-    beats = (gain_db < own[:, None]).sum(axis=1).mean() / (len(serving) - 1)
-    if own.size >= 50 and beaten > 0.75 * beats and gain_db.std() > 6:
+    strongest = np.mean(own >= gain_db.max(axis=1))
+    # With no path loss to tell the links apart, no order is better than another.
+    if own.size >= 100 and strongest < 1 / len(serving) + 0.1 and gain_db.std() > 6:
         return (
-            "Serving links are no stronger than the others, so the users look out of cell order: "
-            "put each cell's users at its BS's index, or draw from a pool with channel.drops=N."
+            f"Only {strongest:.0%} of users are served by their strongest BS, so they look out of "
+            "cell order: put each at its BS's index, or draw from a pool with channel.drops=N."
         )
     return None
 

@@ -1,0 +1,51 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+from scipy.io import loadmat
+
+from pipeline.errors import InputError
+from pipeline.radio import channels as channels_module
+from pipeline.radio.files import export_arrays, export_channels
+from pipeline.radio.synthetic import draw_channels
+from pipeline.settings import Channel, Network
+
+READERS = {"out.npz": lambda path: dict(np.load(path)), "out.mat": loadmat}
+
+
+@pytest.mark.parametrize("name", READERS)
+@pytest.mark.parametrize("network", [Network(n_antennas=1), Network(users_per_cell=2)])
+def test_channels_read_back(tmp_path, load, monkeypatch, name, network):
+    monkeypatch.setattr(channels_module, "BATCH_EPISODES", 2)
+    channels = draw_channels(network, Channel(slots=3), 7)[2:]
+    export_channels(tmp_path / name, channels)
+    assert_array_equal(READERS[name](tmp_path / name)["h"], channels.read(), strict=True)
+    assert_array_equal(load(tmp_path / name, network).read(), channels.read())
+
+
+@pytest.mark.parametrize("name", READERS)
+def test_results_are_versioned_and_never_read_as_channels(tmp_path, load, h, name):
+    export_arrays(tmp_path / name, {"beams": h[:, :, 0], "rates": h.real[..., 0, 0]})
+    found = READERS[name](tmp_path / name)
+    assert_array_equal(found["beams"], h[:, :, 0])
+    assert_array_equal(found["rates"], h.real[..., 0, 0])
+    assert found["thinbeam_format_version"] == 1
+    with pytest.raises(InputError, match="holds no channels"):
+        load(tmp_path / name)
+
+
+def test_a_newer_version_is_refused(tmp_path, load, h):
+    np.savez(tmp_path / "h.npz", h=h, thinbeam_format_version=2)
+    with pytest.raises(InputError, match="version 2"):
+        load(tmp_path / "h.npz")
+
+
+def test_bad_exports_write_nothing(tmp_path, h):
+    with pytest.raises(InputError, match=r"\.npz or \.mat"):
+        export_arrays(tmp_path / "out.csv", {"h": h})
+    with pytest.raises(InputError, match="cannot name an array"):
+        export_arrays(tmp_path / "out.mat", {"_hidden": h})
+    with pytest.raises(InputError, match="Python objects"):
+        export_arrays(tmp_path / "out.npz", {"h": [{}]})
+    with pytest.raises(InputError, match="fewer episodes"):
+        export_channels(tmp_path / "out.mat", draw_channels(Network(), Channel(slots=5000), 600))
+    assert not list(tmp_path.iterdir())
