@@ -1,0 +1,1 @@
+"""Statistics, tables and figures. Only the modules that draw import matplotlib."""

@@ -1,0 +1,178 @@
+"""The look that all figures share: panels, one style a scheme, bands, legends and saving."""
+
+import math
+import textwrap
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, NullFormatter
+
+from pipeline.atomic import atomic_path
+
+_MARKERS = "osD^vPX<>p"
+_SETTINGS = {
+    "font.family": "DejaVu Sans",  # Shipped with matplotlib, so figures match across machines.
+    "pdf.fonttype": 42,  # Publishers refuse Type 3 fonts.
+    "text.parse_math": False,  # A $ in a user's name is a dollar sign.
+    "axes.formatter.useoffset": False,
+    "axes.grid": True,
+    "grid.color": "0.92",
+    "lines.markersize": 4.5,
+    "lines.linewidth": 1.3,
+    "legend.fontsize": 8,
+}
+
+
+@dataclass(frozen=True)
+class Style:
+    """How one series is drawn. Marker and dashes tell series apart in greyscale."""
+
+    label: str
+    colour: Any
+    marker: str
+    dashes: str = "-"
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        return {
+            "color": self.colour,
+            "marker": self.marker,
+            "linestyle": self.dashes,
+            "markeredgecolor": "white",
+            "markeredgewidth": 0.4,
+        }
+
+    @property
+    def band(self) -> dict[str, Any]:
+        return {"color": self.colour, "alpha": 0.18, "linewidth": 0}
+
+
+# Colours for colour-blind readers, most from Okabe and Ito. Centralised schemes are dashed.
+_SCHEMES = {
+    "max_slnr": Style("Max-SLNR", "#666666", "o"),
+    "beta_random": Style("Beta-random", "#B5A642", "v"),
+    "ifu": Style("IFU-selection", "#009E73", "s"),
+    "dqn_paper": Style("DQN as printed", "#56B4E9", "<"),
+    "dqn": Style("DQN", "#0072B2", "D"),
+    "best_response": Style("Best response", "#CC79A7", "p", "--"),
+    "pricing": Style("Pricing", "#E69F00", "^"),
+    "learned_pricing": Style("Learned pricing", "#D55E00", "P"),
+    "wmmse_delayed": Style("WMMSE, delayed", "#882255", ">", "--"),
+    "wmmse": Style("WMMSE", "#000000", "X", "--"),
+}
+
+
+def scheme_style(name: str) -> Style:
+    """A user's scheme is styled by its name alone, so that it is the same in every figure."""
+    if name in _SCHEMES:
+        return _SCHEMES[name]
+    index, hue = divmod(zlib.crc32(name.encode()), 360)
+    colour = sns.husl_palette(1, h=hue / 360, s=0.95, l=0.45)[0]
+    return Style(name, colour, _MARKERS[index % len(_MARKERS)], "-.")
+
+
+def ordered_styles(labels: Sequence[str]) -> list[Style]:
+    """Styles for the values of a swept key, from light to dark."""
+    colours = sns.color_palette("flare", len(labels))
+    return [
+        Style(label, colours[index], _MARKERS[index % len(_MARKERS)])
+        for index, label in enumerate(labels)
+    ]
+
+
+@contextmanager
+def themed() -> Iterator[None]:
+    """Draw in the project's style, whatever the caller's matplotlib settings, and restore them."""
+    theme = {**sns.axes_style("ticks"), **sns.plotting_context("paper"), **_SETTINGS}
+    with matplotlib.style.context(["default", theme]):
+        yield
+
+
+class Canvas:
+    """Panels above one legend. Four panels fill the width of a two-column page."""
+
+    def __init__(
+        self, panels: int, columns: int = 2, size_in: tuple[float, float] | None = None
+    ) -> None:
+        columns = min(columns, panels)
+        rows = math.ceil(panels / columns)
+        width_in, height_in = size_in or ((3.58, 2.7) if panels > 1 else (5.4, 3.6))
+        size = (columns * width_in, rows * height_in + 0.45)
+        self.figure = Figure(figsize=size, layout="constrained")
+        self.axes = [self.figure.add_subplot(rows, columns, index + 1) for index in range(panels)]
+        self.legend: dict[str, Line2D] = {}
+        """Entries by label, in the order shown."""
+
+    def line(
+        self, axes: Axes, style: Style, x: Any, y: Any, ci95: Any = None, **keywords: Any
+    ) -> None:
+        """A line through the points in their order, in its 95% band."""
+        x, y = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
+        if len(x) > 15:
+            # Staggered, so that series which coincide all stay visible.
+            step = len(x) // 5
+            keywords = {"markevery": (2 * len(axes.lines) % step, step), **keywords}
+        keywords = style.keywords | keywords
+        sns.lineplot(x=x, y=y, estimator=None, sort=False, legend=False, ax=axes, **keywords)
+        if ci95 is not None:
+            half = np.asarray(ci95, dtype=float)
+            if len(x) == 1:
+                axes.errorbar(x, y, half, color=style.colour, linewidth=0.8)
+            else:
+                axes.fill_between(x, y - half, y + half, **style.band)
+        self.enter(style)
+
+    def level(self, axes: Axes, style: Style, y: float, ci95: float | None) -> None:
+        """A horizontal line across the panel, in its 95% band."""
+        axes.axhline(y, color=style.colour, linestyle=style.dashes)
+        if ci95 is not None and ci95 > 0:
+            axes.axhspan(y - ci95, y + ci95, **style.band)
+        self.enter(style, marker="")
+
+    def enter(self, style: Style, **keywords: Any) -> None:
+        """Put a style in the legend, once."""
+        self.legend.setdefault(style.label, Line2D([], [], **style.keywords | keywords))
+
+    def save(self, stem: Path, order: Sequence[str] = ()) -> list[Path]:
+        """Write PNG and PDF, the same bytes for the same data. `order` sorts the legend."""
+        labels = [*(label for label in order if label in self.legend), *self.legend]
+        labels = list(dict.fromkeys(labels))
+        if labels:
+            entry_in = 0.5 + 0.06 * min(40, max(map(len, labels)))
+            rows = math.ceil(len(labels) / max(1, int(self.figure.get_figwidth() / entry_in)))
+            self.figure.legend(
+                [self.legend[label] for label in labels],
+                [wrapped(label, 40) for label in labels],
+                loc="outside lower center",
+                ncols=math.ceil(len(labels) / rows),
+                columnspacing=1.2,
+                frameon=False,
+            )
+        sns.despine(self.figure)
+        paths = [stem.with_suffix(".png"), stem.with_suffix(".pdf")]
+        for path, metadata in zip(paths, ({}, {"CreationDate": None}), strict=True):
+            with atomic_path(path) as scratch:
+                self.figure.savefig(scratch, dpi=200, metadata=metadata)
+            self.figure.set_layout_engine("none")
+        return paths
+
+
+def wrapped(text: str, width: int) -> str:
+    """Text of any length in at most three lines."""
+    return textwrap.fill(text, width, max_lines=3, placeholder="…")
+
+
+def plain_ticks(axis: Any) -> None:
+    """Label a logarithmic axis in plain numbers, as its own labels would need mathtext."""
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
+    axis.set_minor_formatter(NullFormatter())

@@ -1,0 +1,177 @@
+"""One evaluation as a folder of small tables, from which all figures and pages are made.
+
+metrics.json              `summarise_all`; the caller writes it
+tables/scenario.json      what was scored, and the format version
+tables/by_slot.csv        rate and bits in each slot
+tables/by_power.csv       settled rate at each power
+tables/user_rate_cdf.csv  quantiles of the users' rates
+tables/paired.csv         differences in rate between schemes, on the same episodes
+"""
+
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pipeline.atomic import write_text
+from pipeline.errors import InputError, require
+from pipeline.report.files import Row, read_rows, write_rows
+from pipeline.report.statistics import REFERENCE, difference, gain, mean, quantile
+from pipeline.schemes.scores import Scores
+
+FORMAT_VERSION = 1
+PAPER_BASELINES = (REFERENCE, "beta_random", "ifu")
+_RIVALS = (*PAPER_BASELINES, "pricing")
+_TABLES = ("by_slot", "by_power", "user_rate_cdf", "paired")
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """A results folder, read back."""
+
+    folder: Path
+    name: str
+    n_antennas: int
+    n_cells: int
+    round_slots: int
+    power_dbm: float
+    metrics: dict[str, dict[str, Any]]
+    by_slot: list[Row]
+    by_power: list[Row]
+    user_rate_cdf: list[Row]
+    paired: list[Row]
+
+    @property
+    def is_network(self) -> bool:
+        """Whether it is named after its size, rather than after a channel file."""
+        return self.name == f"nt{self.n_antennas}_nc{self.n_cells}"
+
+    @property
+    def label(self) -> str:
+        return f"({self.n_antennas}, {self.n_cells})" if self.is_network else self.name
+
+
+def write_tables(
+    folder: Path,
+    scores: Mapping[str, Scores],
+    by_power: Mapping[float, Mapping[str, Scores]],
+    *,
+    name: str,
+    n_antennas: int,
+    power_dbm: float,
+) -> list[Path]:
+    """Write `folder/tables` from the scores at `power_dbm`, and those at each power, if any."""
+    reference, scenario = scores[REFERENCE], folder / "tables" / "scenario.json"
+    tables = (
+        _by_slot(scores),
+        _by_power(by_power or {power_dbm: scores}),
+        _user_rate_cdf(scores),
+        _paired(scores),
+    )
+    paths = [
+        write_rows(scenario.with_name(f"{table}.csv"), rows)
+        for table, rows in zip(_TABLES, tables, strict=True)
+    ]
+    facts = {
+        "format_version": FORMAT_VERSION,
+        "name": name,
+        "n_antennas": int(n_antennas),
+        "n_cells": int(reference.n_cells),
+        "round_slots": int(reference.round_slots),
+        "power_dbm": float(power_dbm),
+    }
+    write_text(scenario, json.dumps(facts, indent=2) + "\n")
+    return [*paths, scenario]
+
+
+def read_evaluation(folder: Path) -> Evaluation:
+    """Read what the evaluate stage wrote."""
+    scenario = folder / "tables" / "scenario.json"
+    facts = _read_json(scenario)
+    version = facts.pop("format_version", None)
+    require(isinstance(version, int), f"{scenario} is damaged: run evaluate again.")
+    require(
+        version <= FORMAT_VERSION,
+        f"{scenario} has format version {version}, and this thinbeam reads up to "
+        f"{FORMAT_VERSION}: upgrade it.",
+    )
+    metrics = read_metrics(folder)
+    tables = {table: read_rows(scenario.with_name(f"{table}.csv")) for table in _TABLES}
+    try:
+        return Evaluation(folder, metrics=metrics, **(facts | tables))
+    except TypeError as error:
+        raise InputError(f"{scenario} is damaged: run evaluate again.") from error
+
+
+def read_metrics(folder: Path) -> dict[str, dict[str, Any]]:
+    """The folder's metrics.json."""
+    path = folder / "metrics.json"
+    metrics = _read_json(path)
+    whole = all(isinstance(entry, dict) and "episodes" in entry for entry in metrics.values())
+    require(whole and REFERENCE in metrics, f"{path} is damaged: run evaluate again.")
+    return metrics
+
+
+def _read_json(path: Path) -> dict[str, Any]:
+    require(path.is_file(), f"{path} is missing: run evaluate first, with the same out=.")
+    try:
+        return dict(json.loads(path.read_text(encoding="utf-8")))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{path} is damaged: run evaluate again.") from error
+
+
+def _by_slot(scores: Mapping[str, Scores]) -> Iterator[Row]:
+    for name, own in scores.items():
+        for slot, rates in enumerate(own.slot_rate.T):
+            yield {
+                "scheme": name,
+                "slot": slot,
+                **mean(rates).named("rate"),
+                "bits": float(own.bits[slot]),
+                "bits_unicast": float(own.bits_unicast[slot]),
+            }
+
+
+def _by_power(by_power: Mapping[float, Mapping[str, Scores]]) -> Iterator[Row]:
+    """`gap` is over Max-SLNR, its growth is since the lowest power, and `lead` is over the best of
+    the paper's baselines at that power. All three are in bit/s/Hz."""
+    lowest_gap: dict[str, np.ndarray] = {}
+    for power_dbm in sorted(by_power):
+        settled = {name: scores.settled for name, scores in by_power[power_dbm].items()}
+        best = max((settled[name] for name in PAPER_BASELINES if name in settled), key=np.mean)
+        for name, rates in settled.items():
+            gap = rates - settled[REFERENCE][: len(rates)]
+            yield {
+                "scheme": name,
+                "power_dbm": power_dbm,
+                **mean(rates).named("rate"),
+                **gain(rates, settled[REFERENCE]).named("gain"),
+                **mean(gap).named("gap"),
+                **difference(gap, lowest_gap.setdefault(name, gap)).named("gap_growth"),
+                **difference(rates, best).named("lead"),
+                "episodes": len(rates),
+            }
+
+
+def _user_rate_cdf(scores: Mapping[str, Scores]) -> Iterator[Row]:
+    for name, own in scores.items():
+        for share in np.arange(101) / 100:
+            yield {"scheme": name, "share": share, **quantile(own.user_rate, share).named("rate")}
+
+
+def _paired(scores: Mapping[str, Scores]) -> Iterator[Row]:
+    """The lead in bit/s/Hz after the first round, when settled, and its change between the two."""
+    for name, own in scores.items():
+        for rival in filter(scores.__contains__, _RIVALS):
+            other = scores[rival]
+            changes = (own.settled - own.first_round, other.settled - other.first_round)
+            yield {
+                "scheme": name,
+                "rival": rival,
+                **difference(own.first_round, other.first_round).named("first_round"),
+                **difference(own.settled, other.settled).named("settled"),
+                **difference(*changes).named("change"),
+            }

@@ -1,0 +1,46 @@
+"""What a sweep's table and figure show: the `figure:` entry of a sweep file."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+from pipeline.errors import require
+from pipeline.report.quantities import BIT_COUNTS, METRICS
+from pipeline.settings.checks import one_of
+
+
+@dataclass(frozen=True)
+class PlotSpec:
+    """Axes and lines. Any other swept key that changes the results gets a panel for each value."""
+
+    x: tuple[str, ...] = ()
+    """Swept keys, `variant`, `scheme` or a count of bits, a panel each; none: the first key."""
+    y: tuple[str, ...] = ("rate",)
+    """Metrics, a panel each."""
+    hue: str = "scheme"
+    """What tells the lines apart."""
+    log_x: bool = False
+    schemes: tuple[str, ...] = ()
+    """Those shown; none: all that were scored."""
+
+    @classmethod
+    def parse(cls, figure: Mapping[str, Any], keys: Sequence[str]) -> "PlotSpec":
+        """Check a `figure:` entry against the keys that its sweep sets."""
+        for key in figure:
+            one_of("figure.KEY", key, tuple(field.name for field in fields(cls)))
+        given = dict(figure)
+        for key in given.keys() & {"x", "y", "schemes"}:
+            names = given[key] if isinstance(given[key], list | tuple) else [given[key]]
+            require(
+                len(names) > 0 and all(isinstance(name, str) for name in names),
+                f"figure.{key} takes a name or a list of names.",
+            )
+            given[key] = tuple(dict.fromkeys(names))
+        spec = cls(**given)
+        for name in spec.x:
+            one_of("figure.x", name, (*keys, "scheme", *BIT_COUNTS))
+        for name in spec.y:
+            one_of("figure.y", name, tuple(METRICS))
+        one_of("figure.hue", spec.hue, (*keys, "scheme"))
+        require(isinstance(spec.log_x, bool), "figure.log_x takes true or false.")
+        return spec

@@ -1,0 +1,79 @@
+"""The table of a sweep, from rows of swept values, a scheme and its metrics."""
+
+from collections.abc import Sequence
+
+from pipeline.report.files import Row
+from pipeline.report.plot_spec import PlotSpec
+from pipeline.report.quantities import (
+    BIT_COUNTS,
+    METRICS,
+    cell,
+    in_order,
+    is_metric,
+    label,
+    setting,
+)
+from pipeline.report.tables import escape, markdown
+
+
+def swept_keys(rows: Sequence[Row]) -> list[str]:
+    """The columns that were set, and that differ between the rows."""
+    columns = dict.fromkeys(column for row in rows for column in row)
+    keys = [column for column in columns if column != "scheme" and not is_metric(column)]
+    return [key for key in keys if len({setting(row.get(key)) for row in rows}) > 1]
+
+
+def sweep_table(rows: Sequence[Row], spec: PlotSpec, scale: str) -> str:
+    """Markdown: a column for each scheme if one metric is shown, or else for each metric."""
+    keys = swept_keys(rows)
+    metrics = list(dict.fromkeys([*(x for x in spec.x if x in BIT_COUNTS), *spec.y]))
+    if keys and len(metrics) == 1:
+        table, shown = _by_scheme(rows, keys, metrics[0])
+    else:
+        table, shown = by_metric(rows, keys, metrics), "Means"
+    notes = [f"{shown}, with 95% intervals over {episodes_text(rows)}."]
+    if fitted := in_order(row["scheme"] for row in rows if setting(row.get("fitted_on_scored"))):
+        notes.append(escape(f"Fitted on some of the scored episodes: {', '.join(fitted)}."))
+    if scale:
+        notes.append(f"Settings: {escape(scale)}")
+    return f"{table}\n\n{' '.join(notes)}\n"
+
+
+def by_metric(rows: Sequence[Row], keys: Sequence[str], metrics: Sequence[str]) -> str:
+    """A row for each scheme and point, leaving out a scheme's repeats of the same result."""
+    if {"rate", "sum_rate"} & set(metrics) and "gain" not in metrics:
+        metrics = [*metrics, "gain"]
+    if "rate_geomean" in metrics and "gain_geomean" not in metrics:
+        metrics = [*metrics, "gain_geomean"]
+    body = []
+    for name in in_order(row["scheme"] for row in rows):
+        own = [row for row in rows if row["scheme"] == name]
+        results = [[cell(row, metric) for metric in metrics] for row in own]
+        points = [[setting(row.get(key)) for key in keys] for row in own]
+        if len(own) > 1 and all(result == results[0] for result in results):
+            points, results = [["all"] * len(keys)], results[:1]
+        body += [[name, *point, *result] for point, result in zip(points, results, strict=True)]
+    return markdown(["Scheme", *map(label, [*keys, *metrics])], body, 1 + len(keys))
+
+
+def episodes_text(rows: Sequence[Row]) -> str:
+    """As `2,000 episodes`, or `200 to 2,000 episodes`."""
+    counts = [int(row["episodes"]) for row in rows]
+    fewest = f"{min(counts):,} to " if min(counts) < max(counts) else ""
+    return f"{fewest}{max(counts):,} episode{'s' * (max(counts) > 1)}"
+
+
+def _by_scheme(rows: Sequence[Row], keys: Sequence[str], metric: str) -> tuple[str, str]:
+    schemes = in_order(row["scheme"] for row in rows)
+    if metric.startswith("gain") and len(schemes) > 1:
+        schemes = [name for name in schemes if name != "max_slnr"]
+    with_gain = metric in ("rate", "sum_rate")
+    points: dict[tuple[str, ...], dict[str, str]] = {}
+    for row in rows:
+        text = cell(row, metric)
+        if with_gain and row["scheme"] != "max_slnr":
+            text += f" ({METRICS['gain'].text(row['gain'])})"
+        points.setdefault(tuple(setting(row.get(key)) for key in keys), {})[row["scheme"]] = text
+    body = [[*point, *(cells.get(name, "") for name in schemes)] for point, cells in points.items()]
+    shown = label(metric) + " and gain over Max-SLNR" * with_gain
+    return markdown([*map(label, keys), *schemes], body, len(keys)), shown

@@ -1,0 +1,146 @@
+"""Tables for the console, Markdown and LaTeX."""
+
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from tabulate import tabulate
+
+from pipeline.atomic import write_text
+from pipeline.report.evaluation import Evaluation
+from pipeline.report.files import write_rows
+from pipeline.report.quantities import METRICS, UNDEFINED, cell, in_order
+
+Metrics = Mapping[str, Mapping[str, Any]]
+
+PAPER_IFU_BITS = {(3, 6): 110, (3, 7): 168, (4, 6): 160, (4, 7): 294}
+"""Table I of the paper, by (N_T, N_C)."""
+
+_COLUMNS = {
+    "rate": "Rate",
+    "gain": "Gain",
+    "gain_first_round": "First round",
+    "rate_p5": "5th pct.",
+    "jain": "Jain",
+    "silenced": "Silenced",
+    "bits_per_slot": "Bits",
+    "bits_per_slot_unicast": "Unicast",
+    "episodes": "Episodes",
+}
+_WITHOUT_INTERVAL = ("rate_p5", "jain")
+_FITTED = "† Fitted on some of the scored episodes."
+_BITS_CAPTION = (
+    "Backhaul bits a slot, as counted in the simulation: a broadcast counted once / once for each "
+    "receiver."
+)
+# An underscore inside a word is not markup, and scheme names are easier to read without escapes.
+_MARKUP = re.compile(r"[\\`*\[\]<>|&~$#]|(?<![^\W_])_|_(?![^\W_])")
+_LATEX = str.maketrans(
+    {character: f"\\{character}" for character in "&%$#_{}"}
+    | {
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+    }
+)
+
+
+def escape(text: str) -> str:
+    """Text that Markdown shows as it is, on one line."""
+    return _MARKUP.sub(r"\\\g<0>", " ".join(text.split()))
+
+
+def markdown(header: Sequence[str], rows: Sequence[Sequence[str]], text_columns: int = 1) -> str:
+    """An aligned table of plain text. All but the first `text_columns` are set to the right."""
+    cells = [[escape(text) for text in row] for row in rows]
+    return _layout([escape(text) for text in header], cells, "pipe", text_columns)
+
+
+def console_table(metrics: Metrics) -> str:
+    """The table of schemes, as the stages print it."""
+    table = _layout(["Scheme", *_COLUMNS.values()], _scheme_rows(metrics), "simple", 1)
+    key = "Rates in bit/s/Hz, gains over max_slnr with 95% intervals, backhaul bits a slot."
+    return "\n".join([table, key, *_footnotes(metrics)])
+
+
+def scheme_table(metrics: Metrics) -> str:
+    """The table of schemes, in Markdown."""
+    table = markdown(["Scheme", *_COLUMNS.values()], _scheme_rows(metrics))
+    return "\n\n".join([table, *_footnotes(metrics)])
+
+
+def bits_table(evaluations: Sequence[Evaluation]) -> str:
+    """The paper's Table I from counted bits, in Markdown."""
+    header, *rows = _bits_rows(evaluations)
+    return f"{markdown(header, rows)}\n\n{_BITS_CAPTION}"
+
+
+def write_table_1(evaluations: Sequence[Evaluation], out: Path) -> list[Path]:
+    """Write the paper's Table I as Markdown, as LaTeX (it needs booktabs) and as CSV."""
+    header, *rows = (
+        " & ".join(text.translate(_LATEX) for text in row) + r" \\"
+        for row in _bits_rows(evaluations)
+    )
+    latex = [
+        r"\begin{table*}",
+        r"\centering",
+        rf"\caption{{{_BITS_CAPTION} Networks are $(N_T, N_C)$.}}",
+        rf"\begin{{tabular}}{{l{'r' * len(evaluations)}}}",
+        *(r"\toprule", header, r"\midrule", *rows, r"\bottomrule"),
+        r"\end{tabular}",
+        r"\end{table*}",
+    ]
+    write_text(out / "table_1.tex", "\n".join(latex) + "\n")
+    write_text(out / "table_1.md", bits_table(evaluations) + "\n")
+    counts = (
+        {"scenario": evaluation.name, "scheme": name}
+        | {key: entry[key] for key in ("bits_per_slot", "bits_per_slot_unicast")}
+        for evaluation in evaluations
+        for name, entry in evaluation.metrics.items()
+    )
+    return [out / "table_1.md", out / "table_1.tex", write_rows(out / "table_1.csv", counts)]
+
+
+def schemes_of(evaluations: Sequence[Evaluation]) -> list[str]:
+    """Every scheme that any of them scored."""
+    return in_order(name for evaluation in evaluations for name in evaluation.metrics)
+
+
+def _layout(header: list[str], rows: list[list[str]], style: str, text_columns: int) -> str:
+    align = ["left" if column < text_columns else "right" for column in range(len(header))]
+    return tabulate(rows, header, style, disable_numparse=True, colalign=align)
+
+
+def _scheme_rows(metrics: Metrics) -> list[list[str]]:
+    def text(entry: Mapping[str, Any], key: str) -> str:
+        return METRICS[key].text(entry.get(key)) if key in _WITHOUT_INTERVAL else cell(entry, key)
+
+    return [
+        [name + " †" * bool(metrics[name].get("fitted_on_scored"))]
+        + [text(metrics[name], key) for key in _COLUMNS]
+        for name in in_order(metrics)
+    ]
+
+
+def _footnotes(metrics: Metrics) -> list[str]:
+    return [_FITTED] * any(entry.get("fitted_on_scored", False) for entry in metrics.values())
+
+
+def _bits_rows(evaluations: Sequence[Evaluation]) -> list[list[str]]:
+    def counts(entry: Mapping[str, Any] | None) -> str:
+        if entry is None:
+            return UNDEFINED
+        return f"{cell(entry, 'bits_per_slot')} / {cell(entry, 'bits_per_slot_unicast')}"
+
+    rows = [["Scheme", *(evaluation.label for evaluation in evaluations)]]
+    for name in schemes_of(evaluations):
+        rows.append([name, *(counts(evaluation.metrics.get(name)) for evaluation in evaluations)])
+    sizes = [(evaluation.n_antennas, evaluation.n_cells) for evaluation in evaluations]
+    if all(size in PAPER_IFU_BITS for size in sizes):
+        rows.append(["DQN, as the paper prints it", *(str(n_cells) for _, n_cells in sizes)])
+        rows.append(["IFU, as the paper prints it", *(str(PAPER_IFU_BITS[size]) for size in sizes)])
+    return rows
