@@ -1,0 +1,2 @@
+# One Rayleigh draw, held for the whole episode.
+model: static

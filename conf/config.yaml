@@ -1,0 +1,31 @@
+# The keys of all stages. docs/pipeline.md explains each; pipeline/settings holds the defaults of
+# the groups, and of backhaul, report, scheduler and scheme.
+defaults:
+  - schema
+  - network: nt3_nc6
+  - channel: jakes
+  - model: equivariant
+  - agent: all_actions
+  - launcher: serial
+  - override hydra/job_logging: none
+  - override hydra/hydra_logging: none
+  - _self_
+
+power_dbm: 30
+seed: 0
+device: cpu
+
+data:
+  seed: ${seed}
+  train: 5000
+  validation: 500
+  test: 20000
+
+wmmse_episodes: 2000
+power_episodes: 2000
+
+cache_dir: outputs/cache
+experiment: thinbeam
+
+hydra:
+  output_subdir: null

@@ -1,0 +1,2 @@
+n_antennas: 3
+n_cells: 6

@@ -1,0 +1,34 @@
+"""The console command: `thinbeam STAGE ...` is `python -m pipeline.STAGE ...`."""
+
+import argparse
+import importlib
+from importlib import metadata
+
+from pipeline.experiment.cli import run_stage
+
+STAGES = ("generate", "train", "evaluate", "figures", "inspect")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        "thinbeam",
+        description="Multicell beamforming over a thin backhaul.",
+        epilog="`thinbeam STAGE --help` lists the config keys.",
+    )
+    parser.add_argument("--version", action="version", version=_version())
+    parser.add_argument("stage", choices=STAGES)
+    parser.add_argument("arguments", nargs=argparse.REMAINDER, help="KEY=VALUE overrides")
+    chosen = parser.parse_args()
+    stage = getattr(importlib.import_module(f"pipeline.{chosen.stage}"), chosen.stage)
+    run_stage(stage, chosen.arguments)
+
+
+def _version() -> str:
+    try:
+        return metadata.version("thinbeam")
+    except metadata.PackageNotFoundError:
+        return "not installed"
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,46 @@
+"""What a config implies and must satisfy, found without loading anything heavy."""
+
+from collections.abc import Collection
+from pathlib import Path
+
+from pipeline.errors import require
+from pipeline.experiment.schema import Config
+from pipeline.learning.header import read_header
+from pipeline.settings.learning import LEARNED_SCHEMES
+
+
+def given_checkpoints(config: Config) -> dict[str, Path]:
+    """The checkpoints named by `checkpoints.<scheme>`."""
+    return {name: Path(path) for name, path in config.checkpoints.items() if path is not None}
+
+
+def found_checkpoints(config: Config) -> dict[str, Path]:
+    """The checkpoints in `out`, replaced by any that the config names."""
+    paths = {name: config.out_dir / f"{name}.safetensors" for name in LEARNED_SCHEMES}
+    return {name: path for name, path in paths.items() if path.exists()} | given_checkpoints(config)
+
+
+def check_scoring(config: Config, found: dict[str, Path], coming: Collection[str] = ()) -> None:
+    """Refuse a learned scheme whose checkpoint does not fit, or is missing and not `coming`."""
+    for name in found if config.schemes is None else config.schemes:
+        if name in LEARNED_SCHEMES and name not in coming:
+            require(
+                name in found,
+                f"{name} has no checkpoint in {config.out_dir}: train it with the same out=, or "
+                f"give checkpoints.{name}=FILE.",
+            )
+            _check_checkpoint(config, found[name], name)
+
+
+def _check_checkpoint(config: Config, path: Path, scheme: str) -> None:
+    """Refuse a checkpoint of another scheme or size. A file's size is checked once it is open."""
+    header = read_header(path)
+    require(header.scheme == scheme, f"{path} holds {header.scheme}, not {scheme}.")
+    if not config.from_file:
+        header.check_size(config.network.n_antennas, config.network.group)
+
+
+def check_training(config: Config) -> None:
+    """Refuse a checkpoint to start from that does not fit."""
+    if config.init:
+        _check_checkpoint(config, Path(config.init), config.agent.scheme)

@@ -1,0 +1,142 @@
+"""The command line that all stages share."""
+
+import argparse
+import errno
+import os
+import signal
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict, replace
+from pathlib import Path
+
+import yaml
+
+from pipeline.errors import Diverged, InputError, require
+from pipeline.experiment.composition import (
+    GROUPS,
+    INSTALLED,
+    compose,
+    key_of,
+    loader,
+    parse,
+    value_of,
+)
+from pipeline.experiment.schema import Config
+from pipeline.experiment.studies import JobsFailed, Study, expand, load_study, sweep_files
+
+Stage = Callable[[Config], None]
+
+_SAID_ELSEWHERE = ("network", "channel.path", "out", "runs", "pages", "cache_dir", "data.dir")
+
+
+def run_stage(stage: Stage, argv: Sequence[str] | None = None) -> None:
+    """Run a stage on the config that the arguments give, or the sweep that they name.
+
+    Exits with 2 on bad input, 1 on a failure, and 130 when interrupted.
+    """
+    parser = argparse.ArgumentParser(
+        f"thinbeam {stage.__name__}", description=stage.__doc__, add_help=False
+    )
+    parser.add_argument("overrides", nargs="*", metavar="KEY=VALUE", help="Hydra overrides")
+    parser.add_argument("-m", "--multirun", action="store_true", help="sweep over KEY=A,B,C")
+    parser.add_argument("-c", "--cfg", choices=["job"], help="print the config and stop")
+    parser.add_argument("--resolve", action="store_true", help=argparse.SUPPRESS)
+    parser.add_argument("-h", "--help", action="store_true", help="print this and stop")
+    arguments = parser.parse_intermixed_args(argv)
+    with short_errors():
+        overrides = [str(parse(text).input_line) for text in arguments.overrides]
+        sweep = value_of(overrides, "sweep")
+        overrides = [text for text in overrides if key_of(text) != "sweep"]
+        if arguments.help:
+            print(parser.format_help(), _choices(), _listing(compose([])), sep="\n")
+        elif sweep is not None or arguments.multirun:
+            _run_many(stage, sweep, overrides, show=bool(arguments.cfg))
+        else:
+            for text in overrides:
+                require(not parse(text).is_sweep_override(), f"{text} has several values: add -m.")
+            config = compose(overrides)
+            if arguments.cfg:
+                print(_listing(config))
+            else:
+                _run_one(stage, config, overrides)
+
+
+@contextmanager
+def short_errors() -> Iterator[None]:
+    """End with one line and an exit code on any failure that is not a bug."""
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    except InputError as error:
+        _exit(f"Error: {error}", 2)
+    except Diverged as error:
+        _exit(f"Diverged: {error}", 1)
+    except JobsFailed as error:
+        _exit(f"Error: {error}", 1)
+    except KeyboardInterrupt:
+        _exit("Interrupted. The same command resumes.", 130)
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            _exit(f"Error: {error.strerror}. Make room, and the same command resumes.", 1)
+        if error.filename is None:
+            raise
+        _exit(f"Error: {error.filename}: {error.strerror}.", 1)
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
+def _exit(message: str, code: int) -> None:
+    print(message, file=sys.stderr)
+    sys.exit(code)
+
+
+def _run_one(stage: Stage, config: Config, overrides: Sequence[str]) -> None:
+    changes = [text for text in overrides if key_of(text) not in _SAID_ELSEWHERE]
+    name = " ".join([stage.__name__, config.scenario, *changes])
+    _keep_caches_here(config)
+    stage(replace(config, run_name=config.run_name or name))
+
+
+def _run_many(stage: Stage, sweep: str | None, overrides: list[str], *, show: bool) -> None:
+    scores = stage.__name__ in ("train", "evaluate")
+    if sweep is not None and stage.__name__ == "figures" and not show:
+        config = compose(overrides)
+        _keep_caches_here(config)
+        from pipeline.experiment.sweeps import redraw
+
+        redraw(sweep, config)
+        return
+    study = Study() if sweep is None else load_study(sweep)
+    jobs = expand(study, overrides, trains=sweep is not None or stage.__name__ != "evaluate")
+    if show:
+        for job in jobs:
+            print(f"--- # {job.name}", _listing(job.config), sep="\n")
+    elif scores:
+        _keep_caches_here(jobs[0].config)
+        from pipeline.experiment.sweeps import run_sweep
+
+        run_sweep(sweep or "multirun", study, jobs, overrides)
+    else:
+        for job in jobs:
+            _run_one(stage, job.config, [job.name])
+
+
+def _keep_caches_here(config: Config) -> None:
+    """An installed copy writes only under the current folder, its libraries' caches included."""
+    if INSTALLED:
+        for variable in ("NUMBA_CACHE_DIR", "MPLCONFIGDIR", "TORCHINDUCTOR_CACHE_DIR"):
+            folder = Path(config.cache_dir, "libraries", variable.lower())
+            os.environ.setdefault(variable, str(folder.absolute()))
+
+
+def _choices() -> str:
+    options = {group: loader().get_group_options(group) for group in GROUPS}
+    options["network"].append("any other ntA_ncB")
+    options["+sweep"] = list(sweep_files())
+    lines = [f"  {group}: {', '.join(names)}" for group, names in options.items()]
+    return "\n".join(["groups (GROUP=NAME):", *lines, "", "keys and their defaults:"])
+
+
+def _listing(config: Config) -> str:
+    return yaml.safe_dump(asdict(config), sort_keys=False, allow_unicode=True)

@@ -1,0 +1,23 @@
+"""Progress bars."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from tqdm import tqdm
+
+
+@contextmanager
+def progress(label: str, episodes: int) -> Iterator[Callable[[int], object]]:
+    """Yield a function that counts episodes done. Short work shows no bar, and a log few lines."""
+    interval_s = 0.2 if sys.stderr.isatty() else 20
+    with tqdm(
+        desc=label,
+        total=episodes,
+        unit=" episodes",
+        leave=False,
+        delay=max(1, interval_s),
+        mininterval=interval_s,
+        maxinterval=2 * interval_s,
+    ) as bar:
+        yield bar.update

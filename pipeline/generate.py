@@ -1,0 +1,39 @@
+"""The generate stage."""
+
+from pipeline.experiment.cli import run_stage
+from pipeline.experiment.schema import Config
+
+
+def generate(config: Config) -> None:
+    """Draw the training, validation and test data, or check and split a channel file."""
+    from pipeline.experiment.data import Dataset
+    from pipeline.experiment.storage import write_record
+    from pipeline.experiment.tracking import stage_run
+    from pipeline.radio.synthetic import SPLITS
+
+    data, scored = Dataset(config), config.split or ("all" if config.from_file else "test")
+    with stage_run("generate", config) as run:
+        splits = {
+            split: data.episodes(split, config.episodes if split == scored else None)
+            for split in SPLITS
+        }
+        listing = {
+            split: {"hash": part.origin, "first": part.span.start, "episodes": len(part)}
+            for split, part in splits.items()
+        }
+        manifest = config.out_dir / "data.json"
+        write_record(manifest, listing)
+        run.log_params({"data_hash": data.episodes(scored, config.episodes).origin})
+        run.log_files([manifest])
+        sizes = ", ".join(f"{len(part):,} {split}" for split, part in splits.items())
+        print(f"Episodes of {config.scenario}: {sizes}. Their hashes are in {manifest}")
+        if config.export:
+            from pipeline.radio.files import export_channels
+
+            path = config.out_dir / f"channels_{scored}.{config.export}"
+            export_channels(path, data.episodes(scored, config.episodes))
+            print(f"Channels: {path}")
+
+
+if __name__ == "__main__":
+    run_stage(generate)

@@ -1,0 +1,27 @@
+"""The train stage."""
+
+from pipeline.experiment.checks import check_training
+from pipeline.experiment.cli import run_stage
+from pipeline.experiment.schema import Config
+
+
+def train(config: Config) -> None:
+    """Train the agent's scheme, and keep the policy that does best on validation data."""
+    check_training(config)
+    from pipeline.experiment.data import Dataset
+    from pipeline.experiment.policies import trained
+    from pipeline.experiment.tracking import stage_run
+
+    data = Dataset(config)
+    with stage_run("train", config) as run:
+        run.log_params({"data_hash": data.episodes("train").origin})
+        policy = trained(config).copy_to(config.out_dir)
+        run.log_curve(policy.scheme, policy.curve)
+        run.log_files([policy.checkpoint, policy.curve_csv])
+        gain = max(row["validation_gain"] for row in policy.curve)
+        print(f"Best gain over Max-SLNR on validation data: {gain:+.1%}")
+        print(f"Checkpoint: {policy.checkpoint}")
+
+
+if __name__ == "__main__":
+    run_stage(train)

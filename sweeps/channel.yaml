@@ -1,0 +1,8 @@
+# A policy is trained on each channel model.
+title: Gain against the channel model
+overrides:
+  - channel=jakes,gauss_markov,static,rician
+  - schemes=[ifu,dqn,best_response,pricing]
+  - agent.episodes=2000
+  - episodes=1000
+figure: {x: channel, y: gain}

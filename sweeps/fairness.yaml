@@ -1,0 +1,17 @@
+# The policies are those for one user a cell: the fairness weights reach them as inputs.
+title: Ten users a cell
+overrides:
+  - network=nt4_nc7
+  - network.users_per_cell=10
+  - channel.slots=1500
+  - schemes=[dqn,pricing,learned_pricing]
+  - episodes=24
+variants:
+  proportional fair: [scheduler.kind=proportional_fair]
+  proportional fair, every slot: [scheduler.every_slot=true, "schemes=[max_slnr]"]
+  round robin: [scheduler.kind=round_robin]
+training:
+  - network.users_per_cell=1
+  - channel.slots=50
+  - scheduler.kind=proportional_fair
+figure: {x: variant, y: [sum_rate, rate_geomean, rate_p5, jain]}

@@ -1,0 +1,9 @@
+title: Double DQN against its learning rate and discount
+overrides:
+  - agent=double
+  - agent.learning_rate=0.0001,0.0005,0.003
+  - agent.gamma=0,0.5,0.99
+  - schemes=[dqn]
+  - agent.episodes=2000
+  - episodes=1000
+figure: {x: agent.learning_rate, hue: agent.gamma, log_x: true, y: gain, schemes: [dqn]}

@@ -1,0 +1,7 @@
+title: Gain against network size
+overrides:
+  - network=nt2_nc4,nt3_nc6,nt3_nc7,nt4_nc6,nt4_nc7
+  - schemes=[ifu,dqn,best_response,pricing]
+  - agent.episodes=2000
+  - episodes=1000
+figure: {x: network, y: gain}

@@ -1,0 +1,8 @@
+# A policy is trained at each power. `dvc repro` instead scores one policy at all of them.
+title: Rate against transmit power
+overrides:
+  - power_dbm=27,28,29,30,31,32,33
+  - schemes=[beta_random,ifu,dqn]
+  - agent.episodes=4000
+  - episodes=1000
+figure: {x: power_dbm}
