@@ -1,0 +1,53 @@
+PYTHON ?= python3
+NETWORK ?= nt3_nc6
+SWEEPS ?= $(basename $(notdir $(wildcard sweeps/*.yaml)))
+
+BIN := .venv/bin
+READY := .venv/.ready
+QUICK := network=$(NETWORK) data.test=2000 agent.episodes=6000
+
+# DVC's stages run the first `python` on the PATH.
+export PATH := $(CURDIR)/$(BIN):$(PATH)
+export MLFLOW_DISABLE_TELEMETRY := true
+export MLFLOW_MODEL_CATALOG_URI :=
+
+.PHONY: run lint test test-all repro sweeps ui bench
+
+run: $(READY)
+	$(BIN)/python -m pipeline.generate $(QUICK) $(ARGS)
+	$(BIN)/python -m pipeline.train $(QUICK) $(ARGS)
+	$(BIN)/python -m pipeline.evaluate $(QUICK) 'powers_dbm=[27,30,33]' power_episodes=1000 $(ARGS)
+	$(BIN)/python -m pipeline.figures $(QUICK) $(ARGS)
+
+lint: $(READY)
+	$(BIN)/python -m ruff check
+	$(BIN)/python -m ruff format --check
+	$(BIN)/python -m mypy
+	$(BIN)/lint-imports
+
+test: lint
+	$(BIN)/python -m pytest -m 'not slow'
+
+test-all: lint
+	$(BIN)/python -m pytest
+
+repro: $(READY)
+	$(BIN)/python -m dvc repro $(ARGS)
+
+# Publishes each sweep in results/sweeps. `make repro` then brings the docs up to date.
+sweeps: $(READY)
+	status=0; for name in $(SWEEPS); do \
+	    $(BIN)/python -m pipeline.train +sweep=$$name out=results/sweeps/$$name $(ARGS); \
+	    code=$$?; [ $$code -ne 130 ] || exit 130; [ $$code -eq 0 ] || status=1; \
+	done; exit $$status
+
+ui: $(READY)
+	$(BIN)/python -m mlflow ui --host 127.0.0.1 $(ARGS)
+
+bench: $(READY)
+	$(BIN)/python -m benchmarks.run $(ARGS)
+
+$(READY): pyproject.toml constraints.txt
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev,bench]'
+	touch $@
