@@ -13,6 +13,7 @@ import matplotlib.style
 import numpy as np
 import seaborn as sns
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, NullFormatter
@@ -107,8 +108,9 @@ class Canvas:
         columns = min(columns, panels)
         rows = math.ceil(panels / columns)
         width_in, height_in = size_in or ((3.58, 2.7) if panels > 1 else (5.4, 3.6))
-        size = (columns * width_in, rows * height_in + 0.45)
+        size = (columns * width_in, rows * height_in)
         self.figure = Figure(figsize=size, layout="constrained")
+        FigureCanvasAgg(self.figure)  # It measures text with no window, and no pyplot state.
         self.axes = [self.figure.add_subplot(rows, columns, index + 1) for index in range(panels)]
         self.legend: dict[str, Line2D] = {}
         """Entries by label, in the order shown."""
@@ -145,19 +147,9 @@ class Canvas:
 
     def save(self, stem: Path, order: Sequence[str] = ()) -> list[Path]:
         """Write PNG and PDF, the same bytes for the same data. `order` sorts the legend."""
-        labels = [*(label for label in order if label in self.legend), *self.legend]
-        labels = list(dict.fromkeys(labels))
+        labels = dict.fromkeys([*(label for label in order if label in self.legend), *self.legend])
         if labels:
-            entry_in = 0.5 + 0.06 * min(40, max(map(len, labels)))
-            rows = math.ceil(len(labels) / max(1, int(self.figure.get_figwidth() / entry_in)))
-            self.figure.legend(
-                [self.legend[label] for label in labels],
-                [wrapped(label, 40) for label in labels],
-                loc="outside lower center",
-                ncols=math.ceil(len(labels) / rows),
-                columnspacing=1.2,
-                frameon=False,
-            )
+            self._add_legend(list(labels))
         sns.despine(self.figure)
         paths = [stem.with_suffix(".png"), stem.with_suffix(".pdf")]
         for path, metadata in zip(paths, ({}, {"CreationDate": None}), strict=True):
@@ -165,6 +157,24 @@ class Canvas:
                 self.figure.savefig(scratch, dpi=200, metadata=metadata)
             self.figure.set_layout_engine("none")
         return paths
+
+    def _add_legend(self, labels: list[str]) -> None:
+        """In as few rows as fit. The figure grows by them, so that the panels keep their size."""
+        width_in, height_in = self.figure.get_size_inches()
+        for rows in range(1, len(labels) + 1):
+            legend = self.figure.legend(
+                [self.legend[label] for label in labels],
+                [wrapped(label, 40) for label in labels],
+                loc="outside lower center",
+                ncols=math.ceil(len(labels) / rows),
+                columnspacing=1.2,
+                frameon=False,
+            )
+            size_in = legend.get_window_extent().size / self.figure.dpi
+            if size_in[0] < 0.97 * width_in or rows == len(labels):
+                break
+            legend.remove()
+        self.figure.set_size_inches(width_in, height_in + size_in[1])
 
 
 def wrapped(text: str, width: int) -> str:

@@ -19,7 +19,7 @@ import numpy as np
 from pipeline.atomic import write_text
 from pipeline.errors import InputError, require
 from pipeline.report.files import Row, read_rows, write_rows
-from pipeline.report.statistics import REFERENCE, difference, gain, mean, quantile
+from pipeline.report.statistics import REFERENCE, difference, gain, mean, quantiles
 from pipeline.schemes.scores import Scores
 
 FORMAT_VERSION = 1
@@ -100,6 +100,11 @@ def read_evaluation(folder: Path) -> Evaluation:
     )
     metrics = read_metrics(folder)
     tables = {table: read_rows(scenario.with_name(f"{table}.csv")) for table in _TABLES}
+    for table, rows in tables.items():
+        require(
+            {row.get("scheme") for row in rows} <= metrics.keys() and len(rows) > 0,
+            f"{scenario.with_name(table)}.csv is damaged, or of another run: run evaluate again.",
+        )
     try:
         return Evaluation(folder, metrics=metrics, **(facts | tables))
     except TypeError as error:
@@ -157,9 +162,10 @@ def _by_power(by_power: Mapping[float, Mapping[str, Scores]]) -> Iterator[Row]:
 
 
 def _user_rate_cdf(scores: Mapping[str, Scores]) -> Iterator[Row]:
+    shares = [percent / 100 for percent in range(101)]
     for name, own in scores.items():
-        for share in np.arange(101) / 100:
-            yield {"scheme": name, "share": share, **quantile(own.user_rate, share).named("rate")}
+        for share, rate in zip(shares, quantiles(own.user_rate, shares), strict=True):
+            yield {"scheme": name, "share": share, **rate.named("rate")}
 
 
 def _paired(scores: Mapping[str, Scores]) -> Iterator[Row]:

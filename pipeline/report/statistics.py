@@ -4,7 +4,7 @@ The episode is the unit of sampling: users and slots of one episode share a drop
 independent. A value that the data leave undefined is None, which JSON can hold and NaN is not.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -60,17 +60,18 @@ def gain(samples: np.ndarray, others: np.ndarray) -> Estimate:
     return ratio(x - y, y)
 
 
-def quantile(user_rate: np.ndarray, level: float) -> Estimate:
-    """A quantile of user_rate[episode, user] over all users.
+def quantiles(user_rate: np.ndarray, levels: Sequence[float]) -> list[Estimate]:
+    """Quantiles of user_rate[episode, user] over all users.
 
-    The interval is Woodruff's: that of the share of users below it, mapped back to rates.
+    The intervals are Woodruff's: that of the share of users below each, mapped back to rates.
     """
-    value = float(np.quantile(user_rate, level))
-    spread = mean((user_rate <= value).mean(axis=1)).ci95
-    if spread is None:
-        return Estimate(value, None)
-    low, high = np.quantile(user_rate, np.clip([level - spread, level + spread], 0, 1))
-    return Estimate(value, float(high - low) / 2)
+    ordered = np.sort(user_rate, axis=None)
+    values = np.quantile(ordered, levels)
+    if len(user_rate) == 1:
+        return [Estimate(float(value), None) for value in values]
+    spread = np.array([mean((user_rate <= value).mean(axis=1)).ci95 for value in values])
+    low, high = np.quantile(ordered, np.clip([levels - spread, levels + spread], 0, 1))
+    return list(map(Estimate, values.tolist(), ((high - low) / 2).tolist()))
 
 
 def first(scores: Scores, count: int) -> Scores:
@@ -103,7 +104,7 @@ def summarise(scores: Scores, reference: Scores) -> dict[str, Any]:
         **mean(settled * scores.n_cells).named("sum_rate"),
         **mean(geomean).named("rate_geomean"),
         **gain(geomean, _geomean(reference)).named("gain_geomean"),
-        **quantile(scores.user_rate, 0.05).named("rate_p5"),
+        **quantiles(scores.user_rate, [0.05])[0].named("rate_p5"),
         **mean(_jain(scores)).named("jain"),
         "silenced": float((scores.user_rate < SILENCED_RATE).mean()),
         "episodes": episodes,

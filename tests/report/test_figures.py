@@ -1,0 +1,62 @@
+import matplotlib
+import numpy as np
+import pytest
+
+from pipeline.report.canvas import scheme_style
+from pipeline.report.figures import draw_figures
+from pipeline.report.files import read_rows
+from pipeline.schemes.registry import SCHEME_NAMES
+from pipeline.settings import Network
+
+CURVE = [{"episodes": n, "loss": 1, "validation_gain": n / 1000} for n in (10, 20)]
+
+
+def test_every_figure_shows_its_data(tmp_path, make_folder, paper_scores, drawn):
+    folder = make_folder(tmp_path / "nt3_nc6", paper_scores, {27: paper_scores, 33: paper_scores})
+    layout = (Network(), np.arange(12.0).reshape(6, 2))
+    draw_figures([folder], tmp_path, curves={folder: {"dqn": CURVE}}, layout=layout)
+    base = paper_scores["max_slnr"].settled
+
+    assert drawn.points("rate_vs_slot", "dqn")[[0, -1]] == pytest.approx(
+        np.array([[0, 1.06 * base.mean()], [9, 1.08 * base.mean()]]), rel=1e-5
+    )
+    assert drawn.points("rate_vs_slot", "wmmse")[:, 1] == pytest.approx(1.2 * base[:10].mean())
+    assert drawn.points("rate_vs_power", "dqn")[:, 0].tolist() == [27, 33]
+    assert drawn.points("bits_vs_slot", "ifu")[-1].tolist() == [9, 860]
+    assert drawn.points("learning_curves", "dqn").tolist() == [[10, 1], [20, 2]]
+    median = np.median(paper_scores["dqn"].user_rate)
+    assert drawn.points("user_rate_cdf", "dqn")[50] == pytest.approx([median, 0.5])
+    sent = [row for row in read_rows(tmp_path / "bits_vs_slot.csv") if row["scheme"] == "ifu"]
+    assert sent[-1]["cumulative_bits_unicast"] == 1100
+    last_user = {"kind": "user", "cell": 5, "x_m": 10, "y_m": 11}
+    assert read_rows(tmp_path / "cell_layout.csv")[-1] == last_user
+
+
+def test_folders_of_one_name_get_a_panel_each(tmp_path, make_folder, make_scores, drawn):
+    scores = {"max_slnr": make_scores(1)}
+    folders = [make_folder(tmp_path / name, scores, name="nt3_nc6") for name in "ab"]
+    draw_figures(folders, tmp_path)
+    assert len(drawn["rate_vs_slot"].axes) == 2
+    scenarios = {row["scenario"] for row in read_rows(tmp_path / "rate_vs_slot.csv")}
+    assert scenarios == {folder.as_posix() for folder in folders}
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
+def test_one_silent_episode_gives_the_same_bytes_twice(tmp_path, make_folder, make_scores):
+    scores = dict.fromkeys(("max_slnr", "_mine"), make_scores(0, episodes=1))
+    folder = make_folder(tmp_path, scores, name=r"$\nonsense{$")
+    first = {path: path.read_bytes() for path in draw_figures([folder], tmp_path)}
+    stale = tmp_path / "rate_vs_power.png"
+    stale.touch()
+    with matplotlib.rc_context({"font.size": 30, "text.usetex": True}):
+        assert {path: path.read_bytes() for path in draw_figures([folder], tmp_path)} == first
+        assert matplotlib.rcParams["font.size"] == 30
+    assert not stale.exists()
+    assert first[tmp_path / "rate_vs_slot.png"].startswith(b"\x89PNG")
+    assert b"CreationDate" not in first[tmp_path / "rate_vs_slot.pdf"]
+
+
+def test_no_two_schemes_look_alike():
+    styles = [scheme_style(name) for name in SCHEME_NAMES]
+    assert len({s.colour for s in styles}) == len({s.marker for s in styles}) == len(SCHEME_NAMES)
+    assert scheme_style("mine").colour != scheme_style("yours").colour

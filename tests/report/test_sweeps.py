@@ -1,0 +1,109 @@
+import pandas as pd
+import pytest
+
+from pipeline.errors import InputError
+from pipeline.report.files import read_rows
+from pipeline.report.plot_spec import PlotSpec
+from pipeline.report.sweeps import report_sweep
+
+
+def row(scheme, rate, point, bits=0):
+    metrics = {"rate": rate, "rate_ci95": 0.1, "gain": rate / 5 - 1, "gain_ci95": 0.01}
+    return {**point, "scheme": scheme, **metrics, "bits_per_slot": bits, "episodes": 50}
+
+
+@pytest.fixture
+def report(tmp_path):
+    """Report rows, and return the cells of the Markdown table."""
+
+    def run(rows, title="", **figure):
+        frame = pd.DataFrame(rows)
+        report_sweep(frame, PlotSpec.parse(figure, [*frame, "fixed"]), tmp_path, title=title)
+        lines = (tmp_path / "table.md").read_text(encoding="utf-8").splitlines()
+        table = [[cell.strip() for cell in line.split("|")[1:-1]] for line in lines if "|" in line]
+        return table[:1] + table[2:]
+
+    return run
+
+
+def test_a_line_for_each_scheme(tmp_path, report, drawn):
+    rows = [row("dqn", power / 5, {"power_dbm": power}) for power in (33, 27)]
+    rows += [row("max_slnr", 5, {"power_dbm": power}) for power in (33, 27)]
+    assert report(rows, x="power_dbm")[:2] == [
+        ["Transmit power (dBm)", "max_slnr", "dqn"],
+        ["33", "5.00 ± 0.10", "6.60 ± 0.10 (+32.0%)"],
+    ]
+    assert drawn.points("figure", "dqn").tolist() == [[27, 5.4], [33, 6.6]]
+    assert read_rows(tmp_path / "table.csv") == [pytest.approx(each) for each in rows]
+
+
+def test_bits_are_on_a_log_axis_with_no_bits_as_a_level(report, drawn):
+    rows = [row("max_slnr", 5, {"variant": "fixed"}), row("wmmse", 6, {"variant": "fixed"}, 4032)]
+    for bits in (8, 2):
+        point = {"variant": "budget", "backhaul.bits": bits}
+        rows += [row("max_slnr", 5, point), row("pricing", 5 + bits / 10, point, bits)]
+    table = report(rows, x="bits_per_slot", log_x=True)
+    assert [line[0] for line in table[1:]] == ["max_slnr", "pricing", "pricing", "wmmse"]
+    (axes,) = drawn["figure"].axes
+    assert axes.get_xscale() == "log" and "Max-SLNR (0 bits)" in drawn["figure"].legend
+    assert drawn.points("figure", "pricing").ravel() == pytest.approx([2, 5.2, 8, 5.8])
+    assert drawn.points("figure", "max_slnr")[:, 1].tolist() == [5, 5]
+
+
+def test_a_further_key_gets_panels_rather_than_being_averaged(report, drawn):
+    rows = [row("dqn", p + s, {"power_dbm": p, "seed": s}) for p in (1, 2) for s in (0, 10)]
+    report(rows, x="power_dbm")
+    assert [axes.get_title() for axes in drawn["figure"].axes] == ["Seed: 0", "Seed: 10"]
+    assert drawn.points("figure", "dqn", panel=1).tolist() == [[1, 11], [2, 12]]
+
+
+def test_each_x_has_a_panel_of_the_rows_that_sweep_it(report, drawn):
+    rows = [row("dqn", 5 + n, {"variant": key, key: n}) for key in "ab" for n in (0, 1)]
+    report(rows, x=["a", "b"], y="gain")
+    assert [axes.get_xlabel() for axes in drawn["figure"].axes] == ["a", "b"]
+    assert drawn.points("figure", "dqn", panel=1).ravel() == pytest.approx([0, 0, 1, 20])
+
+
+def test_an_unset_value_comes_first(report, drawn):
+    report([row("dqn", rate, {"error": e}) for e, rate in ((-10, 3), ("null", 6), (-30, 5))])
+    labels = [text.get_text() for text in drawn["figure"].axes[0].get_xticklabels()]
+    assert labels == ["none", "-30", "-10"]
+    assert drawn.points("figure", "dqn")[:, 1].tolist() == [6, 5, 3]
+
+
+def test_lines_by_a_key_for_one_scheme(report, drawn):
+    points = [{"a": a, "b": b} for a in (1, 2) for b in (0, 0.5)]
+    rows = [row(name, sum(p.values()), p) for p in points for name in ("max_slnr", "dqn")]
+    assert report(rows, x="a", hue="b", schemes=["dqn"])[0] == ["a", "b", "dqn"]
+    assert list(drawn["figure"].legend) == ["b = 0", "b = 0.5"]
+
+
+def test_a_sweep_overridden_down_to_one_job_is_still_reported(report, drawn):
+    table = report([row("ifu", 6, {})], x="fixed", y="share_of_wmmse", schemes=["dqn"])
+    assert table[1] == ["ifu", "6.00 ± 0.10", "+20.0 ± 1.0%"]
+    assert drawn.points("figure", "ifu").tolist() == [[6, 0]]
+
+
+def test_variants_keep_their_order_and_their_text(tmp_path, report):
+    names = ["z $\\frac{$", "+ *a*"]
+    rows = [row("dqn", 6, {"variant": name}) | {"gain_ci95": None} for name in names]
+    table = report(rows, title="$^$", x="variant", y="gain")
+    assert table[1:] == [[r"z \$\\frac{\$", "+20.0%"], [r"+ \*a\*", "+20.0%"]]
+    assert (tmp_path / "figure.pdf").read_bytes().startswith(b"%PDF")
+
+
+@pytest.mark.parametrize(
+    ("figure", "message"),
+    [
+        ({"colour": "a"}, "colour is unknown"),
+        ({"x": "powr"}, "figure.x=powr is unknown"),
+        ({"y": ["rate", "speed"]}, "figure.y=speed is unknown"),
+        ({"y": []}, "figure.y takes a name"),
+        ({"x": 3}, "figure.x takes a name"),
+        ({"hue": "b"}, "figure.hue=b is unknown"),
+        ({"log_x": "yes"}, "true or false"),
+    ],
+)
+def test_a_bad_spec_is_refused_by_name(figure, message):
+    with pytest.raises(InputError, match=message):
+        PlotSpec.parse(figure, ["power"])
