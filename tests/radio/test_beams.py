@@ -7,42 +7,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from benchmarks.accuracy import KINDS, hard_channels, literal_table
 from pipeline.errors import InputError
 from pipeline.radio import binary_beams, gain_table, reference, slnr_beams
 from pipeline.radio.beams import serving_actions, serving_gains
 
 CASES = json.loads(Path(__file__).with_name("gain_tables.json").read_text())
 SIZES = [(1, 2), (2, 1), (3, 1), (3, 2), (3, 4), (6, 3), (7, 4), (9, 8)]
-KINDS = ["plain", "blocked", "parallel"]
-
-
-def draw(rows, n_users, n_antennas, kind="plain", top_db=80, dtype=np.complex64):
-    rng = np.random.default_rng([rows, n_users, n_antennas])
-    h = rng.normal(size=(rows, n_users, n_antennas, 2)) @ [1, 1j] / np.sqrt(2)
-    if kind == "parallel":
-        near = h[:, :1] + h * 10 ** rng.uniform(-4, -1, (rows, n_users, 1))
-        h = np.where(rng.random((rows, n_users, 1)) < 0.6, near, h)
-    if kind == "blocked":
-        h *= rng.random((rows, n_users, 1)) > 0.3
-    return (h * 10 ** (rng.uniform(-20, top_db, (rows, n_users, 1)) / 20)).astype(dtype)
-
-
-def literal_gains(h, action, bs):
-    """One row of the table by the SVD of the paper's G, which never squares its condition."""
-    h = h.astype(complex)
-    if action == 0 or not h[bs].any():
-        return np.zeros(len(h))
-    nulled = h[[j for j in range(len(h)) if action >> j & 1 and j != bs and h[j].any()]]
-    nulled = nulled[np.argsort(-np.linalg.norm(nulled, axis=1))]
-    _, singular, vh = np.linalg.svd(nulled.conj())
-    v, rank = vh.conj().T, len(singular)
-    if action >> bs & 1:
-        w = v @ (vh @ h[bs] / (1 + np.pad(singular, (0, len(v) - rank)) ** 2))
-    elif rank >= len(v) - 1:
-        w = v[:, -1]
-    else:
-        w = v[:, rank:] @ vh[rank:] @ h[bs]
-    return abs(h.conj() @ w) ** 2 / np.vdot(w, w).real
 
 
 def gains_of(h, beams):
@@ -65,14 +36,13 @@ def test_matches_the_stored_tables(case, table):
 @pytest.mark.parametrize("size", SIZES, ids=str)
 def test_table_matches_the_literal_formulas(size, kind, top_db):
     n_users, bs = size[0], size[0] // 3
-    h = draw(max(2, 1500 >> max(n_users, 6)), *size, kind, top_db)
-    expected = [[literal_gains(row, action, bs) for action in range(2**n_users)] for row in h]
-    assert_close(gain_table(h, bs), expected)
+    h = hard_channels(max(2, 1500 >> max(n_users, 6)), *size, kind, top_db)
+    assert_close(gain_table(h, bs), literal_table(h, bs))
 
 
 @pytest.mark.parametrize("size", SIZES, ids=str)
 def test_table_and_beams_match_the_numpy_reference(size):
-    h = draw(9, *size, "blocked", top_db=50)
+    h = hard_channels(9, *size, "blocked", top_db=50)
     actions = np.random.default_rng(0).integers(2 ** size[0], size=9)
     assert_close(gain_table(h, 0), reference.gain_table(h, 0))
     assert_close(
@@ -89,7 +59,7 @@ def degenerate_channels():
 
 @pytest.mark.parametrize(
     "h",
-    [degenerate_channels(), *(draw(100, 7, 4, kind, 120, complex) for kind in KINDS)],
+    [degenerate_channels(), *(hard_channels(100, 7, 4, kind, 120, complex) for kind in KINDS)],
     ids=["degenerate", *KINDS],
 )
 def test_beams_agree_with_the_table(h):
@@ -112,7 +82,7 @@ def test_min_wgi_leaks_the_least_possible_on_degenerate_channels():
 
 
 def test_a_repeated_link_costs_one_dimension():
-    h = draw(20, 4, 3, dtype=complex)
+    h = hard_channels(20, 4, 3, dtype=complex)
     h[:, 2], h[:, 3] = 2 * h[:, 1], -1j * h[:, 1]
     table = gain_table(h, 0)
     assert_close(table[:, 0b0110], table[:, 0b0010])
@@ -121,19 +91,19 @@ def test_a_repeated_link_costs_one_dimension():
 
 @pytest.mark.parametrize("size", [(2, 1), (7, 4), (61, 8)], ids=str)
 def test_slnr_beams_match_the_numpy_reference(size):
-    h = draw(19, *size, "blocked")
+    h = hard_channels(19, *size, "blocked")
     assert_close(slnr_beams(h, 1), reference.slnr_beams(h, 1), 1e-5)
 
 
 @pytest.mark.parametrize("largest", [1, 3, 8])
 def test_serving_gains_are_part_of_the_table(largest):
-    h = draw(11, 6, 3, "blocked")
+    h = hard_channels(11, 6, 3, "blocked")
     expected = gain_table(h, 0)[:, serving_actions(6, largest), 0]
     np.testing.assert_array_equal(serving_gains(h, largest), expected)
 
 
 def test_a_row_is_the_same_in_any_batch_or_layout():
-    h = draw(30, 7, 4, "blocked")
+    h = hard_channels(30, 7, 4, "blocked")
     actions = np.random.default_rng(0).integers(128, size=30)
     table, beams = gain_table(h, 0), binary_beams(h, actions, 0)
     assert (table.dtype, beams.dtype) == (np.float32, np.complex64)
@@ -145,7 +115,7 @@ def test_a_row_is_the_same_in_any_batch_or_layout():
 
 
 def test_threads_do_not_change_the_result(tmp_path):
-    h = draw(100, 7, 4, "blocked")
+    h = hard_channels(100, 7, 4, "blocked")
     np.save(tmp_path / "h.npy", h)
     code = (
         "import sys, numpy as np; from pipeline.radio import gain_table;"
@@ -162,7 +132,7 @@ def test_threads_do_not_change_the_result(tmp_path):
 
 @pytest.mark.parametrize("amplitude", [1e-30, 1e-10, 1e13])
 def test_extreme_scales_keep_the_scale_free_beams(amplitude):
-    h = draw(20, 7, 4, "blocked", top_db=40, dtype=complex)
+    h = hard_channels(20, 7, 4, "blocked", top_db=40, dtype=complex)
     table = gain_table(h * amplitude, 0)
     assert np.isfinite(table).all()
     assert_close(table[:, ::2] / amplitude**2, gain_table(h, 0)[:, ::2])

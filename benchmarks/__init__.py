@@ -1,0 +1,1 @@
+"""Speed, memory and accuracy against stated targets: `python -m benchmarks.run`."""

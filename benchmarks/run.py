@@ -1,0 +1,116 @@
+"""Run benchmarks, and write results/benchmarks.json and the table in docs/performance.md."""
+
+import argparse
+import importlib
+import json
+import os
+import platform
+import re
+import time
+from dataclasses import asdict
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from tabulate import tabulate
+
+from benchmarks.measure import ROOT, Figure, isolated
+from pipeline.atomic import write_text
+from pipeline.errors import InputError, require
+
+FORMAT_VERSION = 1
+SECTIONS = {
+    "table": ("table.measure", "Gain table at (4,7)"),
+    "training": ("training.measure", "Training the seven-layer DQN at (4,7)"),
+    "scoring": ("scoring.episodes", "Scoring `dqn` at (4,7)"),
+    "decisions": ("scoring.decisions", "One BS's decision, 4 antennas"),
+    "cells": ("scoring.cells", "Scoring `dqn` on large networks, 4 antennas"),
+    "startup": ("commands.startup", "Start-up"),
+    "sweep": ("commands.sweep", "`+sweep=power launcher=local`"),
+}
+_BLOCK = re.compile(r"(<!-- begin benchmarks -->\n).*?(<!-- end benchmarks -->)", re.DOTALL)
+
+
+def _measure(name: str, quick: bool) -> list[Figure]:
+    module, function = SECTIONS[name][0].split(".")
+    return list(getattr(importlib.import_module(f"benchmarks.{module}"), function)(quick))
+
+
+def _machine() -> str:
+    info = Path("/proc/cpuinfo")
+    named = re.search(r"model name\s*: (.+)", info.read_text()) if info.exists() else None
+    packages = ", ".join(f"{name} {version(name)}" for name in ("numpy", "numba", "torch"))
+    return (
+        f"{named[1] if named else platform.machine()}, {os.cpu_count()} cores, "
+        f"{platform.system()}, Python {platform.python_version()}, {packages}"
+    )
+
+
+def _table(section: dict[str, Any]) -> str:
+    body = []
+    for figure in (Figure(**fields) for fields in section["figures"]):
+        value = f"{figure.value:,.0f}" if abs(figure.value) >= 100 else f"{figure.value:.3g}"
+        body.append([figure.name, f"{value} {figure.unit}", figure.target, figure.verdict])
+    return tabulate(body, ["Measure", "Result", "Target", "Verdict"], "pipe", disable_numparse=True)
+
+
+def read_results(path: Path) -> dict[str, Any]:
+    """The sections measured before, by name."""
+    if not path.exists():
+        return {}
+    stored = json.loads(path.read_text(encoding="utf-8"))
+    require(
+        stored["format_version"] <= FORMAT_VERSION,
+        f"{path} has format {stored['format_version']}, and this release reads up to "
+        f"{FORMAT_VERSION}: upgrade thinbeam, or delete the file.",
+    )
+    return stored["sections"]
+
+
+def record(name: str, section: dict[str, Any], results: Path, page: Path) -> None:
+    """Replace one section in the results, and rewrite the page's tables from all of them."""
+    sections = read_results(results) | {name: section}
+    sections = {name: sections[name] for name in SECTIONS if name in sections}
+    stored = {"format_version": FORMAT_VERSION, "sections": sections}
+    write_text(results, json.dumps(stored, indent=1, ensure_ascii=False) + "\n")
+
+    machines: dict[str, list[str]] = {}
+    for name, section in sections.items():
+        machines.setdefault(section["machine"], []).append(f"`{name}`")
+    parts = [f"Measured on {machine}: {', '.join(names)}." for machine, names in machines.items()]
+    parts += [f"### {SECTIONS[name][1]}\n\n{_table(section)}" for name, section in sections.items()]
+    text = "\n\n".join(parts)
+    old = page.read_text(encoding="utf-8")
+    write_text(page, _BLOCK.sub(lambda block: f"{block[1]}{text}\n{block[2]}", old))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("python -m benchmarks.run", description=__doc__)
+    parser.add_argument("sections", nargs="*", help=f"of {', '.join(SECTIONS)}; default: not sweep")
+    parser.add_argument("--quick", action="store_true", help="tiny sizes; nothing is written")
+    arguments = parser.parse_args()
+    names = arguments.sections or [name for name in SECTIONS if name != "sweep"]
+    results = ROOT / "results" / "benchmarks.json"
+    try:
+        read_results(results)
+        for name in names:
+            require(name in SECTIONS, f"There is no section {name}: use {', '.join(SECTIONS)}.")
+    except InputError as error:
+        parser.error(str(error))
+    if os.getloadavg()[0] > 1:
+        print("The machine has been busy in the last minute. Times need an idle one.")
+
+    for name in names:
+        start = time.perf_counter()
+        # The table's section switches between one thread and two by itself.
+        threads = 2 if name == "table" else 1
+        figures = isolated(_measure, name, arguments.quick, numba_threads=threads)
+        section = {"machine": _machine(), "figures": [asdict(figure) for figure in figures]}
+        spent_s = time.perf_counter() - start
+        print(f"\n{SECTIONS[name][1]} ({spent_s:.0f} s)\n\n{_table(section)}", flush=True)
+        if not arguments.quick:
+            record(name, section, results, ROOT / "docs" / "performance.md")
+
+
+if __name__ == "__main__":
+    main()
