@@ -107,7 +107,7 @@ class Canvas:
     ) -> None:
         columns = min(columns, panels)
         rows = math.ceil(panels / columns)
-        width_in, height_in = size_in or ((3.58, 2.7) if panels > 1 else (5.4, 3.6))
+        width_in, height_in = size_in or (3.58 if panels > 1 else 5.4, 2.7 if rows > 1 else 3.5)
         size = (columns * width_in, rows * height_in)
         self.figure = Figure(figsize=size, layout="constrained")
         FigureCanvasAgg(self.figure)  # It measures text with no window, and no pyplot state.
@@ -132,7 +132,7 @@ class Canvas:
                 axes.errorbar(x, y, half, color=style.colour, linewidth=0.8)
             else:
                 axes.fill_between(x, y - half, y + half, **style.band)
-        self.enter(style)
+        self.enter(style, linestyle=style.dashes if len(x) > 1 else "")
 
     def level(self, axes: Axes, style: Style, y: float, ci95: float | None) -> None:
         """A horizontal line across the panel, in its 95% band."""
@@ -147,9 +147,11 @@ class Canvas:
 
     def save(self, stem: Path, order: Sequence[str] = ()) -> list[Path]:
         """Write PNG and PDF, the same bytes for the same data. `order` sorts the legend."""
-        labels = dict.fromkeys([*(label for label in order if label in self.legend), *self.legend])
+        rank = {label: index for index, label in enumerate(order)}
+        # A note in brackets does not move an entry.
+        labels = sorted(self.legend, key=lambda label: rank.get(label.split(" (")[0], len(rank)))
         if labels:
-            self._add_legend(list(labels))
+            self._add_legend(labels)
         sns.despine(self.figure)
         paths = [stem.with_suffix(".png"), stem.with_suffix(".pdf")]
         for path, metadata in zip(paths, ({}, {"CreationDate": None}), strict=True):
@@ -170,7 +172,7 @@ class Canvas:
                 columnspacing=1.2,
                 frameon=False,
             )
-            size_in = legend.get_window_extent().size / self.figure.dpi
+            size_in = np.array(legend.get_window_extent().size) / self.figure.dpi
             if size_in[0] < 0.97 * width_in or rows == len(labels):
                 break
             legend.remove()

@@ -35,7 +35,7 @@ def sweep_table(rows: Sequence[Row], spec: PlotSpec, scale: str) -> str:
     if fitted := in_order(row["scheme"] for row in rows if setting(row.get("fitted_on_scored"))):
         notes.append(escape(f"Fitted on some of the scored episodes: {', '.join(fitted)}."))
     if scale:
-        notes.append(f"Settings: {escape(scale)}")
+        notes.append(escape(scale))
     return f"{table}\n\n{' '.join(notes)}\n"
 
 

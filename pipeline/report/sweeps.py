@@ -162,6 +162,10 @@ def _lines(
             x = [place[row[panel.x]] for row in placed]
             alone: dict[str, Any] = {"markersize": 7} if len(x) == 1 else {}
             canvas.line(axes, style, x, *panel.estimates(placed), **alone)
+        if levels and style == scheme_style("wmmse"):
+            # The rate that the others try to reach on fewer bits.
+            target = panel.estimates(rows)[0].max()
+            axes.axhline(target, color=style.colour, linestyle=":", linewidth=0.7, zorder=1)
     axes.set(xlabel=wrapped(label(panel.x), 44), ylabel=label(panel.y))
     if log_x and not even:
         axes.set_xscale("log")
