@@ -152,6 +152,8 @@ def _seed_spread(results: Path) -> str:
 def _fewest_bits(results: Path) -> str:
     rows = _sweep_rows(results, "bits")
     keys = [key for key in swept_keys(rows) if key not in ("variant", "backhaul.bits")]
+    # A key that only some variants set is an option of their schemes, not a scenario.
+    keys = [key for key in keys if all(setting(row.get(key)) for row in rows)]
     lines = []
     for point, group in _grouped(rows, keys).items():
         # Equal counts of test episodes are the same episodes, whichever job scored them.

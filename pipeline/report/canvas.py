@@ -5,7 +5,7 @@ import textwrap
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -74,9 +74,16 @@ _SCHEMES = {
 
 
 def scheme_style(name: str) -> Style:
-    """A user's scheme is styled by its name alone, so that it is the same in every figure."""
+    """A user's scheme is styled by its name alone, so that it is the same in every figure.
+
+    `scheme (version)` is drawn like the scheme, but dotted.
+    """
     if name in _SCHEMES:
         return _SCHEMES[name]
+    scheme, _, version = name.partition(" ")
+    if version:
+        style = scheme_style(scheme)
+        return replace(style, label=f"{style.label} {version}", dashes=":")
     index, hue = divmod(zlib.crc32(name.encode()), 360)
     colour = sns.husl_palette(1, h=hue / 360, s=0.95, l=0.45)[0]
     return Style(name, colour, _MARKERS[index % len(_MARKERS)], "-.")

@@ -84,6 +84,8 @@ def report_sweep(
 
 
 def _draw(rows: list[Row], keys: list[str], spec: PlotSpec, title: str, stem: Path) -> list[Path]:
+    if spec.hue == "scheme" and spec.x[0] in BIT_COUNTS:
+        rows = _versions_apart(rows, keys)
     panels = [panel for y in spec.y for x in spec.x for panel in _panels(rows, keys, x, y, spec)]
     if len(panels) > MAX_PANELS:
         title = f"{title} (the first {MAX_PANELS} of {len(panels)} panels)"
@@ -110,6 +112,22 @@ def _draw(rows: list[Row], keys: list[str], spec: PlotSpec, title: str, stem: Pa
     if title:
         canvas.figure.suptitle(wrapped(title, int(11 * canvas.figure.get_figwidth())))
     return canvas.save(stem, [style.label for style in styles.values()])
+
+
+def _versions_apart(rows: list[Row], keys: list[str]) -> list[Row]:
+    """Name a scheme's later versions `scheme (version)`, so that all share one axis of bits."""
+    shared = [key for key in keys if key != "variant" and all(setting(r.get(key)) for r in rows)]
+    telling = [key for key in keys if key not in (*shared, "backhaul.bits")]
+    first: dict[str, str] = {}
+    results: dict[tuple[Any, ...], Row] = {}
+    for row in rows:
+        version = ", ".join(filter(None, (setting(row.get(key)) for key in telling)))
+        name = row["scheme"]
+        if first.setdefault(name, version) != version:
+            name = f"{name} ({version})"
+        result = (row["scheme"], row["bits_per_slot"], row["rate"], *map(row.get, shared))
+        results.setdefault(result, row | {"scheme": name})
+    return list(results.values())
 
 
 def _panels(rows: list[Row], keys: list[str], x: str, y: str, spec: PlotSpec) -> list[_Panel]:

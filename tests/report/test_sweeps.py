@@ -50,6 +50,17 @@ def test_bits_are_on_a_log_axis_with_no_bits_as_a_level(report, drawn):
     assert drawn.points("figure", "max_slnr")[:, 1].tolist() == [5, 5]
 
 
+def test_two_versions_of_a_scheme_share_the_axis_of_bits(report, drawn):
+    rows = []
+    for variant, rate in (("turns", 5.5), ("delta", 5.7)):
+        for bits in (2, 8):
+            point = {"variant": variant, "backhaul.bits": bits}
+            rows += [row("max_slnr", 5, point), row("pricing", rate + bits, point, bits)]
+    report(rows, x="bits_per_slot", log_x=True)
+    assert len(drawn["figure"].axes) == 1
+    assert list(drawn["figure"].legend) == ["Max-SLNR (0 bits)", "Pricing", "Pricing (delta)"]
+
+
 def test_a_further_key_gets_panels_rather_than_being_averaged(report, drawn):
     rows = [row("dqn", p + s, {"power_dbm": p, "seed": s}) for p in (1, 2) for s in (0, 10)]
     report(rows, x="power_dbm")
