@@ -11,7 +11,7 @@ def figures(config: Config) -> None:
     """Draw the figures and Table I from what evaluate wrote, or redraw +sweep=NAME from MLflow."""
     from pipeline.report.evaluation import read_evaluation
 
-    folders = [Path(folder) for folder in config.runs or [config.out_dir]]
+    folders = [Path(folder) for folder in config.runs or [str(config.out_dir)]]
     scored = {folder: read_evaluation(folder).metrics for folder in folders}
     from pipeline.experiment.data import Dataset
     from pipeline.experiment.policies import Policy

@@ -10,6 +10,10 @@ variants:
   budget:
     - schemes=[pricing,learned_pricing]
     - backhaul.bits=1,2,3,4,7,14,28,56
+  delta coding:
+    - schemes=[pricing]
+    - scheme.pricing.coding=delta
+    - backhaul.bits=1,2,3,4,7,14,28,56
 training:
   - backhaul.bits=null
 figure: {x: bits_per_slot, y: sum_rate, log_x: true}

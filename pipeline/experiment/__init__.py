@@ -1,6 +1,12 @@
 """Config, storage, MLflow and sweeps. With the stages, the only user of Hydra and MLflow."""
 
+import atexit
+import gc
 import os
+
+# A third of a short stage went on collecting garbage among the modules of torch, MLflow and Numba.
+gc.set_threshold(20_000)
+atexit.register(gc.freeze)
 
 # MLflow reads these as it is imported, and the workers of a sweep inherit them.
 for _name, _value in {

@@ -24,12 +24,21 @@ def check_scoring(config: Config, found: dict[str, Path], coming: Collection[str
     """Refuse a learned scheme whose checkpoint does not fit, or is missing and not `coming`."""
     for name in found if config.schemes is None else config.schemes:
         if name in LEARNED_SCHEMES and name not in coming:
+            _check_scale(config, name)
             require(
                 name in found,
                 f"{name} has no checkpoint in {config.out_dir}: train it with the same out=, or "
                 f"give checkpoints.{name}=FILE.",
             )
             _check_checkpoint(config, found[name], name)
+
+
+def _check_scale(config: Config, scheme: str) -> None:
+    n_cells = config.network.n_cells
+    require(
+        scheme != "dqn_paper" or config.from_file or config.network.group == n_cells,
+        f"dqn_paper does not scale to {n_cells} cells, as its state grows with 2^N_C: use dqn.",
+    )
 
 
 def _check_checkpoint(config: Config, path: Path, scheme: str) -> None:
@@ -41,6 +50,7 @@ def _check_checkpoint(config: Config, path: Path, scheme: str) -> None:
 
 
 def check_training(config: Config) -> None:
-    """Refuse a checkpoint to start from that does not fit."""
+    """Refuse a scheme that cannot scale, and a checkpoint to start from that does not fit."""
+    _check_scale(config, config.agent.scheme)
     if config.init:
         _check_checkpoint(config, Path(config.init), config.agent.scheme)

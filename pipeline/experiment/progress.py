@@ -10,12 +10,13 @@ from tqdm import tqdm
 @contextmanager
 def progress(label: str, episodes: int) -> Iterator[Callable[[int], object]]:
     """Yield a function that counts episodes done. Short work shows no bar, and a log few lines."""
-    interval_s = 0.2 if sys.stderr.isatty() else 20
+    terminal = sys.stderr.isatty()
+    interval_s = 0.2 if terminal else 20
     with tqdm(
         desc=label,
         total=episodes,
         unit=" episodes",
-        leave=False,
+        leave=not terminal,
         delay=max(1, interval_s),
         mininterval=interval_s,
         maxinterval=2 * interval_s,

@@ -2,9 +2,7 @@
 
 import ast
 import hashlib
-import io
 import json
-import tokenize
 from dataclasses import asdict, is_dataclass
 from functools import cache
 from pathlib import Path
@@ -16,6 +14,7 @@ from pipeline.settings.learning import LEARNED_SCHEMES
 Recipe = dict[str, Any]
 
 _PACKAGE = Path(__file__).parents[1]
+_TYPES = ("annotation", "returns")
 _SCIENCE = ("radio", "schemes", "learning", "settings/system.py", "api.py")
 # Science that only some results run. Any file not named here counts for every result.
 _ONLY_FOR = {
@@ -41,19 +40,24 @@ def file_digest(path: Path) -> str:
 
 @cache
 def code_digest(path: Path) -> str:
-    """A hash of a module that ignores its comments, docstrings and blank lines."""
-    text = path.read_text(encoding="utf-8")
-    lines = text.split("\n")
-    for token in tokenize.generate_tokens(io.StringIO(text).readline):
-        if token.type == tokenize.COMMENT:
-            row, column = token.start
-            lines[row - 1] = lines[row - 1][:column]
-    for node in ast.walk(ast.parse(text)):
-        if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
-            span = range(node.lineno - 1, node.end_lineno or node.lineno)
-            if not lines[span[0]][: node.col_offset].strip():
-                lines[span.start : span.stop] = [""] * len(span)
-    return digest([line.rstrip() for line in lines if line.strip()])
+    """A hash of a module that ignores its layout, comments, docstrings and type annotations."""
+    return digest(_outline(ast.parse(path.read_bytes())))
+
+
+def _outline(node: Any) -> Any:
+    """A syntax tree as lists. Unlike `ast.dump`, it skips the fields that newer Pythons add."""
+    if isinstance(node, list):
+        return [_outline(item) for item in node if not _is_docstring(item)]
+    if isinstance(node, ast.Constant):
+        return repr(node.value)
+    if isinstance(node, ast.AST):
+        parts = [(key, _outline(part)) for key, part in ast.iter_fields(node) if key not in _TYPES]
+        return [type(node).__name__, *(part for part in parts if part[1])]
+    return node
+
+
+def _is_docstring(node: Any) -> bool:
+    return isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
 
 
 def _source(config: Config, *uses: str, roots: tuple[str, ...] = _SCIENCE) -> str:

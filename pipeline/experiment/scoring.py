@@ -124,15 +124,10 @@ class Scorer:
 
     def _fitted_on_scored(self) -> list[str]:
         fitted = [name for name in self.names if _fits(self._make(name))]
-        if not fitted or self._fitting.origin != self.channels.origin:
-            return []
-        spans = (self._fitting.span, self.channels.span)
-        shared = range(max(span.start for span in spans), min(span.stop for span in spans))
-        if not shared:
+        if not fitted or not self.channels.overlaps(self._fitting.origin, self._fitting.span):
             return []
         self.notes.append(
-            f"Fitted on {len(shared)} of the {len(self.channels)} scored episodes: "
-            f"{', '.join(fitted)}."
+            f"Fitted on episodes that are also scored: {', '.join(fitted)}."
             + (" split=test scores on other episodes." if self.data.episodes("train") else "")
         )
         return fitted

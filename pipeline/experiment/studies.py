@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache
-from itertools import islice, product
+from itertools import chain, islice, product
 from pathlib import Path
 from typing import Any, cast
 
@@ -80,11 +80,14 @@ def load_study(name: str) -> Study:
             f"{files[name]} has format version {version}, and this thinbeam reads up to "
             f"{FORMAT_VERSION}: upgrade it.",
         )
-        study = OmegaConf.merge(OmegaConf.structured(Study), content)
-        return cast(Study, OmegaConf.to_object(study))
+        merged = OmegaConf.merge(OmegaConf.structured(Study), content)
+        study = cast(Study, OmegaConf.to_object(merged))
     except (OmegaConfBaseException, yaml.YAMLError, TypeError, UnicodeError) as error:
         cause = str(error).partition("\n")[0]
         raise InputError(f"{files[name]} is not a sweep file: {cause}.") from error
+    for text in chain(study.overrides, study.training, *study.variants.values()):
+        require(isinstance(text, str), f"{files[name]}: write {text} as KEY=VALUE.")
+    return study
 
 
 def expand(study: Study, overrides: Sequence[str], *, trains: bool) -> list[Job]:

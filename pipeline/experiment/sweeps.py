@@ -39,7 +39,7 @@ def run_sweep(name: str, study: Study, jobs: Sequence[Job], overrides: Sequence[
     tracker.close_abandoned()
     tasks = [Task.of(job) for job in jobs]
     key = digest(name, [task.label for task in tasks])
-    earlier = [run.info.run_id for run in tracker.search(f"tags.sweep_key = '{key}'")]
+    earlier = tracker.search(f"tags.sweep_key = '{key}'")
     tags = {"stage": "sweep", "sweep": name, "sweep_key": key}
     title = config.run_name or " ".join(["sweep", name, *changes])
     try:
@@ -144,7 +144,7 @@ def _report(summary: dict[str, Any], name: str, config: Config) -> list[Path]:
     from pipeline.report.sweeps import report_sweep
 
     out = Path("outputs", "sweeps", name) if config.out is None else config.out_dir
-    figure = {k: tuple(v) if isinstance(v, list) else v for k, v in summary["figure"].items()}
+    figure: Any = {k: tuple(v) if isinstance(v, list) else v for k, v in summary["figure"].items()}
     frame, spec = pd.DataFrame(summary["rows"]), PlotSpec(**figure)
     paths = report_sweep(frame, spec, out, title=summary["title"], scale=summary["scale"])
     print("", (out / "table.md").read_text(encoding="utf-8"), sep="\n")

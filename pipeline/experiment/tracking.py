@@ -68,7 +68,9 @@ class Tracker:
                 Run(self, run.info.run_id).end("KILLED")
 
     @contextmanager
-    def run(self, name: str, tags: Mapping[str, str], resume: str | None = None) -> Iterator["Run"]:
+    def run(
+        self, name: str, tags: Mapping[str, str], resume: StoredRun | None = None
+    ) -> Iterator["Run"]:
         """A run that ends as the block does: FINISHED, FAILED with the traceback, or KILLED."""
         tags = provenance.tags() | dict(tags)
         if resume is None:
@@ -77,7 +79,9 @@ class Tracker:
             )
             run = Run(self, made.info.run_id if made else "")
         else:
-            run = Run(self, resume)
+            run = Run(self, resume.info.run_id)
+            if "error" in resume.data.tags:
+                self.attempt(lambda client: client.delete_tag(run.id, "error"))
             run.set_tags(tags)
             self.attempt(lambda client: client.update_run(run.id, status="RUNNING"))
         try:
