@@ -1,0 +1,114 @@
+"""Composing and checking configs, and what their cache keys depend on."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from pipeline.errors import InputError
+from pipeline.experiment.composition import RESOURCES, compose, for_scheme, parse
+from pipeline.experiment.policies import policy_key
+from pipeline.experiment.recipes import code_digest
+from pipeline.settings import System
+
+
+@pytest.mark.parametrize("group", ["network", "channel", "model", "agent", "launcher"])
+def test_every_config_file_composes(group):
+    needs = {"file": ["channel.path=h.npy"], "recurrent": ["agent=learned_pricing"]}
+    names = [path.stem for path in (RESOURCES / "conf" / group).glob("*.yaml")]
+    configs = [compose([f"{group}={name}", *needs.get(name, [])]) for name in names]
+    assert len(set(map(repr, configs))) == (1 if group == "launcher" else len(names))
+
+
+def test_the_stages_and_the_library_have_the_same_defaults():
+    assert compose([]).system == System()
+
+
+def test_any_network_size_has_a_name():
+    config = compose(["network=nt8_nc61", "seed=5"])
+    assert (config.network.n_antennas, config.network.n_cells) == (8, 61)
+    assert config.out_dir == Path("outputs/nt8_nc61")
+    assert config.data.seed == 5
+
+
+def test_an_agent_brings_its_model_unless_one_is_chosen():
+    assert compose(["agent=paper"]).model.kind == "mlp"
+    assert compose(["model=equivariant", "agent=paper"]).model.kind == "equivariant"
+    other = compose(
+        for_scheme("learned_pricing", ["model=mlp", "agent.gamma=1", "agent.episodes=7"])
+    )
+    assert (other.model.kind, other.agent.gamma, other.agent.episodes) == ("recurrent", 0, 7)
+
+
+def test_a_path_needs_no_inner_quotes():
+    assert compose([parse("out=mes données (1)/l'été").input_line]).out == "mes données (1)/l'été"
+
+
+@pytest.mark.parametrize(
+    ("override", "named"),
+    [
+        ("powr_dbm=3", "powr_dbm is not a config key"),
+        ("+network.foo=1", "network.foo is not a config key"),
+        ("power_dbm=abc", "power_dbm=abc"),
+        ("power_dbm=nan", "power_dbm=nan is out of range"),
+        ("network=nt9_nc4", "network.n_antennas=9"),
+        ("network=big", "network=big is unknown"),
+        ("network=null", "network=null is unknown"),
+        ("channel=rayleigh", "jakes"),
+        ("model=recurrent", "model=equivariant"),
+        ("schemes=[dqn,best]", "schemes=best is unknown"),
+        ("scheme.ifu=3", "scheme.ifu holds options"),
+        ("+scheme.mine.width=1", "+scheme.mine.target="),
+        ("+scheme.dqn.target=a.py:A", "scheme.dqn is built in"),
+        ("episodes=0", "episodes=0"),
+        ("device=gpu", "device=gpu"),
+        ("seed=1,2", "add -m"),
+        ("+sweep=nothing", "power"),
+        ("init=absent.safetensors", "absent.safetensors"),
+        ("stray", "KEY=VALUE"),
+    ],
+)
+def test_bad_input_gets_one_line_before_any_work(stage, folder, override, named):
+    printed = stage("train", override, code=2)
+    assert named in printed
+    assert printed.count("\n") == 1
+    assert [path.name for path in folder.iterdir()] == ["mine.py"]
+
+
+@pytest.mark.parametrize("argument", ["--help", "schemes=[dqn]"])
+def test_help_and_errors_load_nothing_heavy(tmp_path, argument):
+    command = [sys.executable, "-X", "importtime", "-m", "pipeline", "evaluate", argument]
+    ran = subprocess.run(
+        [*command, f"out={tmp_path}"], cwd=RESOURCES, capture_output=True, text=True
+    )
+    loaded = {line.rpartition("|")[2].strip() for line in ran.stderr.splitlines()}
+    assert "hydra" in loaded
+    assert not loaded & {"torch", "mlflow", "numba", "pandas", "matplotlib", "scipy"}
+    assert "power_dbm: 30" in ran.stdout or "dqn has no checkpoint" in ran.stderr
+
+
+def test_a_policy_key_follows_what_decides_the_weights_and_nothing_else():
+    matter = ["seed=1", "data.seed=1", "data.train=9", "data.validation=9", "power_dbm=31"]
+    matter += ["backhaul.loss=0.1", "network.neighbours=2", "model.width=8", "agent.episodes=9"]
+    keys = [policy_key(compose(overrides)) for overrides in [[], *([text] for text in matter)]]
+    assert len(set(keys)) == len(keys)
+    idle = ["out=x", "episodes=3", "data.test=3", "launcher=local", "schemes=[ifu]", "power_dbm=30"]
+    assert policy_key(compose(idle)) == keys[0]
+
+
+def test_the_hash_of_code_ignores_only_what_cannot_run(tmp_path):
+    texts = [
+        'def f():\n    return "#1"\n',
+        '"""Doc."""\n\ndef f() -> str:  # Why.\n    """Doc."""\n    return ("#1")\n',
+        'def f():\n    return "#2"\n',
+    ]
+    for index, text in enumerate(texts):
+        (tmp_path / f"{index}.py").write_text(text)
+    plain, annotated, changed = (code_digest(tmp_path / f"{index}.py") for index in range(3))
+    assert plain == annotated != changed
+
+
+def test_an_interpolation_that_fails_is_named():
+    with pytest.raises(InputError, match=r"out.*absent"):
+        compose(["out=${absent}"])
