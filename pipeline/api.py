@@ -6,18 +6,50 @@ from typing import TYPE_CHECKING, Any
 
 from pipeline.errors import InputError, require
 from pipeline.radio.channels import Channels
+from pipeline.radio.files import from_array, open_channels
 from pipeline.radio.synthetic import draw_channels
+from pipeline.report.statistics import summarise_all
 from pipeline.schemes.base import Inbox, Message, Scheme, Setup, View, from_bits, to_bits
 from pipeline.schemes.catalogue import built_in, from_target
 from pipeline.schemes.locality import check_locality
 from pipeline.schemes.registry import SCHEME_NAMES
 from pipeline.schemes.scoring import score
-from pipeline.settings import Channel, Network, System
+from pipeline.settings import Backhaul, Channel, Network, Report, Scheduler, System
 from pipeline.settings.checks import one_of
 from pipeline.settings.learning import LEARNED_SCHEMES
 
 if TYPE_CHECKING:
     import pandas as pd
+
+__all__ = [
+    "Backhaul",
+    "Channel",
+    "Channels",
+    "Inbox",
+    "InputError",
+    "Message",
+    "Network",
+    "Report",
+    "Scheduler",
+    "Scheme",
+    "Setup",
+    "System",
+    "View",
+    "check_locality",
+    "compare",
+    "draw_channels",
+    "from_bits",
+    "load_channels",
+    "make_scheme",
+    "to_bits",
+]
+
+
+def load_channels(source: Any, network: Network | None = None, **options: Any) -> Channels:
+    """Channels from a file's path or from an array. `options` are the file keys of `Channel`."""
+    if isinstance(source, str | Path):
+        return open_channels(Channel("file", path=str(source), **options), network or Network())
+    return from_array(source, network, **options)
 
 
 def make_scheme(
@@ -44,3 +76,44 @@ def make_scheme(
     network, header = load_network(Path(checkpoint), device)
     require(header.scheme == name, f"{checkpoint} holds {header.scheme}, not {name}: score that.")
     return policy_of(network, header)
+
+
+def compare(
+    channels: Channels,
+    schemes: Sequence[str] | Mapping[str, Scheme],
+    system: System | None = None,
+    *,
+    training: Channels | None = None,
+    seed: int = 0,
+) -> "pd.DataFrame":
+    """Score schemes on the same channels: a row a scheme, Max-SLNR first, a column a metric.
+
+    Schemes that fit a quantiser, such as `ifu` and `pricing`, need separate `training` channels.
+    """
+    import pandas as pd
+
+    system = system or System()
+    require(not isinstance(schemes, str), f"Give the schemes as a list: [{schemes!r}].")
+    chosen = {"max_slnr": make_scheme("max_slnr")}
+    chosen |= schemes if isinstance(schemes, Mapping) else {n: make_scheme(n) for n in schemes}
+    for name, scheme in chosen.items():
+        scheme.check(channels)
+        if type(scheme).fit is not Scheme.fit:
+            _check_training(name, training, channels)
+    scores = {}
+    for name, scheme in chosen.items():
+        if training is not None:
+            scheme.fit(training, system)
+        scores[name] = score(scheme, channels, system, seed)
+    return pd.DataFrame.from_dict(summarise_all(scores), orient="index").rename_axis("scheme")
+
+
+def _check_training(name: str, training: Channels | None, channels: Channels) -> None:
+    if training is None or len(training) == 0:
+        raise InputError(f"{name} is fitted on training data: pass training=<other episodes>.")
+    sizes = [(c.n_antennas, c.n_cells) for c in (training, channels)]
+    require(sizes[0] == sizes[1], f"training has (N_T, N_C) = {sizes[0]}: it needs {sizes[1]}.")
+    require(
+        not channels.overlaps(training.origin, training.span),
+        f"{name} would be fitted on episodes that are scored: split them, as in c[:20] and c[20:].",
+    )

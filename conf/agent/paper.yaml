@@ -8,4 +8,6 @@ decay: false
 episodes: 20000
 epsilon_start: 1.0
 epsilon_end: 0.05
+replay: 50000
+target_period: 2000
 broaden: 0.0

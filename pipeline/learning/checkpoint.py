@@ -12,9 +12,10 @@ from pipeline.errors import InputError
 from pipeline.learning.dqn import Dqn, QNetwork
 from pipeline.learning.equivariant import Equivariant
 from pipeline.learning.header import HEADER_KEY, Header, read_header
-from pipeline.learning.learned_pricing import LearnedPricing, PriceNetwork
+from pipeline.learning.learned_pricing import LearnedPricing
 from pipeline.learning.mlp import Mlp
 from pipeline.learning.policy import Policy, torch_device
+from pipeline.learning.price_network import PriceNetwork
 from pipeline.settings import Model
 
 

@@ -55,6 +55,8 @@ class Dqn(Policy, TakingTurns):
             action = lower(self.network(self.lift(state))).argmax(-1)
         if self.epsilon:
             coin, drawn = self.setup.uniform(view.slot, (len(view.acting), 2)).reshape(-1, 2).T
-            action = np.where(coin < self.epsilon, (drawn * own_action.shape[1]).astype(int), action)
+            action = np.where(
+                coin < self.epsilon, (drawn * own_action.shape[1]).astype(int), action
+            )
         self.decision = Decision(state, own_action, action)
         return own_action[np.arange(len(action)), action].reshape(-1, len(view.acting))

@@ -13,7 +13,12 @@ _SERVING_BLOCKED_FACTOR = 0.15
 
 
 def training_episodes(
-    training: Channels, first: int, count: int, system: System, agent: Agent, rng: np.random.Generator
+    training: Channels,
+    first: int,
+    count: int,
+    system: System,
+    agent: Agent,
+    rng: np.random.Generator,
 ) -> np.ndarray:
     """h[episode, slot, bs, user, antenna] for `count` episodes from number `first`, noise 1."""
     pieces: list[np.ndarray] = []
@@ -27,7 +32,9 @@ def training_episodes(
     gain_db = agent.power_spread_db * rng.uniform(-1, 1, each)
     gain_db = gain_db + broad * (_BOOST_DB * rng.random(each) + rng.normal(0, _SHADOWING_DB, links))
     serving = np.arange(links[1])[:, None] == np.arange(links[2]) // training.users_per_cell
-    chance = broad * _BLOCKED_SHARE * rng.random(each) * np.where(serving, _SERVING_BLOCKED_FACTOR, 1)
+    chance = (
+        broad * _BLOCKED_SHARE * rng.random(each) * np.where(serving, _SERVING_BLOCKED_FACTOR, 1)
+    )
     amplitude = system.amplitude * 10 ** (gain_db / 20) * (rng.random(links) >= chance)
     h *= amplitude.astype(np.float32)[:, None, :, :, None]
     return h

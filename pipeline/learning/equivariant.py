@@ -14,17 +14,19 @@ import torch
 from torch import nn
 
 from pipeline.learning.dqn import Observer, QNetwork
-from pipeline.radio import gain_table
+from pipeline.radio.topology import MINDED_CELLS
 from pipeline.schemes.base import Setup, View, to_bits
+from pipeline.schemes.binary import action_gains
 from pipeline.schemes.turns import weight_matrix
 from pipeline.settings import Model
-import os
-_GUESSES = int(os.environ.get("G",3))
-_ROUNDS = int(os.environ.get("R",2))
-_AHEAD = float(os.environ.get("AH",3))
+
+_GUESSES = 2
+_ROUNDS = 2
 _FEATURES = 18
 _LOG_SCALE = 4.0
 """Natural logs of gains are divided by this, which brings them near 1."""
+_MAX_LOG = 35.0
+"""Guesses stop at 152 dB, so that their product fits float32."""
 
 
 class Equivariant(QNetwork):
@@ -45,7 +47,9 @@ class Equivariant(QNetwork):
         self.register_buffer("bits", bits, persistent=False)
 
     def forward(self, state: torch.Tensor) -> torch.Tensor:
-        parts = state.unflatten(1, (self.group, -1)).split([_FEATURES, self.group, 2**self.group], 2)
+        parts = state.unflatten(1, (self.group, -1)).split(
+            [_FEATURES, self.group, 2**self.group], 2
+        )
         features, beta, table = parts
         x = self.embed(features)
         edges = beta / self.group * 2
@@ -57,11 +61,14 @@ class Equivariant(QNetwork):
 
         # Guesses are relative to the typical link, so that they follow the transmit power.
         level = features[..., :1].mean(1, keepdim=True) * _LOG_SCALE + _LOG_SCALE
-        signal = (2 * signal[:, 1:] + level + 3).clamp(-30, 40).exp()
-        rest = 1 + (2 * rest + level - 2).clamp(-30, 40).exp()
+        signal = (2 * signal[:, 1:] + level + 3).clamp(-30, _MAX_LOG).exp()
+        rest = 1 + (2 * rest + level - 2).clamp(-30, _MAX_LOG).exp()
         own = torch.log(1 + table[:, :1] / rest[:, 0, :, None]).sum(1)
-        others = torch.log(1 + signal[..., None] / (rest[:, 1:, :, None] + table[:, 1:, None]))
-        return (own + others.sum((1, 2))) / (_GUESSES * np.log(2)) + bias[..., 0] @ self.bits
+        # Multiplying over the guesses leaves one logarithm for each user and action.
+        leak, product = table[:, 1:].contiguous(), torch.ones((), device=state.device)
+        for s, i in zip(signal.split(1, -1), rest[:, 1:].split(1, -1), strict=True):
+            product = torch.addcmul(product, product, s / (i + leak))
+        return (own + product.log().sum(1)) / (_GUESSES * np.log(2)) + bias[..., 0] @ self.bits
 
     def observer(self, setup: Setup) -> Observer:
         return _Memory(setup, self.history).observe
@@ -80,11 +87,13 @@ class _Memory:
 
     def observe(self, view: View, known: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         topology, bs, group = self._setup.topology, view.acting, self._setup.topology.group
-        self._past = [view.channels[:, :, :group], *self._past[:2]]
+        self._past = [view.channels[:, :, :MINDED_CELLS], *self._past[:2]]
         h = self._past[0][:, bs]
         if self._history and len(self._past) == 3:
-            h = _ahead(h, *(past[:, bs] for past in self._past[1:]), _AHEAD)
-        table = gain_table(h, 0).swapaxes(-1, -2)
+            # The choice is held for a round, so it is made for the middle of that round.
+            last, before = (past[:, bs] for past in self._past[1:])
+            h = _ahead(h, last, before, (topology.round_slots - 1) / 2)
+        table, h = action_gains(h, group)[..., :group].mT, h[:, :, :group]
         beta = weight_matrix(known[:, bs], topology, bs).astype(np.float32)
 
         gain = np.log1p((h.real**2 + h.imag**2).sum(-1)) / _LOG_SCALE

@@ -36,17 +36,16 @@ class Header:
         require(
             (n_antennas, group) == (self.n_antennas, self.group),
             f"The {self.scheme} checkpoint is for nt{self.n_antennas}_nc{self.group} "
-            f"({self.n_antennas} antennas, {self.group} cells in a neighbourhood), but this network "
-            f"has {n_antennas} and {group}: choose that network, or train on this one.",
+            f"({self.n_antennas} antennas, {self.group} cells in a neighbourhood), but this "
+            f"network has {n_antennas} and {group}: choose that network, or train on this one.",
         )
 
     def check(self, channels: "Channels") -> None:
         """Refuse a network of another size, and episodes that the policy has seen."""
         self.check_size(channels.n_antennas, channels.topology.group)
         for origin, start, stop in self.seen:
-            shared = min(stop, channels.span.stop) > max(start, channels.span.start)
             require(
-                origin != channels.origin or not shared,
+                not channels.overlaps(origin, range(start, stop)),
                 f"The {self.scheme} checkpoint was trained or chosen on episodes {start} to "
                 f"{stop - 1} of these channels: score it on the test split.",
             )

@@ -36,10 +36,10 @@ class Mlp(QNetwork):
         topology, group = setup.topology, setup.topology.group
 
         def observe(view: View, known: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            h = view.channels[:, view.acting, :group].reshape(-1, group, setup.n_antennas)
+            h = view.channels[:, view.acting].reshape(-1, *view.channels.shape[2:])
             beta = weight_matrix(known[:, view.acting], topology, view.acting)
             if self.model.sort_users:
-                rank = -(np.abs(h) ** 2).sum(-1)
+                rank = -(np.abs(h[:, :group]) ** 2).sum(-1)
                 rank[:, 0] = -np.inf
             else:
                 rank = np.tile(topology.neighbours[view.acting], (setup.episodes, 1))

@@ -10,8 +10,8 @@ from torch import nn
 from pipeline.errors import require
 from pipeline.learning.header import Header
 from pipeline.radio.channels import Channels
+from pipeline.schemes.arrays import Arrays
 from pipeline.schemes.base import Scheme
-from pipeline.schemes.loop import Arrays
 from pipeline.settings.checks import one_of
 
 
@@ -21,7 +21,7 @@ class Policy(Scheme):
     def __init__(self, network: nn.Module, header: Header) -> None:
         self.header = header
         self.device = next(network.parameters()).device
-        self.arrays = Arrays(self.lift, lower)
+        self.arrays = Arrays(torch, self.lift, lower)
 
     def check(self, channels: Channels) -> None:
         check_scale(self.header.scheme, channels)
@@ -51,7 +51,9 @@ def check_scale(scheme: str, channels: Channels) -> None:
 def torch_device(name: str) -> torch.device:
     """The device of that name, if this machine has it."""
     one_of("device", name, ("cpu", "cuda"))
-    require(name == "cpu" or torch.cuda.is_available(), "device=cuda, but torch finds no GPU: use cpu.")
+    require(
+        name == "cpu" or torch.cuda.is_available(), "device=cuda, but torch finds no GPU: use cpu."
+    )
     return torch.device(name)
 
 

@@ -33,7 +33,9 @@ class PricedBeam(torch.autograd.Function):
     def backward(ctx: Any, *grads: torch.Tensor) -> tuple[None, torch.Tensor, torch.Tensor]:
         h, prices, interference, beams, shift = ctx.problem
         h, g = h.astype(np.complex128), lower(grads[0].resolve_conj())
-        matrix = (h * prices[..., None]).mT @ h.conj() + shift[..., None, None] * np.eye(h.shape[-1])
+        matrix = (h * prices[..., None]).mT @ h.conj() + shift[..., None, None] * np.eye(
+            h.shape[-1]
+        )
         solved = np.linalg.solve(matrix, np.stack([h[..., 0, :], beams, g], -1))
         x = solved[..., 0]
         power = np.vecdot(beams, beams).real
@@ -45,7 +47,7 @@ class PricedBeam(torch.autograd.Function):
         # Rows: a change of M by each h_j h_j^H, then by the identity.
         images = h.conj() @ np.concatenate([solved, beams[..., None]], -1)
         pairs = (images[..., :3].conj() * images[..., [0, 3, 3]]).real
-        identity = np.vecdot(solved, np.stack([x, beams, beams], -1), axis=-2).real
+        identity = np.vecdot(solved.mT, np.stack([x, beams, beams], -2)).real
         pairs = np.concatenate([pairs, identity[..., None, :]], -2)
         d_log_length = -(0.5 / signal - 1 / q)[..., None] * pairs[..., 0]
         d_loss = along * d_log_length - pairs[..., 2]

@@ -11,13 +11,17 @@ from torch.nn import functional
 from pipeline.learning.dqn import Decision, Dqn
 from pipeline.learning.learner import Episodes, Learner, prefixed, under
 from pipeline.learning.replay import Replay
-from pipeline.radio import gain_table, slnr_beams
+from pipeline.radio import slnr_beams
 from pipeline.radio.rates import link_gains, rates
+from pipeline.schemes.binary import action_gains
 from pipeline.schemes.loop import Slot
 from pipeline.schemes.turns import action_rates
 from pipeline.settings import Agent
-import os
-_TAU=float(os.environ.get("TAU",0.3)); _MSE=float(os.environ.get("MSE",0.1)); _REG=float(os.environ.get("REG",1))
+
+_TEMPERATURE = 0.1
+"""Of the softened choice, in bit/s/Hz. Chosen on validation data, like the next."""
+_FIT_WEIGHT = 0.02
+
 
 class _QLearner(Learner):
     """ε-greedy play into a replay buffer, with an update every so many transitions."""
@@ -35,7 +39,9 @@ class _QLearner(Learner):
 
     def learn(self, episodes: Episodes, done: float, rng: np.random.Generator) -> list[float]:
         agent, replay, losses = self.agent, self._replay, []
-        self.scheme.epsilon = float(np.interp(done, (0, 0.5), (agent.epsilon_start, agent.epsilon_end)))
+        self.scheme.epsilon = float(
+            np.interp(done, (0, 0.5), (agent.epsilon_start, agent.epsilon_end))
+        )
         for rows in self.transitions(episodes(self.scheme)):
             updates = replay.added // agent.transitions_per_update
             replay.add(**rows)
@@ -109,9 +115,12 @@ class AllActionLearner(_QLearner):
             if len(waiting) > self.agent.lookahead_slots:
                 bs, decision = waiting.popleft()
                 topology = self.scheme.setup.topology
-                table = gain_table(slot.channels[:, bs[:, None], topology.neighbours[bs]], 0)
+                h = slot.channels[:, bs[:, None], topology.order[bs]]
+                table = action_gains(h, topology.group)
                 value = action_rates(table, slot.gains, slot.weight, topology, bs)
-                value = np.take_along_axis(value.reshape(-1, value.shape[-1]), decision.own_action, 1)
+                value = np.take_along_axis(
+                    value.reshape(-1, value.shape[-1]), decision.own_action, 1
+                )
                 regret = (value.max(-1, keepdims=True) - value).astype(np.float32)
                 yield {"state": decision.state, "regret": regret}
 
@@ -121,4 +130,4 @@ class AllActionLearner(_QLearner):
         # few actions near the top, where a mistake costs something.
         error = q + regret
         fit = (error - error.mean(1, keepdim=True)).square().mean()
-        return _MSE * fit + _REG*(torch.softmax(q / _TAU, 1) * regret).sum(1).mean()
+        return _FIT_WEIGHT * fit + (torch.softmax(q / _TEMPERATURE, 1) * regret).sum(1).mean()

@@ -17,10 +17,11 @@ from pipeline.learning import checkpoint as store
 from pipeline.learning.dqn import Dqn
 from pipeline.learning.episodes import training_episodes
 from pipeline.learning.header import FORMAT_VERSION, HEADER_KEY, Header
-from pipeline.learning.learned_pricing import LearnedPricing, PriceNetwork
+from pipeline.learning.learned_pricing import LearnedPricing, start_from_pricing
 from pipeline.learning.learner import Learner, prefixed, under
 from pipeline.learning.policy import check_scale, one_thread, torch_device
 from pipeline.learning.price_learner import PriceLearner
+from pipeline.learning.price_network import PriceNetwork
 from pipeline.learning.q_learners import AllActionLearner, TdLearner
 from pipeline.radio.channels import BATCH_BYTES, Channels
 from pipeline.schemes.loop import play
@@ -69,7 +70,7 @@ def train(
     if init is None:
         network = store.new_network(model, group, seed).to(torch_device(device))
         if isinstance(network, PriceNetwork):
-            network.start_from_pricing(training, system)
+            start_from_pricing(network, training, system)
     else:
         network, parent = store.load_network(init, device)
         parent.check_size(training.n_antennas, group)

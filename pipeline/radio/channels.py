@@ -54,6 +54,11 @@ class Channels:
     def episode_bytes(self) -> int:
         return 8 * self.slots * self.n_cells**2 * self.users_per_cell * self.n_antennas
 
+    def overlaps(self, origin: str, span: range) -> bool:
+        """Whether any of those episodes is among these."""
+        shared = range(max(span.start, self.span.start), min(span.stop, self.span.stop))
+        return origin == self.origin and len(shared) > 0
+
     def read(self) -> np.ndarray:
         """complex64 [episode, slot, bs, user, antenna]: linear amplitudes with path loss.
 

@@ -59,6 +59,8 @@ def line_of_sight(
     heading = 2 * np.pi * draws.uniform("heading", (1, bearing.shape[2]))
     start = 2 * np.pi * draws.uniform("phase", bearing.shape[1:])
     shift = doppler_per_slot(channel) * np.cos(heading - bearing)
-    in_time = np.exp(1j * (start[:, None] + shift[:, None] * np.arange(channel.slots)[:, None, None]))
+    in_time = np.exp(
+        1j * (start[:, None] + shift[:, None] * np.arange(channel.slots)[:, None, None])
+    )
     in_space = np.exp(1j * np.pi * np.cos(bearing)[..., None] * np.arange(n_antennas))
     return in_time.astype(np.complex64)[..., None] * in_space.astype(np.complex64)[:, None]

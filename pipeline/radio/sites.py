@@ -26,7 +26,7 @@ def site_positions_m(network: Network) -> np.ndarray:
 
 
 def offsets_m(network: Network, points_m: np.ndarray) -> np.ndarray:
-    """[..., bs, point, xy]: from each site, or its nearest wrapped image, to points[..., point, xy]."""
+    """[..., bs, point, xy]: from each site's nearest image to points[..., point, xy]."""
     direct = points_m[..., None, :, :] - site_positions_m(network)[:, None, :]
     if not network.wrap_around:
         return direct

@@ -49,7 +49,9 @@ def draw_drops(network: Network, channel: Channel, episodes: int, seed: int, spl
         draws = _draws(seed, split, part.start, part.stop)
         positions_m[part] = sites.place_users_m(network, draws.uniform("users", (links[1], 3)))
         distance_m = np.linalg.norm(sites.offsets_m(network, positions_m[part]), axis=-1)
-        loss_db = channel.path_loss_at_1m_db + channel.path_loss_per_decade_db * np.log10(distance_m)
+        loss_db = channel.path_loss_at_1m_db + channel.path_loss_per_decade_db * np.log10(
+            distance_m
+        )
         shadow = np.sqrt(2) * draws.complex_normal("shadowing", links).real
         gain_db[part] = channel.shadowing_db * shadow - loss_db
     return Drops(positions_m, gain_db, seed, split)

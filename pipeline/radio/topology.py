@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+MINDED_CELLS = 19
+"""A BS minds its leakage to this many nearest cells, so its work does not grow with the network."""
+
 
 @dataclass(frozen=True)
 class Topology:

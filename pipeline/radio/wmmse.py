@@ -52,7 +52,7 @@ def _climb(
     own, noise, cost = np.empty(n_cells, np.complex128), np.empty(n_cells), np.empty(n_cells)
     before, trial = best.copy(), best.copy()
     reached = _measure(h, best, weight, own, noise)
-    streak = 0
+    streak, last_rise = 0, 0.0
     for _ in range(max_iterations):
         _extrapolate(best, before, streak / (streak + 3), trial)
         _measure(h, trial, weight, own, noise)
@@ -69,12 +69,14 @@ def _climb(
                 for a in range(n_antennas):
                     before[i, a], best[i, a] = best[i, a], trial[i, a]
             reached, streak = value, streak + 1
-            if rise < tolerance * reached:
+            # Steps that are small but growing mean a long gentle slope, not a summit.
+            if rise < min(tolerance * reached, last_rise):
                 return
+            last_rise = rise
         elif streak == 0:
             return
         else:
-            streak = 0
+            streak, last_rise = 0, 0.0
 
 
 @njit(cache=True, parallel=True)

@@ -2,6 +2,7 @@
 
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -45,6 +46,8 @@ class Links:
             message = None
         if message is not None:
             self._check(message)
+            if isinstance(message.bits, np.ndarray):  # The sender may reuse it while it travels.
+                message = replace(message, bits=message.bits.copy())
             reach = self._reach(message)
             links = reach & ~own
             width = message.bits.shape[-1]
@@ -56,7 +59,9 @@ class Links:
         if due is not None:
             kept = self._survives(f"{lane} {slot}", self._topology.neighbours.shape)
             reach = self._reach(due)
-            yield self._inbox(due, reach & (kept & ~own if self._settings.delay_slots else kept | own))
+            yield self._inbox(
+                due, reach & (kept & ~own if self._settings.delay_slots else kept | own)
+            )
 
     def upload(self, channels: np.ndarray, slot: int) -> np.ndarray:
         """Send every BS's channels[episode, bs, user, antenna] to the hub; return the hub's copy.
@@ -114,4 +119,5 @@ class Links:
         row = np.zeros(self._topology.n_cells, dtype=int)
         row[message.senders] = np.arange(len(message.senders))
         bits = message.bits[:, row[self._topology.neighbours]]
-        return Inbox(bits * self._lift(arrived[..., None]), arrived)
+        mask = arrived[..., None]
+        return Inbox(bits * (mask if isinstance(bits, np.ndarray) else self._lift(mask)), arrived)

@@ -26,6 +26,7 @@ class Setup:
     """Broadcast bits a slot in a neighbourhood, for schemes that can adapt to a budget."""
     uniform: Callable[[int, tuple[int, ...]], np.ndarray]
     """`uniform(slot, shape)`: seeded draws [episode, *shape], the same whatever the batch size."""
+    users_per_cell: int = 1
 
 
 @dataclass(frozen=True)
@@ -90,7 +91,7 @@ class Scheme:
         return None
 
     def receive(self, inbox: Inbox, exchange: int) -> None:
-        """Take in what arrived. With a delay it may be called twice: own message, then late ones."""
+        """Take in what arrived. With a delay, own and late messages come in separate calls."""
 
     def beams(self, view: View) -> np.ndarray:
         """complex [episode, bs, antenna], each of norm at most 1."""

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from pipeline.radio import binary_beams, gain_table
 from pipeline.radio.rates import link_gains
 from pipeline.schemes.base import Centralised, HubView, Setup
+from pipeline.schemes.binary import action_beams, action_gains
 from pipeline.schemes.turns import action_rates
 
 
 class BestResponse(Centralised):
     """The hub tells each BS in turn the β that is best for the present sum rate.
 
-    In a network larger than a neighbourhood, that is the sum rate of the BS's neighbourhood.
+    Past 19 cells, that is the sum rate of the 19 nearest to the BS.
     """
 
     def reset(self, setup: Setup) -> None:
@@ -25,8 +25,9 @@ class BestResponse(Centralised):
 
     def solve(self, hub: HubView) -> np.ndarray:
         topology, acting = self.setup.topology, hub.local.acting
-        h = hub.channels[:, np.arange(topology.n_cells)[:, None], topology.neighbours]
-        gains = link_gains(hub.channels, binary_beams(h, self._actions, 0))
-        value = action_rates(gain_table(h[:, acting], 0), gains, hub.weight, topology, acting)
+        h = hub.channels[:, np.arange(topology.n_cells)[:, None], topology.order]
+        gains = link_gains(hub.channels, action_beams(h, self._actions, topology.group))
+        table = action_gains(h[:, acting], topology.group)
+        value = action_rates(table, gains, hub.weight, topology, acting)
         self._actions[:, acting], self._acting = value.argmax(-1), len(acting)
-        return binary_beams(hub.local.channels[:, :, : topology.group], self._actions, 0)
+        return action_beams(hub.local.channels, self._actions, topology.group)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pipeline.radio import binary_beams
 from pipeline.schemes.base import Scheme, View
+from pipeline.schemes.binary import action_beams
 
 
 class BetaRandom(Scheme):
@@ -15,4 +15,4 @@ class BetaRandom(Scheme):
             self._actions = np.full(view.weight.shape, 2**topology.group - 1)
         drawn = self.setup.uniform(view.slot, (topology.n_cells,)) * 2**topology.group
         self._actions[:, view.acting] = drawn[:, view.acting]
-        return binary_beams(view.channels[:, :, : topology.group], self._actions, 0)
+        return action_beams(view.channels, self._actions, topology.group)

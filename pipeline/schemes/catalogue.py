@@ -38,7 +38,10 @@ def built_in(name: str, options: Any) -> Scheme:
         return make()
     if isinstance(options, Mapping):
         for key in options:
-            require(key in vars(defaults), f"{name} has no option {key}: use {', '.join(vars(defaults))}.")
+            require(
+                key in vars(defaults),
+                f"{name} has no option {key}: use {', '.join(vars(defaults))}.",
+            )
         options = replace(defaults, **options)
     return make(options or defaults)
 

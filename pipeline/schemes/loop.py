@@ -3,7 +3,6 @@
 from collections import deque
 from collections.abc import Callable, Container, Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -11,21 +10,11 @@ from pipeline.errors import require
 from pipeline.radio.draws import Draws
 from pipeline.radio.rates import link_gains, rates
 from pipeline.radio.topology import Topology
+from pipeline.schemes.arrays import NUMPY, Arrays
 from pipeline.schemes.backhaul import Links
 from pipeline.schemes.base import Centralised, HubView, Scheme, Setup, View
 from pipeline.schemes.scheduler import Schedule
 from pipeline.settings import System
-
-
-@dataclass(frozen=True)
-class Arrays:
-    """Conversions between NumPy and the arrays that carry gradients through a training run."""
-
-    lift: Callable[[np.ndarray], Any] = np.asarray
-    lower: Callable[[Any], np.ndarray] = np.asarray
-
-
-NUMPY = Arrays()
 
 
 @dataclass(frozen=True)
@@ -78,7 +67,7 @@ def play(
         return draws.uniform(f"scheme {slot}", shape)
 
     budget = system.backhaul.bits or topology.group
-    scheme.reset(Setup(episodes, n_antennas, topology, budget, uniform))
+    scheme.reset(Setup(episodes, n_antennas, topology, budget, uniform, n_users // n_cells))
 
     for t in range(slots):
         known = estimate(t)
@@ -103,16 +92,16 @@ def play(
                     scheme.receive(inbox, exchange)
             beams = scheme.beams(view)
 
-        if beams is None and not wanted:
+        if beams is None:
+            require(not wanted, f"{type(scheme).__name__} gave no beams: return them from `beams`.")
             beams = np.full((episodes, n_cells, n_antennas), np.nan, dtype=np.complex64)
-        assert beams is not None, f"{type(scheme).__name__} returned no beams in slot {t}"
         if wanted:
             _check_beams(arrays.lower(beams), (episodes, n_cells, n_antennas), scheme)
         all_gains = link_gains(arrays.lift(h[:, t]), beams)
         past_gains.append(all_gains)
         gains = schedule.among_served(all_gains)
         slot_rates = rates(arrays.lower(gains))
-        schedule.record(slot_rates)
+        schedule.record(t, slot_rates)
         yield Slot(
             t,
             view,

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pipeline.radio import gain_table
 from pipeline.schemes.base import to_bits
+from pipeline.schemes.binary import action_gains
 
 
 def paper_state(
@@ -11,7 +11,7 @@ def paper_state(
 ) -> tuple[np.ndarray, np.ndarray]:
     """[β_i, β_−i, g^[1], …, g^[2^N_C]] with the users listed in a chosen order.
 
-    Takes one BS's h[row, member, antenna] and beta[row, member, member] in its own order, and
+    Takes one BS's h[row, cell, antenna] and beta[row, member, member] in its own order, and
     order[row, place], the member that is listed in each place. Returns the float32
     state[row, N_C (N_C + 2^N_C)], whose actions have bit p on the user in place p, and
     own_action[row, action], each such action in the BS's own order.
@@ -21,7 +21,9 @@ def paper_state(
     rows, group = order.shape
     row = np.arange(rows)[:, None]
     own_action = (1 << order) @ to_bits(np.arange(2**group), group).T
-    table = gain_table(h, 0)[row[..., None], own_action[..., None], order[:, None]]
+    by_action = action_gains(h, group)[..., :group].reshape(-1, group)
+    by_action = by_action.take(row * 2**group + own_action, axis=0)
+    table = by_action @ np.eye(group, dtype=by_action.dtype)[order].mT
     if log_gains:
         table = np.log10(1 + table) / 3
     else:

@@ -54,10 +54,11 @@ class Schedule:
         for inbox in links.carry(Message(bs, bits), "served", slot):
             self._heard = np.where(inbox.arrived, from_bits(inbox.bits), self._heard)
 
-    def record(self, rates: np.ndarray) -> None:
+    def record(self, slot: int, rates: np.ndarray) -> None:
         """Add a slot's rates[episode, cell] to the throughput averages."""
         if self._users > 1:
-            step = 1 / self._settings.window_slots
+            # A plain mean at first, so that the guess it starts from is soon forgotten.
+            step = 1 / min(slot + 2 * self._users, self._settings.window_slots)
             self._throughput *= 1 - step
             self._throughput[self._episode, self._cell, self._choice] += step * rates
 

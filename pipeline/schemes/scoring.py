@@ -54,4 +54,6 @@ def score(
         if progress is not None:
             progress(len(rows))
     bits /= episodes
-    return Scores(slot_rate, user_rate, bits[0], bits[1], n_cells, round_slots, beams, slot_user_rate)
+    return Scores(
+        slot_rate, user_rate, bits[0], bits[1], n_cells, round_slots, beams, slot_user_rate
+    )

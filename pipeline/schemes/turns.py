@@ -6,10 +6,10 @@ neighbourhood, and bit 0 the weight on its own user.
 
 import numpy as np
 
-from pipeline.radio import binary_beams
 from pipeline.radio.rates import signal_and_interference
 from pipeline.radio.topology import Topology
 from pipeline.schemes.base import Inbox, Message, Scheme, Setup, View, from_bits, to_bits
+from pipeline.schemes.binary import action_beams
 
 
 class TakingTurns(Scheme):
@@ -34,7 +34,7 @@ class TakingTurns(Scheme):
         self.known[inbox.arrived] = from_bits(inbox.bits[inbox.arrived])
 
     def beams(self, view: View) -> np.ndarray:
-        return binary_beams(view.channels[:, :, : self.setup.topology.group], self.known[..., 0], 0)
+        return action_beams(view.channels, self.known[..., 0], self.setup.topology.group)
 
 
 def weight_matrix(known: np.ndarray, topology: Topology, bs: np.ndarray) -> np.ndarray:
@@ -50,12 +50,12 @@ def weight_matrix(known: np.ndarray, topology: Topology, bs: np.ndarray) -> np.n
 def action_rates(
     table: np.ndarray, gains: np.ndarray, weight: np.ndarray, topology: Topology, bs: np.ndarray
 ) -> np.ndarray:
-    """The weighted sum rate of each BS's neighbourhood for each of its actions, the rest held.
+    """The weighted sum rate of the cells that a BS minds, for each of its actions, the rest held.
 
-    Takes the gain tables[episode, bs, action, member] of those BSs, the network's present
+    Takes the gain tables[episode, bs, action, cell] of those BSs, the network's present
     gains[episode, bs, cell] and weight[episode, cell]. Gives [episode, bs, action] in bit/s/Hz.
     """
-    members = topology.neighbours[bs]
+    members = topology.order[bs, : table.shape[-1]]
     others = bs[:, None] != np.arange(topology.n_cells)
     without = signal_and_interference(gains[:, None] * others[..., None])
     signal, rest = (np.take_along_axis(x, members[None], -1)[:, :, None] for x in without)

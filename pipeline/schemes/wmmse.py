@@ -37,7 +37,10 @@ class Wmmse(Centralised):
             drawn = ndtri(self.setup.uniform(hub.local.slot, shape)) @ (1, 1j)
             starts.extend((drawn / np.linalg.norm(drawn, axis=-1, keepdims=True)).swapaxes(0, 1))
         found = np.stack(
-            [wmmse_beams(h, hub.weight, s, options.tolerance, options.max_iterations) for s in starts]
+            [
+                wmmse_beams(h, hub.weight, s, options.tolerance, options.max_iterations)
+                for s in starts
+            ]
         )
         best = (rates(link_gains(h, found)) * hub.weight).sum(-1).argmax(0)
         return found[best, np.arange(len(h))].astype(np.complex64)

@@ -29,15 +29,15 @@ class Model:
 
 @dataclass
 class Agent:
-    """A learner and its hyperparameters."""
+    """A learner and its hyperparameters. The defaults were chosen on validation data."""
 
     scheme: str = "dqn"
     """The scheme that it trains, and the name of its checkpoint."""
-    episodes: int = 20000
-    """Training episodes, cycling over the training drops (the paper's number)."""
+    episodes: int = 8000
+    """Training episodes, cycling over the training drops."""
     parallel_episodes: int = 64
     """Episodes played side by side between updates."""
-    learning_rate: float = 0.003
+    learning_rate: float = 0.004
     decay: bool = True
     """Anneal the learning rate to zero along a cosine."""
     clip_norm: float = 1.0
@@ -46,7 +46,7 @@ class Agent:
     """Each episode's power is uniform within this of `power_dbm`, so one policy covers a range."""
     broaden: float = 0.1
     """Share of episodes with up to 45 dB more SNR and with blocked links, as ray tracing gives."""
-    validations: int = 8
+    validations: int = 6
     """Times that the policy is scored on validation data; the best is kept."""
     unroll_slots: int = 10
     """Learned pricing only: slots that a gradient reaches back, and slots between updates."""
@@ -54,17 +54,21 @@ class Agent:
     # The rest is read by the DQN learners only.
     all_actions: bool = True
     """Fit the simulator's reward for every action, not the TD target of the action taken."""
-    lookahead_slots: int = 0
+    lookahead_slots: int = 3
     """With all_actions: judge an action this many slots later, as it is held for a round."""
     gamma: float = 0.0
+    """Discount of the TD target."""
     double: bool = False
+    """Let the trained network, not the target network, pick the next action (double DQN)."""
     batch: int = 128
+    """Transitions in an update."""
     transitions_per_update: int = 128
-    replay: int = 50000
+    replay: int = 20000
     """Transitions that the replay buffer holds."""
     target_period: int = 200
     """Updates between copies to the target network."""
     epsilon_start: float = 0.05
+    """Chance of a random action at first."""
     epsilon_end: float = 0.0
     """Reached linearly, halfway through training."""
 
@@ -92,7 +96,7 @@ class Agent:
         )
         require(
             self.all_actions or self.lookahead_slots == 0,
-            "agent.lookahead_slots needs all-action targets: use agent=all_actions, or set it to 0.",
+            "agent.lookahead_slots needs all-action targets: use agent=all_actions, or set 0.",
         )
 
     def check_model(self, model: Model) -> None:

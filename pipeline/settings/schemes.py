@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from pipeline.settings.checks import within
+from pipeline.settings.checks import one_of, within
 
 
 @dataclass
@@ -39,9 +39,17 @@ class WmmseOptions:
 class PricingOptions:
     """Interference pricing. The defaults were chosen on validation data."""
 
+    coding: str = "turns"
+    """`turns`: one BS a slot sends its price. `delta`: all share the bits, and send up or down."""
     damping: float = 0.0
-    prediction: float = 0.0
+    """Weight of the price last sent in the next one."""
+    prediction: float = 0.7
+    """The price is extrapolated by this share of the slots until it is next sent."""
+    shrinkage: float = 0.04
+    """A log price that is paid moves by this share towards a typical one."""
 
     def __post_init__(self) -> None:
+        one_of("scheme.pricing.coding", self.coding, ("turns", "delta"))
         within("scheme.pricing.damping", self.damping, 0, 0.99)
         within("scheme.pricing.prediction", self.prediction, 0, 10)
+        within("scheme.pricing.shrinkage", self.shrinkage, 0, 1)

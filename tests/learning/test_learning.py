@@ -1,0 +1,217 @@
+"""Networks, learners and checkpoints."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import safetensors.torch
+import torch
+
+from pipeline.api import (
+    Backhaul,
+    Channel,
+    InputError,
+    Network,
+    Report,
+    System,
+    check_locality,
+    compare,
+    draw_channels,
+    load_channels,
+    make_scheme,
+)
+from pipeline.errors import Diverged
+from pipeline.learning.checkpoint import load_network, new_network
+from pipeline.learning.header import read_header
+from pipeline.learning.priced_layer import PricedBeam
+from pipeline.learning.train import train
+from pipeline.schemes.base import Setup, View
+from pipeline.schemes.scoring import score
+from pipeline.settings import Agent, Model
+
+SMALL = Network(2, 3)
+QUICK = {"episodes": 24, "parallel_episodes": 4, "batch": 16, "transitions_per_update": 16}
+TD = {"all_actions": False, "lookahead_slots": 0, "gamma": 0.9, "target_period": 4}
+CASES = {
+    "dqn": (Model(width=8), Agent(**QUICK, replay=64)),
+    "dqn_paper": (Model("mlp", 8), Agent("dqn_paper", **QUICK, **TD, replay=64)),
+    "equivariant_td": (Model(width=8), Agent(**QUICK, **TD, double=True)),
+    "mlp_all_actions": (Model("mlp", 8, sort_users=True), Agent(**QUICK)),
+    "learned_pricing": (Model("recurrent", 8), Agent("learned_pricing", **QUICK, unroll_slots=4)),
+}
+ROUGH = System(csi_error_db=-20, backhaul=Backhaul(None, 2, 0.2), report=Report(2, 1.0))
+
+
+def data(split, network=SMALL, episodes=6):
+    return draw_channels(network, Channel(slots=10), episodes, split=split)
+
+
+def fit(case, path, network=SMALL, system=None, seed=0, changes=None, **options):
+    model, agent = CASES[case]
+    sets = data("train", network), data("validation", network)
+    agent = replace(agent, validations=3, **(changes or {}))
+    train(model, agent, *sets, system or System(), seed=seed, checkpoint=path, **options)
+    return make_scheme(agent.scheme, checkpoint=path)
+
+
+def weights(path):
+    return torch.cat([t.flatten() for _, t in sorted(safetensors.torch.load_file(path).items())])
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_learned_schemes_are_local_and_send_n_c_bits(case, tmp_path):
+    scheme = fit(case, tmp_path / "policy", system=ROUGH)
+    for system in (System(), ROUGH):
+        check_locality(scheme, data("test"), system)
+    assert set(score(scheme, data("test"), System()).bits[1:]) == {3}
+
+
+@pytest.mark.parametrize("case", ["dqn", "dqn_paper", "learned_pricing"])
+def test_a_resumed_run_ends_with_the_weights_of_an_unbroken_one(case, tmp_path):
+    fit(case, tmp_path / "whole", state=tmp_path / "whole state")
+    calls = []
+
+    def interrupt(episodes):
+        calls.append(episodes)
+        if sum(calls) == 20:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        fit(case, tmp_path / "broken", state=tmp_path / "state", progress=interrupt)
+    calls = []
+    fit(case, tmp_path / "broken", state=tmp_path / "state", progress=calls.append)
+    assert calls == [16, 4, 4]
+    assert (tmp_path / "broken").read_bytes() == (tmp_path / "whole").read_bytes()
+    assert (tmp_path / "state").read_bytes() == (tmp_path / "whole state").read_bytes()
+    fit(case, tmp_path / "other", seed=1)
+    assert not torch.equal(weights(tmp_path / "other"), weights(tmp_path / "whole"))
+
+
+@pytest.mark.parametrize("case", ["dqn", "dqn_paper"])
+def test_a_dqn_learns_to_silence_a_bs_that_only_interferes(case, tmp_path):
+    # BS 1 barely reaches its own user and drowns user 0, so the optimum is log2(1 + 1000) / 2.
+    snr = np.array([[1000, 0.01], [1000, 0.1]])
+    h = np.tile(np.sqrt(snr)[..., None] / System().amplitude, (12, 10, 1, 1, 1)).astype(complex)
+    channels = load_channels(h)
+    model, agent = CASES[case]
+    agent = replace(
+        agent, episodes=160, replay=2000, epsilon_start=1, broaden=0, transitions_per_update=4
+    )
+    path = tmp_path / "policy"
+    train(
+        replace(model, width=32),
+        agent,
+        channels[:8],
+        channels[8:10],
+        System(),
+        seed=0,
+        checkpoint=path,
+    )
+    table = compare(channels[10:], {case: make_scheme(case, checkpoint=path)})
+    assert table.rate["max_slnr"] < 0.6
+    assert table.rate[case] == pytest.approx(np.log2(1001) / 2, rel=1e-4)
+
+
+def test_learned_pricing_starts_as_pricing_and_improves(tmp_path):
+    start = fit("learned_pricing", tmp_path / "start", changes={"learning_rate": 1e-9})
+    pricing = make_scheme(
+        "pricing", options={"coding": "delta", "prediction": 1.0, "shrinkage": 0.08}
+    )
+    trained = fit(
+        "learned_pricing", tmp_path / "end", changes={"episodes": 600, "parallel_episodes": 6}
+    )
+    schemes = {"start": start, "pricing": pricing, "trained": trained}
+    table = compare(data("test", episodes=200), schemes, training=data("train"))
+    assert table.rate["start"] == pytest.approx(table.rate["pricing"], rel=1e-4)
+    assert table.rate["trained"] > table.rate["start"]
+
+
+def test_the_beams_gradient_matches_finite_differences():
+    rng = np.random.default_rng(0)
+    h = rng.normal(size=(30, 5, 3, 2)) @ (3, 3j)
+    log_prices = torch.tensor(
+        rng.normal(-3, 1, (30, 5)) + rng.normal(0, 2, (30, 1)), requires_grad=True
+    )
+    log_interference = torch.tensor(rng.uniform(0, 4, 30), requires_grad=True)
+    power = PricedBeam.apply(h, log_prices, log_interference).abs().square().sum(-1)
+    assert {0.0, 1.0} < set(power.detach().numpy().round(6))  # Silent, full and in between.
+    inputs = (log_prices, log_interference)
+    assert torch.autograd.gradcheck(lambda *x: PricedBeam.apply(h, *x), inputs, eps=1e-5, atol=1e-4)
+
+
+def test_renumbering_the_users_renumbers_the_q_values():
+    network, topology = new_network(Model(width=8), 3, seed=0), data("test").topology
+    h = (np.random.default_rng(0).normal(size=(4, 3, 3, 2, 2)) @ (9, 9j)).astype(np.complex64)
+    values = []
+    for order in ([0, 1, 2], [0, 2, 1]):
+        # Turns are renumbered with the cells.
+        observe = network.observer(Setup(4, 2, replace(topology, turn=np.array(order)), 3, None))
+        view = View(3, np.array([0]), h[:, :, order], np.ones((4, 3)), None)
+        state, _ = observe(view, np.tile(np.array([7, 1, 0])[order], (4, 3, 1)))
+        values.append(network(torch.from_numpy(state)).detach().numpy())
+    np.testing.assert_allclose(values[0], values[1][:, [0, 1, 4, 5, 2, 3, 6, 7]], atol=1e-3)
+
+
+def test_the_papers_network_has_seven_layers_and_its_state_size():
+    layers = [
+        m for m in new_network(Model("mlp"), 6, 0).modules() if isinstance(m, torch.nn.Linear)
+    ]
+    assert (len(layers), layers[0].in_features, layers[-1].out_features) == (7, 6 * 70, 64)
+
+
+@pytest.mark.parametrize("case", ["dqn", "learned_pricing"])
+def test_a_policy_from_19_cells_runs_at_61_and_trains_with_many_users(case, tmp_path):
+    scheme = fit(case, tmp_path / "policy", Network(2, 19), changes={"episodes": 4})
+    large = data("test", Network(2, 61), 2)
+    scheme.check(large)
+    assert score(scheme, large, System()).bits[1:8].sum() == 7 * 61
+    crowded = Network(2, 3, users_per_cell=2)
+    check_locality(fit(case, tmp_path / "crowded", crowded), data("test", crowded))
+
+
+def test_what_cannot_work_is_refused_by_name(tmp_path):
+    path = tmp_path / "policy"
+    scheme = fit("dqn", path)
+    with pytest.raises(InputError, match="is for nt2_nc3"):
+        scheme.check(data("test", Network(3, 3)))
+    with pytest.raises(InputError, match="trained or chosen on episodes 0 to 5"):
+        scheme.check(data("validation", episodes=50))
+    with pytest.raises(InputError, match="holds dqn, not dqn_paper"):
+        make_scheme("dqn_paper", checkpoint=path)
+    with pytest.raises(InputError, match="holds another model"):
+        fit("mlp_all_actions", tmp_path / "tuned", init=path)
+    with pytest.raises(InputError, match="does not scale to 19 cells"):
+        fit("dqn_paper", tmp_path / "large", Network(2, 19))
+    with pytest.raises(Diverged, match="dqn_paper diverged"):
+        fit("dqn_paper", tmp_path / "nan", changes={"learning_rate": 1e20})
+
+
+def test_fine_tuning_remembers_every_episode_seen(tmp_path):
+    fit("dqn", tmp_path / "first")
+    other = draw_channels(SMALL, Channel(slots=10), 8, seed=5)
+    train(
+        *CASES["dqn"],
+        other[:4],
+        other[4:],
+        System(),
+        seed=0,
+        checkpoint=tmp_path / "tuned",
+        init=tmp_path / "first",
+    )
+    origins = {origin for origin, _, _ in read_header(tmp_path / "tuned").seen}
+    assert origins == {other.origin, data("train").origin, data("validation").origin}
+
+
+def test_foreign_cut_and_newer_checkpoints_are_refused(tmp_path):
+    path = tmp_path / "policy"
+    fit("dqn", path)
+    torch.save({"a": 1}, tmp_path / "pickle")
+    (tmp_path / "cut").write_bytes(path.read_bytes()[:-9])
+    for name in ("pickle", "cut"):
+        with pytest.raises(InputError, match="not a whole thinbeam checkpoint"):
+            load_network(tmp_path / name)
+    newer = {"thinbeam": json.dumps({"format_version": 2})}
+    safetensors.torch.save_file({"a": torch.zeros(1)}, tmp_path / "newer", newer)
+    with pytest.raises(InputError, match="format 2"):
+        load_network(tmp_path / "newer")

@@ -1,0 +1,57 @@
+"""The library, through the examples in its manual."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from pipeline import api
+
+ROOT = Path(__file__).parents[1]
+PAGE = (ROOT / "docs/library.md").read_text(encoding="utf-8")
+EXAMPLES = re.findall(r"```python\n(.*?)```", PAGE, flags=re.DOTALL)
+
+
+def test_the_examples_run_and_the_new_schemes_bit_is_counted(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("weak_first.py").write_text(EXAMPLES[1])
+    names = {}
+    for example in EXAMPLES:
+        exec(example, names)
+    assert list(names["table"].index) == ["max_slnr", "ifu", "pricing"]
+    always = api.make_scheme(
+        "mine", target="weak_first.py:WeakFirst", options={"weak_below_db": 200}
+    )
+    row = api.compare(names["test"], {"mine": always}).loc["mine"]
+    assert (row.bits_per_slot, row.bits_per_slot_unicast) == (1, 5)
+    assert row.gain == pytest.approx(0, abs=1e-5)  # With every user weak it is Max-SLNR.
+
+
+def test_the_manual_lists_exactly_the_public_names():
+    rows = re.findall(r"^\| `pipeline\.api`.*?\|(.*)\|$", PAGE, flags=re.MULTILINE)
+    assert set(re.findall(r"`(\w+)`", re.sub(r"\(.*?\)", "", "".join(rows)))) == set(api.__all__)
+
+
+def test_the_library_imports_no_framework():
+    code = "import sys, pipeline.api; print({'hydra', 'mlflow', 'torch'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT).strip() == b"set()"
+
+
+@pytest.mark.parametrize(
+    ("call", "named"),
+    [
+        (lambda c: api.compare(c, ["prizing"]), "scheme=prizing"),
+        (lambda c: api.compare(c, ["dqn"]), "needs a checkpoint"),
+        (lambda c: api.compare(c, ["ifu"]), "training="),
+        (lambda c: api.compare(c[2:], ["pricing"], training=c[:3]), "episodes that are scored"),
+        (lambda c: api.make_scheme("wmmse", options={"restart": 1}), "no option restart"),
+        (lambda c: api.make_scheme("x", target="absent.py:X"), "no file absent.py"),
+        (lambda c: api.make_scheme("x", target="json:JSONDecoder"), "derives from"),
+        (lambda c: api.make_scheme("x", target="pipeline.api:Scheme", options={"a": 1}), "'a'"),
+    ],
+)
+def test_mistakes_are_named(call, named):
+    with pytest.raises(api.InputError, match=named):
+        call(api.draw_channels(api.Network(), api.Channel(), 4))
