@@ -24,7 +24,7 @@ SECTIONS = {
     "training": ("training.measure", "Training the seven-layer DQN at (4,7)"),
     "scoring": ("scoring.episodes", "Scoring `dqn` at (4,7)"),
     "decisions": ("scoring.decisions", "One BS's decision, 4 antennas"),
-    "cells": ("scoring.cells", "Scoring `dqn` on large networks, 4 antennas"),
+    "cells": ("scoring.cells", "Scoring `learned_pricing` on large networks, 4 antennas"),
     "startup": ("commands.startup", "Start-up"),
     "sweep": ("commands.sweep", "`+sweep=power launcher=local`"),
 }

@@ -23,9 +23,9 @@ _SAME_TIME = 1.25
 """Times within this factor count as the same."""
 
 
-def _score_dqn(checkpoint: Path, n_cells: int, episodes: int) -> tuple[float, float, float]:
+def _score(name: str, checkpoint: Path, n_cells: int, episodes: int) -> tuple[float, float, float]:
     """Seconds with the drawing of channels, peak MB, and MB of the arrays kept by episode."""
-    scheme, kept = make_scheme("dqn", checkpoint=checkpoint), []
+    scheme, kept = make_scheme(name, checkpoint=checkpoint), []
     score(scheme, episodes_of(n_cells, 1), System())  # Loads the kernels.
     spent_s = seconds(lambda: kept.append(score(scheme, episodes_of(n_cells, episodes), System())))
     drop = draw_drops(Network(n_cells=n_cells), Channel(), 1, 0, "test")
@@ -34,15 +34,15 @@ def _score_dqn(checkpoint: Path, n_cells: int, episodes: int) -> tuple[float, fl
     return spent_s, peak_mb(), kept_bytes / 1e6
 
 
-def _runs(*sizes: tuple[int, int]) -> list[tuple[float, float, float]]:
+def _runs(name: str, *sizes: tuple[int, int]) -> list[tuple[float, float, float]]:
     with tempfile.TemporaryDirectory() as folder:
-        checkpoint = isolated(trained, "dqn", _TRAINING_EPISODES, Path(folder))
-        return [isolated(_score_dqn, checkpoint, *size) for size in sizes]
+        checkpoint = isolated(trained, name, _TRAINING_EPISODES, Path(folder))
+        return [isolated(_score, name, checkpoint, *size) for size in sizes]
 
 
 def episodes(quick: bool) -> Iterator[Figure]:
     few = 16 if quick else 2000
-    (few_s, few_mb, few_kept), (many_s, many_mb, many_kept) = _runs((7, few), (7, 10 * few))
+    (few_s, few_mb, few_kept), (many_s, many_mb, many_kept) = _runs("dqn", (7, few), (7, 10 * few))
     yield Figure(f"{few:,} episodes", few_s, "s")
     yield Figure(f"{10 * few:,} episodes", many_s, "s", at_most=90)
     yield Figure("Time for ten times the episodes", many_s / few_s, "×", at_most=11)
@@ -54,7 +54,7 @@ def episodes(quick: bool) -> Iterator[Figure]:
 
 def cells(quick: bool) -> Iterator[Figure]:
     small, large = (8, 8) if quick else (300, 1000)
-    (small_s, _, _), (large_s, large_mb, _) = _runs((19, small), (61, large))
+    (small_s, _, _), (large_s, large_mb, _) = _runs("learned_pricing", (19, small), (61, large))
     yield Figure("19 cells", 1e3 * small_s / small, "ms an episode")
     yield Figure("61 cells", 1e3 * large_s / large, "ms an episode")
     growth = large_s / large / (small_s / small)

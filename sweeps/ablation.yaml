@@ -7,6 +7,8 @@ overrides:
   - agent.scheme=dqn
   - schemes=[dqn]
   - agent.episodes=3000
+  - agent.target_period=300  # As many copies of the target network as at full scale.
+  - data.validation=200
   - episodes=1000
 variants:
   as printed: [model.sort_users=false]
@@ -18,5 +20,5 @@ variants:
   equivariant network: [model=equivariant, model.history=false]
   history: [model.history=true]
   lookahead: [agent.lookahead_slots=3]
-  our rate, exploration and data: [agent=all_actions, agent.learning_rate=0.003]
+  our rate, exploration and data: [agent=all_actions, agent.learning_rate=0.004]
 figure: {x: variant, y: gain, schemes: [dqn]}

@@ -10,9 +10,11 @@ variants:
   budget:
     - schemes=[pricing,learned_pricing]
     - backhaul.bits=1,2,3,4,7,14,28,56
-  delta coding:
+  delta coding:  # Where learned_pricing starts.
     - schemes=[pricing]
     - scheme.pricing.coding=delta
+    - scheme.pricing.prediction=1
+    - scheme.pricing.shrinkage=0.08
     - backhaul.bits=1,2,3,4,7,14,28,56
 training:
   - backhaul.bits=null

@@ -4,5 +4,6 @@ overrides:
   - channel=jakes,gauss_markov,static,rician
   - schemes=[ifu,dqn,best_response,pricing]
   - agent.episodes=2000
+  - data.validation=200
   - episodes=1000
 figure: {x: channel, y: gain}

@@ -5,10 +5,11 @@ overrides:
   - network.users_per_cell=10
   - channel.slots=1500
   - schemes=[dqn,pricing,learned_pricing]
-  - episodes=24
+  - episodes=40
 variants:
   proportional fair: [scheduler.kind=proportional_fair]
   proportional fair, every slot: [scheduler.every_slot=true, "schemes=[max_slnr]"]
+  proportional fair, delta coding: [scheme.pricing.coding=delta, "schemes=[pricing]"]
   round robin: [scheduler.kind=round_robin]
 training:
   - network.users_per_cell=1

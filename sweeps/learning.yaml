@@ -5,5 +5,6 @@ overrides:
   - agent.gamma=0,0.5,0.99
   - schemes=[dqn]
   - agent.episodes=2000
+  - data.validation=200
   - episodes=1000
 figure: {x: agent.learning_rate, hue: agent.gamma, log_x: true, y: gain, schemes: [dqn]}

@@ -4,7 +4,7 @@ overrides:
   - network=nt4_nc7
   - split=validation
   - scheme.pricing.coding=turns,delta
-  - scheme.pricing.damping=0,0.3,0.6
+  - scheme.pricing.damping=0,0.2,0.5
   - scheme.pricing.prediction=0,0.35,0.7,1
   - schemes=[pricing]
 figure: {x: scheme.pricing.damping, hue: scheme.pricing.prediction, y: gain, schemes: [pricing]}

@@ -113,18 +113,34 @@ def test_a_dqn_learns_to_silence_a_bs_that_only_interferes(case, tmp_path):
     assert table.rate[case] == pytest.approx(np.log2(1001) / 2, rel=1e-4)
 
 
-def test_learned_pricing_starts_as_pricing_and_improves(tmp_path):
+def test_learned_pricing_starts_as_pricing(tmp_path):
     start = fit("learned_pricing", tmp_path / "start", changes={"learning_rate": 1e-9})
-    pricing = make_scheme(
-        "pricing", options={"coding": "delta", "prediction": 1.0, "shrinkage": 0.08}
-    )
-    trained = fit(
-        "learned_pricing", tmp_path / "end", changes={"episodes": 600, "parallel_episodes": 6}
-    )
-    schemes = {"start": start, "pricing": pricing, "trained": trained}
-    table = compare(data("test", episodes=200), schemes, training=data("train"))
+    options = {"coding": "delta", "prediction": 1.0, "shrinkage": 0.08}
+    schemes = {"start": start, "pricing": make_scheme("pricing", options=options)}
+    table = compare(data("test", episodes=50), schemes, training=data("train"))
     assert table.rate["start"] == pytest.approx(table.rate["pricing"], rel=1e-4)
-    assert table.rate["trained"] > table.rate["start"]
+
+
+def test_learned_pricing_learns_what_prices_cannot_say(tmp_path):
+    # With every message lost, plain pricing pays the typical price for ever.
+    deaf, path = System(backhaul=Backhaul(loss=1)), tmp_path / "policy"
+    agent = Agent(
+        "learned_pricing",
+        episodes=640,
+        parallel_episodes=32,
+        learning_rate=0.01,
+        broaden=0,
+        validations=1,
+        unroll_slots=4,
+    )
+    sets = data("train", episodes=640), data("validation")
+    train(Model("recurrent", 8), agent, *sets, deaf, seed=0, checkpoint=path)
+    schemes = {
+        "learned": make_scheme("learned_pricing", checkpoint=path),
+        "plain": make_scheme("pricing", options={"coding": "delta"}),
+    }
+    table = compare(data("test", episodes=300), schemes, deaf, training=sets[0])
+    assert table.gain["learned"] > table.gain["plain"] + 0.01
 
 
 def test_the_beams_gradient_matches_finite_differences():
