@@ -74,30 +74,32 @@ class Task:
 
     def run(self, parent: str) -> None:
         """Do the job under the sweep's run. A failure is logged and not raised."""
-        name, started_s = self.job.name, time.monotonic()
-        heading = f"{name}\nStarted on {time.ctime()}.\n"
+        # An earlier attempt may still be at work, on a cluster or after its sweep was killed.
+        with locked(Path(self.job.config.cache_dir, "locks", self.key), "this job"):
+            if not self.result.exists():
+                print(f"{self.job.name}: {self._attempt(parent)}", flush=True)
+
+    def _attempt(self, parent: str) -> str:
+        heading, started_s = f"{self.job.name}\nStarted on {time.ctime()}.\n", time.monotonic()
         try:
             write_text(self.log, f"{heading}{_UNFINISHED}\n")
-            tracker = Tracker(self.job.config.experiment, required=False)
-            self.track(tracker, parent)
-            outcome = f"Finished in {time.monotonic() - started_s:.0f} s."
-            write_text(self.log, f"{heading}{outcome}\n")
+            self.track(Tracker(self.job.config.experiment, required=False), parent)
+            details, outcome = "", f"Finished in {time.monotonic() - started_s:.0f} s."
         except (Exception, SystemExit) as error:  # A user's scheme may call sys.exit.
+            details = traceback.format_exc()
             outcome = f"{type(error).__name__}: {' '.join(str(error).split())}"
-            with suppress(OSError):
-                write_text(self.log, f"{heading}{traceback.format_exc()}\n{outcome}\n")
-        print(f"{name}: {outcome}", flush=True)
+        with suppress(OSError):
+            write_text(self.log, f"{heading}{details}{outcome}\n")
+        return outcome
 
     def track(self, tracker: Tracker, parent: str) -> None:
         """Log the result as a child run, making it first if it is not stored."""
         tags = {"stage": "job", PARENT_TAG: parent, JOB_TAG: self.label}
         with tracker.run(self.job.name, tags) as run:
             run.log_config(self.job.config)
-            if self.job.variant:
-                run.log_params({"variant": self.job.variant})
-            with locked(Path(self.job.config.cache_dir, "locks", self.key), "this job"):
-                if not self.result.exists():
-                    write_record(self.result, self._work())
+            run.log_params({"variant": self.job.variant or None})
+            if not self.result.exists():
+                write_record(self.result, self._work())
             self._log(run, read_record(self.result))
 
     def _work(self) -> dict[str, Any]:
