@@ -1,5 +1,6 @@
 PYTHON ?= python3
 NETWORK ?= nt3_nc6
+WORKERS ?= --numprocesses=auto --maxprocesses=4 --dist=worksteal
 SWEEPS ?= $(basename $(notdir $(wildcard sweeps/*.yaml)))
 
 BIN := .venv/bin
@@ -26,10 +27,10 @@ lint: $(READY)
 	$(BIN)/lint-imports
 
 test: lint
-	$(BIN)/python -m pytest -m 'not slow'
+	$(BIN)/python -m pytest -m 'not slow' $(WORKERS)
 
 test-all: lint
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest $(WORKERS)
 
 repro: $(READY)
 	$(BIN)/python -m dvc repro $(ARGS)

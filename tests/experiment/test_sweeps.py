@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from pipeline.errors import InputError
-from pipeline.experiment.composition import RESOURCES, compose, for_scheme
+from pipeline.experiment.composition import RESOURCES, compose, for_scheme, parse
 from pipeline.experiment.policies import policy_key
 from pipeline.experiment.studies import Study, expand, load_study
 
@@ -23,6 +23,16 @@ def write_sweep(text):
 
 
 @pytest.mark.parametrize("name", NAMES)
+def test_every_sweep_file_is_read_and_sweeps_something(name):
+    study = load_study(name)
+    swept = [text for text in study.overrides if parse(text).is_sweep_override()]
+    assert study.title and (swept or len(study.variants) > 1)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(name, marks=[] if name == "power" else pytest.mark.slow) for name in NAMES],
+)
 def test_every_sweep_file_composes(name):
     study = load_study(name)
     jobs = expand(study, [], trains=True)
