@@ -5,7 +5,7 @@ SWEEPS ?= $(basename $(notdir $(wildcard sweeps/*.yaml)))
 
 BIN := .venv/bin
 READY := .venv/.ready
-QUICK := network=$(NETWORK) data.test=2000 agent.episodes=6000
+QUICK := network=$(NETWORK) data.test=2000 agent.episodes=4000
 
 # DVC's stages run the first `python` on the PATH.
 export PATH := $(CURDIR)/$(BIN):$(PATH)
