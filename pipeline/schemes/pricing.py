@@ -44,7 +44,8 @@ class Pricing(Scheme):
             self._samples = samples
             score(self, sample, system)
             if samples:
-                self.centre, self.spread = float(np.mean(samples)), float(np.std(samples)) + 0.01
+                found = np.concatenate(samples)
+                self.centre, self.spread = float(found.mean()), float(found.std()) + 0.01
         self._samples = None
 
     def reset(self, setup: Setup) -> None:

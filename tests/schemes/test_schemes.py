@@ -166,3 +166,12 @@ def test_cells_beyond_the_neighbourhood_keep_weight_one():
     assert table[0b101] == pytest.approx(np.abs(h[:19].conj() @ w) ** 2 / np.vdot(w, w).real)
     assert table[0b110, 1:3] == pytest.approx(0, abs=1e-9)
     assert not table[0].any()
+
+
+def test_pricing_fits_the_same_quantiser_from_uneven_batches(monkeypatch):
+    training = data(Network(2, 3), 7, "train", slots=6)
+    whole, uneven = make_scheme("pricing"), make_scheme("pricing")
+    whole.fit(training, System())
+    monkeypatch.setattr("pipeline.radio.channels.BATCH_EPISODES", 3)
+    uneven.fit(training, System())
+    assert (uneven.centre, uneven.spread) == pytest.approx((whole.centre, whole.spread), rel=1e-4)
