@@ -22,7 +22,8 @@ from pipeline.report.tables import (
 
 NOT_RUN = "Not run yet."
 _RAY_TRACED = {
-    "synthetic": "Policies trained on synthetic channels:",
+    "whole_file": "Policies trained on synthetic channels, scored on the whole file:",
+    "synthetic": "The same policies, on the file's test split:",
     "fine_tuned": "Policies fine-tuned on the file's training split, all scored on its test split:",
 }
 

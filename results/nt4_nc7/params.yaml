@@ -48,7 +48,7 @@ dqn:
     validation_share: 0.15
     test_share: 0.25
   data_seed: 0
-  source: 49987681287c04b0ccfd
+  source: 2c2775709465b25eb11d
   train: 5000
   validation: 500
   system:
@@ -118,7 +118,7 @@ dqn_paper:
     validation_share: 0.15
     test_share: 0.25
   data_seed: 0
-  source: 49987681287c04b0ccfd
+  source: 2c2775709465b25eb11d
   train: 5000
   validation: 500
   system:
@@ -188,7 +188,7 @@ learned_pricing:
     validation_share: 0.15
     test_share: 0.25
   data_seed: 0
-  source: 49987681287c04b0ccfd
+  source: 2c2775709465b25eb11d
   train: 5000
   validation: 500
   system:
@@ -295,24 +295,24 @@ evaluate:
     beta_random:
       options: null
       device: cpu
-      source: 8ea180d09332466847f4
+      source: e93ab79e8078940ef419
     ifu:
       options:
         quantiser_bits: 1
       device: cpu
-      source: e9bde768910c12ea55d8
+      source: 9d2c2b44ff2705b1aff4
     dqn_paper:
       options: null
       device: cpu
-      source: 10bef373626bfdb9ee2e
+      source: 78185bdfce73dc3f8f91
     dqn:
       options: null
       device: cpu
-      source: 10bef373626bfdb9ee2e
+      source: 78185bdfce73dc3f8f91
     best_response:
       options: null
       device: cpu
-      source: 8ea180d09332466847f4
+      source: e93ab79e8078940ef419
     pricing:
       options:
         coding: turns
@@ -320,11 +320,11 @@ evaluate:
         prediction: 0.7
         shrinkage: 0.04
       device: cpu
-      source: 8ea180d09332466847f4
+      source: e93ab79e8078940ef419
     learned_pricing:
       options: null
       device: cpu
-      source: 10bef373626bfdb9ee2e
+      source: 78185bdfce73dc3f8f91
     wmmse_delayed:
       options:
         restarts: 0
@@ -332,7 +332,7 @@ evaluate:
         tolerance: 1.0e-06
         max_iterations: 2000
       device: cpu
-      source: 99bf330d820c3dfe7a5e
+      source: 49b6bd397674444e6c9c
     wmmse:
       options:
         restarts: 0
@@ -340,4 +340,4 @@ evaluate:
         tolerance: 1.0e-06
         max_iterations: 2000
       device: cpu
-      source: 99bf330d820c3dfe7a5e
+      source: 49b6bd397674444e6c9c
