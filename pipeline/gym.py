@@ -9,14 +9,12 @@ from typing import Any
 import numpy as np
 
 from pipeline.errors import InputError, require
-from pipeline.radio import slnr_beams
 from pipeline.radio.channels import Channels
-from pipeline.radio.rates import link_gains, rates
 from pipeline.radio.synthetic import draw_channels
 from pipeline.schemes.base import View
 from pipeline.schemes.loop import Slot, play
 from pipeline.schemes.paper_state import paper_state
-from pipeline.schemes.turns import TakingTurns, weight_matrix
+from pipeline.schemes.turns import TakingTurns, starting_rates, weight_matrix
 from pipeline.settings import Channel, Network, System
 
 try:
@@ -89,8 +87,8 @@ class BeamformingEnv(gymnasium.Env[np.ndarray, np.int64]):
         self._slots = play(self._scheme, self._h, topology, self._system, loop_seed)
 
         first = self._h[0, 0]
-        beams = slnr_beams(first[np.arange(topology.n_cells)[:, None], topology.order], 0)
-        self._rates = rates(link_gains(first, beams))
+        local = first[np.arange(topology.n_cells)[:, None], topology.order]
+        self._rates = starting_rates(first, local)
         return self._observe(np.full((1, *topology.neighbours.shape), 2**topology.n_cells - 1))
 
     def step(self, action: np.int64) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:

@@ -6,7 +6,7 @@ from pathlib import Path
 from pipeline.errors import require
 from pipeline.experiment.schema import Config
 from pipeline.learning.header import read_header
-from pipeline.settings.learning import LEARNED_SCHEMES
+from pipeline.settings.learning import LEARNED_SCHEMES, check_scale
 
 
 def given_checkpoints(config: Config) -> dict[str, Path]:
@@ -34,11 +34,8 @@ def check_scoring(config: Config, found: dict[str, Path], coming: Collection[str
 
 
 def _check_scale(config: Config, scheme: str) -> None:
-    n_cells = config.network.n_cells
-    require(
-        scheme != "dqn_paper" or config.from_file or config.network.group == n_cells,
-        f"dqn_paper does not scale to {n_cells} cells, as its state grows with 2^N_C: use dqn.",
-    )
+    if not config.from_file:
+        check_scale(scheme, config.network.n_cells, config.network.group)
 
 
 def _check_checkpoint(config: Config, path: Path, scheme: str) -> None:

@@ -4,9 +4,13 @@ The BS knows its gain g_j[a] to each user under each action. It lacks each user'
 interference I_j from the other BSs. A network shared over the users, which passes messages along
 the β matrix, puts out a few guesses of both, and
 
-    Q(a) = Σ_j mean over guesses of log2(1 + S_j / (I_j + g_j[a])) + b_j β_j[a],
+    R(a) = Σ_j mean over guesses of log2(1 + S_j / (I_j + g_j[a])) + b_j β_j[a],
 
-with S_0 = g_0[a] for the own user. Renumbering the other users renumbers the actions alike.
+with S_0 = g_0[a] for the own user. The paper's reward is a change in sum rate, so
+
+    Q(a) = R(a) − R(the action now held) + V,
+
+where V is the worth of later slots. Renumbering the other users renumbers the actions alike.
 """
 
 import numpy as np
@@ -59,6 +63,8 @@ class Equivariant(QNetwork):
             x = x + torch.relu(mix(near) + context(whole)[:, None])
         signal, rest, bias = self.head(x).split([_GUESSES, _GUESSES, 1], -1)
 
+        later = signal[:, 0].sum(1, keepdim=True)  # The own signal is known, so its outputs give V.
+
         # Guesses are relative to the typical link, so that they follow the transmit power.
         level = features[..., :1].mean(1, keepdim=True) * _LOG_SCALE + _LOG_SCALE
         signal = (2 * signal[:, 1:] + level + 3).clamp(-30, _MAX_LOG).exp()
@@ -68,7 +74,9 @@ class Equivariant(QNetwork):
         leak, product = table[:, 1:].contiguous(), torch.ones((), device=state.device)
         for s, i in zip(signal.split(1, -1), rest[:, 1:].split(1, -1), strict=True):
             product = torch.addcmul(product, product, s / (i + leak))
-        return (own + product.log().sum(1)) / (_GUESSES * np.log(2)) + bias[..., 0] @ self.bits
+        rate = (own + product.log().sum(1)) / (_GUESSES * np.log(2)) + bias[..., 0] @ self.bits
+        held = beta[:, 0] @ 2.0 ** torch.arange(self.group, device=state.device)
+        return rate - rate.gather(1, held[:, None].long()) + later
 
     def observer(self, setup: Setup) -> Observer:
         return _Memory(setup, self.history).observe

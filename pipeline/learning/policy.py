@@ -13,6 +13,7 @@ from pipeline.radio.channels import Channels
 from pipeline.schemes.arrays import Arrays
 from pipeline.schemes.base import Scheme
 from pipeline.settings.checks import one_of
+from pipeline.settings.learning import check_scale
 
 
 class Policy(Scheme):
@@ -24,7 +25,7 @@ class Policy(Scheme):
         self.arrays = Arrays(torch, self.lift, lower)
 
     def check(self, channels: Channels) -> None:
-        check_scale(self.header.scheme, channels)
+        check_scale(self.header.scheme, channels.n_cells, channels.topology.group)
         self.header.check(channels)
 
     def lift(self, array: np.ndarray | torch.Tensor) -> torch.Tensor:
@@ -37,15 +38,6 @@ class Policy(Scheme):
 def lower(tensor: torch.Tensor) -> np.ndarray:
     """A tensor's values in NumPy."""
     return tensor.detach().cpu().numpy()
-
-
-def check_scale(scheme: str, channels: Channels) -> None:
-    """Refuse the paper's DQN on a network that is larger than a neighbourhood."""
-    require(
-        scheme != "dqn_paper" or channels.topology.group == channels.n_cells,
-        f"dqn_paper does not scale to {channels.n_cells} cells, as its state grows with 2^N_C: "
-        "use dqn.",
-    )
 
 
 def torch_device(name: str) -> torch.device:

@@ -5,6 +5,7 @@ import torch
 
 from pipeline.learning.learned_pricing import LearnedPricing
 from pipeline.learning.learner import Episodes, Learner
+from pipeline.radio.rates import rates
 from pipeline.settings import Agent
 
 
@@ -32,10 +33,7 @@ class PriceLearner(Learner):
             reported.clear()
 
         for slot in episodes(scheme, arrays=scheme.arrays):
-            gains = scheme.lift(slot.gains)
-            others = 1 - torch.eye(gains.shape[1], device=scheme.device)
-            sinr = gains.diagonal(dim1=1, dim2=2) / (1 + (gains * others).sum(1))
-            window.append((scheme.lift(slot.weight) * torch.log2(1 + sinr)).mean())
+            window.append((scheme.lift(slot.weight) * rates(slot.gains, torch)).mean())
             reported.append(scheme.lift(slot.all_gains))
             if len(window) == self.agent.unroll_slots:
                 update()

@@ -11,16 +11,15 @@ from torch.nn import functional
 from pipeline.learning.dqn import Decision, Dqn
 from pipeline.learning.learner import Episodes, Learner, prefixed, under
 from pipeline.learning.replay import Replay
-from pipeline.radio import slnr_beams
-from pipeline.radio.rates import link_gains, rates
 from pipeline.schemes.binary import action_gains
 from pipeline.schemes.loop import Slot
-from pipeline.schemes.turns import action_rates
+from pipeline.schemes.turns import action_rates, starting_rates
 from pipeline.settings import Agent
 
-_TEMPERATURE = 0.1
-"""Of the softened choice, in bit/s/Hz. Chosen on validation data, like the next."""
-_FIT_WEIGHT = 0.02
+# The all-action loss, chosen on validation data. Temperatures are in bit/s/Hz.
+_FIT_WEIGHT = 0.05
+_RANK_TEMPERATURE = 0.5
+_CHOICE_TEMPERATURE = 0.1
 
 
 class _QLearner(Learner):
@@ -34,7 +33,7 @@ class _QLearner(Learner):
     def transitions(self, slots: Iterator[Slot]) -> Iterator[dict[str, np.ndarray]]:
         raise NotImplementedError
 
-    def loss(self, batch: dict[str, torch.Tensor], update: int) -> torch.Tensor:
+    def loss(self, batch: dict[str, torch.Tensor], update: int, done: float) -> torch.Tensor:
         raise NotImplementedError
 
     def learn(self, episodes: Episodes, done: float, rng: np.random.Generator) -> list[float]:
@@ -47,7 +46,7 @@ class _QLearner(Learner):
             replay.add(**rows)
             for update in range(updates, replay.added // agent.transitions_per_update):
                 batch = {k: self.scheme.lift(v) for k, v in replay.sample(agent.batch, rng).items()}
-                losses.append(self.descend(self.loss(batch, update), done))
+                losses.append(self.descend(self.loss(batch, update, done), done))
         return losses
 
     def state(self) -> dict[str, torch.Tensor]:
@@ -74,15 +73,14 @@ class TdLearner(_QLearner):
         for slot in slots:
             decision = self.scheme.decision
             if slot.index == 0:
-                # Before the first slot every β is 1.
-                last_rates = rates(link_gains(slot.channels, slnr_beams(slot.view.channels, 0)))
+                last_rates = starting_rates(slot.channels, slot.view.channels)
             else:
                 yield {**pending, "next_state": decision.state}
             reward = (slot.weight * (slot.rates - last_rates)).sum(-1, dtype=np.float32)
             pending = {"state": decision.state, "action": decision.action, "reward": reward}
             last_rates = slot.rates
 
-    def loss(self, batch: dict[str, torch.Tensor], update: int) -> torch.Tensor:
+    def loss(self, batch: dict[str, torch.Tensor], update: int, done: float) -> torch.Tensor:
         network, target = self.scheme.network, batch["reward"]
         if update % self.agent.target_period == 0:
             self._target.load_state_dict(network.state_dict())
@@ -124,10 +122,14 @@ class AllActionLearner(_QLearner):
                 regret = (value.max(-1, keepdims=True) - value).astype(np.float32)
                 yield {"state": decision.state, "regret": regret}
 
-    def loss(self, batch: dict[str, torch.Tensor], update: int) -> torch.Tensor:
+    def loss(self, batch: dict[str, torch.Tensor], update: int, done: float) -> torch.Tensor:
         q, regret = self.scheme.network(batch["state"]), batch["regret"]
-        # The fit gives Q its meaning. The regret of a softened choice spends the network on the
-        # few actions near the top, where a mistake costs something.
-        error = q + regret
-        fit = (error - error.mean(1, keepdim=True)).square().mean()
-        return _FIT_WEIGHT * fit + (torch.softmax(q / _TEMPERATURE, 1) * regret).sum(1).mean()
+        # The fit gives Q its meaning, and the ranking spends the network on the actions near the
+        # top, where a mistake costs something.
+        fit = (q + regret).var(1, correction=0).mean()
+        wanted = torch.softmax(-regret / _RANK_TEMPERATURE, 1)
+        rank = _RANK_TEMPERATURE * functional.cross_entropy(q / _RANK_TEMPERATURE, wanted)
+        # The regret of a softened choice is the true aim, but has no gradient for an action that is
+        # never chosen. Given weight from the start, it locks an MLP onto all ones.
+        choice = (torch.softmax(q / _CHOICE_TEMPERATURE, 1) * regret).sum(1).mean()
+        return _FIT_WEIGHT * fit + rank + done**2 * choice

@@ -19,7 +19,7 @@ from pipeline.learning.episodes import training_episodes
 from pipeline.learning.header import FORMAT_VERSION, HEADER_KEY, Header
 from pipeline.learning.learned_pricing import LearnedPricing, start_from_pricing
 from pipeline.learning.learner import Learner, prefixed, under
-from pipeline.learning.policy import check_scale, one_thread, torch_device
+from pipeline.learning.policy import one_thread, torch_device
 from pipeline.learning.price_learner import PriceLearner
 from pipeline.learning.price_network import PriceNetwork
 from pipeline.learning.q_learners import AllActionLearner, TdLearner
@@ -29,15 +29,18 @@ from pipeline.schemes.max_slnr import MaxSlnr
 from pipeline.schemes.scores import Scores
 from pipeline.schemes.scoring import score
 from pipeline.settings import Agent, Model, System
+from pipeline.settings.learning import check_scale
 
 _SAVE_PERIOD_S = 30.0
 
 
 @dataclass
 class _Progress:
-    """The part of a resumable state that is not tensors."""
+    """The part of a resumable state that is not tensors.
 
-    format_version: int = 1
+    It needs no format version: a state is found by a hash that covers this code.
+    """
+
     steps: int = 0
     best_merit: float = -1.0
     losses: list[float] = field(default_factory=list)
@@ -134,7 +137,7 @@ def train(
 
 def _check(model: Model, agent: Agent, training: Channels, validation: Channels) -> None:
     agent.check_model(model)
-    check_scale(agent.scheme, training)
+    check_scale(agent.scheme, training.n_cells, training.topology.group)
     require(
         len(training) > 0 and len(validation) > 0,
         f"Training got {len(training)} training and {len(validation)} validation episodes: "

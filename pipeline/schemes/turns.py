@@ -6,7 +6,8 @@ neighbourhood, and bit 0 the weight on its own user.
 
 import numpy as np
 
-from pipeline.radio.rates import signal_and_interference
+from pipeline.radio import slnr_beams
+from pipeline.radio.rates import link_gains, rates, signal_and_interference
 from pipeline.radio.topology import Topology
 from pipeline.schemes.base import Inbox, Message, Scheme, Setup, View, from_bits, to_bits
 from pipeline.schemes.binary import action_beams
@@ -35,6 +36,14 @@ class TakingTurns(Scheme):
 
     def beams(self, view: View) -> np.ndarray:
         return action_beams(view.channels, self.known[..., 0], self.setup.topology.group)
+
+
+def starting_rates(h: np.ndarray, local: np.ndarray) -> np.ndarray:
+    """Rates [..., user] before the first turn, when every β is 1.
+
+    Takes the true h[..., bs, user, antenna], and the same as each BS knows it, in its own order.
+    """
+    return rates(link_gains(h, slnr_beams(local, 0)))
 
 
 def weight_matrix(known: np.ndarray, topology: Topology, bs: np.ndarray) -> np.ndarray:

@@ -8,6 +8,14 @@ from pipeline.settings.checks import one_of, within
 LEARNED_SCHEMES = ("dqn", "dqn_paper", "learned_pricing")
 
 
+def check_scale(scheme: str, n_cells: int, group: int) -> None:
+    """Refuse the paper's DQN on a network that is larger than a neighbourhood."""
+    require(
+        scheme != "dqn_paper" or group == n_cells,
+        f"dqn_paper does not scale to {n_cells} cells, as its state grows with 2^N_C: use dqn.",
+    )
+
+
 @dataclass
 class Model:
     """A neural network and the state that it reads."""
@@ -37,7 +45,7 @@ class Agent:
     """Training episodes, cycling over the training drops."""
     parallel_episodes: int = 64
     """Episodes played side by side between updates."""
-    learning_rate: float = 0.004
+    learning_rate: float = 0.002
     decay: bool = True
     """Anneal the learning rate to zero along a cosine."""
     clip_norm: float = 1.0
@@ -54,7 +62,7 @@ class Agent:
     # The rest is read by the DQN learners only.
     all_actions: bool = True
     """Fit the simulator's reward for every action, not the TD target of the action taken."""
-    lookahead_slots: int = 3
+    lookahead_slots: int = 5
     """With all_actions: judge an action this many slots later, as it is held for a round."""
     gamma: float = 0.0
     """Discount of the TD target."""

@@ -1,0 +1,113 @@
+"""The targets of the Q-learners against plain transcriptions, and what the shipped ones learn."""
+
+import copy
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import torch
+
+from pipeline.api import Channel, Network, System, compare, draw_channels, make_scheme
+from pipeline.experiment.composition import compose
+from pipeline.learning.checkpoint import new_network
+from pipeline.learning.dqn import Dqn
+from pipeline.learning.q_learners import AllActionLearner, TdLearner
+from pipeline.learning.train import train
+from pipeline.radio import gain_table
+from pipeline.schemes.loop import play
+from pipeline.settings import Agent, Model
+
+CELLS = 3
+TD = Agent(all_actions=False, lookahead_slots=0, gamma=0.9, target_period=5)
+
+
+def played(learner_type, agent, model):
+    """A learner, its transitions from random play, and the slots that they came from."""
+    scheme = Dqn(new_network(model, CELLS, seed=0), header=None)
+    scheme.epsilon = 1.0
+    channels, system = draw_channels(Network(2, CELLS), Channel(slots=8), 4), System()
+    h = channels.read() * np.float32(system.amplitude)
+    slots = list(play(scheme, h, channels.topology, system))
+    learner = learner_type(scheme, agent)
+    return learner, list(learner.transitions(play(scheme, h, channels.topology, system))), slots
+
+
+def sum_rate(gains):
+    return sum(
+        np.log2(1 + gains[j, j] / (1 + sum(gains[i, j] for i in range(CELLS) if i != j)))
+        for j in range(CELLS)
+    )
+
+
+@pytest.mark.parametrize("lookahead", [0, 2])
+def test_all_action_targets_are_the_sum_rates_of_a_later_slot(lookahead):
+    # The unsorted MLP numbers its actions as `gain_table` does.
+    _, rows, slots = played(AllActionLearner, Agent(lookahead_slots=lookahead), Model("mlp", 8))
+    assert len(rows) == len(slots) - lookahead
+    for t, row in enumerate(rows):
+        bs, later = t % CELLS, slots[t + lookahead]
+        for episode, regret in enumerate(row["regret"]):
+            gains, values = later.gains[episode].astype(float), []
+            for own in gain_table(later.channels[episode, bs], bs):
+                gains[bs] = own
+                values.append(sum_rate(gains))
+            np.testing.assert_allclose(regret, max(values) - np.array(values), atol=2e-3)
+
+
+def test_the_td_reward_is_the_change_in_sum_rate():
+    _, rows, slots = played(TdLearner, TD, Model("mlp", 8))
+    for episode in range(4):
+        h = slots[0].channels[episode]
+        all_ones = np.array([gain_table(h[bs], bs)[-1] for bs in range(CELLS)])
+        totals = [sum_rate(all_ones), *(sum_rate(slot.gains[episode]) for slot in slots[:-1])]
+        rewards = [row["reward"][episode] for row in rows]
+        np.testing.assert_allclose(rewards, np.diff(totals), atol=2e-3)
+    np.testing.assert_array_equal(rows[2]["next_state"], rows[3]["state"])
+
+
+@pytest.mark.parametrize("double", [False, True])
+def test_the_td_loss_is_that_of_dqn_or_double_dqn(double):
+    model = Model("mlp", 8)
+    learner, rows, _ = played(TdLearner, replace(TD, double=double), model)
+    network = learner.scheme.network
+    target = copy.deepcopy(network)
+    network.load_state_dict(new_network(model, CELLS, seed=1).state_dict())
+    batch = {name: torch.from_numpy(column) for name, column in rows[3].items()}
+
+    def expected(frozen):
+        losses = []
+        for state, action, reward, after in zip(*batch.values(), strict=True):
+            best = (network if double else frozen)(after).argmax()
+            error = abs(reward + 0.9 * frozen(after)[best] - network(state)[action]).item()
+            losses.append(error**2 / 2 if error < 1 else error - 0.5)
+        return pytest.approx(np.mean(losses), rel=1e-5)
+
+    assert learner.loss(batch, update=4, done=0).item() == expected(target)
+    assert learner.loss(batch, update=5, done=0).item() == expected(network)
+
+
+def test_the_equivariant_q_of_the_held_action_does_not_carry_the_sum_rate():
+    # Keeping an action changes nothing, so its Q must not depend on the gain table.
+    learner, rows, _ = played(TdLearner, TD, Model(width=8))
+    state, held = torch.from_numpy(rows[CELLS]["state"]), rows[0]["action"]
+    louder = state.unflatten(1, (CELLS, -1)).clone()
+    louder[..., -(2**CELLS) :] *= 100
+    change = (learner.scheme.network(louder.flatten(1)) - learner.scheme.network(state)).detach()
+    np.testing.assert_allclose(change[np.arange(4), held], 0, atol=1e-5)
+    assert change.abs().amax(1).min() > 0.1
+
+
+@pytest.mark.parametrize("model", ["mlp_64", "equivariant"])
+@pytest.mark.parametrize("agent", ["all_actions", "double"])
+def test_every_model_learns_with_every_tuned_agent(model, agent, tmp_path):
+    short = ["agent.episodes=2000", "agent.batch=128", "agent.transitions_per_update=32"]
+    config = compose([f"agent={agent}", f"model={model}", *short])
+    training, validation, test = (
+        draw_channels(Network(2, 4), Channel(slots=16), count, split=split)
+        for split, count in (("train", 2000), ("validation", 50), ("test", 300))
+    )
+    path = tmp_path / "policy"
+    train(config.model, config.agent, training, validation, System(), seed=0, checkpoint=path)
+    schemes = {"dqn": make_scheme("dqn", checkpoint=path), "best": make_scheme("best_response")}
+    gain = compare(test, schemes).gain
+    assert gain["dqn"] > 0.4 * gain["best"]
