@@ -13,7 +13,7 @@ from pipeline.settings import Agent, Channel, Model, Network, System
 
 _CONFIGS = {
     "dqn": ("equivariant", "all_actions"),
-    "dqn_paper": ("mlp", "paper"),
+    "dqn_paper": ("mlp_paper", "paper"),
     "learned_pricing": ("recurrent", "learned_pricing"),
 }
 

@@ -1,24 +1,23 @@
-# From the DQN as printed to ours. Each variant keeps the changes of those above it.
+# From dqn_paper to dqn, both at full scale. Each variant keeps the changes of those above it.
 title: From the paper's DQN to ours, one change at a time
 cumulative: true
 overrides:
   - agent=paper
-  - model=mlp
+  - model=mlp_paper
   - agent.scheme=dqn
   - schemes=[dqn]
-  - agent.episodes=3000
-  - agent.target_period=300  # As many copies of the target network as at full scale.
-  - data.validation=200
-  - episodes=1000
+  - episodes=2000
 variants:
-  as printed: [model.sort_users=false]
-  rate 0.0005 with decay: [agent.learning_rate=0.0005, agent.decay=true]
+  as printed: []
+  sorted users: [model=mlp]
   double DQN: [agent.double=true]
-  sorted users: [model.sort_users=true]
-  gamma 0: [agent.gamma=0]
-  all-action targets: [agent.all_actions=true]
+  gamma 0.5: [agent.gamma=0.5]
+  rate 0.002 with decay: [agent.learning_rate=0.002, agent.decay=true]
+  schedule of agent=double: [agent=double]
+  all-action targets: [agent.all_actions=true, agent.gamma=0, agent.double=false]
+  our shorter schedule: [agent=all_actions, agent.lookahead_slots=0, agent.broaden=0]
   equivariant network: [model=equivariant, model.history=false]
   history: [model.history=true]
-  lookahead: [agent.lookahead_slots=3]
-  our rate, exploration and data: [agent=all_actions, agent.learning_rate=0.004]
-figure: {x: variant, y: gain, schemes: [dqn]}
+  lookahead: [agent.lookahead_slots=5]
+  broad data: [agent.broaden=0.1]
+figure: {x: variant, y: [gain, gain_first_round], schemes: [dqn]}

@@ -4,11 +4,12 @@ overrides:
   - network.n_cells=19,37,61
   - data.train=2560
   - data.validation=32
+  - agent.episodes=2560
   - episodes=100
   - wmmse_episodes=100
 variants:
-  binary weights: ["schemes=[dqn]", agent.episodes=640, agent.transitions_per_update=64]
-  prices: ["schemes=[pricing,learned_pricing]", agent.episodes=2560]
+  binary weights: ["schemes=[dqn]", agent.transitions_per_update=64]
+  prices: ["schemes=[pricing,learned_pricing]"]
   centralised: ["network.n_cells=choice(19)", "schemes=[best_response,wmmse]"]
 training:
   - network.n_cells=19

@@ -1,10 +1,10 @@
 title: Double DQN against its learning rate and discount
 overrides:
   - agent=double
-  - agent.learning_rate=0.0001,0.0005,0.003
+  - agent.learning_rate=0.0005,0.002,0.008
   - agent.gamma=0,0.5,0.99
   - schemes=[dqn]
-  - agent.episodes=2000
+  - agent.episodes=8000
   - data.validation=200
   - episodes=1000
 figure: {x: agent.learning_rate, hue: agent.gamma, log_x: true, y: gain, schemes: [dqn]}

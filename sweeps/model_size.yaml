@@ -2,8 +2,9 @@
 title: Gain against the Q-network
 overrides:
   - model=mlp_64,mlp,mlp_256,mlp_512,equivariant
+  - agent.learning_rate=0.0005,0.002
   - schemes=[dqn]
-  - agent.episodes=2000
+  - agent.episodes=4000
   - data.validation=200
   - episodes=1000
-figure: {x: model, y: gain, schemes: [dqn]}
+figure: {x: model, hue: agent.learning_rate, y: gain, schemes: [dqn]}

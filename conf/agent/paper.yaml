@@ -6,8 +6,10 @@ gamma: 0.99
 learning_rate: 0.003
 decay: false
 episodes: 20000
+batch: 2048  # With small batches it learns nothing at this rate: see +sweep=open_choices.
+transitions_per_update: 512
+target_period: 500
 epsilon_start: 1.0
-epsilon_end: 0.05
+epsilon_end: 0.02
 replay: 50000
-target_period: 2000
 broaden: 0.0

@@ -32,7 +32,7 @@ _AGENT_OF_SCHEME = {
     "dqn_paper": "paper",
     "learned_pricing": "learned_pricing",
 }
-_MODEL_OF_AGENT = {"paper": "mlp", "double": "mlp", "learned_pricing": "recurrent"}
+_MODEL_OF_AGENT = {"paper": "mlp_paper", "double": "mlp", "learned_pricing": "recurrent"}
 _PATH_KEY = re.compile(r"out|init|cache_dir|data\.dir|channel\.path|checkpoints\..+|.+\.target")
 
 

@@ -21,6 +21,7 @@ from pipeline.report.tables import (
 )
 
 NOT_RUN = "Not run yet."
+_WHEN = {"First round": "gain_first_round", "Settled": "gain"}
 _RAY_TRACED = {
     "whole_file": "Policies trained on synthetic channels, scored on the whole file:",
     "synthetic": "The same policies, on the file's test split:",
@@ -110,7 +111,7 @@ def _against_best_response(networks: Sequence[Evaluation]) -> str:
     if not networks:
         return ""
     body = []
-    for when, metric in (("First round", "gain_first_round"), ("Settled", "gain")):
+    for when, metric in _WHEN.items():
         shares = []
         for each in networks:
             own, best = (each.metrics[name][metric] for name in ("dqn", "best_response"))
@@ -137,17 +138,20 @@ def _grouped(rows: Sequence[Row], keys: Sequence[str]) -> dict[tuple[str, ...], 
 
 
 def _seed_spread(results: Path) -> str:
-    rows = [row for row in _sweep_rows(results, "seeds") if row["gain"] is not None]
+    rows = [
+        row for row in _sweep_rows(results, "seeds") if None not in map(row.get, _WHEN.values())
+    ]
     keys = [key for key in swept_keys(rows) if key != "seed"]
     body = []
     for name in in_order(row["scheme"] for row in rows if row["scheme"] != REFERENCE):
         for point, own in _grouped([row for row in rows if row["scheme"] == name], keys).items():
-            gains = [row["gain"] for row in own]
-            spread = f"{100 * statistics.stdev(gains):.2f}" if len(gains) > 1 else UNDEFINED
-            average = METRICS["gain"].text(statistics.fmean(gains))
-            body.append([name, *point, str(len(gains)), average, _span(gains, "gain"), spread])
-    header = ["Scheme", *map(label, keys), "Seeds", "Mean gain", "Range", "Std. dev. (points)"]
-    return markdown(header, body, 1 + len(keys)) if body else ""
+            for when, metric in _WHEN.items():
+                gains = [row[metric] for row in own]
+                spread = f"{100 * statistics.stdev(gains):.2f}" if len(gains) > 1 else UNDEFINED
+                figures = [METRICS[metric].text(statistics.fmean(gains)), _span(gains, metric)]
+                body.append([name, *point, when, str(len(gains)), *figures, spread])
+    header = ["Scheme", *map(label, keys), "Gain", "Seeds", "Mean", "Range", "Std. dev. (points)"]
+    return markdown(header, body, 2 + len(keys)) if body else ""
 
 
 def _fewest_bits(results: Path) -> str:

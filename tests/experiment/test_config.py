@@ -33,7 +33,8 @@ def test_any_network_size_has_a_name():
 
 
 def test_an_agent_brings_its_model_unless_one_is_chosen():
-    assert compose(["agent=paper"]).model.kind == "mlp"
+    printed = compose(["agent=paper"]).model
+    assert (printed.kind, printed.sort_users) == ("mlp", False)
     assert compose(["model=equivariant", "agent=paper"]).model.kind == "equivariant"
     other = compose(
         for_scheme("learned_pricing", ["model=mlp", "agent.gamma=1", "agent.episodes=7"])

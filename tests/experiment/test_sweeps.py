@@ -50,6 +50,12 @@ def test_every_sweep_file_composes(name):
         assert [job.trainings["dqn"].power_dbm for job in jobs] == list(range(27, 34))
 
 
+def test_the_ablation_runs_from_dqn_paper_to_dqn():
+    first, *_, last = (job.config for job in expand(load_study("ablation"), [], trains=True))
+    printed = compose(["agent=paper", "agent.scheme=dqn"])
+    assert (policy_key(first), policy_key(last)) == (policy_key(printed), policy_key(compose([])))
+
+
 def test_variants_multiply_the_grid_and_the_command_line_wins():
     variants = {"a": ["backhaul.loss=0.5", "episodes=3"], "b": ["backhaul.delay_slots=range(1,3)"]}
     study = Study(overrides=["seed=0,1", "episodes=2"], variants=variants, training=["seed=7"])

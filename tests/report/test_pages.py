@@ -87,10 +87,14 @@ def test_blocks_of_evaluations(tmp_path, make_folder, paper_scores, block, expec
 
 
 def test_spread_over_seeds(tmp_path):
-    rows = [{"seed": seed, "scheme": "dqn", "gain": 0.05 + seed / 100} for seed in range(3)]
+    rows = [
+        {"seed": seed, "scheme": "dqn", "gain": 0.05 + seed / 100, "gain_first_round": seed / 50}
+        for seed in range(3)
+    ]
     write_rows(tmp_path / "sweeps" / "seeds" / "table.csv", rows)
     text = squeezed(Blocks(tmp_path).text("seed_spread"))
-    assert "| dqn | 3 | +6.0% | +5.0% to +7.0% | 1.00 |" in text
+    assert "| dqn | Settled | 3 | +6.0% | +5.0% to +7.0% | 1.00 |" in text
+    assert "| dqn | First round | 3 | +2.0% | +0.0% to +4.0% | 2.00 |" in text
 
 
 @pytest.mark.parametrize(

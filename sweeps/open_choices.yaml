@@ -1,0 +1,14 @@
+# Each variant changes one thing that the paper leaves open; the last, the length of training.
+title: The printed DQN against what the paper leaves open
+overrides:
+  - agent=paper
+  - schemes=[dqn_paper]
+  - episodes=2000
+variants:
+  our choices: []
+  batches of 128: [agent.batch=128, agent.transitions_per_update=128, agent.target_period=2000]
+  target copy every 20: [agent.target_period=20]
+  epsilon from 0.2: [agent.epsilon_start=0.2]
+  linear gains: [model.log_gains=false]
+  (4, 7), 60,000 episodes: [network=nt4_nc7, agent.episodes=60000]
+figure: {x: variant, y: [gain, gain_first_round], schemes: [dqn_paper]}
