@@ -21,7 +21,7 @@ generate:
     validation_share: 0.15
     test_share: 0.25
   data_seed: 0
-  source: 9998d719745ba3cf0be4
+  source: e5d3d043eb0ec24288fa
   train: 5000
   validation: 500
   test: 20000
@@ -48,7 +48,7 @@ dqn:
     validation_share: 0.15
     test_share: 0.25
   data_seed: 0
-  source: 2c2775709465b25eb11d
+  source: 431f4837e42194112f78
   train: 5000
   validation: 500
   system:
@@ -76,7 +76,7 @@ dqn:
     scheme: dqn
     episodes: 8000
     parallel_episodes: 64
-    learning_rate: 0.004
+    learning_rate: 0.002
     decay: true
     clip_norm: 1.0
     power_spread_db: 3.0
@@ -84,7 +84,7 @@ dqn:
     validations: 6
     unroll_slots: 10
     all_actions: true
-    lookahead_slots: 3
+    lookahead_slots: 5
     gamma: 0.0
     double: false
     batch: 128
@@ -118,7 +118,7 @@ dqn_paper:
     validation_share: 0.15
     test_share: 0.25
   data_seed: 0
-  source: 2c2775709465b25eb11d
+  source: 431f4837e42194112f78
   train: 5000
   validation: 500
   system:
@@ -139,7 +139,7 @@ dqn_paper:
   model:
     kind: mlp
     width: 128
-    sort_users: true
+    sort_users: false
     log_gains: true
     history: true
   agent:
@@ -157,12 +157,12 @@ dqn_paper:
     lookahead_slots: 0
     gamma: 0.99
     double: false
-    batch: 128
-    transitions_per_update: 128
+    batch: 2048
+    transitions_per_update: 512
     replay: 50000
-    target_period: 2000
+    target_period: 500
     epsilon_start: 1.0
-    epsilon_end: 0.05
+    epsilon_end: 0.02
   seed: 0
   device: cpu
 learned_pricing:
@@ -188,7 +188,7 @@ learned_pricing:
     validation_share: 0.15
     test_share: 0.25
   data_seed: 0
-  source: 2c2775709465b25eb11d
+  source: 431f4837e42194112f78
   train: 5000
   validation: 500
   system:
@@ -258,7 +258,7 @@ evaluate:
     validation_share: 0.15
     test_share: 0.25
   data_seed: 0
-  source: 9998d719745ba3cf0be4
+  source: e5d3d043eb0ec24288fa
   train: 5000
   system:
     power_dbm: 30.0
@@ -295,24 +295,24 @@ evaluate:
     beta_random:
       options: null
       device: cpu
-      source: e93ab79e8078940ef419
+      source: d8101d8a0fe10d3221c9
     ifu:
       options:
         quantiser_bits: 1
       device: cpu
-      source: 9d2c2b44ff2705b1aff4
+      source: 108e5b8f94c8152b44ef
     dqn_paper:
       options: null
       device: cpu
-      source: 78185bdfce73dc3f8f91
+      source: 290bf942d25db070c69a
     dqn:
       options: null
       device: cpu
-      source: 78185bdfce73dc3f8f91
+      source: 290bf942d25db070c69a
     best_response:
       options: null
       device: cpu
-      source: e93ab79e8078940ef419
+      source: d8101d8a0fe10d3221c9
     pricing:
       options:
         coding: turns
@@ -320,11 +320,11 @@ evaluate:
         prediction: 0.7
         shrinkage: 0.04
       device: cpu
-      source: e93ab79e8078940ef419
+      source: d8101d8a0fe10d3221c9
     learned_pricing:
       options: null
       device: cpu
-      source: 78185bdfce73dc3f8f91
+      source: 290bf942d25db070c69a
     wmmse_delayed:
       options:
         restarts: 0
@@ -332,7 +332,7 @@ evaluate:
         tolerance: 1.0e-06
         max_iterations: 2000
       device: cpu
-      source: 49b6bd397674444e6c9c
+      source: 958add50e87d1603f630
     wmmse:
       options:
         restarts: 0
@@ -340,4 +340,4 @@ evaluate:
         tolerance: 1.0e-06
         max_iterations: 2000
       device: cpu
-      source: 49b6bd397674444e6c9c
+      source: 958add50e87d1603f630
