@@ -1,21 +1,13 @@
 """The default learners, and briefly trained policies to time."""
 
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
-import yaml
-
-from benchmarks.measure import ROOT
 from pipeline.learning.train import train
 from pipeline.radio.channels import Channels
 from pipeline.radio.synthetic import draw_channels
 from pipeline.settings import Agent, Channel, Model, Network, System
-
-_CONFIGS = {
-    "dqn": ("equivariant", "all_actions"),
-    "dqn_paper": ("mlp_paper", "paper"),
-    "learned_pricing": ("recurrent", "learned_pricing"),
-}
 
 
 def episodes_of(n_cells: int, count: int, split: str = "test", slots: int = 50) -> Channels:
@@ -24,13 +16,14 @@ def episodes_of(n_cells: int, count: int, split: str = "test", slots: int = 50) 
     return draw_channels(network, Channel(slots=slots), count, split=split)
 
 
+@cache  # Keeps Hydra out of the timed runs.
 def settings_of(scheme: str) -> tuple[Model, Agent]:
     """The model and the agent that conf/ gives a scheme."""
-    model, agent = (
-        yaml.safe_load((ROOT / "conf" / group / f"{name}.yaml").read_text(encoding="utf-8"))
-        for group, name in zip(("model", "agent"), _CONFIGS[scheme], strict=True)
-    )
-    return Model(**model), Agent(**agent)
+    # Imported here, so that Hydra does not count towards the peak memory of scoring.
+    from pipeline.experiment.composition import compose, for_scheme
+
+    config = compose(for_scheme(scheme, []))
+    return config.model, config.agent
 
 
 def trained(scheme: str, episodes: int, folder: Path) -> Path:
