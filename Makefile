@@ -48,8 +48,10 @@ ui: $(READY)
 bench: $(READY)
 	$(BIN)/python -m benchmarks.run $(ARGS)
 
-# Most installed modules are never imported, and compiling them all would double the install time.
+# Where Python may not write bytecode, each command would compile its imports anew. compileall does
+# it once, on every core. Some packages ship files that are not meant to compile.
 $(READY): pyproject.toml constraints.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable '.[dev,bench]'
+	$(BIN)/python -m compileall -qq -j 0 .venv/lib pipeline > /dev/null 2>&1 || true
 	touch $@

@@ -18,15 +18,7 @@ stages:
       cmd: python -m pipeline.experiment.configure ${item.overrides} ${scoring} out=results/${key}
       deps:
         - conf
-        - pipeline/api.py
-        - pipeline/experiment/composition.py
-        - pipeline/experiment/configure.py
-        - pipeline/experiment/recipes.py
-        - pipeline/experiment/schema.py
-        - pipeline/learning
-        - pipeline/radio
-        - pipeline/schemes
-        - pipeline/settings
+        - pipeline
       outs:
         - results/${key}/params.yaml: {cache: false}
 
@@ -36,7 +28,7 @@ stages:
       cmd: python -m pipeline.generate ${item.overrides} data.dir=data/${key} out=data/${key}
       deps:
         - ${item.input}
-        - pipeline/experiment/data.py
+        - pipeline/experiment/cache/datasets.py
       params:
         - results/${key}/params.yaml: [generate]
       outs:
@@ -50,7 +42,7 @@ stages:
         data.dir=data/${key} out=results/${key}
       deps:
         - data/${key}
-        - pipeline/experiment/policies.py
+        - pipeline/experiment/cache/policies.py
       params:
         - results/${key}/params.yaml: [dqn]
       outs:
@@ -65,7 +57,7 @@ stages:
         data.dir=data/${key} out=results/${key}
       deps:
         - data/${key}
-        - pipeline/experiment/policies.py
+        - pipeline/experiment/cache/policies.py
       params:
         - results/${key}/params.yaml: [dqn_paper]
       outs:
@@ -80,7 +72,7 @@ stages:
         data.dir=data/${key} out=results/${key}
       deps:
         - data/${key}
-        - pipeline/experiment/policies.py
+        - pipeline/experiment/cache/policies.py
       params:
         - results/${key}/params.yaml: [learned_pricing]
       outs:
@@ -95,9 +87,10 @@ stages:
         data.dir=data/${key} out=results/${key}
       deps:
         - data/${key}
-        - pipeline/experiment/scoring.py
+        - pipeline/experiment/cache/scorer.py
         - pipeline/report/evaluation.py
-        - pipeline/report/files.py
+        - pipeline/report/csv_rows.py
+        - pipeline/report/metrics.py
         - pipeline/report/statistics.py
         - results/${key}/dqn.safetensors
         - results/${key}/dqn_paper.safetensors

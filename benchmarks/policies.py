@@ -4,9 +4,9 @@ from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
-from pipeline.learning.train import train
+from pipeline.learning.training import train
 from pipeline.radio.channels import Channels
-from pipeline.radio.synthetic import draw_channels
+from pipeline.radio.drawing import draw_channels
 from pipeline.settings import Agent, Channel, Model, Network, System
 
 
@@ -20,7 +20,7 @@ def episodes_of(n_cells: int, count: int, split: str = "test", slots: int = 50) 
 def settings_of(scheme: str) -> tuple[Model, Agent]:
     """The model and the agent that conf/ gives a scheme."""
     # Imported here, so that Hydra does not count towards the peak memory of scoring.
-    from pipeline.experiment.composition import compose, for_scheme
+    from pipeline.experiment.config.composition import compose, for_scheme
 
     config = compose(for_scheme(scheme, []))
     return config.model, config.agent

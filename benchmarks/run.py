@@ -15,8 +15,8 @@ from typing import Any
 from tabulate import tabulate
 
 from benchmarks.measure import ROOT, Figure, isolated
-from pipeline.atomic import write_text
-from pipeline.errors import InputError, require
+from pipeline.errors import InputError, readable, require
+from pipeline.records import write_text
 
 FORMAT_VERSION = 1
 SECTIONS = {
@@ -59,11 +59,7 @@ def read_results(path: Path) -> dict[str, Any]:
     if not path.exists():
         return {}
     stored = json.loads(path.read_text(encoding="utf-8"))
-    require(
-        stored["format_version"] <= FORMAT_VERSION,
-        f"{path} has format {stored['format_version']}, and this release reads up to "
-        f"{FORMAT_VERSION}: upgrade thinbeam, or delete the file.",
-    )
+    readable(path, stored["format_version"], FORMAT_VERSION)
     return stored["sections"]
 
 

@@ -10,11 +10,12 @@ import numpy as np
 from benchmarks.measure import Figure, isolated, peak_mb, seconds
 from benchmarks.policies import episodes_of, trained
 from pipeline.api import make_scheme
-from pipeline.radio.synthetic import draw_drops
-from pipeline.schemes.base import Scheme
-from pipeline.schemes.scoring import score
+from pipeline.radio.drawing import draw_drops
+from pipeline.radio.models import model_of
+from pipeline.schemes.table import LEARNED_SCHEMES
 from pipeline.settings import Channel, Network, System
-from pipeline.settings.learning import LEARNED_SCHEMES
+from pipeline.simulator.interface import Scheme
+from pipeline.simulator.scores import score
 
 _TRAINING_EPISODES = 64
 _ALLOCATOR_SLACK = 0.02
@@ -28,8 +29,8 @@ def _score(name: str, checkpoint: Path, n_cells: int, episodes: int) -> tuple[fl
     scheme, kept = make_scheme(name, checkpoint=checkpoint), []
     score(scheme, episodes_of(n_cells, 1), System())  # Loads the kernels.
     spent_s = seconds(lambda: kept.append(score(scheme, episodes_of(n_cells, episodes), System())))
-    drop = draw_drops(Network(n_cells=n_cells), Channel(), 1, 0, "test")
-    drops_bytes = episodes * (drop.positions_m.nbytes + drop.gain_db.nbytes)
+    drop = draw_drops(model_of(Network(n_cells=n_cells), Channel()), 1, 0, "test")
+    drops_bytes = episodes * sum(array.nbytes for array in drop.values())
     kept_bytes = kept[0].slot_rate.nbytes + kept[0].user_rate.nbytes + drops_bytes
     return spent_s, peak_mb(), kept_bytes / 1e6
 

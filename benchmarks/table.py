@@ -7,9 +7,10 @@ import numpy as np
 
 from benchmarks.accuracy import KINDS, hard_channels, literal_table
 from benchmarks.measure import Figure, seconds
-from pipeline.radio import gain_table, reference
-from pipeline.radio.synthetic import draw_channels
-from pipeline.schemes.base import to_bits
+from pipeline.radio import gain_table
+from pipeline.radio.beams import reference
+from pipeline.radio.bits import to_bits
+from pipeline.radio.drawing import draw_channels
 from pipeline.settings import Channel, Network, System
 
 _NUMPY_ROWS = 256

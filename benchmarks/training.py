@@ -13,12 +13,12 @@ from stable_baselines3.common.vec_env import DummyVecEnv
 from benchmarks.measure import Figure, seconds
 from benchmarks.policies import episodes_of, settings_of, trained
 from pipeline.gym import BeamformingEnv
-from pipeline.learning.mlp import LAYERS, Mlp
+from pipeline.learning.dqn.mlp import LAYERS, Mlp
 from pipeline.radio.channels import Channels
-from pipeline.schemes.base import Setup, View
-from pipeline.schemes.loop import play
-from pipeline.schemes.turns import TakingTurns
 from pipeline.settings import Agent, Model, System
+from pipeline.simulator.interface import Setup, View
+from pipeline.simulator.loop import play
+from pipeline.simulator.turns import TakingTurns
 
 
 class _TimedEnvs(DummyVecEnv):

@@ -1,5 +1,5 @@
 # The keys of all stages. docs/pipeline.md explains each; pipeline/settings holds the defaults of
-# the groups, and of backhaul, report, scheduler and scheme.
+# the groups, and of backhaul, report and scheduler; pipeline/schemes/table.py those of scheme.
 defaults:
   - schema
   - network: nt3_nc6

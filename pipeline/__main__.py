@@ -15,19 +15,13 @@ def main() -> None:
         description="Multicell beamforming over a thin backhaul.",
         epilog="`thinbeam STAGE --help` lists the config keys.",
     )
-    parser.add_argument("--version", action="version", version=_version())
+    installed = [each.version for each in metadata.distributions(name="thinbeam")]
+    parser.add_argument("--version", action="version", version=[*installed, "not installed"][0])
     parser.add_argument("stage", choices=STAGES)
     parser.add_argument("arguments", nargs=argparse.REMAINDER, help="KEY=VALUE overrides")
     chosen = parser.parse_args()
     stage = getattr(importlib.import_module(f"pipeline.{chosen.stage}"), chosen.stage)
     run_stage(stage, chosen.arguments)
-
-
-def _version() -> str:
-    try:
-        return metadata.version("thinbeam")
-    except metadata.PackageNotFoundError:
-        return "not installed"
 
 
 if __name__ == "__main__":

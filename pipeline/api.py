@@ -4,19 +4,19 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pipeline.errors import InputError, require
+from pipeline.errors import InputError, one_of, require
+from pipeline.learning.header import read_header
+from pipeline.radio.bits import from_bits, to_bits
 from pipeline.radio.channels import Channels
+from pipeline.radio.drawing import draw_channels
 from pipeline.radio.files import from_array, open_channels
-from pipeline.radio.synthetic import draw_channels
-from pipeline.report.statistics import summarise_all
-from pipeline.schemes.base import Inbox, Message, Scheme, Setup, View, from_bits, to_bits
-from pipeline.schemes.catalogue import built_in, from_target
-from pipeline.schemes.locality import check_locality
-from pipeline.schemes.registry import SCHEME_NAMES
-from pipeline.schemes.scoring import score
+from pipeline.report.metrics import summarise_all
+from pipeline.schemes.making import built_in, class_of, from_target
+from pipeline.schemes.table import LEARNED_SCHEMES, SCHEMES
 from pipeline.settings import Backhaul, Channel, Network, Report, Scheduler, System
-from pipeline.settings.checks import one_of
-from pipeline.settings.learning import LEARNED_SCHEMES
+from pipeline.simulator.interface import Inbox, Message, Scheme, Setup, View
+from pipeline.simulator.locality import check_locality
+from pipeline.simulator.scores import score
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -66,16 +66,15 @@ def make_scheme(
     """
     if target is not None:
         return from_target(target, options or {})
-    one_of("scheme", name, SCHEME_NAMES)
+    one_of("scheme", name, SCHEMES)
     if name not in LEARNED_SCHEMES:
         return built_in(name, options)
     if checkpoint is None:
         raise InputError(f"{name} needs a checkpoint: train one with `python -m pipeline.train`.")
-    from pipeline.learning.checkpoint import load_network, policy_of  # torch is slow to import
+    from pipeline.learning.checkpoint import load_network  # torch is slow to import
 
-    network, header = load_network(Path(checkpoint), device)
-    require(header.scheme == name, f"{checkpoint} holds {header.scheme}, not {name}: score that.")
-    return policy_of(network, header)
+    header = read_header(Path(checkpoint), name)
+    return class_of(name)(load_network(Path(checkpoint), header, device), header)
 
 
 def compare(
@@ -98,7 +97,7 @@ def compare(
     chosen |= schemes if isinstance(schemes, Mapping) else {n: make_scheme(n) for n in schemes}
     for name, scheme in chosen.items():
         scheme.check(channels)
-        if type(scheme).fit is not Scheme.fit:
+        if scheme.needs_fitting:
             _check_training(name, training, channels)
     scores = {}
     for name, scheme in chosen.items():

@@ -1,4 +1,6 @@
-"""Exceptions for failures that a user can mend."""
+"""Failures that a user can mend, and the checks that raise them."""
+
+from collections.abc import Collection
 
 
 class InputError(ValueError):
@@ -13,3 +15,23 @@ def require(condition: bool, message: str) -> None:
     """Raise `InputError(message)` unless the condition holds."""
     if not condition:
         raise InputError(message)
+
+
+def within(key: str, value: float | None, low: float, high: float) -> None:
+    """Refuse a value outside [low, high], NaN included. None means unset, and passes."""
+    if value is not None:
+        require(low <= value <= high, f"{key}={value} is out of range: use {low:g} to {high:g}.")
+
+
+def one_of(key: str, value: str, choices: Collection[str]) -> None:
+    """Refuse a value that is not among the choices."""
+    require(value in choices, f"{key}={value} is unknown: use one of {', '.join(choices)}.")
+
+
+def readable(what: object, version: int, newest: int) -> None:
+    """Refuse a file that a later release wrote."""
+    require(
+        version <= newest,
+        f"{what} has format version {version:g}, and this thinbeam reads up to {newest}: "
+        "upgrade thinbeam.",
+    )

@@ -1,17 +1,18 @@
 """The evaluate stage."""
 
-from pipeline.experiment.checks import check_scoring, found_checkpoints
 from pipeline.experiment.cli import run_stage
-from pipeline.experiment.schema import Config
+from pipeline.experiment.config.checkpoints import check_scoring, found_checkpoints
+from pipeline.experiment.config.schema import Config
 
 
 def evaluate(config: Config) -> None:
     """Score schemes on the same episodes, and write metrics.json."""
     checkpoints, out = found_checkpoints(config), config.out_dir
     check_scoring(config, checkpoints)
-    from pipeline.experiment.scoring import Scorer
-    from pipeline.experiment.storage import write_json, write_scores
-    from pipeline.experiment.tracking import stage_run
+    from pipeline.experiment.cache.entries import write_scores
+    from pipeline.experiment.cache.scorer import Scorer
+    from pipeline.experiment.tracking.runs import stage_run
+    from pipeline.records import write_json
     from pipeline.report.evaluation import write_tables
     from pipeline.report.tables import console_table
 

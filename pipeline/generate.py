@@ -1,15 +1,15 @@
 """The generate stage."""
 
 from pipeline.experiment.cli import run_stage
-from pipeline.experiment.schema import Config
+from pipeline.experiment.config.schema import Config
 
 
 def generate(config: Config) -> None:
     """Draw the training, validation and test data, or check and split a channel file."""
-    from pipeline.experiment.data import Dataset
-    from pipeline.experiment.storage import write_record
-    from pipeline.experiment.tracking import stage_run
-    from pipeline.radio.synthetic import SPLITS
+    from pipeline.experiment.cache.datasets import Dataset
+    from pipeline.experiment.tracking.runs import stage_run
+    from pipeline.radio.drawing import SPLITS
+    from pipeline.records import write_record
 
     data, scored = Dataset(config), config.split or ("all" if config.from_file else "test")
     with stage_run("generate", config) as run:

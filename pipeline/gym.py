@@ -10,12 +10,12 @@ import numpy as np
 
 from pipeline.errors import InputError, require
 from pipeline.radio.channels import Channels
-from pipeline.radio.synthetic import draw_channels
-from pipeline.schemes.base import View
-from pipeline.schemes.loop import Slot, play
-from pipeline.schemes.paper_state import paper_state
-from pipeline.schemes.turns import TakingTurns, starting_rates, weight_matrix
+from pipeline.radio.drawing import draw_channels
 from pipeline.settings import Channel, Network, System
+from pipeline.simulator.interface import View
+from pipeline.simulator.loop import Slot, play
+from pipeline.simulator.paper_state import paper_state
+from pipeline.simulator.turns import TakingTurns, starting_rates, weight_matrix
 
 try:
     import gymnasium

@@ -13,12 +13,12 @@ if __name__ == "inspect":
     importlib.import_module("inspect")
 else:
     from pipeline.experiment.cli import run_stage
-    from pipeline.experiment.schema import Config
+    from pipeline.experiment.config.schema import Config
 
 
 def inspect(config: "Config") -> None:
     """Print the sizes, SNRs, blocked links and time correlation of the channels."""
-    from pipeline.experiment.data import Dataset
+    from pipeline.experiment.cache.datasets import Dataset
     from pipeline.radio.files import describe
 
     channels = Dataset(config).episodes(config.split or "all", config.episodes)

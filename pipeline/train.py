@@ -1,16 +1,16 @@
 """The train stage."""
 
-from pipeline.experiment.checks import check_training
 from pipeline.experiment.cli import run_stage
-from pipeline.experiment.schema import Config
+from pipeline.experiment.config.checkpoints import check_training
+from pipeline.experiment.config.schema import Config
 
 
 def train(config: Config) -> None:
     """Train the agent's scheme, and keep the policy that does best on validation data."""
     check_training(config)
-    from pipeline.experiment.data import Dataset
-    from pipeline.experiment.policies import trained
-    from pipeline.experiment.tracking import stage_run
+    from pipeline.experiment.cache.datasets import Dataset
+    from pipeline.experiment.cache.policies import trained
+    from pipeline.experiment.tracking.runs import stage_run
 
     data = Dataset(config)
     with stage_run("train", config) as run:

@@ -43,7 +43,7 @@ def test_a_section_replaces_only_itself(tmp_path):
 
 def test_a_newer_format_is_refused(tmp_path):
     (tmp_path / "new.json").write_text(json.dumps({"format_version": 2}))
-    with pytest.raises(InputError, match="format 2"):
+    with pytest.raises(InputError, match="format version 2"):
         read_results(tmp_path / "new.json")
 
 

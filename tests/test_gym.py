@@ -7,8 +7,8 @@ from gymnasium.utils.env_checker import check_env  # noqa: E402
 
 from pipeline.errors import InputError  # noqa: E402
 from pipeline.gym import BeamformingEnv  # noqa: E402
-from pipeline.radio import reference  # noqa: E402
-from pipeline.radio.synthetic import draw_channels  # noqa: E402
+from pipeline.radio.beams import reference  # noqa: E402
+from pipeline.radio.drawing import draw_channels  # noqa: E402
 from pipeline.settings import Backhaul, Channel, Network, System  # noqa: E402
 
 

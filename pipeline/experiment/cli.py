@@ -13,17 +13,11 @@ from pathlib import Path
 import yaml
 
 from pipeline.errors import Diverged, InputError, require
-from pipeline.experiment.composition import (
-    GROUPS,
-    INSTALLED,
-    compose,
-    key_of,
-    loader,
-    parse,
-    value_of,
-)
-from pipeline.experiment.schema import Config
-from pipeline.experiment.studies import JobsFailed, Study, expand, load_study, sweep_files
+from pipeline.experiment.config.composition import GROUPS, compose, key_of, parse, value_of
+from pipeline.experiment.config.hydra_adapter import choices
+from pipeline.experiment.config.schema import Config
+from pipeline.experiment.sweep.plan import JobsFailed, Study, expand, load_study, sweep_files
+from pipeline.sources import INSTALLED
 
 Stage = Callable[[Config], None]
 
@@ -103,7 +97,7 @@ def _run_many(stage: Stage, sweep: str | None, overrides: list[str], *, show: bo
     if sweep is not None and stage.__name__ == "figures" and not show:
         config = compose(overrides)
         _keep_caches_here(config)
-        from pipeline.experiment.sweeps import redraw
+        from pipeline.experiment.sweep.runner import redraw
 
         redraw(sweep, config)
         return
@@ -114,7 +108,7 @@ def _run_many(stage: Stage, sweep: str | None, overrides: list[str], *, show: bo
             print(f"--- # {job.name}", _listing(job.config), sep="\n")
     elif scores:
         _keep_caches_here(jobs[0].config)
-        from pipeline.experiment.sweeps import run_sweep
+        from pipeline.experiment.sweep.runner import run_sweep
 
         run_sweep(sweep or "multirun", study, jobs, overrides)
     else:
@@ -131,7 +125,7 @@ def _keep_caches_here(config: Config) -> None:
 
 
 def _choices() -> str:
-    options = {group: loader().get_group_options(group) for group in GROUPS}
+    options = {group: choices(group) for group in GROUPS}
     options["network"].append("any other ntA_ncB")
     options["+sweep"] = list(sweep_files())
     lines = [f"  {group}: {', '.join(names)}" for group, names in options.items()]

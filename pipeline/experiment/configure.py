@@ -9,11 +9,11 @@ from collections.abc import Sequence
 
 import yaml
 
-from pipeline.atomic import write_text
+from pipeline.experiment.cache.keys import channel_recipe, evaluation_recipe, training_recipe
 from pipeline.experiment.cli import short_errors
-from pipeline.experiment.composition import compose, for_scheme, parse
-from pipeline.experiment.recipes import channel_recipe, evaluation_recipe, training_recipe
-from pipeline.settings.learning import LEARNED_SCHEMES
+from pipeline.experiment.config.composition import compose, for_scheme, parse
+from pipeline.records import write_text
+from pipeline.schemes.table import LEARNED_SCHEMES
 
 
 def configure(arguments: Sequence[str]) -> None:

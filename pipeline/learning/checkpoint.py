@@ -1,21 +1,19 @@
 """Policies on disk: plain weights and a JSON header in a safetensors file, never a pickle."""
 
 import json
-from dataclasses import asdict
 from pathlib import Path
 
 import safetensors.torch
 import torch
 
-from pipeline.atomic import atomic_path
 from pipeline.errors import InputError
-from pipeline.learning.dqn import Dqn, QNetwork
-from pipeline.learning.equivariant import Equivariant
-from pipeline.learning.header import HEADER_KEY, Header, read_header
-from pipeline.learning.learned_pricing import LearnedPricing
-from pipeline.learning.mlp import Mlp
-from pipeline.learning.policy import Policy, torch_device
-from pipeline.learning.price_network import PriceNetwork
+from pipeline.learning.dqn.equivariant import Equivariant
+from pipeline.learning.dqn.mlp import Mlp
+from pipeline.learning.dqn.scheme import QNetwork
+from pipeline.learning.header import HEADER_KEY, Header
+from pipeline.learning.neural import torch_device
+from pipeline.learning.pricing.network import PriceNetwork
+from pipeline.records import atomic_path
 from pipeline.settings import Model
 
 
@@ -28,13 +26,6 @@ def new_network(model: Model, group: int, seed: int) -> QNetwork | PriceNetwork:
         return Mlp(model, group) if model.kind == "mlp" else Equivariant(model, group)
 
 
-def policy_of(network: QNetwork | PriceNetwork, header: Header) -> Policy:
-    """The scheme that plays a network."""
-    if isinstance(network, PriceNetwork):
-        return LearnedPricing(network, header)
-    return Dqn(network, header)
-
-
 def save_tensors(path: Path, tensors: dict[str, torch.Tensor], facts: object) -> None:
     """Write tensors and JSON facts atomically."""
     plain = {name: tensor.detach().cpu().contiguous() for name, tensor in tensors.items()}
@@ -43,17 +34,11 @@ def save_tensors(path: Path, tensors: dict[str, torch.Tensor], facts: object) ->
         scratch.write_bytes(safetensors.torch.save(plain, {HEADER_KEY: json.dumps(facts)}))
 
 
-def save_policy(path: Path, weights: dict[str, torch.Tensor], header: Header) -> None:
-    """Write a checkpoint."""
-    save_tensors(path, weights, asdict(header))
-
-
-def load_network(path: Path, device: str = "cpu") -> tuple[QNetwork | PriceNetwork, Header]:
-    """Read a checkpoint."""
-    header = read_header(path)
+def load_network(path: Path, header: Header, device: str = "cpu") -> QNetwork | PriceNetwork:
+    """The weights of a checkpoint."""
     try:
         network = new_network(Model(**header.model), header.group, seed=0)
         network.load_state_dict(safetensors.torch.load_file(path))
     except (RuntimeError, TypeError) as error:
         raise InputError(f"The weights in {path} do not fit its header: train it again.") from error
-    return network.to(torch_device(device)), header
+    return network.to(torch_device(device))

@@ -1,15 +1,35 @@
 """Training episodes: the training drops in a cycle, under varied conditions."""
 
+from collections.abc import Iterator
+from dataclasses import dataclass
+
 import numpy as np
 
 from pipeline.radio.channels import Channels
+from pipeline.radio.topology import Topology
 from pipeline.settings import Agent, System
+from pipeline.simulator.interface import Scheme
+from pipeline.simulator.loop import Slot, play
 
 # The range that a broadened episode is drawn from.
 _BOOST_DB = 45.0
 _SHADOWING_DB = 8.0
 _BLOCKED_SHARE = 0.6
 _SERVING_BLOCKED_FACTOR = 0.15
+
+
+@dataclass(frozen=True)
+class Episodes:
+    """The episodes of one step of training."""
+
+    h: np.ndarray
+    topology: Topology
+    system: System
+    seed: int
+    first: int
+
+    def play(self, scheme: Scheme) -> Iterator[Slot]:
+        return play(scheme, self.h, self.topology, self.system, self.seed, self.first)
 
 
 def training_episodes(

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from safetensors import SafetensorError, safe_open
 
-from pipeline.errors import InputError, require
+from pipeline.errors import InputError, readable, require
 
 if TYPE_CHECKING:
     from pipeline.radio.channels import Channels
@@ -51,17 +51,15 @@ class Header:
             )
 
 
-def read_header(path: Path) -> Header:
-    """Read and check the header of a checkpoint."""
+def read_header(path: Path, scheme: str | None = None) -> Header:
+    """Read and check the header of a checkpoint, which must hold `scheme` if that is given."""
     require(Path(path).is_file(), f"There is no checkpoint at {path}: train one, or mend the path.")
     try:
         with safe_open(path, framework="numpy") as file:
             fields = json.loads(file.metadata()[HEADER_KEY])
-        version = fields["format_version"]
+        readable(path, fields["format_version"], FORMAT_VERSION)
         require(
-            version <= FORMAT_VERSION,
-            f"{path} has checkpoint format {version}, and this release reads up to "
-            f"{FORMAT_VERSION}: upgrade thinbeam.",
+            scheme in (None, fields["scheme"]), f"{path} holds {fields['scheme']}, not {scheme}."
         )
         return Header(**{**fields, "seen": [tuple(span) for span in fields["seen"]]})
     except (SafetensorError, json.JSONDecodeError, KeyError, TypeError) as error:

@@ -1,18 +1,14 @@
 """What the training loop asks of a learner, and the optimiser that they share."""
 
 import math
-from collections.abc import Callable, Iterator
 
 import numpy as np
 import torch
 from torch import nn
 
 from pipeline.errors import Diverged
-from pipeline.schemes.loop import Slot
+from pipeline.learning.episodes import Episodes
 from pipeline.settings import Agent
-
-Episodes = Callable[..., Iterator[Slot]]
-"""Plays a scheme on this step's training episodes: the slot loop with all else filled in."""
 
 
 class Learner:

@@ -1,5 +1,5 @@
 """Sites, fading, channel files, beams and rates. NumPy and Numba only."""
 
-from pipeline.radio.beams import binary_beams, gain_table, slnr_beams
+from pipeline.radio.beams.binary import binary_beams, gain_table, slnr_beams
 
 __all__ = ["binary_beams", "gain_table", "slnr_beams"]

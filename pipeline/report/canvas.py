@@ -18,7 +18,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
-from pipeline.atomic import atomic_path
+from pipeline.records import atomic_path
+from pipeline.schemes.table import SCHEMES
 
 _MARKERS = "osD^vPX<>p"
 _SETTINGS = {
@@ -58,28 +59,13 @@ class Style:
         return {"color": self.colour, "alpha": 0.18, "linewidth": 0}
 
 
-# Colours for colour-blind readers, most from Okabe and Ito. Centralised schemes are dashed.
-_SCHEMES = {
-    "max_slnr": Style("Max-SLNR", "#666666", "o"),
-    "beta_random": Style("Beta-random", "#B5A642", "v"),
-    "ifu": Style("IFU-selection", "#009E73", "s"),
-    "dqn_paper": Style("DQN as printed", "#56B4E9", "<"),
-    "dqn": Style("DQN", "#0072B2", "D"),
-    "best_response": Style("Best response", "#CC79A7", "p", "--"),
-    "pricing": Style("Pricing", "#E69F00", "^"),
-    "learned_pricing": Style("Learned pricing", "#D55E00", "P"),
-    "wmmse_delayed": Style("WMMSE, delayed", "#882255", ">", "--"),
-    "wmmse": Style("WMMSE", "#000000", "X", "--"),
-}
-
-
 def scheme_style(name: str) -> Style:
     """A user's scheme is styled by its name alone, so that it is the same in every figure.
 
     `scheme (version)` is drawn like the scheme, but dotted.
     """
-    if name in _SCHEMES:
-        return _SCHEMES[name]
+    if row := SCHEMES.get(name):
+        return Style(row.label, row.colour, row.marker, "--" if row.centralised else "-")
     scheme, _, version = name.partition(" ")
     if version:
         style = scheme_style(scheme)

@@ -16,13 +16,13 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.atomic import write_text
-from pipeline.errors import InputError, require
-from pipeline.report.files import Row, read_rows, write_rows
-from pipeline.report.statistics import REFERENCE, difference, gain, mean, quantiles
-from pipeline.schemes.scores import Scores
+from pipeline.errors import require
+from pipeline.records import read_record, reading, write_record
+from pipeline.report.csv_rows import Row, read_rows, write_rows
+from pipeline.report.statistics import difference, gain, mean, quantiles
+from pipeline.schemes.table import REFERENCE
+from pipeline.simulator.scores import Scores
 
-FORMAT_VERSION = 1
 PAPER_BASELINES = (REFERENCE, "beta_random", "ifu")
 _RIVALS = (*PAPER_BASELINES, "pricing")
 _TABLES = ("by_slot", "by_power", "user_rate_cdf", "paired")
@@ -76,28 +76,20 @@ def write_tables(
         for table, rows in zip(_TABLES, tables, strict=True)
     ]
     facts = {
-        "format_version": FORMAT_VERSION,
         "name": name,
         "n_antennas": int(n_antennas),
         "n_cells": int(reference.n_cells),
         "round_slots": int(reference.round_slots),
         "power_dbm": float(power_dbm),
     }
-    write_text(scenario, json.dumps(facts, indent=2) + "\n")
+    write_record(scenario, facts)
     return [*paths, scenario]
 
 
 def read_evaluation(folder: Path) -> Evaluation:
     """Read what the evaluate stage wrote."""
     scenario = folder / "tables" / "scenario.json"
-    facts = _read_json(scenario)
-    version = facts.pop("format_version", None)
-    require(isinstance(version, int), f"{scenario} is damaged: run evaluate again.")
-    require(
-        version <= FORMAT_VERSION,
-        f"{scenario} has format version {version}, and this thinbeam reads up to "
-        f"{FORMAT_VERSION}: upgrade it.",
-    )
+    facts = read_record(scenario)
     metrics = read_metrics(folder)
     tables = {table: read_rows(scenario.with_name(f"{table}.csv")) for table in _TABLES}
     for table, rows in tables.items():
@@ -105,27 +97,18 @@ def read_evaluation(folder: Path) -> Evaluation:
             {row.get("scheme") for row in rows} <= metrics.keys() and len(rows) > 0,
             f"{scenario.with_name(table)}.csv is damaged, or of another run: run evaluate again.",
         )
-    try:
+    with reading(scenario):
         return Evaluation(folder, metrics=metrics, **(facts | tables))
-    except TypeError as error:
-        raise InputError(f"{scenario} is damaged: run evaluate again.") from error
 
 
 def read_metrics(folder: Path) -> dict[str, dict[str, Any]]:
     """The folder's metrics.json."""
     path = folder / "metrics.json"
-    metrics = _read_json(path)
+    with reading(path):
+        metrics = dict(json.loads(path.read_text(encoding="utf-8")))
     whole = all(isinstance(entry, dict) and "episodes" in entry for entry in metrics.values())
     require(whole and REFERENCE in metrics, f"{path} is damaged: run evaluate again.")
     return metrics
-
-
-def _read_json(path: Path) -> dict[str, Any]:
-    require(path.is_file(), f"{path} is missing: run evaluate first, with the same out=.")
-    try:
-        return dict(json.loads(path.read_text(encoding="utf-8")))
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{path} is damaged: run evaluate again.") from error
 
 
 def _by_slot(scores: Mapping[str, Scores]) -> Iterator[Row]:

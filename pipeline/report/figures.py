@@ -14,9 +14,9 @@ from matplotlib.ticker import MaxNLocator
 from pipeline.errors import require
 from pipeline.radio.sites import site_positions_m
 from pipeline.report.canvas import Canvas, Style, plain_ticks, scheme_style, themed, wrapped
+from pipeline.report.csv_rows import write_rows
 from pipeline.report.evaluation import Evaluation, read_evaluation
-from pipeline.report.files import write_rows
-from pipeline.report.quantities import in_order, label
+from pipeline.report.metrics import in_order, label
 from pipeline.report.tables import write_table_1
 from pipeline.settings import Network
 

@@ -4,9 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
-from pipeline.errors import require
-from pipeline.report.quantities import BIT_COUNTS, METRICS
-from pipeline.settings.checks import one_of
+from pipeline.errors import one_of, require
+from pipeline.report.metrics import BIT_COUNTS, METRICS
 
 
 @dataclass(frozen=True)

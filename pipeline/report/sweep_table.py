@@ -2,9 +2,8 @@
 
 from collections.abc import Sequence
 
-from pipeline.report.files import Row
-from pipeline.report.plot_spec import PlotSpec
-from pipeline.report.quantities import (
+from pipeline.report.csv_rows import Row
+from pipeline.report.metrics import (
     BIT_COUNTS,
     METRICS,
     cell,
@@ -13,6 +12,7 @@ from pipeline.report.quantities import (
     label,
     setting,
 )
+from pipeline.report.plot_spec import PlotSpec
 from pipeline.report.tables import escape, markdown
 
 

@@ -7,27 +7,17 @@ from typing import Any
 
 from tabulate import tabulate
 
-from pipeline.atomic import write_text
+from pipeline.records import write_text
+from pipeline.report.csv_rows import write_rows
 from pipeline.report.evaluation import Evaluation
-from pipeline.report.files import write_rows
-from pipeline.report.quantities import METRICS, UNDEFINED, cell, in_order
+from pipeline.report.metrics import METRICS, UNDEFINED, cell, in_order
 
 Metrics = Mapping[str, Mapping[str, Any]]
 
 PAPER_IFU_BITS = {(3, 6): 110, (3, 7): 168, (4, 6): 160, (4, 7): 294}
 """Table I of the paper, by (N_T, N_C)."""
 
-_COLUMNS = {
-    "rate": "Rate",
-    "gain": "Gain",
-    "gain_first_round": "First round",
-    "rate_p5": "5th pct.",
-    "jain": "Jain",
-    "silenced": "Silenced",
-    "bits_per_slot": "Bits",
-    "bits_per_slot_unicast": "Unicast",
-    "episodes": "Episodes",
-}
+_COLUMNS = {key: metric.column for key, metric in METRICS.items() if metric.column}
 _WITHOUT_INTERVAL = ("rate_p5", "jain")
 _FITTED = "† Fitted on some of the scored episodes."
 _BITS_CAPTION = (
@@ -36,17 +26,6 @@ _BITS_CAPTION = (
 )
 # An underscore inside a word is not markup, and scheme names are easier to read without escapes.
 _MARKUP = re.compile(r"[\\`*\[\]<>|&~$#]|(?<![^\W_])_|_(?![^\W_])")
-_LATEX = str.maketrans(
-    {character: f"\\{character}" for character in "&%$#_{}"}
-    | {
-        "\\": r"\textbackslash{}",
-        "~": r"\textasciitilde{}",
-        "^": r"\textasciicircum{}",
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-    }
-)
 
 
 def escape(text: str) -> str:
@@ -81,20 +60,18 @@ def bits_table(evaluations: Sequence[Evaluation]) -> str:
 
 def write_table_1(evaluations: Sequence[Evaluation], out: Path) -> list[Path]:
     """Write the paper's Table I as Markdown, as LaTeX (it needs booktabs) and as CSV."""
-    header, *rows = (
-        " & ".join(text.translate(_LATEX) for text in row) + r" \\"
-        for row in _bits_rows(evaluations)
-    )
+    table = tabulate(_bits_rows(evaluations), "firstrow", "latex_booktabs", disable_numparse=True)
+    table = re.sub(" +", " ", table).replace("|", r"\textbar{}")
+    caption = rf"\caption{{{_BITS_CAPTION} Networks are $(N_T, N_C)$.}}"
     latex = [
         r"\begin{table*}",
         r"\centering",
-        rf"\caption{{{_BITS_CAPTION} Networks are $(N_T, N_C)$.}}",
-        rf"\begin{{tabular}}{{l{'r' * len(evaluations)}}}",
-        *(r"\toprule", header, r"\midrule", *rows, r"\bottomrule"),
-        r"\end{tabular}",
+        caption,
+        re.sub(" +", " ", table),
         r"\end{table*}",
+        "",
     ]
-    write_text(out / "table_1.tex", "\n".join(latex) + "\n")
+    write_text(out / "table_1.tex", "\n".join(latex))
     write_text(out / "table_1.md", bits_table(evaluations) + "\n")
     counts = (
         {"scenario": evaluation.name, "scheme": name}

@@ -1,1 +1,1 @@
-"""The slot loop, the backhaul, and the schemes that need no neural network."""
+"""The schemes that need no neural network, a file each, and the table of all schemes."""

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from pipeline.radio.beams.actions import action_beams, action_gains
 from pipeline.radio.rates import link_gains
-from pipeline.schemes.base import Centralised, HubView, Setup
-from pipeline.schemes.binary import action_beams, action_gains
-from pipeline.schemes.turns import action_rates
+from pipeline.simulator.interface import Centralised, HubView, Setup
+from pipeline.simulator.turns import action_rates
 
 
 class BestResponse(Centralised):

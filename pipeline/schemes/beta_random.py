@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pipeline.schemes.base import Scheme, View
-from pipeline.schemes.binary import action_beams
+from pipeline.radio.beams.actions import action_beams
+from pipeline.simulator.interface import Scheme, View
 
 
 class BetaRandom(Scheme):

@@ -7,12 +7,13 @@ rate, whatever the fairness weights.
 import numpy as np
 
 from pipeline.errors import require
-from pipeline.radio.beams import binary_beams, serving_actions, serving_gains
+from pipeline.radio.beams.binary import binary_beams, serving_actions, serving_gains
+from pipeline.radio.bits import from_bits, to_bits
 from pipeline.radio.channels import BATCH_BYTES, Channels
 from pipeline.radio.rates import link_gains, rates
 from pipeline.radio.topology import Topology
-from pipeline.schemes.base import Inbox, Message, Scheme, Setup, View, from_bits, to_bits
 from pipeline.settings import IfuOptions, System
+from pipeline.simulator.interface import Inbox, Message, Scheme, Setup, View
 
 _HUB = 0
 _FIT_EPISODES = 1024

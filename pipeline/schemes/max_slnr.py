@@ -3,7 +3,7 @@
 import numpy as np
 
 from pipeline.radio import slnr_beams
-from pipeline.schemes.base import Scheme, View
+from pipeline.simulator.interface import Scheme, View
 
 
 class MaxSlnr(Scheme):

@@ -6,11 +6,11 @@ import numpy as np
 from scipy.special import ndtri
 
 from pipeline.radio import slnr_beams
+from pipeline.radio.beams.wmmse import wmmse_beams
 from pipeline.radio.rates import link_gains, rates
-from pipeline.radio.wmmse import wmmse_beams
-from pipeline.schemes.backhaul import BITS_PER_COMPLEX
-from pipeline.schemes.base import Centralised, HubView, Setup
 from pipeline.settings import WmmseOptions
+from pipeline.simulator.backhaul import BITS_PER_COMPLEX
+from pipeline.simulator.interface import Centralised, HubView, Setup
 
 
 class Wmmse(Centralised):

@@ -3,9 +3,9 @@
 The library takes these directly, and the stages use them as Hydra's schema.
 """
 
+from pipeline.schemes.table import IfuOptions, PricingOptions, WmmseOptions
 from pipeline.settings.learning import Agent, Model
 from pipeline.settings.radio import Channel, Network
-from pipeline.settings.schemes import IfuOptions, PricingOptions, WmmseOptions
 from pipeline.settings.system import Backhaul, Report, Scheduler, System
 
 __all__ = [

@@ -2,10 +2,8 @@
 
 from dataclasses import dataclass
 
-from pipeline.errors import require
-from pipeline.settings.checks import one_of, within
-
-LEARNED_SCHEMES = ("dqn", "dqn_paper", "learned_pricing")
+from pipeline.errors import one_of, require, within
+from pipeline.schemes.table import LEARNED_SCHEMES
 
 
 def check_scale(scheme: str, n_cells: int, group: int) -> None:

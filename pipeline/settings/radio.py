@@ -1,9 +1,10 @@
 """Settings of the sites, the users and their channels."""
 
+import math
 from dataclasses import dataclass
+from pathlib import Path
 
-from pipeline.errors import require
-from pipeline.settings.checks import one_of, within
+from pipeline.errors import one_of, require, within
 
 MAX_ANTENNAS = 8
 MAX_CELLS = 61
@@ -11,6 +12,8 @@ MAX_NEIGHBOURS = 9
 MAX_USERS_PER_CELL = 32
 MAX_SLOTS = 5000
 FULL_RINGS = (7, 19, 37, 61)
+MODELS = sorted(path.stem for path in Path(__file__).parents[1].glob("radio/models/[!_.]*.py"))
+LIGHT_M_PER_S = 299_792_458.0
 LAYOUTS = ("native", "sionna", "deepmimo", "quadriga")
 AXES = ("episode", "slot", "bs", "user", "antenna", "rx_antenna", "subcarrier", "real_imag")
 
@@ -79,7 +82,7 @@ class Channel:
     test_share: float = 0.25
 
     def __post_init__(self) -> None:
-        one_of("channel.model", self.model, ("jakes", "gauss_markov", "static", "rician", "file"))
+        one_of("channel.model", self.model, (*MODELS, "file"))
         within("channel.slots", self.slots, 1, MAX_SLOTS)
         within("channel.slot_s", self.slot_s, 1e-6, 1)
         within("channel.speed_kmh", self.speed_kmh, 0, 500)
@@ -97,6 +100,11 @@ class Channel:
                     getattr(self, key) is None,
                     f"channel.{key} is read only with channel=file: add that.",
                 )
+
+    @property
+    def doppler_rad_per_slot(self) -> float:
+        """2π f_d times the slot length: the largest phase change in a slot."""
+        return 2 * math.pi * (self.speed_kmh / 3.6 * self.carrier_hz / LIGHT_M_PER_S) * self.slot_s
 
     def _check_file_keys(self) -> None:
         within("channel.subcarrier", self.subcarrier, 0, 1e6)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from pipeline.settings.checks import one_of, within
+from pipeline.errors import one_of, within
 
 
 @dataclass

@@ -1,16 +1,20 @@
 """Composing and checking configs, and what their cache keys depend on."""
 
+import re
+import shutil
 import subprocess
 import sys
+from itertools import pairwise
+from operator import ne
 from pathlib import Path
 
 import pytest
 
 from pipeline.errors import InputError
-from pipeline.experiment.composition import RESOURCES, compose, for_scheme, parse
-from pipeline.experiment.policies import policy_key
-from pipeline.experiment.recipes import code_digest
+from pipeline.experiment.cache.policies import policy_key
+from pipeline.experiment.config.composition import compose, for_scheme, parse
 from pipeline.settings import System
+from pipeline.sources import RESOURCES, code_digest
 
 
 @pytest.mark.parametrize("group", ["network", "channel", "model", "agent", "launcher"])
@@ -113,3 +117,34 @@ def test_the_hash_of_code_ignores_only_what_cannot_run(tmp_path):
 def test_an_interpolation_that_fails_is_named():
     with pytest.raises(InputError, match=r"out.*absent"):
         compose(["out=${absent}"])
+
+
+def test_a_result_depends_on_all_that_its_scheme_imports_and_on_no_other(tmp_path):
+    shutil.copytree(
+        RESOURCES / "pipeline", tmp_path / "pipeline", ignore=lambda *_: ["__pycache__"]
+    )
+    shutil.copytree(RESOURCES / "conf", tmp_path / "conf")
+    code = (
+        "from pipeline.experiment.cache.keys import *; "
+        "from pipeline.experiment.config.composition import compose; c = compose([]); "
+        "print(*(scheme_recipe(c, n)['source'] for n in ('ifu', 'pricing', 'wmmse')), "
+        "training_recipe(c)['learner'])"
+    )
+
+    def after_editing(name):
+        with (tmp_path / "pipeline" / name).open("a") as source:
+            source.write("EDITED = 1\n")
+        return subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path).split()
+
+    names = ("evaluate.py", "schemes/table.py", "schemes/ifu.py", "radio/beams/regularised.py")
+    changes = [list(map(ne, *pair)) for pair in pairwise(map(after_editing, names))]
+    assert changes == [[0, 0, 0, 0], [1, 0, 0, 0], [0, 1, 1, 1]]
+
+
+def test_only_the_adapter_imports_the_inner_modules_of_hydra():
+    users = [
+        path.name
+        for path in (RESOURCES / "pipeline").rglob("*.py")
+        if re.search(r"(from|import) hydra\.(?!errors)", path.read_text(encoding="utf-8"))
+    ]
+    assert users == ["hydra_adapter.py"]

@@ -13,7 +13,7 @@ import pytest
 import yaml
 
 from pipeline.experiment.configure import configure
-from pipeline.radio.synthetic import draw_channels
+from pipeline.radio.drawing import draw_channels
 from pipeline.settings import Channel, Network
 
 ROOT = Path(__file__).parents[2]
@@ -93,7 +93,7 @@ def test_dvc_reruns_only_what_an_edit_affects(shell):
     shell.finish(start("plots", "show"))
     assert "validation_gain" in Path("dvc_plots/index.html").read_text()
 
-    with Path("pipeline/schemes/loop.py").open("a") as source:
+    with Path("pipeline/simulator/loop.py").open("a") as source:
         source.write("# Only a comment.\n")
     assert repro() == set()
     replace_in("conf/config.yaml", "wmmse_episodes: 2000", "wmmse_episodes: 4")

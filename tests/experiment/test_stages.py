@@ -9,11 +9,12 @@ import pytest
 import yaml
 from scipy.io import loadmat
 
+from pipeline import records
 from pipeline.errors import InputError
-from pipeline.experiment import storage
-from pipeline.experiment.recipes import file_digest
-from pipeline.radio.synthetic import draw_channels
+from pipeline.experiment.cache import entries
+from pipeline.radio.drawing import draw_channels
 from pipeline.settings import Channel, Network
+from pipeline.sources import file_digest
 
 FILE = ["channel=file", "channel.path=my.npy"]
 PROMISED = {"rate", "rate_ci95", "gain", "gain_ci95", "gain_first_round", "bits_per_slot"}
@@ -141,10 +142,10 @@ def test_figures_says_what_to_run_first(stage):
 
 def test_a_newer_or_damaged_file_is_refused_by_name(tmp_path):
     newer, cut = tmp_path / "newer.npz", tmp_path / "cut.npz"
-    np.savez(newer, format_version=storage.FORMAT_VERSION + 1)
+    np.savez(newer, format_version=records.FORMAT_VERSION + 1)
     with pytest.raises(InputError, match=r"newer\.npz has format version 2"):
-        storage.read_arrays(newer)
+        entries.read_arrays(newer)
     shutil.copy(newer, cut)
     cut.write_bytes(cut.read_bytes()[:50])
     with pytest.raises(InputError, match=r"cut\.npz is damaged"):
-        storage.read_arrays(cut)
+        entries.read_arrays(cut)

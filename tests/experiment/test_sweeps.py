@@ -8,9 +8,10 @@ import pandas as pd
 import pytest
 
 from pipeline.errors import InputError
-from pipeline.experiment.composition import RESOURCES, compose, for_scheme, parse
-from pipeline.experiment.policies import policy_key
-from pipeline.experiment.studies import Study, expand, load_study
+from pipeline.experiment.cache.policies import policy_key
+from pipeline.experiment.config.composition import compose, for_scheme, parse
+from pipeline.experiment.sweep.plan import Study, expand, load_study
+from pipeline.sources import RESOURCES
 
 NAMES = sorted(path.stem for path in (RESOURCES / "sweeps").glob("*.yaml"))
 POWER = ["+sweep=power", "power_dbm=27,33", "episodes=8"]

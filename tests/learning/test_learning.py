@@ -22,13 +22,13 @@ from pipeline.api import (
     make_scheme,
 )
 from pipeline.errors import Diverged
-from pipeline.learning.checkpoint import load_network, new_network
+from pipeline.learning.checkpoint import new_network
 from pipeline.learning.header import read_header
-from pipeline.learning.priced_layer import PricedBeam
-from pipeline.learning.train import train
-from pipeline.schemes.base import Setup, View
-from pipeline.schemes.scoring import score
+from pipeline.learning.pricing.beam_layer import PricedBeam
+from pipeline.learning.training import train
 from pipeline.settings import Agent, Model
+from pipeline.simulator.interface import Setup, View
+from pipeline.simulator.scores import score
 
 SMALL = Network(2, 3)
 QUICK = {"episodes": 24, "parallel_episodes": 4, "batch": 16, "transitions_per_update": 16}
@@ -226,8 +226,8 @@ def test_foreign_cut_and_newer_checkpoints_are_refused(tmp_path):
     (tmp_path / "cut").write_bytes(path.read_bytes()[:-9])
     for name in ("pickle", "cut"):
         with pytest.raises(InputError, match="not a whole thinbeam checkpoint"):
-            load_network(tmp_path / name)
+            make_scheme("dqn", checkpoint=tmp_path / name)
     newer = {"thinbeam": json.dumps({"format_version": 2})}
     safetensors.torch.save_file({"a": torch.zeros(1)}, tmp_path / "newer", newer)
-    with pytest.raises(InputError, match="format 2"):
-        load_network(tmp_path / "newer")
+    with pytest.raises(InputError, match="format version 2"):
+        make_scheme("dqn", checkpoint=tmp_path / "newer")

@@ -8,14 +8,14 @@ import pytest
 import torch
 
 from pipeline.api import Channel, Network, System, compare, draw_channels, make_scheme
-from pipeline.experiment.composition import compose
+from pipeline.experiment.config.composition import compose
 from pipeline.learning.checkpoint import new_network
-from pipeline.learning.dqn import Dqn
-from pipeline.learning.q_learners import AllActionLearner, TdLearner
-from pipeline.learning.train import train
+from pipeline.learning.dqn.learners import AllActionLearner, TdLearner
+from pipeline.learning.dqn.scheme import Dqn
+from pipeline.learning.training import train
 from pipeline.radio import gain_table
-from pipeline.schemes.loop import play
 from pipeline.settings import Agent, Model
+from pipeline.simulator.loop import play
 
 CELLS = 3
 TD = Agent(all_actions=False, lookahead_slots=0, gamma=0.9, target_period=5)

@@ -6,9 +6,9 @@ from scipy.special import j0
 
 from pipeline.errors import InputError
 from pipeline.radio import sites
-from pipeline.radio.fading import time_basis
+from pipeline.radio.drawing import draw_channels, draw_drops
+from pipeline.radio.models import model_of
 from pipeline.radio.rates import link_gains, rates
-from pipeline.radio.synthetic import draw_channels, draw_drops, faded
 from pipeline.settings import Channel, Network, System
 
 DOPPLER_HZ = 5 / 3.6 * 2e9 / 299_792_458
@@ -16,8 +16,10 @@ DOPPLER_HZ = 5 / 3.6 * 2e9 / 299_792_458
 
 def unit_fading(channel, episodes=300):
     network = Network(4, 7)
-    drops = draw_drops(network, channel, episodes, 1, "test")
-    return faded(drops, network, channel).read() / 10 ** (drops.gain_db[:, None, ..., None] / 20)
+    drops = draw_drops(model_of(network, channel), episodes, 1, "test")
+    return draw_channels(network, channel, episodes, 1).read() / 10 ** (
+        drops["gain_db"][:, None, ..., None] / 20
+    )
 
 
 def autocorrelation(fading):
@@ -31,7 +33,7 @@ def test_sites_are_the_centre_then_the_ring_in_order():
 
 def test_users_are_uniform_in_their_hexagon_outside_the_disc():
     network = Network(1, 7, users_per_cell=2)
-    positions = draw_drops(network, Channel(), 4000, 0, "test").positions_m
+    positions = draw_drops(model_of(network, Channel()), 4000, 0, "test")["positions_m"]
     distance = np.linalg.norm(sites.offsets_m(network, positions), axis=-1)
     assert (distance.argmin(1) == np.arange(14) // 2).all()
     own = distance.min(1)
@@ -43,10 +45,15 @@ def test_users_are_uniform_in_their_hexagon_outside_the_disc():
 
 def test_path_loss_and_shadowing():
     network = Network()
-    plain = draw_drops(network, Channel(), 500, 0, "test")
-    distance = np.linalg.norm(plain.positions_m[:, 3] - sites.site_positions_m(network)[1], axis=-1)
-    assert plain.gain_db[:, 1, 3] == pytest.approx(-34.53 - 38 * np.log10(distance), abs=1e-3)
-    shadow = draw_drops(network, Channel(shadowing_db=6), 500, 0, "test").gain_db - plain.gain_db
+    plain = draw_drops(model_of(network, Channel()), 500, 0, "test")
+    distance = np.linalg.norm(
+        plain["positions_m"][:, 3] - sites.site_positions_m(network)[1], axis=-1
+    )
+    assert plain["gain_db"][:, 1, 3] == pytest.approx(-34.53 - 38 * np.log10(distance), abs=1e-3)
+    shadow = (
+        draw_drops(model_of(network, Channel(shadowing_db=6)), 500, 0, "test")["gain_db"]
+        - plain["gain_db"]
+    )
     assert (shadow.mean(), shadow.std()) == pytest.approx((0, 6), abs=0.12)
 
 
@@ -61,7 +68,7 @@ def test_jakes_fading_is_rayleigh_with_j0_out_to_lag_50():
 
 @pytest.mark.parametrize(("speed_kmh", "slots"), [(0, 5), (5, 1), (5, 1500), (120, 50), (500, 20)])
 def test_jakes_covariance_is_exact(speed_kmh, slots):
-    basis = time_basis(Channel(speed_kmh=speed_kmh, slots=slots))
+    basis = model_of(Network(), Channel(speed_kmh=speed_kmh, slots=slots)).time_basis
     lag = np.subtract.outer(np.arange(slots), np.arange(slots))
     expected = j0(2 * np.pi * DOPPLER_HZ * speed_kmh / 5 * 1e-3 * lag)
     np.testing.assert_allclose(basis @ basis.T, expected, atol=1e-7)
@@ -69,7 +76,7 @@ def test_jakes_covariance_is_exact(speed_kmh, slots):
 
 def test_gauss_markov_and_static():
     rho = j0(2 * np.pi * DOPPLER_HZ * 1e-3)
-    basis = time_basis(Channel("gauss_markov"))
+    basis = model_of(Network(), Channel("gauss_markov")).time_basis
     lag = np.abs(np.subtract.outer(np.arange(50), np.arange(50)))
     np.testing.assert_allclose(basis @ basis.T, rho**lag)
     static = unit_fading(Channel("static"), 3)

@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import brentq
 
-from pipeline.radio.priced import priced_beams
+from pipeline.radio.beams.priced import priced_beams
+from pipeline.radio.beams.wmmse import wmmse_beams
 from pipeline.radio.rates import link_gains, rates
-from pipeline.radio.wmmse import wmmse_beams
 
 
 def channels(rng, shape, low_db=0, high_db=40):

@@ -7,8 +7,8 @@ import pytest
 
 from pipeline.report.canvas import Canvas, scheme_style
 from pipeline.report.evaluation import write_tables
-from pipeline.report.statistics import summarise_all
-from pipeline.schemes.scores import Scores
+from pipeline.report.metrics import summarise_all
+from pipeline.simulator.scores import Scores
 
 
 def _scores(first_round, settled=None, *, episodes=40, n_cells=6, bits=(0, 0)):

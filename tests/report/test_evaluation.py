@@ -3,8 +3,8 @@ import csv
 import pytest
 
 from pipeline.errors import InputError
+from pipeline.report.csv_rows import read_rows, write_rows
 from pipeline.report.evaluation import read_evaluation
-from pipeline.report.files import read_rows, write_rows
 
 
 def test_tables_hold_the_paired_differences(tmp_path, make_folder, make_scores, paper_scores):
@@ -29,8 +29,8 @@ def test_tables_hold_the_paired_differences(tmp_path, make_folder, make_scores, 
         ("tables/scenario.json", '{"format_version": 1}', "scenario.json is damaged"),
         ("metrics.json", '{"max_slnr": {"ra', "metrics.json is damaged"),
         ("metrics.json", '{"max_slnr": 3}', "metrics.json is damaged"),
-        ("tables/by_slot.csv", "scheme,slot,rate\ndqn,0", "by_slot.csv is missing or damaged"),
-        ("tables/by_slot.csv", "", "by_slot.csv is missing or damaged"),
+        ("tables/by_slot.csv", "scheme,slot,rate\ndqn,0", "by_slot.csv is damaged"),
+        ("tables/by_slot.csv", "", "by_slot.csv is damaged"),
         ("tables/by_slot.csv", "a,b\n1,2\n", "by_slot.csv is damaged"),
     ],
 )

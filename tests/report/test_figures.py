@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 
 from pipeline.report.canvas import scheme_style
+from pipeline.report.csv_rows import read_rows
 from pipeline.report.figures import draw_figures
-from pipeline.report.files import read_rows
-from pipeline.schemes.registry import SCHEME_NAMES
+from pipeline.schemes.table import SCHEMES
 from pipeline.settings import Network
 
 CURVE = [{"episodes": n, "loss": 1, "validation_gain": n / 1000} for n in (10, 20)]
@@ -57,6 +57,6 @@ def test_one_silent_episode_gives_the_same_bytes_twice(tmp_path, make_folder, ma
 
 
 def test_no_two_schemes_look_alike():
-    styles = [scheme_style(name) for name in SCHEME_NAMES]
-    assert len({s.colour for s in styles}) == len({s.marker for s in styles}) == len(SCHEME_NAMES)
+    styles = [scheme_style(name) for name in SCHEMES]
+    assert len({s.colour for s in styles}) == len({s.marker for s in styles}) == len(SCHEMES)
     assert scheme_style("mine").colour != scheme_style("yours").colour

@@ -4,9 +4,9 @@ from pathlib import Path
 import pytest
 
 from pipeline.errors import InputError
-from pipeline.report.blocks import NOT_RUN, Blocks
-from pipeline.report.files import write_rows
-from pipeline.report.pages import refresh_pages, refreshed
+from pipeline.report.csv_rows import write_rows
+from pipeline.report.pages.blocks import NOT_RUN, Blocks
+from pipeline.report.pages.refresh import refresh_pages, refreshed
 
 ROOT = Path(__file__).parents[2]
 END = "<!-- end generated -->\n"

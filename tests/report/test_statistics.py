@@ -10,7 +10,7 @@ from scipy import stats
 
 from pipeline.errors import InputError
 from pipeline.report import statistics
-from pipeline.report.statistics import summarise, summarise_all
+from pipeline.report.metrics import summarise_all
 
 
 def test_means_and_differences_match_scipy():
@@ -46,7 +46,7 @@ def test_the_percentile_interval_covers_95_percent_though_users_share_a_drop():
 
 
 def test_summary_of_known_gains_and_bits(paper_scores):
-    entry = summarise(paper_scores["dqn"], paper_scores["max_slnr"])
+    entry = summarise_all(paper_scores)["dqn"]
     expected = {
         "gain": 0.08,
         "gain_ci95": 0,
@@ -65,7 +65,7 @@ def test_summary_of_known_gains_and_bits(paper_scores):
 def test_fairness_of_known_rates(make_scores):
     user_rate = np.array([[1, 4], [6, 0]], dtype=np.float32)
     scores = replace(make_scores(1, episodes=2, n_cells=2), user_rate=user_rate)
-    entry = summarise(scores, scores)
+    entry = summarise_all({"max_slnr": scores})["max_slnr"]
     assert entry["jain"] == pytest.approx((25 / 34 + 1 / 2) / 2)
     assert entry["rate_geomean"] == pytest.approx((2 + 0) / 2)
     assert entry["rate_p5"] == pytest.approx(0.15)
@@ -93,7 +93,7 @@ def test_what_is_undefined_is_null(make_scores, episodes, rate):
 
 def test_a_short_reference_is_refused(make_scores):
     with pytest.raises(InputError, match="40 episodes and its reference 5"):
-        summarise(make_scores(1), make_scores(1, episodes=5))
+        summarise_all({"dqn": make_scores(1), "max_slnr": make_scores(1, episodes=5)})
 
 
 def test_scoring_and_config_checks_import_nothing_that_draws():

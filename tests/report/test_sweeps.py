@@ -2,9 +2,9 @@ import pandas as pd
 import pytest
 
 from pipeline.errors import InputError
-from pipeline.report.files import read_rows
+from pipeline.report.csv_rows import read_rows
 from pipeline.report.plot_spec import PlotSpec
-from pipeline.report.sweeps import report_sweep
+from pipeline.report.sweep_figure import report_sweep
 
 
 def row(scheme, rate, point, bits=0):

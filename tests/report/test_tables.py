@@ -1,5 +1,5 @@
 from pipeline.report.evaluation import read_evaluation
-from pipeline.report.statistics import summarise_all
+from pipeline.report.metrics import summarise_all
 from pipeline.report.tables import console_table, escape, write_table_1
 
 

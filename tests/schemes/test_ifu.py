@@ -5,14 +5,14 @@ import numpy as np
 import pytest
 
 from pipeline.errors import InputError
-from pipeline.radio import reference
-from pipeline.radio.synthetic import draw_channels
+from pipeline.radio.beams import reference
+from pipeline.radio.drawing import draw_channels
 from pipeline.schemes.ifu import Ifu, lloyd_max
-from pipeline.schemes.locality import check_locality
-from pipeline.schemes.loop import play
 from pipeline.schemes.max_slnr import MaxSlnr
-from pipeline.schemes.scoring import score
 from pipeline.settings import Backhaul, Channel, IfuOptions, Network, System
+from pipeline.simulator.locality import check_locality
+from pipeline.simulator.loop import play
+from pipeline.simulator.scores import score
 
 
 def fitted(n_antennas, n_cells, episodes=4, slots=1, bits=1, **network):

@@ -17,15 +17,14 @@ from pipeline.api import (
     make_scheme,
 )
 from pipeline.radio import binary_beams
+from pipeline.radio.beams.actions import action_gains
 from pipeline.radio.rates import link_gains, rates
-from pipeline.schemes.arrays import NUMPY
-from pipeline.schemes.base import Inbox, Setup
-from pipeline.schemes.binary import action_gains
-from pipeline.schemes.loop import play
-from pipeline.schemes.paper_state import paper_state
-from pipeline.schemes.price_codec import PriceCodec
-from pipeline.schemes.scoring import score
-from pipeline.schemes.turns import weight_matrix
+from pipeline.schemes.pricing import PriceCodec
+from pipeline.simulator.interface import Inbox, Setup
+from pipeline.simulator.loop import play
+from pipeline.simulator.paper_state import paper_state
+from pipeline.simulator.scores import score
+from pipeline.simulator.turns import weight_matrix
 
 ROUGH = System(csi_error_db=-20, backhaul=Backhaul(delay_slots=1, loss=0.2))
 PLAIN = ["beta_random", "ifu", "best_response", "pricing", "wmmse", "wmmse_delayed"]
@@ -120,7 +119,7 @@ def test_a_bs_sends_seven_bits_a_round_at_any_size(n_cells):
 @pytest.mark.parametrize(("coding", "budget", "error"), [("turns", 7, 0.06), ("delta", 2, 0.7)])
 def test_the_codec_follows_a_price(coding, budget, error):
     topology = data(Network(1, 2), 1).topology
-    codec = PriceCodec(Setup(9, 1, topology, budget, None), coding, -3.0, 2.0, NUMPY)
+    codec = PriceCodec(Setup(9, 1, topology, budget, None), coding, -3.0, 2.0)
     price = np.linspace(-9, 1, 9, dtype=np.float32)[:, None]
     for _ in range(20):
         bits = np.zeros((9, 2, 2, budget if coding == "turns" else 1))

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pipeline.errors import InputError, require
+from pipeline.errors import InputError, readable, require
 from pipeline.radio.files.export import CHANNELS_KEY, FORMAT_VERSION, VERSION_KEY
 from pipeline.radio.files.stored import Index, Stored, check_size, join_parts
 from pipeline.settings import Channel
@@ -56,12 +56,7 @@ def choose(arrays: dict[str, Stored], channel: Channel) -> tuple[str, Stored, bo
 
 def _check_version(array: Stored) -> None:
     require(array.is_numeric and math.prod(array.shape) == 1, f"{VERSION_KEY} is not a number.")
-    version = array.read().item()
-    require(
-        version <= FORMAT_VERSION,
-        f"it has export format version {version:g}, and this release reads up to "
-        f"{FORMAT_VERSION}: upgrade thinbeam.",
-    )
+    readable("it", array.read().item(), FORMAT_VERSION)
 
 
 def _paired(arrays: dict[str, Stored]) -> dict[str, Stored]:

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import ArrayLike
 
-from pipeline.atomic import atomic_path
 from pipeline.errors import require
 from pipeline.radio.channels import Channels
 from pipeline.radio.files.stored import MAX_LOADED_BYTES, MAX_STREAMED_BYTES
+from pipeline.records import atomic_path
 
 FORMAT_VERSION = 1
 VERSION_KEY = "thinbeam_format_version"

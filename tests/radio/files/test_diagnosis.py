@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.special import j0
 
+from pipeline.radio.drawing import draw_channels
 from pipeline.radio.files import describe, from_array, suspicions
-from pipeline.radio.synthetic import draw_channels
 from pipeline.settings import Channel, Network, System
 
 

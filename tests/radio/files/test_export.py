@@ -5,8 +5,8 @@ from scipy.io import loadmat
 
 from pipeline.errors import InputError
 from pipeline.radio import channels as channels_module
+from pipeline.radio.drawing import draw_channels
 from pipeline.radio.files import export_arrays, export_channels
-from pipeline.radio.synthetic import draw_channels
 from pipeline.settings import Channel, Network
 
 READERS = {"out.npz": lambda path: dict(np.load(path)), "out.mat": loadmat}

@@ -6,8 +6,8 @@ import pytest
 
 from pipeline.radio.files import suspicions
 from pipeline.schemes.max_slnr import MaxSlnr
-from pipeline.schemes.scoring import score
 from pipeline.settings import System
+from pipeline.simulator.scores import score
 
 FOLDER = Path(__file__).parents[4] / "shared" / "channels"
 pytestmark = pytest.mark.skipif(not FOLDER.is_dir(), reason="no ray-traced files")

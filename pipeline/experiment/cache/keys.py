@@ -1,0 +1,73 @@
+"""What each result depends on. Cache keys and DVC's parameters are both made from these."""
+
+from dataclasses import asdict, is_dataclass
+from typing import Any
+
+from pipeline.experiment.config.schema import Config
+from pipeline.schemes.table import SCHEMES
+from pipeline.sources import source_digest
+
+Recipe = dict[str, Any]
+
+
+def channel_recipe(config: Config) -> Recipe:
+    """What decides any one episode, apart from the bytes of a channel file."""
+    drawn = "pipeline.radio.drawing", f"pipeline.radio.models.{config.channel.model}"
+    return {
+        "network": asdict(config.network),
+        "channel": {
+            key: value for key, value in asdict(config.channel).items() if value is not None
+        },
+        "data_seed": config.data.seed,
+        "source": source_digest("pipeline.radio.files")
+        if config.from_file
+        else source_digest(*drawn),
+    }
+
+
+def training_recipe(config: Config) -> Recipe:
+    """What decides a policy, apart from the bytes of a channel file and of `init`."""
+    return channel_recipe(config) | {
+        "train": config.data.train,
+        "validation": config.data.validation,
+        "system": asdict(config.system),
+        "model": asdict(config.model),
+        "agent": asdict(config.agent),
+        "seed": config.seed,
+        "device": config.device,
+        "learner": source_digest("pipeline.learning.training"),
+    }
+
+
+def scheme_recipe(config: Config, name: str) -> Recipe:
+    """What one scheme adds to `scoring_recipe`, apart from the bytes of its checkpoint."""
+    options: Any = config.scheme.get(name)
+    modules = ["pipeline.simulator.scores"]
+    if row := SCHEMES.get(name):
+        modules.append(f"pipeline.{row.code.partition(':')[0]}")
+        modules += ["pipeline.learning.checkpoint"] if row.agent else []
+    return {
+        "options": vars(options) if is_dataclass(options) else options,
+        "device": config.device,
+        "source": source_digest(*modules),
+    }
+
+
+def scoring_recipe(config: Config) -> Recipe:
+    """What decides the result of every scheme in any one episode."""
+    return channel_recipe(config) | {
+        "train": config.data.train,
+        "system": asdict(config.system),
+        "seed": config.seed,
+    }
+
+
+def evaluation_recipe(config: Config, schemes: list[str]) -> Recipe:
+    """What decides the outputs of `evaluate`, apart from the bytes of the files that it reads."""
+    keys = ("split", "episodes", "wmmse_episodes", "powers_dbm", "power_episodes", "export")
+    return scoring_recipe(config) | {
+        **{key: getattr(config, key) for key in keys},
+        "validation": config.data.validation,
+        "test": config.data.test,
+        "schemes": {name: scheme_recipe(config, name) for name in schemes},
+    }

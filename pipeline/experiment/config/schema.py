@@ -1,0 +1,149 @@
+"""The typed config of the stages. Defaults that are not given here are in conf/config.yaml."""
+
+import re
+from dataclasses import dataclass, field, fields, replace
+from pathlib import Path
+from typing import Any
+
+from pipeline.errors import one_of, require, within
+from pipeline.schemes.table import LEARNED_SCHEMES, SCHEMES
+from pipeline.settings import Agent, Channel, Model, Network, System
+
+MAX_EPISODES = 10**7
+MAX_POWERS = 100
+MAX_SEED = 2**32 - 1
+
+
+@dataclass(kw_only=True)
+class Data:
+    """The drawn data. A channel file is split by `channel.*` instead."""
+
+    seed: int
+    train: int
+    validation: int
+    test: int
+    dir: str | None = None
+    """Where the drops are kept; None: in the cache."""
+
+    def __post_init__(self) -> None:
+        within("data.seed", self.seed, 0, MAX_SEED)
+        within("data.train", self.train, 1, MAX_EPISODES)
+        within("data.validation", self.validation, 1, MAX_EPISODES)
+        within("data.test", self.test, 1, MAX_EPISODES)
+
+
+def _scheme_options() -> dict[str, Any]:
+    return {name: replace(row.options) for name, row in SCHEMES.items() if row.options}
+
+
+@dataclass(kw_only=True)
+class Config(System):
+    """Everything that a stage reads. The fields of `System` are top-level keys."""
+
+    network: Network = field(default_factory=Network)
+    channel: Channel = field(default_factory=Channel)
+    model: Model = field(default_factory=Model)
+    agent: Agent = field(default_factory=Agent)
+    data: Data
+    seed: int
+    device: str
+    init: str | None = None
+    """A checkpoint to fine-tune."""
+
+    schemes: list[str] | None = None
+    """None: the cheap baselines, pricing, whatever is trained, and the user's own."""
+    scheme: dict[str, Any] = field(default_factory=_scheme_options)
+    """Options by scheme. Any other entry is a user's scheme: `target` and keyword arguments."""
+    checkpoints: dict[str, str | None] = field(
+        default_factory=lambda: dict.fromkeys(LEARNED_SCHEMES)
+    )
+    split: str | None = None
+    """What is scored. None: the test split, or all of a file that no checkpoint has seen."""
+    episodes: int | None = None
+    """Score the first so many; None: the whole split."""
+    wmmse_episodes: int
+    powers_dbm: list[float] = field(default_factory=list)
+    """Powers of the rate-against-power figure, each scored on `power_episodes`."""
+    power_episodes: int
+    export: str | None = None
+
+    runs: list[str] | None = None
+    """The folders that `figures` draws; None: `out`."""
+    pages: list[str] = field(default_factory=list)
+    """Markdown pages whose generated tables `figures` refreshes from `out`."""
+    out: str | None = None
+    cache_dir: str
+    experiment: str
+    run_name: str | None = None
+    """None: the stage, the scenario and the overrides."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.agent.check_model(self.model)
+        within("seed", self.seed, 0, MAX_SEED)
+        for key in ("episodes", "wmmse_episodes", "power_episodes"):
+            within(key, getattr(self, key), 1, MAX_EPISODES)
+        require(len(self.powers_dbm) <= MAX_POWERS, f"powers_dbm takes up to {MAX_POWERS} values.")
+        for power_dbm in self.powers_dbm:
+            require(isinstance(power_dbm, float), "powers_dbm must be a flat list of numbers.")
+            within("powers_dbm", power_dbm, -50, 80)
+        require(
+            re.fullmatch(r"cpu|cuda(:\d+)?", self.device) is not None,
+            f"device={self.device} is unknown: use cpu, cuda or cuda:N.",
+        )
+        if self.split is not None:
+            one_of("split", self.split, ("train", "validation", "test", "all"))
+        if self.export is not None:
+            one_of("export", self.export, ("npz", "mat"))
+        require(0 < len(self.experiment) <= 200, "experiment needs a name of 1 to 200 characters.")
+        self._check_schemes()
+
+    def _check_schemes(self) -> None:
+        for name in self.checkpoints:
+            one_of("checkpoints.NAME", name, LEARNED_SCHEMES)
+        for name, default in _scheme_options().items():
+            require(
+                isinstance(self.scheme.get(name), type(default)),
+                f"scheme.{name} holds options: set one as scheme.{name}.KEY=VALUE.",
+            )
+        for name in self.own_schemes:
+            options = self.scheme[name]
+            require(
+                name not in SCHEMES,
+                f"scheme.{name} is built in and takes no options: give your scheme another name.",
+            )
+            require(
+                re.fullmatch(r"[A-Za-z]\w{0,39}", name, re.ASCII) is not None,
+                f"scheme.{name}: a name takes up to 40 letters, digits and underscores.",
+            )
+            require(
+                isinstance(options, dict) and isinstance(options.get("target"), str),
+                f"scheme.{name} is not built in: add +scheme.{name}.target=FILE.py:CLASS.",
+            )
+        for name in self.schemes or ():
+            one_of("schemes", name, (*SCHEMES, *self.own_schemes))
+
+    @property
+    def own_schemes(self) -> list[str]:
+        """The names of the user's schemes."""
+        built_in = _scheme_options()
+        return [name for name in self.scheme if name not in built_in]
+
+    @property
+    def system(self) -> System:
+        return System(**{key.name: getattr(self, key.name) for key in fields(System)})
+
+    @property
+    def from_file(self) -> bool:
+        return self.channel.model == "file"
+
+    @property
+    def scenario(self) -> str:
+        """The network's name, or the channel file's."""
+        if self.channel.path:
+            return Path(self.channel.path).stem
+        return f"nt{self.network.n_antennas}_nc{self.network.n_cells}"
+
+    @property
+    def out_dir(self) -> Path:
+        return Path("outputs", self.scenario) if self.out is None else Path(self.out)

@@ -1,0 +1,1 @@
+"""Many jobs as one run, ending in a table and a figure."""

@@ -1,0 +1,144 @@
+"""The plan of a sweep: its file, and the checked jobs that the file stands for."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from itertools import chain, islice, product
+from pathlib import Path
+from typing import Any, cast
+
+import yaml
+from omegaconf import OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from pipeline.errors import InputError, readable, require
+from pipeline.experiment.config import checkpoints
+from pipeline.experiment.config.composition import compose, for_scheme, key_of, parse
+from pipeline.experiment.config.hydra_adapter import Override
+from pipeline.experiment.config.schema import Config
+from pipeline.schemes.table import LEARNED_SCHEMES
+from pipeline.sources import RESOURCES
+
+MAX_JOBS = 1000
+FORMAT_VERSION = 1
+
+
+class JobsFailed(RuntimeError):
+    """Some jobs of a sweep failed. The others are reported."""
+
+
+@dataclass
+class Study:
+    """A sweep file. docs/sweeps.md explains its keys."""
+
+    format_version: int = FORMAT_VERSION
+    title: str = ""
+    overrides: list[str] = field(default_factory=list)
+    """As on the command line. Those with several values span a grid."""
+    variants: dict[str, list[str]] = field(default_factory=dict)
+    """Further overrides by name. The grid is run for each."""
+    cumulative: bool = False
+    """Each variant also takes the overrides of those before it."""
+    training: list[str] = field(default_factory=list)
+    """Overrides for training alone, so that one policy is scored under many conditions."""
+    figure: dict[str, Any] = field(default_factory=dict)
+    """What the table and the figure show; passed to `pipeline.report`."""
+
+
+@dataclass(frozen=True)
+class Job:
+    """One point of a sweep."""
+
+    variant: str
+    point: dict[str, Any]
+    """The value of each swept key."""
+    config: Config
+    trainings: dict[str, Config]
+    """The config that trains each learned scheme which has no checkpoint."""
+    checkpoints: dict[str, Path]
+
+    @property
+    def name(self) -> str:
+        parts = [self.variant, *(f"{key}={value}" for key, value in self.point.items())]
+        return " ".join(filter(None, parts)) or self.config.scenario
+
+
+def sweep_files() -> dict[str, Path]:
+    """The sweeps by name. Those in ./sweeps replace the packaged ones."""
+    folders = (RESOURCES / "sweeps", Path("sweeps"))
+    return {path.stem: path for folder in folders for path in sorted(folder.glob("*.yaml"))}
+
+
+def load_study(name: str) -> Study:
+    files = sweep_files()
+    require(name in files, f"+sweep={name} is unknown: use one of {', '.join(files)}.")
+    try:
+        content = OmegaConf.create(files[name].read_text(encoding="utf-8"))
+        version = OmegaConf.select(content, "format_version", default=FORMAT_VERSION)
+        readable(files[name], version, FORMAT_VERSION)
+        merged = OmegaConf.merge(OmegaConf.structured(Study), content)
+        study = cast(Study, OmegaConf.to_object(merged))
+    except (OmegaConfBaseException, yaml.YAMLError, TypeError, UnicodeError) as error:
+        cause = str(error).partition("\n")[0]
+        raise InputError(f"{files[name]} is not a sweep file: {cause}.") from error
+    for text in chain(study.overrides, study.training, *study.variants.values()):
+        require(isinstance(text, str), f"{files[name]}: write {text} as KEY=VALUE.")
+    return study
+
+
+def expand(study: Study, overrides: Sequence[str], *, trains: bool) -> list[Job]:
+    """Every job, checked. Without `trains`, checkpoints are looked for in `out`."""
+    points: list[tuple[str, dict[str, str], list[str]]] = []
+    changes: list[str] = []
+    for variant, own in (study.variants or {"": []}).items():
+        changes = [*changes, *own] if study.cumulative else own
+        merged = {key_of(text): parse(text) for text in (*study.overrides, *changes, *overrides)}
+        choices = {key: list(islice(_choices(item), MAX_JOBS + 1)) for key, item in merged.items()}
+        swept = [key for key, item in merged.items() if item.is_sweep_override()]
+        count = math.prod(map(len, choices.values()))
+        require(count > 0, "A swept key has no values: check its range.")
+        require(len(points) + count <= MAX_JOBS, f"A sweep takes up to {MAX_JOBS} jobs: split it.")
+        for chosen in product(*choices.values()):
+            points.append((variant, dict(zip(choices, chosen, strict=True)), swept))
+
+    composed = cache(compose)
+    training = {key_of(text): text for text in study.training}
+    return [_job(*point, training if trains else None, composed) for point in points]
+
+
+def _job(
+    variant: str,
+    texts: dict[str, str],
+    swept: list[str],
+    training: dict[str, str] | None,
+    composed: Callable[[tuple[str, ...]], Config],
+) -> Job:
+    config = composed(tuple(texts.values()))
+    trainings = {}
+    if training is None:
+        found = checkpoints.found_checkpoints(config)
+    else:
+        found = checkpoints.given_checkpoints(config)
+        under = list((texts | training).values())
+        for name in [config.agent.scheme] if config.schemes is None else config.schemes:
+            if name in LEARNED_SCHEMES and name not in found:
+                own = name == config.agent.scheme
+                trainings[name] = composed(tuple(under if own else for_scheme(name, under)))
+                checkpoints.check_training(trainings[name])
+    checkpoints.check_scoring(config, found, coming=trainings)
+    point = {key: _value(texts[key]) for key in swept}
+    return Job(variant, point, config, trainings, found)
+
+
+def _value(text: str) -> Any:
+    """A number as a number, and anything else as text."""
+    value = parse(text).value()
+    return value if type(value) in (int, float, str) else text.partition("=")[2]
+
+
+def _choices(override: Override) -> Iterator[str]:
+    if not override.is_sweep_override():
+        return iter([str(override.input_line)])
+    require(override.is_discrete_sweep(), f"{override.input_line}: list values, or use range().")
+    return (f"{override.get_key_element()}={text}" for text in override.sweep_string_iterator())

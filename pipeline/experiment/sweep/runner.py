@@ -1,0 +1,142 @@
+"""A sweep as one MLflow run with a child for each job, ending in a table and a figure."""
+
+import sys
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+from pipeline.errors import InputError, require
+from pipeline.experiment.config.composition import key_of
+from pipeline.experiment.config.schema import Config
+from pipeline.experiment.sweep.launcher import Launcher
+from pipeline.experiment.sweep.plan import Job, JobsFailed, Study
+from pipeline.experiment.sweep.task import JOB_TAG, PARENT_TAG, Task
+from pipeline.experiment.tracking.runs import Run, Tracker, stage_run
+from pipeline.records import read_record, write_record
+from pipeline.report.plot_spec import PlotSpec
+from pipeline.sources import digest
+
+_SUMMARY = "sweep.json"
+_NOT_SCIENCE = ("out", "cache_dir", "data.dir", "experiment", "run_name", "launcher")
+
+
+def run_sweep(name: str, study: Study, jobs: Sequence[Job], overrides: Sequence[str]) -> None:
+    """Run the jobs that are not finished, and report all that are."""
+    config = jobs[0].config
+    require(
+        not any(job.config.export or job.config.powers_dbm for job in jobs),
+        "export and powers_dbm are for a single evaluate: leave them out of a sweep.",
+    )
+    science = [text for text in overrides if key_of(text) not in _NOT_SCIENCE]
+    changes = [text for text in science if not key_of(text).startswith("hydra")]
+    spec = _spec(study, changes)
+    launcher = Launcher([*study.overrides, *overrides], config.cache_dir)
+    tracker = Tracker(config.experiment)
+    tracker.close_abandoned()
+    tasks = [Task.of(job) for job in jobs]
+    key = digest(name, [task.label for task in tasks])
+    earlier = tracker.search(f"tags.sweep_key = '{key}'")
+    tags = {"stage": "sweep", "sweep": name, "sweep_key": key}
+    title = config.run_name or " ".join(["sweep", name, *changes])
+    try:
+        with tracker.run(title, tags, resume=next(iter(earlier), None)) as run:
+            run.log_params({"jobs": len(tasks)})
+            _run_tasks(tasks, launcher, tracker, run)
+            finished = [task for task in tasks if task.result.exists()]
+            if finished:
+                summary = _summary(finished, len(tasks), study.title or name, changes)
+                stored = Path(config.cache_dir, "sweeps", key, _SUMMARY)
+                write_record(stored, summary | {"figure": asdict(spec)})
+                run.log_files([stored])
+                run.log_files(_report(read_record(stored), name, config))
+            failed = [task for task in tasks if task not in finished]
+            for task in failed:
+                print(f"Failed: {task.job.name}: {task.outcome} ({task.log})", file=sys.stderr)
+            if failed:
+                raise JobsFailed(
+                    f"{len(failed)} of {len(tasks)} jobs failed. The same command tries them again."
+                )
+    finally:
+        tracker.print_link()
+
+
+def redraw(name: str, config: Config) -> None:
+    """Draw the latest sweep of this name from the MLflow store alone."""
+    tracker = Tracker(config.experiment)
+    for stored in tracker.search("tags.stage = 'sweep'"):
+        if stored.data.tags.get("sweep") == name:
+            summary = Run(tracker, stored.info.run_id).read_file(_SUMMARY, read_record)
+            if summary:
+                with stage_run("figures", replace(config, run_name=f"figures {name}")) as run:
+                    run.log_files(_report(summary, name, config))
+                return
+    raise InputError(f"MLflow holds no results of +sweep={name}: run it with the train stage.")
+
+
+def _spec(study: Study, changes: Sequence[str]) -> PlotSpec:
+    texts = [*study.overrides, *changes, *(t for own in study.variants.values() for t in own)]
+    keys = dict.fromkeys([*map(key_of, texts), *(["variant"] if study.variants else [])])
+    return PlotSpec.parse(study.figure, list(keys))
+
+
+def _run_tasks(tasks: Sequence[Task], launcher: Launcher, tracker: Tracker, parent: Run) -> None:
+    children = f"tags.`{PARENT_TAG}` = '{parent.id}' and attributes.status = "
+    # Equal jobs, as two variants may share a point, are run once and logged under both names.
+    pending = {task.key: task for task in reversed(tasks) if not task.result.exists()}
+    done = sum(task.key not in pending for task in tasks)
+    print(f"{len(tasks)} jobs, of which {done} are already finished.", flush=True)
+    try:
+        launcher.run([task for task in tasks if pending.get(task.key) is task], parent.id)
+    finally:
+        for child in tracker.search(children + "'RUNNING'"):
+            Run(tracker, child.info.run_id).end("KILLED")
+    logged = {child.data.tags.get(JOB_TAG) for child in tracker.search(children + "'FINISHED'")}
+    for task in tasks:
+        if task.result.exists() and task.label not in logged:
+            task.track(tracker, parent.id)
+
+
+def _summary(
+    tasks: Sequence[Task], n_jobs: int, title: str, changes: Sequence[str]
+) -> dict[str, Any]:
+    jobs = [task.job for task in tasks]
+    results = [read_record(task.result) for task in tasks]
+    rows = [
+        ({"variant": job.variant} if job.variant else {}) | job.point | {"scheme": scheme} | entry
+        for job, result in zip(jobs, results, strict=True)
+        for scheme, entry in result["metrics"].items()
+    ]
+    trainings = [config for job in jobs for config in job.trainings.values()]
+    scale = [
+        f"{_listed(job.config.scenario for job in jobs)}:",
+        f"{_listed(row['episodes'] for row in rows)} episodes",
+        f"of {_listed(result['slots'] for result in results)} slots",
+        f"(split: {_listed(result['split'] for result in results)}).",
+    ]
+    if trainings:
+        scale.append(f"Training: {_listed(each.agent.episodes for each in trainings)} episodes.")
+    if changes:
+        scale.append(f"Overrides: {' '.join(changes)}.")
+    if len(tasks) < n_jobs:
+        scale.append(f"Missing: {n_jobs - len(tasks)} of {n_jobs} jobs, which failed.")
+    scale += dict.fromkeys(note for result in results for note in result["notes"])
+    return {"title": title, "scale": " ".join(scale), "rows": rows}
+
+
+def _listed(values: Iterable[object]) -> str:
+    return " or ".join(dict.fromkeys(f"{v:,}" if isinstance(v, int) else str(v) for v in values))
+
+
+def _report(summary: dict[str, Any], name: str, config: Config) -> list[Path]:
+    import pandas as pd
+
+    from pipeline.report.sweep_figure import report_sweep
+
+    out = Path("outputs", "sweeps", name) if config.out is None else config.out_dir
+    figure: Any = {k: tuple(v) if isinstance(v, list) else v for k, v in summary["figure"].items()}
+    frame, spec = pd.DataFrame(summary["rows"]), PlotSpec(**figure)
+    paths = report_sweep(frame, spec, out, title=summary["title"], scale=summary["scale"])
+    print("", (out / "table.md").read_text(encoding="utf-8"), sep="\n")
+    print(f"Table: {out / 'table.md'}\nFigure: {out / 'figure.png'}")
+    return paths

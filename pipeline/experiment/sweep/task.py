@@ -1,0 +1,133 @@
+"""One job of a sweep: train what it lacks, score, store the result, log it."""
+
+import importlib.util
+import time
+import traceback
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from pipeline.experiment.cache.datasets import Dataset
+from pipeline.experiment.cache.entries import locked
+from pipeline.experiment.cache.keys import evaluation_recipe
+from pipeline.experiment.cache.policies import PolicyFiles, policy_key, trained
+from pipeline.experiment.config.schema import Config
+from pipeline.experiment.sweep.plan import Job
+from pipeline.experiment.tracking.runs import Run, Tracker
+from pipeline.records import read_record, write_record, write_text
+from pipeline.schemes.table import SCHEMES
+from pipeline.sources import digest, file_digest, source_digest
+
+PARENT_TAG = "mlflow.parentRunId"
+JOB_TAG = "job_key"
+_UNFINISHED = "Its process died, or is still at work."
+
+
+@dataclass(frozen=True)
+class Task:
+    """A job, with the key that its files go by."""
+
+    job: Job
+    key: str
+
+    @classmethod
+    def of(cls, job: Job) -> "Task":
+        config = job.config
+        own = [name for name in config.own_schemes if name in (config.schemes or [name])]
+        schemes = [*SCHEMES, *own] if config.schemes is None else ["max_slnr", *config.schemes]
+        key = digest(
+            evaluation_recipe(config, schemes),
+            Dataset(config).file_hash,
+            {name: policy_key(training) for name, training in job.trainings.items()},
+            {name: file_digest(path) for name, path in job.checkpoints.items()},
+            [_own_code(config, name) for name in own],
+            source_digest("pipeline.report.metrics"),
+        )
+        return cls(job, key)
+
+    @property
+    def label(self) -> str:
+        """Tells this job's MLflow run from that of an equal job under another name."""
+        return digest(self.key, self.job.name)
+
+    @property
+    def result(self) -> Path:
+        return Path(self.job.config.cache_dir, "jobs", self.key, "result.json")
+
+    @property
+    def log(self) -> Path:
+        """Written as the job starts. Its last line says how the job ended, if it did."""
+        return self.result.with_name("log.txt")
+
+    @property
+    def outcome(self) -> str:
+        """How the last attempt ended."""
+        if not self.log.exists():
+            return "It did not start."
+        return self.log.read_text(encoding="utf-8").splitlines()[-1]
+
+    @property
+    def ended(self) -> bool:
+        """Whether it finished or failed, rather than died."""
+        return self.outcome != _UNFINISHED
+
+    def run(self, parent: str) -> None:
+        """Do the job under the sweep's run. A failure is logged and not raised."""
+        # An earlier attempt may still be at work, on a cluster or after its sweep was killed.
+        with locked(Path(self.job.config.cache_dir, "locks", self.key), "this job"):
+            if not self.result.exists():
+                print(f"{self.job.name}: {self._attempt(parent)}", flush=True)
+
+    def _attempt(self, parent: str) -> str:
+        heading, started_s = f"{self.job.name}\nStarted on {time.ctime()}.\n", time.monotonic()
+        try:
+            write_text(self.log, f"{heading}{_UNFINISHED}\n")
+            self.track(Tracker(self.job.config.experiment, required=False), parent)
+            details, outcome = "", f"Finished in {time.monotonic() - started_s:.0f} s."
+        except (Exception, SystemExit) as error:  # A user's scheme may call sys.exit.
+            details = traceback.format_exc()
+            outcome = f"{type(error).__name__}: {' '.join(str(error).split())}"
+        with suppress(OSError):
+            write_text(self.log, f"{heading}{details}{outcome}\n")
+        return outcome
+
+    def track(self, tracker: Tracker, parent: str) -> None:
+        """Log the result as a child run, making it first if it is not stored."""
+        tags = {"stage": "job", PARENT_TAG: parent, JOB_TAG: self.label}
+        with tracker.run(self.job.name, tags) as run:
+            run.log_config(self.job.config)
+            run.log_params({"variant": self.job.variant or None})
+            if not self.result.exists():
+                write_record(self.result, self._work())
+            self._log(run, read_record(self.result))
+
+    def _work(self) -> dict[str, Any]:
+        from pipeline.experiment.cache.scorer import Scorer
+
+        policies = {name: trained(config) for name, config in self.job.trainings.items()}
+        checkpoints = {name: policy.checkpoint for name, policy in policies.items()}
+        scorer = Scorer(replace(self.job.config, export=None), self.job.checkpoints | checkpoints)
+        return {
+            "metrics": scorer.metrics(scorer.scores()),
+            "policies": {name: policy.folder.name for name, policy in policies.items()},
+            **scorer.facts,
+        }
+
+    def _log(self, run: Run, result: dict[str, Any]) -> None:
+        run.log_scoring(result, result["metrics"])
+        for name, key in result["policies"].items():
+            policy = PolicyFiles(Path(self.job.config.cache_dir, "policies", key), name)
+            if policy.curve_csv.exists():
+                run.log_curve(name, policy.curve)
+                run.log_files([policy.checkpoint])
+        run.log_files([self.result])
+
+
+def _own_code(config: Config, name: str) -> list[str]:
+    """Hashes of a user's scheme, and of the modules beside it that it may import."""
+    source = config.scheme[name]["target"].rpartition(":")[0]
+    if not source.endswith(".py"):
+        with suppress(ImportError, ValueError):
+            source = getattr(importlib.util.find_spec(source), "origin", None) or source
+    return [file_digest(path) for path in sorted(Path(source).parent.glob("*.py"))]

@@ -1,0 +1,1 @@
+"""The Q-networks, their learners, and the scheme that plays one."""

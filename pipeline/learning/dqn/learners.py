@@ -1,0 +1,135 @@
+"""Two ways to fit a Q-network: the paper's TD targets, and the reward of every action."""
+
+import copy
+from collections import deque
+from collections.abc import Iterator
+
+import numpy as np
+import torch
+from torch.nn import functional
+
+from pipeline.learning.dqn.replay import Replay
+from pipeline.learning.dqn.scheme import Decision, Dqn
+from pipeline.learning.episodes import Episodes
+from pipeline.learning.learner import Learner, prefixed, under
+from pipeline.radio.beams.actions import action_gains
+from pipeline.settings import Agent
+from pipeline.simulator.loop import Slot
+from pipeline.simulator.turns import action_rates, starting_rates
+
+# The all-action loss, chosen on validation data. Temperatures are in bit/s/Hz.
+_FIT_WEIGHT = 0.05
+_RANK_TEMPERATURE = 0.5
+_CHOICE_TEMPERATURE = 0.1
+
+
+class _QLearner(Learner):
+    """ε-greedy play into a replay buffer, with an update every so many transitions."""
+
+    def __init__(self, scheme: Dqn, agent: Agent) -> None:
+        super().__init__(scheme.network, agent)
+        self.scheme = scheme
+        self._replay = Replay(agent.replay)
+
+    def transitions(self, slots: Iterator[Slot]) -> Iterator[dict[str, np.ndarray]]:
+        raise NotImplementedError
+
+    def loss(self, batch: dict[str, torch.Tensor], update: int, done: float) -> torch.Tensor:
+        raise NotImplementedError
+
+    def learn(self, episodes: Episodes, done: float, rng: np.random.Generator) -> list[float]:
+        agent, replay, losses = self.agent, self._replay, []
+        ends = agent.epsilon_start, agent.epsilon_end
+        self.scheme.epsilon = float(np.interp(done, (0, 0.5), ends))
+        for rows in self.transitions(episodes.play(self.scheme)):
+            updates = replay.added // agent.transitions_per_update
+            replay.add(**rows)
+            for update in range(updates, replay.added // agent.transitions_per_update):
+                batch = {
+                    k: self.scheme.tensor(v) for k, v in replay.sample(agent.batch, rng).items()
+                }
+                losses.append(self.descend(self.loss(batch, update, done), done))
+        return losses
+
+    def state(self) -> dict[str, torch.Tensor]:
+        return super().state() | prefixed("replay", self._replay.state())
+
+    def restore(self, tensors: dict[str, torch.Tensor]) -> None:
+        super().restore(tensors)
+        self._replay.restore(under("replay", tensors))
+
+
+class TdLearner(_QLearner):
+    """DQN, or double DQN, on the paper's reward R_t − R_{t−1}.
+
+    The next state is that of the next BS to act. An episode is cut short, not ended, so its last
+    slot only serves as a next state.
+    """
+
+    def __init__(self, scheme: Dqn, agent: Agent) -> None:
+        super().__init__(scheme, agent)
+        self._target = copy.deepcopy(scheme.network)
+
+    def transitions(self, slots: Iterator[Slot]) -> Iterator[dict[str, np.ndarray]]:
+        pending: dict[str, np.ndarray] = {}
+        for slot in slots:
+            decision = self.scheme.decision
+            if slot.index == 0:
+                last_rates = starting_rates(slot.channels, slot.view.channels)
+            else:
+                yield {**pending, "next_state": decision.state}
+            reward = (slot.view.weight * (slot.rates - last_rates)).sum(-1, dtype=np.float32)
+            pending = {"state": decision.state, "action": decision.action, "reward": reward}
+            last_rates = slot.rates
+
+    def loss(self, batch: dict[str, torch.Tensor], update: int, done: float) -> torch.Tensor:
+        network, target = self.scheme.network, batch["reward"]
+        if update % self.agent.target_period == 0:
+            self._target.load_state_dict(network.state_dict())
+        if self.agent.gamma:
+            with torch.no_grad():
+                later = self._target(batch["next_state"])
+                judge = network(batch["next_state"]) if self.agent.double else later
+                target = target + self.agent.gamma * later.gather(1, judge.argmax(1, True))[:, 0]
+        taken = network(batch["state"]).gather(1, batch["action"][:, None])[:, 0]
+        return functional.huber_loss(taken, target)
+
+    def state(self) -> dict[str, torch.Tensor]:
+        return super().state() | prefixed("target", self._target.state_dict())
+
+    def restore(self, tensors: dict[str, torch.Tensor]) -> None:
+        super().restore(tensors)
+        self._target.load_state_dict(under("target", tensors))
+
+
+class AllActionLearner(_QLearner):
+    """Fits the sum rate that the simulator finds for every action, with the other BSs held.
+
+    Only training uses the simulator's global view, just as the paper's reward does.
+    """
+
+    def transitions(self, slots: Iterator[Slot]) -> Iterator[dict[str, np.ndarray]]:
+        waiting: deque[tuple[np.ndarray, Decision]] = deque()
+        for slot in slots:
+            waiting.append((slot.view.acting, self.scheme.decision))
+            if len(waiting) > self.agent.lookahead_slots:
+                bs, decision = waiting.popleft()
+                topology = self.scheme.setup.topology
+                h = slot.channels[:, bs[:, None], topology.order[bs]]
+                table = action_gains(h, topology.group)
+                value = action_rates(table, slot.gains, slot.view.weight, topology, bs)
+                value = np.take_along_axis(np.concatenate(value), decision.own_action, 1)
+                regret = (value.max(-1, keepdims=True) - value).astype(np.float32)
+                yield {"state": decision.state, "regret": regret}
+
+    def loss(self, batch: dict[str, torch.Tensor], update: int, done: float) -> torch.Tensor:
+        q, regret = self.scheme.network(batch["state"]), batch["regret"]
+        # The fit gives Q its meaning, and the ranking spends the network on the actions near the
+        # top, where a mistake costs something.
+        fit = (q + regret).var(1, correction=0).mean()
+        wanted = torch.softmax(-regret / _RANK_TEMPERATURE, 1)
+        rank = _RANK_TEMPERATURE * functional.cross_entropy(q / _RANK_TEMPERATURE, wanted)
+        # The regret of a softened choice is the true aim, but has no gradient for an action that is
+        # never chosen. Given weight from the start, it locks an MLP onto all ones.
+        choice = (torch.softmax(q / _CHOICE_TEMPERATURE, 1) * regret).sum(1).mean()
+        return _FIT_WEIGHT * fit + rank + done**2 * choice

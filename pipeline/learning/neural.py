@@ -1,0 +1,55 @@
+"""What the schemes that play a neural network have in common."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+import torch
+from torch import nn
+
+from pipeline.errors import one_of, require
+from pipeline.learning.header import Header
+from pipeline.radio.channels import Channels
+from pipeline.settings.learning import check_scale
+from pipeline.simulator.interface import Scheme
+
+
+class NeuralScheme(Scheme):
+    """A scheme that plays a neural network."""
+
+    def __init__(self, network: nn.Module, header: Header) -> None:
+        self.header = header
+        self.device = next(network.parameters()).device
+
+    def check(self, channels: Channels) -> None:
+        check_scale(self.header.scheme, channels.n_cells, channels.topology.group)
+        self.header.check(channels)
+
+    def tensor(self, array: np.ndarray) -> torch.Tensor:
+        """An array as a tensor on the network's device."""
+        return torch.from_numpy(np.require(array, requirements="W")).to(self.device)
+
+
+def values(tensor: torch.Tensor) -> np.ndarray:
+    """A tensor's values in NumPy."""
+    return tensor.detach().cpu().numpy()
+
+
+def torch_device(name: str) -> torch.device:
+    """The device of that name, if this machine has it."""
+    one_of("device", name.partition(":")[0], ("cpu", "cuda"))
+    require(
+        name == "cpu" or torch.cuda.is_available(), "device=cuda, but torch finds no GPU: use cpu."
+    )
+    return torch.device(name)
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Run torch on one thread, since the order of its sums depends on the number of threads."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)

@@ -1,0 +1,1 @@
+"""Learned pricing: the network, the scheme that plays it, and its gradients."""

@@ -1,0 +1,108 @@
+"""Gradient ascent on the sum rate, through the beams, the reports and the messages.
+
+The slot loop runs in NumPy, as ever, and gives every value. Beside it the learner keeps tensors of
+the same values, which carry the gradient of each step that the loop took.
+"""
+
+from collections import deque
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from pipeline.learning.episodes import Episodes
+from pipeline.learning.learner import Learner
+from pipeline.learning.neural import values
+from pipeline.learning.pricing.beam_layer import PricedBeam
+from pipeline.learning.pricing.scheme import LearnedPricing
+from pipeline.radio.rates import link_gains, rates
+from pipeline.schemes.pricing import LEAST_CORRECTION, SILENT_SINR, Pricing
+from pipeline.settings import Agent
+from pipeline.simulator.interface import Inbox, Message, View
+
+
+class Differentiable(LearnedPricing):
+    """Learned pricing with gradients. It knows the true channels, but uses them for no value."""
+
+    def start(self, episodes: Episodes) -> None:
+        self._h, self._system = episodes.h, episodes.system
+        self.past_beams: deque[Tensor] = deque(maxlen=self._system.report.delay_slots)
+        self._said: deque[Tensor] = deque(maxlen=self._system.backhaul.delay_slots + 1)
+        self._heard = torch.zeros((), device=self.device)
+
+    def cut(self) -> None:
+        """Let no later gradient reach the slots so far."""
+        self.hidden, self._heard = self.hidden.detach(), self._heard.detach()
+        for past in self.past_beams, self._said:
+            past.extend([past.popleft().detach() for _ in range(len(past))])
+
+    def say(self, view: View, sinr: np.ndarray, log_price: np.ndarray) -> Message:
+        assert view.interference is not None
+        cells, codec = np.arange(self.setup.topology.n_cells), self.codec
+        users = (cells * self.setup.users_per_cell + view.user)[:, None, :, None]
+        h = np.take_along_axis(self._h[:, view.slot - len(self.past_beams)], users, 2)
+        gains = link_gains(self.tensor(h), self.past_beams[0])
+        reported = 1 + (gains * self.tensor(cells[:, None] != cells)).sum(1)
+        interference = self._along(np.log(view.interference), reported.log()).exp()
+        signal = link_gains(self.tensor(view.channels[:, :, :1]), self.past_beams[-1])[..., 0]
+        ratio = signal / interference
+        price = self._along(log_price, ((ratio + SILENT_SINR) / (1 + ratio) / interference).log())
+        last_sent = self._along(codec.log_price, self._heard)[..., 0]
+        wanted = self.corrected_price(view, interference, ratio, price, last_sent)
+        # Straight through the quantiser, but not past its outermost levels: a network that is
+        # told otherwise learns to send swings that the bits cannot follow.
+        level = codec.level(values(wanted))
+        slope = ((level >= 0.5) & (level <= 2**codec.width - 0.5)) / codec.step[..., 0]
+        self._said.append((wanted - codec.memory * last_sent) * self.tensor(slope))
+        return Pricing.say(self, view, sinr, values(wanted))
+
+    def receive(self, inbox: Inbox, exchange: int) -> None:
+        late = self._said[0][:, self.setup.topology.neighbours[:, 1:]]
+        change = torch.cat([self._said[-1][..., None], late], -1) * self.tensor(self.codec.step)
+        heard = self.codec.memory * self._heard + change
+        super().receive(inbox, exchange)
+        heard = torch.where(self.tensor(inbox.arrived), heard, self._heard)
+        self._heard = self._along(self.codec.log_price, heard)
+
+    def pay(self, view: View, h: np.ndarray, log_prices: np.ndarray) -> np.ndarray:
+        correction = self.correction()
+        slope = np.where(correction > LEAST_CORRECTION, 1 / correction, 1)
+        beyond = (0, h.shape[2] - slope.shape[2])
+        known = torch.nn.functional.pad(self._heard * self.tensor(slope), beyond)
+        # No shrinkage: it pays off through jumps from one set of nulls to another, which no
+        # gradient sees, so the network would only learn to undo it.
+        costs = self.corrected_costs(h, self._along(log_prices, known))
+        self.past_beams.append(PricedBeam.apply(h, *costs))
+        return values(self.past_beams[-1])
+
+    def beams(self, view: View) -> np.ndarray:
+        beams = super().beams(view)
+        if view.interference is None:
+            self.past_beams.append(self.tensor(beams))
+        return beams
+
+    def _along(self, value: np.ndarray, path: Tensor) -> Tensor:
+        """That value, with the gradient of `path`."""
+        return self.tensor(value) + (path - path.detach())
+
+
+class PriceLearner(Learner):
+    """Backpropagation through time, cut and applied every `unroll_slots` slots."""
+
+    def __init__(self, scheme: LearnedPricing, agent: Agent) -> None:
+        super().__init__(scheme.network, agent)
+        self.scheme = Differentiable(scheme.network, scheme.header)
+
+    def learn(self, episodes: Episodes, done: float, rng: np.random.Generator) -> list[float]:
+        scheme, losses, window = self.scheme, [], []
+        scheme.start(episodes)
+        for slot in episodes.play(scheme):
+            gains = link_gains(scheme.tensor(slot.channels), scheme.past_beams[-1])
+            window.append((scheme.tensor(slot.view.weight) * rates(gains, torch)).mean())
+            if len(window) == self.agent.unroll_slots or slot.index == episodes.h.shape[1] - 1:
+                loss = -torch.stack(window).mean()
+                if loss.requires_grad:  # It does not before the first report.
+                    losses.append(self.descend(loss, done))
+                scheme.cut()
+                window.clear()
+        return losses

@@ -1,0 +1,1 @@
+"""Beams: a NumPy reference, and the compiled kernels."""

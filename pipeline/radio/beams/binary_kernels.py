@@ -1,0 +1,170 @@
+"""Compiled loops behind `pipeline.radio.beams.binary`. Each call of a block does `WIDTH` rows.
+
+The table and the single beams take the same steps in the same order, so they pick the same beam
+even where the paper's is not unique.
+"""
+
+from typing import Any
+
+import numpy as np
+from numba import njit, prange
+
+from pipeline.radio.beams.factors import (
+    compiled,
+    inlined,
+    least_eigenvector,
+    norm2,
+    solve,
+    start,
+    update,
+)
+from pipeline.radio.beams.lanes import (
+    WIDTH,
+    abs2,
+    after,
+    anywhere,
+    conj,
+    get,
+    imag,
+    join,
+    put,
+    real,
+    spread,
+    sqrt,
+    stack,
+    where,
+)
+
+_NULL = 1e-25
+"""An eigenvalue below this share of the total cross gain is null. Rounding leaves about 1e-32."""
+_NUDGE = 1e-13
+"""Moves the own channel off any exact right angle to the eigenspace that it is projected on."""
+_TINY = 1e-150
+
+
+@inlined
+def _load(h: np.ndarray, first: int, bs: int, links: Any, own: Any) -> tuple[Any, Any]:
+    """Fill links[user, antenna] and the own direction; lanes past the end repeat the last row.
+
+    Returns whether the own link is open, and the floor that stands for zero.
+    """
+    rows, n_users, n = h.shape
+    for j in range(n_users):
+        for a in range(n):
+            re = im = spread(0.0)
+            for lane in range(WIDTH):
+                entry = h[np.uint64(min(first + lane, rows - 1)), j, a]
+                re, im = put(re, lane, entry.real), put(im, lane, entry.imag)
+            links[j * n + a] = join(re, im)
+    gain, cross = spread(0.0), spread(_TINY)
+    for j in range(n_users):
+        if j == bs:
+            gain = norm2(n, after(links, j * n))
+        else:
+            cross += norm2(n, after(links, j * n))
+    is_open = gain > 0.0
+    scale = where(is_open, 1.0 / sqrt(gain), 0.0)
+    for a in range(n):
+        own[a] = links[bs * n + a] * scale + join(_NUDGE / (a + 2.5), _NUDGE / (a + np.pi) ** 2)
+    return is_open, cross * _NULL
+
+
+@compiled
+def _table_block(h: np.ndarray, first: int, bs: int, place: np.ndarray, table: np.ndarray) -> None:
+    rows, n_users, n = h.shape
+    links, own, beam = stack(n_users * n), stack(n), stack(n)
+    # path[k] is the factor for the first k users of the present set.
+    path, power, spare = stack(n_users * n * n), stack(n * n), stack(n * n)
+    is_open, null = _load(h, first, bs, links, own)
+    one = spread(1.0)
+    for serves in range(2):
+        floor = one if serves else null
+        start(n, floor, path)
+        for others in range(1 << n_users):
+            action = others | serves << bs
+            if others >> bs & 1 or place[action] < 0:
+                continue
+            size = lowest = 0
+            for user in range(n_users - 1, -1, -1):
+                if others >> user & 1:
+                    size, lowest = size + 1, user
+            factor = after(path, size * n * n)
+            if size:
+                # The last set that was one smaller is this one without its lowest user.
+                update(n, after(factor, -n * n), one, after(links, lowest * n), factor, spare)
+            if serves or size < n:
+                solve(n, factor, floor, own, beam)
+                if not serves:
+                    solve(n, factor, floor, beam, beam)  # Squares the floor's small bias.
+            else:
+                for a in range(n):
+                    beam[a] = own[a]
+                least_eigenvector(n, factor, floor, one, beam, power, spare)
+
+            column = np.uint64(place[action])
+            scale = is_open / norm2(n, beam) if action else spread(0.0)
+            for j in range(table.shape[2]):
+                received = conj(links[j * n]) * beam[0]
+                for a in range(1, n):
+                    received += conj(links[j * n + a]) * beam[a]
+                gain = abs2(received) * scale
+                for lane in range(WIDTH):
+                    row = np.uint64(min(first + lane, rows - 1))
+                    table[row, column, j] = get(gain, lane)
+
+
+@inlined
+def _bit(actions: np.ndarray, first: int, user: int) -> Any:
+    bit = spread(0.0)
+    for lane in range(WIDTH):
+        bit = put(bit, lane, actions[np.uint64(min(first + lane, len(actions) - 1))] >> user & 1)
+    return bit
+
+
+@compiled
+def _beam_block(h: np.ndarray, first: int, actions: np.ndarray, bs: int, beams: np.ndarray) -> None:
+    rows, n_users, n = h.shape
+    links, own, beam = stack(n_users * n), stack(n), stack(n)
+    factor, power, spare = stack(n * n), stack(n * n), stack(n * n)
+    is_open, null = _load(h, first, bs, links, own)
+    serves, size = _bit(actions, first, bs), spread(0.0)
+    floor = where(serves, 1.0, null)
+    start(n, floor, factor)
+    for user in range(n_users - 1, -1, -1):
+        if user != bs:
+            weight = _bit(actions, first, user)
+            update(n, factor, weight, after(links, user * n), factor, spare)
+            size += weight
+
+    solve(n, factor, floor, own, beam)
+    if anywhere(1.0 - serves):
+        full = (1.0 - serves) * (size > n - 0.5)
+        solve(n, factor, floor, beam, spare)
+        for a in range(n):
+            beam[a] = where(serves, beam[a], where(full, own[a], spare[a]))
+        if anywhere(full):
+            least_eigenvector(n, factor, floor, full, beam, power, spare)
+
+    scale = is_open * (serves + size > 0.0) / sqrt(norm2(n, beam))
+    for a in range(n):
+        entry = beam[a] * scale
+        for lane in range(WIDTH):
+            row = np.uint64(min(first + lane, rows - 1))
+            beams[row, a] = complex(get(real(entry), lane), get(imag(entry), lane))
+
+
+@njit(cache=True, parallel=True)
+def fill_table(h: np.ndarray, bs: int, place: np.ndarray, table: np.ndarray) -> None:
+    """Write table[row, place[action], user] for h[row, user, antenna], for as many users as fit.
+
+    An action whose place is negative is skipped; so must be all that add users to it.
+    """
+    for block in prange(-(-len(h) // WIDTH)):
+        _table_block(h, np.int64(block) * WIDTH, bs, place, table)
+
+
+@njit(cache=True, parallel=True)
+def fill_beams(h: np.ndarray, actions: np.ndarray, bs: int, beams: np.ndarray) -> None:
+    """Write beams[row, antenna] for h[row, user, antenna] and actions[row]."""
+    for block in prange(-(-len(h) // WIDTH)):
+        _beam_block(h, np.int64(block) * WIDTH, actions, bs, beams)

@@ -1,0 +1,13 @@
+"""Whole numbers as bits."""
+
+import numpy as np
+
+
+def to_bits(values: np.ndarray, width: int) -> np.ndarray:
+    """Whole numbers [...] as bits [..., width], least significant first."""
+    return ((values[..., None] >> np.arange(width)) & 1).astype(np.uint8)
+
+
+def from_bits(bits: np.ndarray) -> np.ndarray:
+    """The inverse of `to_bits`."""
+    return bits @ (1 << np.arange(bits.shape[-1]))

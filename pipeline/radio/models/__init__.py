@@ -1,0 +1,42 @@
+"""The channel models: `channel.model=NAME` is the class `Model` of NAME.py in this folder."""
+
+import importlib
+
+import numpy as np
+
+from pipeline.errors import require
+from pipeline.radio.draws import Draws
+from pipeline.radio.topology import Topology
+from pipeline.settings import Channel, Network
+
+Drops = dict[str, np.ndarray]
+"""What is stored of some episodes. Each array leads with [episode]."""
+
+
+class ChannelModel:
+    """A source of channels. Episode e must not depend on which others are drawn with it."""
+
+    def __init__(self, network: Network, channel: Channel) -> None:
+        self.network, self.channel = network, channel
+
+    def topology(self) -> Topology:
+        """Who coordinates with whom."""
+        raise NotImplementedError
+
+    def identity(self) -> list[object]:
+        """The settings that decide the channels, by which a checkpoint knows what it has seen."""
+        raise NotImplementedError
+
+    def drop(self, draws: Draws) -> Drops:
+        """What is worth storing of these episodes, with float32 positions_m[episode, user, xy]."""
+        raise NotImplementedError
+
+    def fade(self, drops: Drops, draws: Draws) -> np.ndarray:
+        """complex64 [episode, slot, bs, user, antenna]: linear amplitudes with path loss."""
+        raise NotImplementedError
+
+
+def model_of(network: Network, channel: Channel) -> ChannelModel:
+    """The model that `channel.model` names."""
+    require(channel.model != "file", "Channels in a file are loaded, not drawn.")
+    return importlib.import_module(f"{__name__}.{channel.model}").Model(network, channel)

@@ -1,0 +1,183 @@
+"""The table of metrics: how each is measured, named and printed. Also the names of swept keys."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pipeline.errors import require
+from pipeline.report.csv_rows import missing
+from pipeline.report.statistics import Estimate, gain, mean, quantiles, ratio
+from pipeline.schemes.table import REFERENCE, SCHEMES
+from pipeline.simulator.scores import Scores
+
+SILENCED_RATE = 0.01
+"""A user under this many bit/s/Hz is silenced. WMMSE only approaches zero power."""
+UNDEFINED = "n/a"
+_RATE = "bit/s/Hz"
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A metric's name, its unit, and the format of its values in that unit."""
+
+    name: str
+    unit: str = ""
+    form: str = ".2f"
+    measure: Callable[..., Estimate | float] | None = None
+    """Takes a scheme's scores, then those of each scheme in `against`."""
+    against: tuple[str, ...] = ()
+    """The metric is left out unless all of these were scored."""
+    column: str = ""
+    """Its heading in the table of schemes, if it is shown there."""
+
+    @property
+    def factor(self) -> int:
+        return 100 if self.unit == "%" else 1
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} ({self.unit})" if self.unit else self.name
+
+    def text(self, value: float | None, ci95: float | None = None) -> str:
+        """As `+7.7 ± 0.3%`."""
+        if value is None or missing(value):
+            return UNDEFINED
+        text = format(value * self.factor, self.form)
+        if self.form.startswith(","):
+            text = text.rstrip("0").rstrip(".")
+        if ci95 is not None and ci95 > 0:
+            text += f" ± {ci95 * self.factor:{self.form.lstrip('+')}}"
+        return f"{text}%" if self.unit == "%" else text
+
+
+def _geomean(scores: Scores) -> np.ndarray:
+    """[episode]: zero if any user's rate is."""
+    with np.errstate(divide="ignore"):
+        return np.exp(np.log(scores.user_rate, dtype=np.float64).mean(axis=1))
+
+
+def _jain(scores: Scores) -> np.ndarray:
+    """[episode]: (Σ r)² / (n Σ r²), and 1 where all rates are equal at zero."""
+    rates = scores.user_rate.astype(np.float64)
+    power = (rates**2).mean(axis=1)
+    return np.divide(rates.mean(axis=1) ** 2, power, out=np.ones(len(rates)), where=power > 0)
+
+
+def _gain(name: str, of: Callable[[Scores], np.ndarray], column: str = "") -> Quantity:
+    """The gain over Max-SLNR in a figure that each episode has."""
+    return Quantity(name, "%", "+.1f", lambda s, r: gain(of(s), of(r)), (REFERENCE,), column)
+
+
+def _count(name: str, of: Callable[[Scores], float], column: str = "") -> Quantity:
+    return Quantity(name, "", ",.1f", of, column=column)
+
+
+def _p5(scores: Scores) -> Estimate:
+    return quantiles(scores.user_rate, [0.05])[0]
+
+
+def _silenced(scores: Scores) -> float:
+    return float((scores.user_rate < SILENCED_RATE).mean())
+
+
+def _gain_as_wmmse(own: Scores, reference: Scores, wmmse: Scores) -> Estimate:
+    return gain(own.settled[: len(wmmse.slot_rate)], reference.settled)
+
+
+METRICS = {
+    "rate": Quantity("Rate per cell", _RATE, ".2f", lambda s: mean(s.settled), column="Rate"),
+    "gain": _gain("Gain over Max-SLNR", lambda s: s.settled, "Gain"),
+    "gain_first_round": _gain("First-round gain", lambda s: s.first_round, "First round"),
+    "sum_rate": Quantity("Sum rate", _RATE, ".2f", lambda s: mean(s.settled * s.n_cells)),
+    "rate_geomean": Quantity("Geometric-mean rate", _RATE, ".3f", lambda s: mean(_geomean(s))),
+    "gain_geomean": _gain("Geometric-mean gain", _geomean),
+    "rate_p5": Quantity("5th-percentile rate", _RATE, ".3f", _p5, column="5th pct."),
+    "jain": Quantity("Jain's index", "", ".3f", lambda s: mean(_jain(s)), column="Jain"),
+    "silenced": Quantity("Silenced users", "%", ".1f", _silenced, column="Silenced"),
+    "bits_per_slot": _count("Backhaul bits a slot", lambda s: s.bits.mean(), "Bits"),
+    "bits_per_slot_unicast": _count(
+        "Unicast bits a slot", lambda s: s.bits_unicast.mean(), "Unicast"
+    ),
+    "bits_per_bs": Quantity(
+        "Bits sent per BS a slot", "", ",.2f", lambda s: s.bits.mean() / s.n_cells
+    ),
+    "episodes": _count("Episodes", lambda s: len(s.slot_rate), "Episodes"),
+    "gain_on_wmmse_episodes": Quantity(
+        "Gain on WMMSE's episodes", "%", "+.1f", _gain_as_wmmse, (REFERENCE, "wmmse")
+    ),
+    "share_of_wmmse": Quantity(
+        "Share of WMMSE's rate", "%", ".1f", lambda s, w: ratio(s.settled, w.settled), ("wmmse",)
+    ),
+}
+BIT_COUNTS = ("bits_per_slot", "bits_per_slot_unicast", "bits_per_bs")
+DIFFERENCE = Quantity("Difference", _RATE, "+.3f")
+
+_KEYS = {
+    "scheme": "Scheme",
+    "variant": "Variant",
+    "network": "Network",
+    "channel": "Channel model",
+    "model": "Model",
+    "seed": "Seed",
+    "power_dbm": "Transmit power (dBm)",
+    "csi_error_db": "Channel estimation error (dB)",
+    "channel.speed_kmh": "User speed (km/h)",
+    "network.n_cells": "Cells",
+    "network.users_per_cell": "Users a cell",
+    "model.width": "Width",
+    "agent.learning_rate": "Learning rate",
+    "agent.gamma": "Discount γ",
+    "backhaul.bits": "Bit budget",
+    "backhaul.delay_slots": "Backhaul delay (slots)",
+    "backhaul.loss": "Chance of message loss",
+    "report.delay_slots": "Report delay (slots)",
+    "report.step_db": "Report quantiser step (dB)",
+    "scheduler.kind": "Scheduler",
+    "scheme.pricing.damping": "Damping",
+    "scheme.pricing.prediction": "Prediction",
+}
+
+
+def summarise_all(scores: Mapping[str, Scores]) -> dict[str, dict[str, Any]]:
+    """All of metrics.json. Two schemes are compared on the first episodes that both have."""
+    require(REFERENCE in scores, f"Gains are over {REFERENCE}: score it too.")
+    most, count = max(len(s.slot_rate) for s in scores.values()), len(scores[REFERENCE].slot_rate)
+    require(most == count, f"A scheme has {most} episodes and its reference {count}: give it all.")
+    entries: dict[str, dict[str, Any]] = {name: {} for name in scores}
+    for key, metric in METRICS.items():
+        if metric.measure and scores.keys() >= set(metric.against):
+            for name, own in scores.items():
+                value = metric.measure(own, *(scores[other] for other in metric.against))
+                entries[name] |= value.named(key) if isinstance(value, Estimate) else {key: value}
+    return entries
+
+
+def label(column: str) -> str:
+    """The axis label of a metric or a swept key."""
+    return METRICS[column].label if column in METRICS else _KEYS.get(column, column)
+
+
+def cell(entry: Mapping[Any, Any], metric: str) -> str:
+    """A metric of one scheme, with its interval."""
+    return METRICS[metric].text(entry.get(metric), entry.get(f"{metric}_ci95"))
+
+
+def setting(value: Any) -> str:
+    """A swept value; empty where a variant does not sweep its key."""
+    if missing(value):
+        return ""
+    return f"{value:.12g}" if isinstance(value, float) else str(value)
+
+
+def is_metric(column: str) -> bool:
+    """Whether a column of a sweep was measured, rather than set."""
+    return column.removesuffix("_ci95") in METRICS or column == "fitted_on_scored"
+
+
+def in_order(schemes: Iterable[str]) -> list[str]:
+    """Each name once: the built-in schemes in their order, then the user's."""
+    names = dict.fromkeys(schemes)
+    built_in = [name for name in SCHEMES if name in names]
+    return built_in + [name for name in names if name not in SCHEMES]

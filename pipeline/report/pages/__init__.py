@@ -1,0 +1,1 @@
+"""Fills the generated tables of the docs from the results."""

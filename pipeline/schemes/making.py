@@ -1,0 +1,59 @@
+"""Making schemes: the built-in ones that need no checkpoint, and users' own."""
+
+import importlib
+import importlib.util
+import inspect
+import pkgutil
+import sys
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from pipeline.errors import InputError, require
+from pipeline.schemes.table import SCHEMES
+from pipeline.simulator.interface import Scheme
+
+
+def class_of(name: str) -> Any:
+    """The class that a row of the table names."""
+    return pkgutil.resolve_name(f"pipeline.{SCHEMES[name].code}")
+
+
+def built_in(name: str, options: Any) -> Scheme:
+    """A built-in scheme, with its options as their dataclass or as a dict of changes."""
+    make, defaults = class_of(name), SCHEMES[name].options
+    if defaults is None:
+        require(not options, f"{name} has no options: leave them out.")
+        return make()
+    if isinstance(options, Mapping):
+        known = vars(defaults)
+        for key in options:
+            require(key in known, f"{name} has no option {key}: use {', '.join(known)}.")
+        options = replace(defaults, **options)
+    return make(options or defaults)
+
+
+def from_target(target: str, options: Mapping[str, Any]) -> Scheme:
+    """The scheme `file.py:Class` or `module:Class`, made with these keyword arguments."""
+    source, _, name = target.rpartition(":")
+    require(bool(source), f"The target {target} names no class: write it as file.py:Class.")
+    if source.endswith(".py"):
+        require(Path(source).is_file(), f"There is no file {source}: mend the scheme's target.")
+        spec = importlib.util.spec_from_file_location(f"_user_scheme_{Path(source).stem}", source)
+        assert spec is not None and spec.loader is not None
+        module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+        spec.loader.exec_module(module)
+    else:
+        try:
+            module = importlib.import_module(source)
+        except ModuleNotFoundError as error:
+            raise InputError(f"The target {target} fails to import: {error}.") from error
+    make = getattr(module, name, None)
+    if not (isinstance(make, type) and issubclass(make, Scheme)):
+        raise InputError(f"{source} has no class {name} that derives from pipeline.api.Scheme.")
+    try:
+        inspect.signature(make).bind(**options)
+    except TypeError as error:
+        raise InputError(f"The options of {name} do not fit its constructor: {error}.") from error
+    return make(**options)

@@ -1,0 +1,114 @@
+"""Every built-in scheme as one row, under the options that the rows take.
+
+This file is plain data and imports no scheme, so that any layer may read it and `--help` is quick.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+from pipeline.errors import one_of, within
+
+
+@dataclass
+class IfuOptions:
+    """IFU-selection."""
+
+    quantiser_bits: int = 1
+    """Bits for each reported rate. Table I of the paper corresponds to 1."""
+
+    def __post_init__(self) -> None:
+        within("scheme.ifu.quantiser_bits", self.quantiser_bits, 1, 8)
+
+
+@dataclass
+class WmmseOptions:
+    """Centralised WMMSE."""
+
+    restarts: int = 0
+    """Random starts tried besides Max-SLNR; the best is kept."""
+    age_slots: int = 0
+    """Age of the channels that it solves for, on top of the backhaul's delay."""
+    tolerance: float = 1e-6
+    """It stops when an iteration raises the sum rate by less than this fraction."""
+    max_iterations: int = 2000
+
+    def __post_init__(self) -> None:
+        within("scheme.wmmse.restarts", self.restarts, 0, 1000)
+        within("scheme.wmmse.age_slots", self.age_slots, 0, 100)
+        within("scheme.wmmse.tolerance", self.tolerance, 0, 0.1)
+        within("scheme.wmmse.max_iterations", self.max_iterations, 1, 1e6)
+
+
+@dataclass
+class PricingOptions:
+    """Interference pricing. The defaults were chosen on validation data."""
+
+    coding: str = "turns"
+    """`turns`: one BS a slot sends its price. `delta`: all share the bits, and send up or down."""
+    damping: float = 0.0
+    """Weight of the price last sent in the next one."""
+    prediction: float = 0.7
+    """The price is extrapolated by this share of the slots until it is next sent."""
+    shrinkage: float = 0.04
+    """A log price that is paid moves by this share towards a typical one."""
+
+    def __post_init__(self) -> None:
+        one_of("scheme.pricing.coding", self.coding, ("turns", "delta"))
+        within("scheme.pricing.damping", self.damping, 0, 0.99)
+        within("scheme.pricing.prediction", self.prediction, 0, 10)
+        within("scheme.pricing.shrinkage", self.shrinkage, 0, 1)
+
+
+@dataclass(frozen=True)
+class Row:
+    """All that the rest of the project knows of a scheme."""
+
+    code: str
+    """`module:Class` under `pipeline`. Results depend on that module, and on all it imports."""
+    label: str
+    colour: str
+    marker: str
+    options: Any = None
+    """The defaults of `scheme.NAME`, which the constructor takes."""
+    agent: str | None = None
+    """If it learns: the file in conf/agent that trains it. It then needs a checkpoint."""
+    by_default: bool = False
+    """Whether `evaluate` scores it unasked."""
+    centralised: bool = False
+    """Drawn dashed."""
+    costly: bool = False
+    """Scored on `wmmse_episodes`, and at one power only."""
+
+
+_DQN, _WMMSE = "learning.dqn.scheme:Dqn", "schemes.wmmse:Wmmse"
+_SOLVER: dict[str, Any] = {"centralised": True, "costly": True}
+
+# In the order of tables and legends. The colours suit colour-blind readers.
+SCHEMES = {
+    "max_slnr": Row("schemes.max_slnr:MaxSlnr", "Max-SLNR", "#666666", "o", by_default=True),
+    "beta_random": Row(
+        "schemes.beta_random:BetaRandom", "Beta-random", "#B5A642", "v", by_default=True
+    ),
+    "ifu": Row("schemes.ifu:Ifu", "IFU-selection", "#009E73", "s", IfuOptions(), by_default=True),
+    "dqn_paper": Row(_DQN, "DQN as printed", "#56B4E9", "<", agent="paper"),
+    "dqn": Row(_DQN, "DQN", "#0072B2", "D", agent="all_actions"),
+    "best_response": Row(
+        "schemes.best_response:BestResponse", "Best response", "#CC79A7", "p", centralised=True
+    ),
+    "pricing": Row(
+        "schemes.pricing:Pricing", "Pricing", "#E69F00", "^", PricingOptions(), by_default=True
+    ),
+    "learned_pricing": Row(
+        "learning.pricing.scheme:LearnedPricing",
+        "Learned pricing",
+        "#D55E00",
+        "P",
+        agent="learned_pricing",
+    ),
+    "wmmse_delayed": Row(
+        _WMMSE, "WMMSE, delayed", "#882255", ">", WmmseOptions(age_slots=4), **_SOLVER
+    ),
+    "wmmse": Row(_WMMSE, "WMMSE", "#000000", "X", WmmseOptions(), **_SOLVER),
+}
+LEARNED_SCHEMES = tuple(name for name, row in SCHEMES.items() if row.agent)
+REFERENCE = "max_slnr"

@@ -1,0 +1,1 @@
+"""The slot loop, and all that it gives a scheme and measures of it."""

@@ -1,0 +1,130 @@
+"""What a scheme is given, and what it gives back.
+
+Arrays lead with [episode, bs], and each [episode, bs] row belongs to one BS alone: a distributed
+scheme must never combine rows. `pipeline.simulator.locality` checks that. Cells are in the BS's own
+order (`Topology.order`), so index 0 is always its own user. Power and noise are both 1.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pipeline.radio.channels import Channels
+from pipeline.radio.topology import Topology
+from pipeline.settings import System
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What every BS knows before an episode starts."""
+
+    episodes: int
+    n_antennas: int
+    topology: Topology
+    bit_budget: int
+    """Broadcast bits a slot in a neighbourhood, for schemes that can adapt to a budget."""
+    uniform: Callable[[int, tuple[int, ...]], np.ndarray]
+    """`uniform(slot, shape)`: seeded draws [episode, *shape], the same whatever the batch size."""
+    users_per_cell: int = 1
+
+
+@dataclass(frozen=True)
+class View:
+    """What each BS knows by itself in one slot."""
+
+    slot: int
+    acting: np.ndarray
+    """Indices of the BSs whose turn it is."""
+    channels: np.ndarray
+    """complex64 [episode, bs, cell, antenna]: its estimate of its channel to each served user."""
+    weight: np.ndarray
+    """[episode, bs]: the fairness weight of its served user; 1 with one user a cell."""
+    interference: np.ndarray | None
+    """[episode, bs]: its user's last report of interference plus noise.
+
+    None unless the scheme sets `uses_report`, and until the first report arrives.
+    """
+    user: np.ndarray | int = 0
+    """[episode, bs]: which of its own users it serves, counted within the cell."""
+
+
+@dataclass(frozen=True)
+class Message:
+    """Bits from some BSs, broadcast to those that count the sender as a neighbour."""
+
+    senders: np.ndarray
+    bits: np.ndarray
+    """[episode, sender, bit], each 0 or 1."""
+    to: int | None = None
+    """Send to this one BS, in place of a broadcast."""
+
+
+@dataclass(frozen=True)
+class Inbox:
+    """What reached each BS. Member 0 is the BS itself, which hears its own message at once."""
+
+    bits: np.ndarray
+    """[episode, bs, member, bit], zero where nothing arrived."""
+    arrived: np.ndarray
+    """bool [episode, bs, member]."""
+
+
+class Scheme:
+    """A distributed scheme. In each slot: `send` and `receive` for each exchange, then `beams`."""
+
+    exchanges = 1
+    """Rounds of messages within a slot."""
+    uses_report = False
+    """Whether it reads `View.interference`, which the paper does not assume."""
+
+    @property
+    def needs_fitting(self) -> bool:
+        return type(self).fit is not Scheme.fit
+
+    def check(self, channels: Channels) -> None:
+        """Raise `InputError` if the scheme cannot run on such a network."""
+
+    def fit(self, training: Channels, system: System) -> None:
+        """Fit quantisers and the like on training data, once, before any episode."""
+
+    def reset(self, setup: Setup) -> None:
+        """Start a batch of episodes."""
+        self.setup = setup
+
+    def send(self, view: View, exchange: int) -> Message | None:
+        """The message of this exchange, if any."""
+        return None
+
+    def receive(self, inbox: Inbox, exchange: int) -> None:
+        """Take in what arrived. With a delay, own and late messages come in separate calls."""
+
+    def beams(self, view: View) -> np.ndarray:
+        """complex [episode, bs, antenna], each of norm at most 1."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class HubView:
+    """What a central controller knows in one slot, in global cell order."""
+
+    channels: np.ndarray
+    """complex64 [episode, bs, user, antenna]: the latest estimates that have reached it."""
+    weight: np.ndarray
+    """[episode, user]."""
+    local: View
+    """For the part of a scheme that runs at the BSs."""
+    scored: bool
+    """False if nothing reads this slot's rates, so that a costly scheme may skip it."""
+
+
+class Centralised(Scheme):
+    """A reference that gathers every channel at a hub. Uploads are counted by the backhaul."""
+
+    def reply_bits(self) -> int:
+        """Bits that the hub sends back in a slot."""
+        raise NotImplementedError
+
+    def solve(self, hub: HubView) -> np.ndarray | None:
+        """Beams [episode, bs, antenna], or None to skip a slot that is not scored."""
+        raise NotImplementedError

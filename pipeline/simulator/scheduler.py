@@ -1,0 +1,87 @@
+"""Which of its users each BS serves, and what its neighbours know of that."""
+
+import numpy as np
+
+from pipeline.radio.bits import from_bits, to_bits
+from pipeline.radio.topology import Topology
+from pipeline.settings import Scheduler
+from pipeline.simulator.backhaul import Links
+from pipeline.simulator.interface import Message
+
+_START_RATE = 5.0
+"""The cell rate, in bit/s/Hz, that throughput averages start from. It also has weight 1."""
+
+
+class Schedule:
+    """The served users of one batch of episodes. With one user a cell, nothing ever changes."""
+
+    def __init__(
+        self, settings: Scheduler, topology: Topology, episodes: int, users_per_cell: int
+    ) -> None:
+        self._settings, self._topology, self._users = settings, topology, users_per_cell
+        shape = (episodes, topology.n_cells)
+        self.choice = np.zeros(shape, dtype=int)
+        self._heard = np.zeros((*shape, topology.group), dtype=int)
+        self._throughput = np.full((*shape, users_per_cell), _START_RATE / users_per_cell)
+        self._episode = np.arange(episodes)[:, None]
+        self._cell = np.arange(topology.n_cells)
+
+    @property
+    def served(self) -> np.ndarray:
+        """[episode, cell]: the index of the served user among all users."""
+        return self._cell * self._users + self.choice
+
+    @property
+    def weight(self) -> np.ndarray:
+        """[episode, cell]: the slope of the served user's log throughput, up to a constant."""
+        if self._users == 1:
+            return np.ones(self.choice.shape, dtype=np.float32)
+        throughput = self._throughput[self._episode, self._cell, self.choice]
+        return (_START_RATE / (self._users * throughput + 0.01)).astype(np.float32)
+
+    def pick(self, slot: int, h: np.ndarray, reports: np.ndarray | None, links: Links) -> None:
+        """Let BSs pick from h[episode, bs, user, antenna] and reports[episode, user], and tell."""
+        if self._users == 1:
+            return
+        bs = self._cell if self._settings.every_slot else self._topology.acting(slot)
+        if self._settings.kind == "round_robin":
+            self.choice[:, bs] = (self.choice[:, bs] + 1) % self._users
+        else:
+            own = bs[:, None] * self._users + np.arange(self._users)
+            gain = (np.abs(h[:, bs[:, None], own]) ** 2).sum(-1)
+            rate = np.log2(1 + gain / (1 if reports is None else reports[:, own]))
+            self.choice[:, bs] = (rate / (self._throughput[:, bs] + 1e-9)).argmax(-1)
+        bits = to_bits(self.choice[:, bs], (self._users - 1).bit_length())
+        for inbox in links.carry(Message(bs, bits), "served", slot):
+            self._heard = np.where(inbox.arrived, from_bits(inbox.bits), self._heard)
+
+    def record(self, slot: int, rates: np.ndarray) -> None:
+        """Add a slot's rates[episode, cell] to the throughput averages."""
+        if self._users > 1:
+            # A plain mean at first, so that the guess it starts from is soon forgotten.
+            step = 1 / min(slot + 2 * self._users, self._settings.window_slots)
+            self._throughput *= 1 - step
+            self._throughput[self._episode, self._cell, self.choice] += step * rates
+
+    def local(self, h: np.ndarray) -> np.ndarray:
+        """[episode, bs, cell, antenna] in each BS's order, to the users it believes are served.
+
+        With several users a cell a BS hears nothing from beyond its neighbourhood, and those
+        channels are zero.
+        """
+        if self._users == 1:
+            links = self._cell[:, None] * len(self._cell) + self._topology.order
+            return h.reshape(len(h), -1, h.shape[-1]).take(links, axis=1)
+        users = self._topology.neighbours * self._users + self._heard
+        known = h[self._episode[..., None], self._cell[:, None], users]
+        return np.pad(known, [(0, 0), (0, 0), (0, len(self._cell) - known.shape[2]), (0, 0)])
+
+    def among_served(self, links: np.ndarray) -> np.ndarray:
+        """links[episode, bs, user, ...] cut to the served users, in cell order."""
+        if self._users == 1:
+            return links
+        return links[self._episode[..., None], self._cell[:, None], self.served[:, None]]
+
+    def of_served(self, values: np.ndarray) -> np.ndarray:
+        """values[episode, user] cut to the served users."""
+        return values if self._users == 1 else values[self._episode, self.served]

@@ -1,0 +1,74 @@
+"""The paper's protocol: BSs take turns choosing binary weights β, and broadcast them.
+
+Inside the package an action is in its BS's own order: bit k is the weight on member k of that BS's
+neighbourhood, and bit 0 the weight on its own user.
+"""
+
+import numpy as np
+
+from pipeline.radio import slnr_beams
+from pipeline.radio.beams.actions import action_beams
+from pipeline.radio.bits import from_bits, to_bits
+from pipeline.radio.rates import link_gains, rates, signal_and_interference
+from pipeline.radio.topology import Topology
+from pipeline.simulator.interface import Inbox, Message, Scheme, Setup, View
+
+
+class TakingTurns(Scheme):
+    """The protocol, less the rule that chooses. Subclasses give `choose`."""
+
+    known: np.ndarray
+    """[episode, bs, member]: the last action that each BS heard from each member."""
+
+    def choose(self, view: View) -> np.ndarray:
+        """Actions [episode, acting BS]."""
+        raise NotImplementedError
+
+    def reset(self, setup: Setup) -> None:
+        super().reset(setup)
+        topology = setup.topology
+        self.known = np.full((setup.episodes, *topology.neighbours.shape), 2**topology.group - 1)
+
+    def send(self, view: View, exchange: int) -> Message:
+        return Message(view.acting, to_bits(self.choose(view), self.setup.topology.group))
+
+    def receive(self, inbox: Inbox, exchange: int) -> None:
+        self.known[inbox.arrived] = from_bits(inbox.bits[inbox.arrived])
+
+    def beams(self, view: View) -> np.ndarray:
+        return action_beams(view.channels, self.known[..., 0], self.setup.topology.group)
+
+
+def starting_rates(h: np.ndarray, local: np.ndarray) -> np.ndarray:
+    """Rates [..., user] before the first turn, when every β is 1.
+
+    Takes the true h[..., bs, user, antenna], and the same as each BS knows it, in its own order.
+    """
+    return rates(link_gains(h, slnr_beams(local, 0)))
+
+
+def weight_matrix(known: np.ndarray, topology: Topology, bs: np.ndarray) -> np.ndarray:
+    """β[episode, bs, from member, to member] as those BSs know it, from known[episode, bs, member].
+
+    A member has no weight on a cell outside its own neighbourhood, which reads as 0.
+    """
+    members = topology.neighbours[bs]
+    position = topology.position[members[:, :, None], members[:, None, :]]
+    return (known[..., None] >> position.clip(max=topology.group)) & 1
+
+
+def action_rates(
+    table: np.ndarray, gains: np.ndarray, weight: np.ndarray, topology: Topology, bs: np.ndarray
+) -> np.ndarray:
+    """The weighted sum rate of the cells that a BS minds, for each of its actions, the rest held.
+
+    Takes the gain tables[episode, bs, action, cell] of those BSs, the network's present
+    gains[episode, bs, cell] and weight[episode, cell]. Gives [episode, bs, action] in bit/s/Hz.
+    """
+    members = topology.order[bs, : table.shape[-1]]
+    others = bs[:, None] != np.arange(topology.n_cells)
+    without = signal_and_interference(gains[:, None] * others[..., None])
+    signal, rest = (np.take_along_axis(x, members[None], -1)[:, :, None] for x in without)
+    sinr = signal / (rest + table)
+    sinr[..., 0] = table[..., 0] / rest[..., 0]
+    return (np.log2(1 + sinr) @ weight[:, members, None])[..., 0]
