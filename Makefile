@@ -43,7 +43,7 @@ sweeps: $(READY)
 	done; exit $$status
 
 ui: $(READY)
-	$(BIN)/python -m mlflow ui --host 127.0.0.1 $(ARGS)
+	$(BIN)/python -m pipeline.ui $(ARGS)
 
 bench: $(READY)
 	$(BIN)/python -m benchmarks.run $(ARGS)

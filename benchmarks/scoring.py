@@ -10,7 +10,7 @@ import numpy as np
 from benchmarks.measure import Figure, isolated, peak_mb, seconds
 from benchmarks.policies import episodes_of, trained
 from pipeline.api import make_scheme
-from pipeline.radio.drawing import draw_drops
+from pipeline.radio.draws import Draws
 from pipeline.radio.models import model_of
 from pipeline.schemes.table import LEARNED_SCHEMES
 from pipeline.settings import Channel, Network, System
@@ -29,7 +29,7 @@ def _score(name: str, checkpoint: Path, n_cells: int, episodes: int) -> tuple[fl
     scheme, kept = make_scheme(name, checkpoint=checkpoint), []
     score(scheme, episodes_of(n_cells, 1), System())  # Loads the kernels.
     spent_s = seconds(lambda: kept.append(score(scheme, episodes_of(n_cells, episodes), System())))
-    drop = draw_drops(model_of(Network(n_cells=n_cells), Channel()), 1, 0, "test")
+    drop = model_of(Network(n_cells=n_cells), Channel()).drop(Draws(0, range(1)))
     drops_bytes = episodes * sum(array.nbytes for array in drop.values())
     kept_bytes = kept[0].slot_rate.nbytes + kept[0].user_rate.nbytes + drops_bytes
     return spent_s, peak_mb(), kept_bytes / 1e6

@@ -23,7 +23,7 @@ def measure(quick: bool) -> Iterator[Figure]:
     few = h[:_NUMPY_ROWS]
 
     def compiled(threads: int) -> None:
-        numba.set_num_threads(threads)
+        numba.config.NUMBA_NUM_THREADS = threads  # type: ignore[attr-defined]
         gain_table(h, 0)
 
     peers: list[tuple[Callable[[], object], int]] = [

@@ -6,7 +6,7 @@ from importlib import metadata
 
 from pipeline.experiment.cli import run_stage
 
-STAGES = ("generate", "train", "evaluate", "figures", "inspect")
+STAGES = ("generate", "train", "evaluate", "figures", "inspect", "ui")
 
 
 def main() -> None:
@@ -21,7 +21,10 @@ def main() -> None:
     parser.add_argument("arguments", nargs=argparse.REMAINDER, help="KEY=VALUE overrides")
     chosen = parser.parse_args()
     stage = getattr(importlib.import_module(f"pipeline.{chosen.stage}"), chosen.stage)
-    run_stage(stage, chosen.arguments)
+    if chosen.stage == "ui":
+        stage(chosen.arguments)
+    else:
+        run_stage(stage, chosen.arguments)
 
 
 if __name__ == "__main__":

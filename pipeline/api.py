@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 from pipeline.errors import InputError, one_of, require
 from pipeline.learning.header import read_header
+from pipeline.learning.pretrained import PRETRAINED, pretrained
 from pipeline.radio.bits import from_bits, to_bits
 from pipeline.radio.channels import Channels
 from pipeline.radio.drawing import draw_channels
 from pipeline.radio.files import from_array, open_channels
+from pipeline.radio.topology import Topology
 from pipeline.report.metrics import summarise_all
 from pipeline.schemes.making import built_in, class_of, from_target
 from pipeline.schemes.table import LEARNED_SCHEMES, SCHEMES
@@ -62,7 +64,8 @@ def make_scheme(
 ) -> Scheme:
     """A built-in scheme by name, or a user's from `target="file.py:Class"`.
 
-    `options` is a dict, or the scheme's options dataclass. A learned scheme needs `checkpoint`.
+    `options` is a dict, or the scheme's options dataclass. A learned scheme needs `checkpoint`:
+    a path, or "pretrained" for the packaged policy that fits the channels.
     """
     if target is not None:
         return from_target(target, options or {})
@@ -70,11 +73,40 @@ def make_scheme(
     if name not in LEARNED_SCHEMES:
         return built_in(name, options)
     if checkpoint is None:
-        raise InputError(f"{name} needs a checkpoint: train one with `python -m pipeline.train`.")
+        raise InputError(f'{name} needs a checkpoint: give checkpoint="pretrained", or train one.')
+    if checkpoint == PRETRAINED:
+        return _Pretrained(name, device)
     from pipeline.learning.checkpoint import load_network  # torch is slow to import
 
     header = read_header(Path(checkpoint), name)
     return class_of(name)(load_network(Path(checkpoint), header, device), header)
+
+
+class _Pretrained(Scheme):
+    """Plays the packaged policy that fits the network on which it finds itself."""
+
+    def __init__(self, name: str, device: str) -> None:
+        self._name, self._device, self.uses_report = name, device, class_of(name).uses_report
+
+    def _load(self, n_antennas: int, topology: Topology) -> Scheme:
+        path = pretrained(self._name, n_antennas, topology.n_cells, topology.group)
+        return make_scheme(self._name, checkpoint=path, device=self._device)
+
+    def check(self, channels: Channels) -> None:
+        self._load(channels.n_antennas, channels.topology).check(channels)
+
+    def reset(self, setup: Setup) -> None:
+        self._policy = self._load(setup.n_antennas, setup.topology)
+        self._policy.reset(setup)
+
+    def send(self, view: View, exchange: int) -> Message | None:
+        return self._policy.send(view, exchange)
+
+    def receive(self, inbox: Inbox, exchange: int) -> None:
+        self._policy.receive(inbox, exchange)
+
+    def beams(self, view: View) -> Any:
+        return self._policy.beams(view)
 
 
 def compare(

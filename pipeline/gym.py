@@ -13,7 +13,7 @@ from pipeline.radio.channels import Channels
 from pipeline.radio.drawing import draw_channels
 from pipeline.settings import Channel, Network, System
 from pipeline.simulator.interface import View
-from pipeline.simulator.loop import Slot, play
+from pipeline.simulator.loop import Play, Slot
 from pipeline.simulator.paper_state import paper_state
 from pipeline.simulator.turns import TakingTurns, starting_rates, weight_matrix
 
@@ -50,7 +50,13 @@ class BeamformingEnv(gymnasium.Env[np.ndarray, np.int64]):
     channels are 5,000 training drops of the default network.
     """
 
-    def __init__(self, channels: Channels | None = None, system: System | None = None) -> None:
+    def __init__(
+        self,
+        channels: Channels | None = None,
+        system: System | None = None,
+        render_mode: None = None,
+    ) -> None:
+        require(render_mode is None, "The environment draws nothing: leave out render_mode.")
         if channels is None:
             channels = draw_channels(Network(), Channel(), _PAPER_DROPS, split="train")
         self._channels, self._system = channels, system or System()
@@ -84,7 +90,7 @@ class BeamformingEnv(gymnasium.Env[np.ndarray, np.int64]):
         self._episode, self._slot, self._scheme = int(episode), 0, _Told()
         self._h = self._channels[episode : episode + 1].read() * np.float32(self._system.amplitude)
         loop_seed = int(self.np_random.integers(2**31))
-        self._slots = play(self._scheme, self._h, topology, self._system, loop_seed)
+        self._slots = Play(self._scheme, self._h, topology, self._system, loop_seed)
 
         first = self._h[0, 0]
         local = first[np.arange(topology.n_cells)[:, None], topology.order]

@@ -1,5 +1,6 @@
 """Files that are written whole or not at all, and that carry a format version."""
 
+import codecs
 import csv
 import json
 import os
@@ -13,6 +14,13 @@ from zipfile import BadZipFile
 from pipeline.errors import InputError, readable, require
 
 FORMAT_VERSION = 1
+# UTF-32's little-endian mark starts with UTF-16's, so it comes first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
 
 
 @contextmanager
@@ -32,7 +40,7 @@ def atomic_path(path: Path) -> Iterator[Path]:
 def write_text(path: Path, text: str) -> None:
     """Write UTF-8 text atomically."""
     with atomic_path(path) as scratch:
-        scratch.write_text(text, encoding="utf-8")
+        scratch.write_text(text, encoding="utf-8", newline="\n")
 
 
 def write_json(path: Path, content: object) -> None:
@@ -65,3 +73,15 @@ def current(path: Path, content: dict[str, Any]) -> dict[str, Any]:
     """The content without its format version, which must be one that this release reads."""
     readable(path, int(content.pop("format_version")), FORMAT_VERSION)
     return content
+
+
+def encoding_of(path: Path) -> str:
+    """The Unicode encoding that a user's text file marks or shows; failing that, UTF-8."""
+    with path.open("rb") as content:
+        head = content.read(4)
+    for mark, encoding in _MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    if head[1::2] == b"\0\0":
+        return "utf-16-le"
+    return "utf-16-be" if head[::2] == b"\0\0" else "utf-8-sig"

@@ -10,14 +10,17 @@ def train(config: Config) -> None:
     check_training(config)
     from pipeline.experiment.cache.datasets import Dataset
     from pipeline.experiment.cache.policies import trained
+    from pipeline.experiment.folder import place_policy
     from pipeline.experiment.tracking.runs import stage_run
 
     data = Dataset(config)
+    data.check("train")
     with stage_run("train", config) as run:
-        run.log_params({"data_hash": data.episodes("train").origin})
-        policy = trained(config).copy_to(config.out_dir)
-        run.log_curve(policy.scheme, policy.curve)
-        run.log_files([policy.checkpoint, policy.curve_csv])
+        run.log_data(config.scenario, "train", data.episodes("train").origin)
+        policy = place_policy(config, trained(config, run))
+        facts = policy.facts()
+        run.log_params({config.agent.scheme: {"sha256": facts["sha256"], "run": facts["run"]}})
+        run.log_files(policy.paths)
         gain = max(row["validation_gain"] for row in policy.curve)
         print(f"Best gain over Max-SLNR on validation data: {gain:+.1%}")
         print(f"Checkpoint: {policy.checkpoint}")

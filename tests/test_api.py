@@ -55,3 +55,13 @@ def test_the_library_imports_no_framework():
 def test_mistakes_are_named(call, named):
     with pytest.raises(api.InputError, match=named):
         call(api.draw_channels(api.Network(), api.Channel(), 4))
+
+
+@pytest.mark.parametrize("name", ["dqn", "learned_pricing"])
+def test_pretrained_is_the_committed_policy_of_the_network(name):
+    schemes = {
+        "named": api.make_scheme(name, checkpoint="pretrained"),
+        "by path": api.make_scheme(name, checkpoint=ROOT / f"results/nt4_nc6/{name}.safetensors"),
+    }
+    table = api.compare(api.draw_channels(api.Network(4, 6), api.Channel(slots=12), 8), schemes)
+    assert table.rate["named"] == table.rate["by path"] > table.rate["max_slnr"]

@@ -1,3 +1,5 @@
+import copy
+
 import numpy as np
 import pytest
 
@@ -84,3 +86,16 @@ def test_misuse_is_named():
 def test_refuses_what_is_not_the_papers_problem(channels, system, cause):
     with pytest.raises(InputError, match=cause):
         BeamformingEnv(channels, system)
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_a_running_episode_can_be_copied_and_forked():
+    env = gymnasium.make("pipeline.gym:Thinbeam-v0", render_mode=None)
+    first, _ = env.reset(seed=0)
+    env.step(5)
+    twin = copy.deepcopy(env)
+    assert [env.step(a)[1] for a in (9, 63)] == [twin.step(a)[1] for a in (9, 63)]
+    envs = gymnasium.make_vec("pipeline.gym:Thinbeam-v0", 2, vectorization_mode="async")
+    np.testing.assert_array_equal(envs.reset(seed=0)[0][0], first)
+    assert envs.step(np.array([1, 2]))[1].shape == (2,)
+    envs.close()

@@ -3,6 +3,7 @@
 import atexit
 import gc
 import os
+from pathlib import Path
 
 # A third of a short stage went on collecting garbage among the modules of torch, MLflow and Numba.
 gc.set_threshold(20_000)
@@ -15,6 +16,7 @@ for _name, _value in {
     "MLFLOW_DISABLE_AGENT_HINT": "true",
     "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
     "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
+    "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
     # It logs a long traceback before each error that it raises, and those are reported in a line.
     "MLFLOW_LOGGING_LEVEL": "CRITICAL",
     # Give up on a dead server in seconds, not minutes.
@@ -23,3 +25,9 @@ for _name, _value in {
     "MLFLOW_HTTP_REQUEST_TIMEOUT": "20",
 }.items():
     os.environ.setdefault(_name, _value)
+
+
+def project_folder() -> Path:
+    """The current folder; or the project's, from the copy that `dvc exp run --temp` deletes."""
+    root = Path(os.environ.get("DVC_ROOT", "."))
+    return root if Path.cwd().is_relative_to(root.resolve() / ".dvc") else Path()

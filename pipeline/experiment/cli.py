@@ -2,6 +2,7 @@
 
 import argparse
 import errno
+import io
 import os
 import signal
 import sys
@@ -40,7 +41,8 @@ def run_stage(stage: Stage, argv: Sequence[str] | None = None) -> None:
     arguments = parser.parse_intermixed_args(argv)
     with short_errors():
         overrides = [str(parse(text).input_line) for text in arguments.overrides]
-        sweep = value_of(overrides, "sweep")
+        named = value_of(overrides, "sweep")
+        sweep = None if named is None else str(parse(f"sweep={named}").value())
         overrides = [text for text in overrides if key_of(text) != "sweep"]
         if arguments.help:
             print(parser.format_help(), _choices(), _listing(compose([])), sep="\n")
@@ -59,6 +61,9 @@ def run_stage(stage: Stage, argv: Sequence[str] | None = None) -> None:
 @contextmanager
 def short_errors() -> Iterator[None]:
     """End with one line and an exit code on any failure that is not a bug."""
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper):  # A legacy code page lacks γ and the like.
+            stream.reconfigure(errors="backslashreplace")
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         yield
@@ -127,6 +132,7 @@ def _keep_caches_here(config: Config) -> None:
 def _choices() -> str:
     options = {group: choices(group) for group in GROUPS}
     options["network"].append("any other ntA_ncB")
+    options["+case"] = choices("case")
     options["+sweep"] = list(sweep_files())
     lines = [f"  {group}: {', '.join(names)}" for group, names in options.items()]
     return "\n".join(["groups (GROUP=NAME):", *lines, "", "keys and their defaults:"])

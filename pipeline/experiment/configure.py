@@ -1,33 +1,117 @@
-"""DVC's first stage: write what each later stage depends on, so that an edit reruns only those.
+"""What dvc.yaml runs: `python -m pipeline.experiment.configure [--run STEP] OVERRIDES`.
 
-`dvc repro` does not compose Hydra configs. Run as `python -m pipeline.experiment.configure`, with
-the overrides of a scenario.
+`dvc repro` does not compose Hydra configs. Without `--run`, this writes what each later step of a
+scenario depends on, so that an edit reruns only the steps that it can change. With it, it runs one.
+Either way, the values in params.yaml, where `dvc exp run -S` puts them, win over the overrides.
 """
 
+import argparse
+import importlib
+import importlib.util
+import json
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+if importlib.util.find_spec("hydra") is None:
+    sys.exit("Error: this Python lacks thinbeam's packages: activate .venv, or use `make repro`.")
 
 import yaml
 
+from pipeline.errors import InputError, one_of, require
+from pipeline.experiment import project_folder
 from pipeline.experiment.cache.keys import channel_recipe, evaluation_recipe, training_recipe
-from pipeline.experiment.cli import short_errors
-from pipeline.experiment.config.composition import compose, for_scheme, parse
-from pipeline.records import write_text
-from pipeline.schemes.table import LEARNED_SCHEMES
+from pipeline.experiment.cli import run_stage, short_errors
+from pipeline.experiment.config.checkpoints import given_checkpoints, starting_point
+from pipeline.experiment.config.composition import (
+    compose,
+    for_scheme,
+    key_of,
+    parse,
+    value_of,
+    yaml_fault,
+)
+from pipeline.experiment.config.hydra_adapter import quoted
+from pipeline.experiment.config.schema import UNCHANGED
+from pipeline.records import encoding_of, write_text
+from pipeline.schemes.table import LEARNED_SCHEMES, SCHEMES
+from pipeline.sources import file_digest
+
+_PARAMS = Path("params.yaml")
+_PLANNED = ("out", "runs", "pages")
 
 
-def configure(arguments: Sequence[str]) -> None:
-    """Write `out`/params.yaml, with a section for generate, each training, and evaluate."""
-    overrides = [str(parse(text).input_line) for text in arguments]
-    config = compose(overrides)
+def changes() -> list[str]:
+    """The values in params.yaml, as overrides."""
+    if not _PARAMS.exists():
+        return []
+    try:
+        tree = dict(yaml.safe_load(_PARAMS.read_text(encoding=encoding_of(_PARAMS))) or {})
+    except (yaml.YAMLError, TypeError, ValueError) as error:
+        raise InputError(f"{_PARAMS} is not a tree of config keys: {yaml_fault(error)}.") from error
+    return list(_overrides(tree, ""))
+
+
+def _overrides(tree: dict[str, Any], prefix: str) -> Iterator[str]:
+    for name, value in tree.items():
+        key = f"{prefix}{name}"
+        if isinstance(value, dict):
+            yield from _overrides(value, f"{key}.")
+        elif value != UNCHANGED:
+            require(
+                key not in _PLANNED, f"{key} names the outputs of stages: change it in dvc.yaml."
+            )
+            text = (
+                quoted(value) if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+            )
+            yield f"++{key}={text}"
+
+
+def overrides_of(step: str, planned: Sequence[str]) -> list[str]:
+    """As in a sweep, `agent`, `model` and `init` are for the scheme of `agent.scheme` alone."""
+    changed = changes()
+    overrides = [str(parse(text).input_line) for text in planned] + changed
+    if step in LEARNED_SCHEMES:
+        own = str(parse(f"agent.scheme={value_of(changed, 'agent.scheme') or 'dqn'}").value())
+        one_of("agent.scheme", own, LEARNED_SCHEMES)
+        if step == own:
+            return [f"agent={SCHEMES[step].agent}", *overrides]
+    return for_scheme(step if step in LEARNED_SCHEMES else "dqn", overrides)
+
+
+def configure(planned: Sequence[str]) -> None:
+    """Write `out`/recipes/STEP.yaml for generate, each training, and evaluate."""
+    config = compose(overrides_of("evaluate", planned))
     sizes = {key: getattr(config.data, key) for key in ("train", "validation", "test")}
-    sections = {"generate": channel_recipe(config) | sizes}
+    recipes = {"generate": channel_recipe(config) | sizes}
     for scheme in LEARNED_SCHEMES:
-        sections[scheme] = training_recipe(compose(for_scheme(scheme, overrides)))
-    sections["evaluate"] = evaluation_recipe(config, config.schemes or [])
-    write_text(config.out_dir / "params.yaml", yaml.safe_dump(sections, sort_keys=False))
+        training = compose(overrides_of(scheme, planned))
+        init = starting_point(training)
+        recipes[scheme] = training_recipe(training) | {"init": init and file_digest(init)}
+    given = {name: file_digest(path) for name, path in given_checkpoints(config).items()}
+    recipes["evaluate"] = evaluation_recipe(config, config.schemes or list(SCHEMES)) | {
+        "checkpoints": given
+    }
+    for step, recipe in recipes.items():
+        path = config.out_dir / "recipes" / f"{step}.yaml"
+        write_text(path, yaml.safe_dump(recipe, sort_keys=False))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--run", choices=["generate", *LEARNED_SCHEMES, "evaluate", "figures"])
+    parser.add_argument("overrides", nargs="*")
+    chosen = parser.parse_intermixed_args()
+    with short_errors():
+        if chosen.run is None:
+            return configure(chosen.overrides)
+        overrides = overrides_of(chosen.run, chosen.overrides)
+        if project_folder() != Path() and "cache_dir" not in map(key_of, overrides):
+            overrides.append(f"cache_dir={quoted(str(project_folder() / compose([]).cache_dir))}")
+    name = "train" if chosen.run in LEARNED_SCHEMES else chosen.run
+    return run_stage(getattr(importlib.import_module(f"pipeline.{name}"), name), overrides)
 
 
 if __name__ == "__main__":
-    with short_errors():
-        configure(sys.argv[1:])
+    main()

@@ -11,7 +11,7 @@ from pipeline.learning.dqn.equivariant import Equivariant
 from pipeline.learning.dqn.mlp import Mlp
 from pipeline.learning.dqn.scheme import QNetwork
 from pipeline.learning.header import HEADER_KEY, Header
-from pipeline.learning.neural import torch_device
+from pipeline.learning.neural import one_thread, torch_device
 from pipeline.learning.pricing.network import PriceNetwork
 from pipeline.records import atomic_path
 from pipeline.settings import Model
@@ -37,8 +37,9 @@ def save_tensors(path: Path, tensors: dict[str, torch.Tensor], facts: object) ->
 def load_network(path: Path, header: Header, device: str = "cpu") -> QNetwork | PriceNetwork:
     """The weights of a checkpoint."""
     try:
-        network = new_network(Model(**header.model), header.group, seed=0)
-        network.load_state_dict(safetensors.torch.load_file(path))
+        with one_thread():  # In a forked child, torch's thread pool hangs.
+            network = new_network(Model(**header.model), header.group, seed=0)
+            network.load_state_dict(safetensors.torch.load_file(path))
     except (RuntimeError, TypeError) as error:
         raise InputError(f"The weights in {path} do not fit its header: train it again.") from error
     return network.to(torch_device(device))

@@ -9,7 +9,7 @@ from pipeline.radio.channels import Channels
 from pipeline.radio.topology import Topology
 from pipeline.settings import Agent, System
 from pipeline.simulator.interface import Scheme
-from pipeline.simulator.loop import Slot, play
+from pipeline.simulator.loop import Play, Slot
 
 # The range that a broadened episode is drawn from.
 _BOOST_DB = 45.0
@@ -29,7 +29,7 @@ class Episodes:
     first: int
 
     def play(self, scheme: Scheme) -> Iterator[Slot]:
-        return play(scheme, self.h, self.topology, self.system, self.seed, self.first)
+        return Play(scheme, self.h, self.topology, self.system, self.seed, self.first)
 
 
 def training_episodes(

@@ -50,6 +50,30 @@ class Header:
                 f"{stop - 1} of these channels: score it on the test split.",
             )
 
+    def unlike(self, recipe: dict[str, Any]) -> list[str]:
+        """The conditions of its training that differ in this recipe, each as `key=value`."""
+        found: list[str] = []
+        for group in ("network", "channel", "system"):
+            trained, now = (_flat(each.get(group, {})) for each in (self.config, recipe))
+            if group == "channel" and trained.get("model", now["model"]) != now["model"]:
+                return [f"channel={trained['model']}", *found]
+            if group == "network" and recipe["channel"]["model"] == "file":
+                continue
+            for key, value in trained.items():
+                slack = self.agent["power_spread_db"] if key == "power_dbm" else None
+                if value != now.get(key) if slack is None else abs(value - now[key]) > slack:
+                    name = key if group == "system" else f"{group}.{key}"
+                    found.append(f"{name}={'null' if value is None else value}")
+        return found
+
+
+def _flat(tree: dict[str, Any]) -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for key, value in tree.items():
+        inner = value if isinstance(value, dict) else {"": value}
+        flat |= {f"{key}.{name}".rstrip("."): leaf for name, leaf in inner.items()}
+    return flat
+
 
 def read_header(path: Path, scheme: str | None = None) -> Header:
     """Read and check the header of a checkpoint, which must hold `scheme` if that is given."""

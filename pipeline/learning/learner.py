@@ -22,6 +22,10 @@ class Learner:
         """Play and update, `done` of the way through training. Returns the losses."""
         raise NotImplementedError
 
+    def exploration(self, done: float) -> float:
+        """The chance of an exploring action, `done` of the way through training."""
+        return 0.0
+
     def descend(self, loss: torch.Tensor, done: float) -> float:
         """Take one step down the loss, and return its value."""
         decay = (1 + math.cos(math.pi * done)) / 2 if self.agent.decay else 1

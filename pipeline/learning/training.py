@@ -28,7 +28,10 @@ from pipeline.settings import Agent, Model, System
 from pipeline.settings.learning import check_scale
 from pipeline.simulator.scores import Scores, score
 
+Row = dict[str, float | None]
+"""Figures of training after so many `episodes`."""
 _SAVE_PERIOD_S = 30.0
+_WATCHED_STEPS = 100
 
 
 @dataclass
@@ -41,7 +44,7 @@ class _Progress:
     steps: int = 0
     best_merit: float = -1.0
     losses: list[float] = field(default_factory=list)
-    curve: list[dict[str, float]] = field(default_factory=list)
+    curve: list[Row] = field(default_factory=list)
 
 
 def train(
@@ -58,11 +61,13 @@ def train(
     device: str = "cpu",
     config: dict[str, Any] | None = None,
     progress: Callable[[int], object] | None = None,
-) -> list[dict[str, float]]:
+    watch: Callable[[Row], object] = lambda row: None,
+) -> list[Row]:
     """Train a policy, write the best on validation data to `checkpoint`, and return the curve.
 
     With `state`, the run saves itself there as it goes, and resumes from it to the very same
     weights; the caller keys that path by the config. `init` is a checkpoint to fine-tune.
+    `watch` is given each row of the curve as it is made, and the loss in between.
     """
     _check(model, agent, training, validation)
     group = training.topology.group
@@ -94,23 +99,28 @@ def train(
     reference = score(MaxSlnr(), validation, system, seed).settled.mean()
     report = progress or (lambda episodes: None)
 
+    def so_far(losses: list[float]) -> Row:
+        return {
+            "episodes": min(run.steps * size, agent.episodes),
+            "loss": float(np.mean(losses)) if losses else None,
+            "exploration": learner.exploration(run.steps / steps),
+        }
+
     def validate() -> None:
         scores = score(greedy, validation, system, seed)
         if _merit(scores) > run.best_merit:
             run.best_merit = _merit(scores)
             best.update({name: tensor.clone() for name, tensor in network.state_dict().items()})
         rate = float(scores.settled.mean())
-        row = {
-            "episodes": min(run.steps * size, agent.episodes),
-            "loss": float(np.mean(run.losses or [0.0])),
-            "validation_rate": rate,
-            "validation_gain": rate / float(reference) - 1 if reference else 0.0,
-        }
-        run.curve.append(row)
+        gain = rate / float(reference) - 1 if reference else 0.0
+        run.curve.append(so_far(run.losses) | {"validation_rate": rate, "validation_gain": gain})
+        watch(run.curve[-1])
         run.losses = []
 
     with one_thread():
-        if init is not None and run.steps == 0:
+        for row in run.curve:
+            watch(row)
+        if run.steps == 0:
             validate()  # Fine-tuning that only does harm keeps the policy it began with.
         report(min(run.steps * size, agent.episodes))
         saved_at = time.monotonic()
@@ -120,10 +130,13 @@ def train(
             rng = np.random.default_rng([seed, run.steps])
             h = training_episodes(training, first, count, system, agent, rng)
             episodes = Episodes(h, training.topology, system, seed, first)
-            run.losses += learner.learn(episodes, run.steps / steps, rng)
+            losses = learner.learn(episodes, run.steps / steps, rng)
+            run.losses += losses
             run.steps += 1
             if run.steps in validate_at:
                 validate()
+            elif run.steps % -(-steps // _WATCHED_STEPS) == 0:
+                watch(so_far(losses))
             if state and (run.steps in validate_at or time.monotonic() > saved_at + _SAVE_PERIOD_S):
                 store.save_tensors(state, learner.state() | prefixed("best", best), asdict(run))
                 saved_at = time.monotonic()

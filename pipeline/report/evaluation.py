@@ -1,7 +1,7 @@
 """One evaluation as a folder of small tables, from which all figures and pages are made.
 
 metrics.json              `summarise_all`; the caller writes it
-tables/scenario.json      what was scored, and the format version
+tables/scenario.json      what was scored and by which checkpoints, and the format version
 tables/by_slot.csv        rate and bits in each slot
 tables/by_power.csv       settled rate at each power
 tables/user_rate_cdf.csv  quantiles of the users' rates
@@ -10,7 +10,7 @@ tables/paired.csv         differences in rate between schemes, on the same episo
 
 import json
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +26,21 @@ from pipeline.simulator.scores import Scores
 PAPER_BASELINES = (REFERENCE, "beta_random", "ifu")
 _RIVALS = (*PAPER_BASELINES, "pricing")
 _TABLES = ("by_slot", "by_power", "user_rate_cdf", "paired")
+SCORE_FILES = (
+    "tables/scenario.json",
+    "metrics.json",
+    "headline.json",
+    "scores.npz",
+    *(f"tables/{name}.csv" for name in _TABLES),
+)
+_FIGURES = (
+    "rate_vs_slot",
+    "rate_vs_power",
+    "bits_vs_slot",
+    "user_rate_cdf",
+    "learning_curves",
+    "cell_layout",
+)
 
 
 @dataclass(frozen=True)
@@ -43,6 +58,12 @@ class Evaluation:
     by_power: list[Row]
     user_rate_cdf: list[Row]
     paired: list[Row]
+    checkpoints: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """Of each learned scheme: the hash, run, settings and learning curve of what was scored."""
+    layout: dict[str, Any] | None = None
+    """The sites, and the users of the first episode."""
+    scored: dict[str, Any] = field(default_factory=dict)
+    """The episodes and the conditions."""
 
     @property
     def is_network(self) -> bool:
@@ -62,6 +83,7 @@ def write_tables(
     name: str,
     n_antennas: int,
     power_dbm: float,
+    **described: Any,
 ) -> list[Path]:
     """Write `folder/tables` from the scores at `power_dbm`, and those at each power, if any."""
     reference, scenario = scores[REFERENCE], folder / "tables" / "scenario.json"
@@ -82,8 +104,14 @@ def write_tables(
         "round_slots": int(reference.round_slots),
         "power_dbm": float(power_dbm),
     }
-    write_record(scenario, facts)
+    write_record(scenario, facts | described)
     return [*paths, scenario]
+
+
+def figure_files(folder: Path) -> list[Path]:
+    """Every file that the figures stage may write there."""
+    drawn = [f"{name}.{end}" for name in _FIGURES for end in ("png", "pdf", "csv")]
+    return [folder / name for name in (*drawn, "table_1.md", "table_1.tex", "table_1.csv")]
 
 
 def read_evaluation(folder: Path) -> Evaluation:

@@ -12,34 +12,25 @@ from matplotlib.patches import RegularPolygon
 from matplotlib.ticker import MaxNLocator
 
 from pipeline.errors import require
-from pipeline.radio.sites import site_positions_m
 from pipeline.report.canvas import Canvas, Style, plain_ticks, scheme_style, themed, wrapped
 from pipeline.report.csv_rows import write_rows
-from pipeline.report.evaluation import Evaluation, read_evaluation
+from pipeline.report.evaluation import Evaluation
 from pipeline.report.metrics import in_order, label
 from pipeline.report.tables import write_table_1
-from pipeline.settings import Network
 
 MAX_FOLDERS = 24
 
-Curves = Mapping[str, Sequence[Mapping[str, float]]]
-"""The learning curve of each scheme."""
 _Panel = Callable[[Canvas, Axes, Evaluation, pd.DataFrame], None]
 
 
-def draw_figures(
-    folders: Sequence[Path],
-    out: Path,
-    *,
-    curves: Mapping[Path, Curves] | None = None,
-    layout: tuple[Network, np.ndarray] | None = None,
-) -> list[Path]:
+def draw_figures(evaluations: Sequence[Evaluation], out: Path) -> list[Path]:
     """Write Table I and each figure that has data, as PNG, PDF and CSV.
 
-    `curves` is keyed by folder. `layout` is a network and one drop's positions_m[user, xy].
+    The layout is that of the last evaluation which has one.
     """
-    require(0 < len(folders) <= MAX_FOLDERS, f"Figures take 1 to {MAX_FOLDERS} results folders.")
-    evaluations = [read_evaluation(folder) for folder in folders]
+    require(
+        0 < len(evaluations) <= MAX_FOLDERS, f"Figures take 1 to {MAX_FOLDERS} results folders."
+    )
     names = [evaluation.name for evaluation in evaluations]
     evaluations = [
         replace(each, name=each.folder.as_posix()) if names.count(each.name) > 1 else each
@@ -50,22 +41,20 @@ def draw_figures(
         "rate_vs_power": (_rate_vs_power, _powers),
         "bits_vs_slot": (_bits_vs_slot, _cumulative_bits),
         "user_rate_cdf": (_user_rate_cdf, lambda each: pd.DataFrame(each.user_rate_cdf)),
-        "learning_curves": (_learning, lambda each: _curves((curves or {}).get(each.folder, {}))),
+        "learning_curves": (_learning, _curves),
     }
     paths = write_table_1(evaluations, out)
     with themed():
         for name, (panel, table) in tables.items():
             paths += _figure(out / name, panel, [(each, table(each)) for each in evaluations])
-        paths += _cell_layout(out / "cell_layout", *layout) if layout else []
+        for layout in [each.layout for each in evaluations if each.layout][-1:]:
+            paths += _cell_layout(out / "cell_layout", layout)
     return paths
 
 
 def _figure(stem: Path, panel: _Panel, data: list[tuple[Evaluation, pd.DataFrame]]) -> list[Path]:
     data = [(evaluation, frame) for evaluation, frame in data if not frame.empty]
     if not data:
-        # A figure of an earlier evaluation would pass for one of this.
-        for suffix in (".png", ".pdf", ".csv"):
-            stem.with_suffix(suffix).unlink(missing_ok=True)
         return []
     canvas = Canvas(len(data))
     for axes, (evaluation, frame) in zip(canvas.axes, data, strict=True):
@@ -154,8 +143,9 @@ def _user_rate_cdf(canvas: Canvas, axes: Axes, _: Evaluation, frame: pd.DataFram
     axes.set(xlim=(-0.02 * right, 1.02 * right), ylim=(0, 1))
 
 
-def _curves(curves: Curves) -> pd.DataFrame:
-    return pd.DataFrame([{"scheme": name, **row} for name in curves for row in curves[name]])
+def _curves(evaluation: Evaluation) -> pd.DataFrame:
+    policies = evaluation.checkpoints.items()
+    return pd.DataFrame([{"scheme": name, **row} for name, own in policies for row in own["curve"]])
 
 
 def _learning(canvas: Canvas, axes: Axes, _: Evaluation, frame: pd.DataFrame) -> None:
@@ -167,13 +157,13 @@ def _learning(canvas: Canvas, axes: Axes, _: Evaluation, frame: pd.DataFrame) ->
     plain_ticks(axes.xaxis)
 
 
-def _cell_layout(stem: Path, network: Network, positions_m: np.ndarray) -> list[Path]:
-    sites_m = site_positions_m(network)
-    cells = np.arange(len(positions_m)) // network.users_per_cell
+def _cell_layout(stem: Path, layout: Mapping[str, Any]) -> list[Path]:
+    sites_m, positions_m = np.array(layout["sites_m"]), np.array(layout["users_m"])
+    cells = np.arange(len(positions_m)) * len(sites_m) // len(positions_m)
     canvas = Canvas(1, size_in=(4.4, 4.0))
     (axes,) = canvas.axes
     for x_m, y_m in sites_m:
-        hexagon = RegularPolygon((x_m, y_m), 6, radius=network.cell_radius_m, fc="0.97", ec="0.6")
+        hexagon = RegularPolygon((x_m, y_m), 6, radius=layout["radius_m"], fc="0.97", ec="0.6")
         axes.add_patch(hexagon)
     axes.plot(*np.stack([sites_m[cells], positions_m]).transpose(2, 0, 1), color="0.75", lw=0.5)
     size = min(6, max(1.5, 45 / np.sqrt(len(positions_m))))

@@ -154,6 +154,14 @@ def summarise_all(scores: Mapping[str, Scores]) -> dict[str, dict[str, Any]]:
     return entries
 
 
+def headline(metrics: Mapping[str, Mapping[str, Any]]) -> dict[str, float]:
+    """Few enough figures for one line of a terminal: the rate of Max-SLNR, and the main gains."""
+    shown = [name for name, row in SCHEMES.items() if row.headline and name in metrics]
+    gains = {f"{name}.gain": metrics[name]["gain"] for name in shown}
+    figures = {f"{REFERENCE}.rate": metrics[REFERENCE]["rate"], **gains}
+    return {key: round(value, 4) for key, value in figures.items() if value is not None}
+
+
 def label(column: str) -> str:
     """The axis label of a metric or a swept key."""
     return METRICS[column].label if column in METRICS else _KEYS.get(column, column)

@@ -63,14 +63,7 @@ def write_table_1(evaluations: Sequence[Evaluation], out: Path) -> list[Path]:
     table = tabulate(_bits_rows(evaluations), "firstrow", "latex_booktabs", disable_numparse=True)
     table = re.sub(" +", " ", table).replace("|", r"\textbar{}")
     caption = rf"\caption{{{_BITS_CAPTION} Networks are $(N_T, N_C)$.}}"
-    latex = [
-        r"\begin{table*}",
-        r"\centering",
-        caption,
-        re.sub(" +", " ", table),
-        r"\end{table*}",
-        "",
-    ]
+    latex = [r"\begin{table*}", r"\centering", caption, table, r"\end{table*}", ""]
     write_text(out / "table_1.tex", "\n".join(latex))
     write_text(out / "table_1.md", bits_table(evaluations) + "\n")
     counts = (

@@ -74,6 +74,8 @@ class Row:
     """If it learns: the file in conf/agent that trains it. It then needs a checkpoint."""
     by_default: bool = False
     """Whether `evaluate` scores it unasked."""
+    headline: bool = False
+    """Whether its gain is in headline.json, which DVC shows."""
     centralised: bool = False
     """Drawn dashed."""
     costly: bool = False
@@ -90,8 +92,8 @@ SCHEMES = {
         "schemes.beta_random:BetaRandom", "Beta-random", "#B5A642", "v", by_default=True
     ),
     "ifu": Row("schemes.ifu:Ifu", "IFU-selection", "#009E73", "s", IfuOptions(), by_default=True),
-    "dqn_paper": Row(_DQN, "DQN as printed", "#56B4E9", "<", agent="paper"),
-    "dqn": Row(_DQN, "DQN", "#0072B2", "D", agent="all_actions"),
+    "dqn_paper": Row(_DQN, "DQN as printed", "#56B4E9", "<", agent="paper", headline=True),
+    "dqn": Row(_DQN, "DQN", "#0072B2", "D", agent="all_actions", headline=True),
     "best_response": Row(
         "schemes.best_response:BestResponse", "Best response", "#CC79A7", "p", centralised=True
     ),
@@ -104,11 +106,12 @@ SCHEMES = {
         "#D55E00",
         "P",
         agent="learned_pricing",
+        headline=True,
     ),
     "wmmse_delayed": Row(
         _WMMSE, "WMMSE, delayed", "#882255", ">", WmmseOptions(age_slots=4), **_SOLVER
     ),
-    "wmmse": Row(_WMMSE, "WMMSE", "#000000", "X", WmmseOptions(), **_SOLVER),
+    "wmmse": Row(_WMMSE, "WMMSE", "#000000", "X", WmmseOptions(), headline=True, **_SOLVER),
 }
 LEARNED_SCHEMES = tuple(name for name, row in SCHEMES.items() if row.agent)
 REFERENCE = "max_slnr"

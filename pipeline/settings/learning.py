@@ -52,8 +52,8 @@ class Agent:
     """Each episode's power is uniform within this of `power_dbm`, so one policy covers a range."""
     broaden: float = 0.1
     """Share of episodes with up to 45 dB more SNR and with blocked links, as ray tracing gives."""
-    validations: int = 6
-    """Times that the policy is scored on validation data; the best is kept."""
+    validations: int = 12
+    """Times after the start that the policy is scored on validation data; the best is kept."""
     unroll_slots: int = 10
     """Learned pricing only: slots that a gradient reaches back, and slots between updates."""
 

@@ -10,7 +10,7 @@ from pipeline.errors import require
 from pipeline.radio.channels import Channels
 from pipeline.settings import System
 from pipeline.simulator.interface import Centralised, Inbox, Message, Scheme, Setup, View
-from pipeline.simulator.loop import play
+from pipeline.simulator.loop import Play
 
 
 def check_locality(scheme: Scheme, channels: Channels, system: System | None = None) -> None:
@@ -24,7 +24,7 @@ def check_locality(scheme: Scheme, channels: Channels, system: System | None = N
     require(len(channels) >= 2, "The locality check needs at least two episodes.")
     h = channels.read() * np.float32(system.amplitude)
     for bs in range(channels.n_cells):
-        for _ in play(_Twins(scheme, bs), h, channels.topology, system):
+        for _ in Play(_Twins(scheme, bs), h, channels.topology, system):
             pass
 
 

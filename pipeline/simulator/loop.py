@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pipeline.errors import require
+from pipeline.errors import InputError, require
 from pipeline.radio.draws import Draws
 from pipeline.radio.rates import link_gains, rates
 from pipeline.radio.topology import Topology
@@ -36,77 +36,96 @@ class Slot:
     bits_unicast: int
 
 
-def play(
-    scheme: Scheme,
-    h: np.ndarray,
-    topology: Topology,
-    system: System,
-    seed: int = 0,
-    first_episode: int = 0,
-    *,
-    scored: Container[int] | None = None,
-) -> Iterator[Slot]:
-    """Run a scheme on h[episode, slot, bs, user, antenna], scaled so that power and noise are 1.
+class Play(Iterator[Slot]):
+    """Runs a scheme on h[episode, slot, bs, user, antenna], scaled so that power and noise are 1.
 
-    `scored` names the slots whose rates will be read (default: all).
+    `scored` names the slots whose rates will be read (default: all). It is a class, not a
+    generator, so that a running episode can be copied.
     """
-    episodes, slots, n_cells, n_users, n_antennas = h.shape
-    draws = Draws(seed, range(first_episode, first_episode + episodes))
-    links = Links(topology, system.backhaul, draws)
-    schedule = Schedule(system.scheduler, topology, episodes, n_users // n_cells)
-    estimate = estimator(h, system.csi_error_db, draws)
-    foreign = np.arange(n_cells)[:, None] != np.arange(n_users) // (n_users // n_cells)
-    past_gains: deque[np.ndarray] = deque(maxlen=system.report.delay_slots)
-    needs_reports = scheme.uses_report or n_users > n_cells
 
-    def uniform(slot: int, shape: tuple[int, ...]) -> np.ndarray:
-        return draws.uniform(f"scheme {slot}", shape)
+    def __init__(
+        self,
+        scheme: Scheme,
+        h: np.ndarray,
+        topology: Topology,
+        system: System,
+        seed: int = 0,
+        first_episode: int = 0,
+        *,
+        scored: Container[int] | None = None,
+    ) -> None:
+        self._scheme, self._h, self._topology, self._system = scheme, h, topology, system
+        episodes, slots, n_cells, n_users, n_antennas = h.shape
+        users_per_cell = n_users // n_cells
+        self._scored = range(slots) if scored is None or users_per_cell > 1 else scored
+        draws = Draws(seed, range(first_episode, first_episode + episodes))
+        self._links = Links(topology, system.backhaul, draws)
+        self._schedule = Schedule(system.scheduler, topology, episodes, users_per_cell)
+        self._estimate = estimator(h, system.csi_error_db, draws)
+        self._foreign = np.arange(n_cells)[:, None] != np.arange(n_users) // users_per_cell
+        self._past_gains: deque[np.ndarray] = deque(maxlen=system.report.delay_slots)
+        self._needs_reports = scheme.uses_report or users_per_cell > 1
+        self._slot = 0
 
-    budget = system.backhaul.bits or topology.group
-    scheme.reset(Setup(episodes, n_antennas, topology, budget, uniform, n_users // n_cells))
+        def uniform(slot: int, shape: tuple[int, ...]) -> np.ndarray:
+            return draws.uniform(f"scheme {slot}", shape)
 
-    for t in range(slots):
-        known = estimate(t)
-        reports = None
-        if needs_reports and len(past_gains) == past_gains.maxlen:
-            reports = 1 + (past_gains[0] * foreign).sum(1)
-            if system.report.step_db:
-                reports = quantised(reports, system.report.step_db)
+        budget = system.backhaul.bits or topology.group
+        scheme.reset(Setup(episodes, n_antennas, topology, budget, uniform, users_per_cell))
+
+    def __next__(self) -> Slot:
+        t, schedule, links = self._slot, self._schedule, self._links
+        if t == self._h.shape[1]:
+            raise StopIteration
+        self._slot += 1
+        known, reports = self._estimate(t), self._reports()
         schedule.pick(t, known, reports, links)
-        report = schedule.of_served(reports) if scheme.uses_report and reports is not None else None
         view = View(
             t,
-            topology.acting(t),
+            self._topology.acting(t),
             schedule.local(known),
             schedule.weight,
-            report,
+            schedule.of_served(reports)
+            if self._scheme.uses_report and reports is not None
+            else None,
             schedule.choice.copy(),
         )
+        beams = self._beams(view, known)
+        self._past_gains.append(link_gains(self._h[:, t], beams))
+        gains = schedule.among_served(self._past_gains[-1])
+        slot_rates = rates(gains)
+        schedule.record(t, slot_rates)
+        truth = schedule.among_served(self._h[:, t])
+        return Slot(t, view, truth, beams, gains, slot_rates, schedule.served, *links.settle())
 
+    def _reports(self) -> np.ndarray | None:
+        """[episode, user]: the interference plus noise that every user reports now."""
+        if not self._needs_reports or len(self._past_gains) != self._past_gains.maxlen:
+            return None
+        reports, step_db = (
+            1 + (self._past_gains[0] * self._foreign).sum(1),
+            self._system.report.step_db,
+        )
+        return quantised(reports, step_db) if step_db else reports
+
+    def _beams(self, view: View, known: np.ndarray) -> np.ndarray:
+        scheme, links, t = self._scheme, self._links, view.slot
+        shape = view.channels[:, :, 0].shape
         if isinstance(scheme, Centralised):
-            wanted = scored is None or t in scored or n_users > n_cells
-            at_hub = links.upload(schedule.among_served(known), t)
-            beams = scheme.solve(HubView(at_hub, view.weight, view, wanted))
+            at_hub = links.upload(self._schedule.among_served(known), t)
+            beams = scheme.solve(HubView(at_hub, view.weight, view, t in self._scored))
             links.count(scheme.reply_bits(), scheme.reply_bits())
+            if beams is None and t not in self._scored:
+                return np.full(shape, np.nan, dtype=np.complex64)
         else:
-            wanted = True
             for exchange in range(scheme.exchanges):
                 for inbox in links.carry(scheme.send(view, exchange), f"exchange {exchange}", t):
                     scheme.receive(inbox, exchange)
             beams = scheme.beams(view)
-
         if beams is None:
-            require(not wanted, f"{type(scheme).__name__} gave no beams: return them from `beams`.")
-            beams = np.full((episodes, n_cells, n_antennas), np.nan, dtype=np.complex64)
-        if wanted:
-            _check_beams(beams, (episodes, n_cells, n_antennas), scheme)
-        all_gains = link_gains(h[:, t], beams)
-        past_gains.append(all_gains)
-        gains = schedule.among_served(all_gains)
-        slot_rates = rates(gains)
-        schedule.record(t, slot_rates)
-        truth = schedule.among_served(h[:, t])
-        yield Slot(t, view, truth, beams, gains, slot_rates, schedule.served, *links.settle())
+            raise InputError(f"{type(scheme).__name__} gave no beams: return them from `beams`.")
+        _check_beams(beams, shape, scheme)
+        return beams
 
 
 def _check_beams(beams: np.ndarray, shape: tuple[int, ...], scheme: Scheme) -> None:

@@ -9,7 +9,7 @@ from pipeline.errors import require
 from pipeline.radio.channels import Channels
 from pipeline.settings import System
 from pipeline.simulator.interface import Scheme
-from pipeline.simulator.loop import play
+from pipeline.simulator.loop import Play
 
 MAX_KEPT_BYTES = 2**32
 
@@ -84,7 +84,7 @@ def score(
     for batch in channels.batches():
         rows = np.array(batch.span) - channels.span.start
         h = batch.read() * np.float32(system.amplitude)
-        for slot in play(scheme, h, batch.topology, system, seed, batch.span.start, scored=scored):
+        for slot in Play(scheme, h, batch.topology, system, seed, batch.span.start, scored=scored):
             slot_rate[rows, slot.index] = slot.rates.mean(-1)
             bits[:, slot.index] += len(rows) * np.array([slot.bits, slot.bits_unicast])
             if slot.index in window:

@@ -4,15 +4,19 @@ import re
 import shutil
 import subprocess
 import sys
+import tomllib
+from dataclasses import asdict
 from itertools import pairwise
 from operator import ne
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from pipeline.errors import InputError
 from pipeline.experiment.cache.policies import policy_key
 from pipeline.experiment.config.composition import compose, for_scheme, parse
+from pipeline.experiment.sweep.plan import Study, expand
 from pipeline.settings import System
 from pipeline.sources import RESOURCES, code_digest
 
@@ -148,3 +152,44 @@ def test_only_the_adapter_imports_the_inner_modules_of_hydra():
         if re.search(r"(from|import) hydra\.(?!errors)", path.read_text(encoding="utf-8"))
     ]
     assert users == ["hydra_adapter.py"]
+
+
+TEXTS = [
+    "2024_01_05",
+    "1.10",
+    "007",
+    "1e3",
+    "true",
+    "NULL",
+    "inf",
+    "-0",
+    "[a]",
+    "{a}",
+    "int(3)",
+    "a (1)",
+]
+
+
+@pytest.mark.parametrize("text", TEXTS)
+def test_a_path_or_a_name_stays_as_it_is_typed(text):
+    keys = ["out", "cache_dir", "data.dir", "init", "experiment", "run_name", "checkpoints.dqn"]
+    keys += ["channel.path", "channel.key"]
+    tree = pd.json_normalize(asdict(compose(["channel=file", *(f"{key}={text}" for key in keys)])))
+    assert {tree[key][0] for key in keys} == {text}
+
+
+def test_text_stays_text_in_lists_and_sweeps_and_null_still_unsets():
+    config = compose(["runs=[1.10, 2024_01,'a,b',c]", "out=null"])
+    assert (config.runs, config.out) == (["1.10", "2024_01", "a,b", "c"], None)
+    for text in ("run_name=1.10,007", "run_name=choice(1.10,007)"):
+        jobs = expand(Study(), [text], trains=True)
+        assert [job.config.run_name for job in jobs] == ["1.10", "007"]
+        assert [job.point["run_name"] for job in jobs] == ["1.10", "007"]
+
+
+def test_the_wheel_holds_every_committed_policy():
+    build = tomllib.loads((RESOURCES / "pyproject.toml").read_text())["tool"]["hatch"]["build"]
+    committed = {
+        p.relative_to(RESOURCES).as_posix() for p in RESOURCES.glob("results/nt*/*.safetensors")
+    }
+    assert committed == build["targets"]["wheel"]["force-include"].keys() - {"conf", "sweeps"}

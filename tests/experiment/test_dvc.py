@@ -12,7 +12,8 @@ import numpy as np
 import pytest
 import yaml
 
-from pipeline.experiment.configure import configure
+from pipeline.errors import InputError
+from pipeline.experiment.configure import changes, configure
 from pipeline.radio.drawing import draw_channels
 from pipeline.settings import Channel, Network
 
@@ -21,7 +22,59 @@ ROOT = Path(__file__).parents[2]
 
 def sections(*overrides):
     configure([*overrides, "schemes=[ifu,dqn]", "out=."])
-    return yaml.safe_load(Path("params.yaml").read_text())
+    return {path.stem: yaml.safe_load(path.read_text()) for path in Path("recipes").iterdir()}
+
+
+def test_params_yaml_wins_and_a_learners_keys_reach_only_its_scheme(folder):
+    before = sections("power_dbm=20")
+    Path("params.yaml").write_text(
+        "power_dbm: 27\nseed: default\ncsi_error_db: null\nschemes: [pricing]\n"
+        "agent: {scheme: dqn_paper, batch: 7}\nscheme: {pricing: {coding: delta}}\n"
+    )
+    after = sections("power_dbm=20")
+    assert after["dqn"]["system"]["power_dbm"] == 27
+    assert after["dqn"]["agent"] == before["dqn"]["agent"]
+    assert after["dqn_paper"]["agent"] == before["dqn_paper"]["agent"] | {"batch": 7}
+    assert after["evaluate"]["schemes"]["pricing"]["options"]["coding"] == "delta"
+
+
+@pytest.mark.parametrize(
+    ("text", "named"),
+    [
+        ("agent: {episods: 3}", "agent.episods is not"),
+        ("out: x", "in dvc.yaml"),
+        ("a: [", "line 1"),
+    ],
+)
+def test_a_bad_params_yaml_is_refused(folder, text, named):
+    Path("params.yaml").write_text(text)
+    with pytest.raises(InputError, match=named):
+        sections()
+
+
+def test_the_committed_params_yaml_changes_nothing(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    assert changes() == []
+
+
+def test_no_committed_output_is_deleted_before_its_stage_runs():
+    for stage in yaml.safe_load((ROOT / "dvc.yaml").read_text())["stages"].values():
+        stage = stage.get("do", stage)
+        for output in stage["outs"] + stage.get("metrics", []):
+            assert output == "results/${key}/scores.npz" or next(iter(output.values()))["persist"]
+
+
+@pytest.mark.slow
+def test_a_clone_with_windows_line_ends_has_the_same_bytes_and_a_dry_run_works(shell, folder):
+    git = ["git", "-c", "core.autocrlf=true", "clone", "--quiet", ROOT, "clone"]
+    if not (ROOT / ".git").exists():
+        pytest.skip("needs a clone")
+    subprocess.run(git, check=True)
+    os.chdir("clone")
+    assert "w/crlf" not in subprocess.check_output(["git", "ls-files", "--eol"], text=True)
+    shell.finish(shell.python("-m", "dvc", "repro", "--dry"))
+    shown = shell.finish(shell.python("-m", "dvc", "metrics", "show"))
+    assert "dqn.gain" in shown and max(map(len, shown.splitlines())) < 200
 
 
 @pytest.mark.parametrize(
@@ -56,7 +109,7 @@ def test_dvc_reruns_only_what_an_edit_affects(shell):
         shutil.copytree(ROOT / name, name)
     for name in ("results/sweeps", "docs", ".dvc"):
         Path(name).mkdir(parents=True)
-    for name in ("dvc.yaml", ".dvc/config", ".dvcignore", ".gitignore"):
+    for name in ("dvc.yaml", "params.yaml", ".dvc/config", ".dvcignore", ".gitignore"):
         shutil.copy(ROOT / name, name)
     for name in ("README.md", "docs/results.md"):
         Path(name).write_text("<!-- begin generated: headline -->\n<!-- end generated -->\n")
@@ -86,7 +139,7 @@ def test_dvc_reruns_only_what_an_edit_affects(shell):
     for process in pair:
         shell.finish(process)
     assert not repro() & {"train_dqn@nt3_nc6", "train_dqn_paper@nt3_nc6"}
-    assert len(json.loads(Path("results/nt3_nc6/metrics.json").read_text())) == 10
+    assert "wmmse" in json.loads(Path("results/nt3_nc6/metrics.json").read_text())
     assert "learned_pricing" in Path("README.md").read_text()
     assert repro() == set()
     assert "dqn.gain" in shell.finish(start("metrics", "show"))
@@ -98,6 +151,28 @@ def test_dvc_reruns_only_what_an_edit_affects(shell):
     assert repro() == set()
     replace_in("conf/config.yaml", "wmmse_episodes: 2000", "wmmse_episodes: 4")
     assert repro() == {"evaluate@mine", "evaluate@nt3_nc6", "figures"}
+
+    def git(*arguments):
+        who = ["-c", "user.name=Test", "-c", "user.email=test@example.org"]
+        subprocess.run(["git", *who, *arguments], check=True, capture_output=True)
+
+    git("add", "--all")
+    git("commit", "--message", "Results")
+    shell.environment |= {
+        f"GIT_{role}_{key}": "test" for role in ("AUTHOR", "COMMITTER") for key in ("NAME", "EMAIL")
+    }
+    assert "bogus" in shell.finish(start("exp", "run", "-S", "agent.bogus=1"), 255)
+    edits = ["-S", "channel.speed_kmh=9", "-S", "channel=rician", "-S", "agent.episodes=12"]
+    shell.finish(start("exp", "run", "--temp", "--name", "short", *edits, "train_dqn@nt3_nc6"))
+    assert re.search(
+        r"short.*\b12\b", shell.finish(start("exp", "show", "--csv", "--only-changed"))
+    )
+    store = shell.store()
+    run = store.runs("train")[-1]
+    wanted = {"channel.speed_kmh": "9.0", "channel.model": "rician", "agent.episodes": "12"}
+    assert run.data.params.items() >= wanted.items() and run.data.tags["dvc_experiment"] == "short"
+    assert "dqn.safetensors" in store.artifacts(run)
+
     save_channels(1)
     assert repro("generate") == {"generate@mine"}
     stale = json.loads(shell.finish(start("status", "--json")))

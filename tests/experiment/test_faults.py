@@ -3,8 +3,10 @@
 import resource
 import signal
 import socket
+import sqlite3
 import subprocess
 import sys
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -49,6 +51,7 @@ def test_training_resumes_to_the_same_weights_after_each_signal(shell):
             assert (out / name).read_bytes() == Path("whole", name).read_bytes()
     statuses = [run.info.status for run in shell.store().runs()]
     assert sorted(statuses) == ["FINISHED"] * 5 + ["KILLED"] * 3
+    assert all("dqn/validation_gain" in run.data.metrics for run in shell.store().runs())
 
 
 @pytest.mark.parametrize(
@@ -175,8 +178,55 @@ def test_an_installed_copy_runs_and_writes_only_under_the_current_folder(shell, 
     home.mkdir()
     installed = sorted(site.rglob("*"))
     shell.environment = {"PYTHONPATH": str(site), "HOME": str(home), "TMPDIR": str(home)}
+    shell.environment["PYTHONIOENCODING"] = "cp1252"
     shell.run("train", *POWER)
+    assert r"\u03b3" in shell.run("train", "-m", "agent=double", "agent.gamma=0,0.5")
+    shell.environment.pop("PYTHONIOENCODING")
+    assert "learned_pricing" in shell.run(
+        "evaluate", "+case=compare", "network=nt3_nc6", "episodes=4"
+    )
+    shell.finish(shell.python("-c", "from thinbeam import compare"))
     assert "power_dbm" in shell.finish(shell.python(site / "bin" / "thinbeam", "figures", "--help"))
     assert Path("outputs/sweeps/power/figure.png").exists()
     assert sorted(site.rglob("*")) == installed
     assert not list(home.iterdir())
+
+
+@pytest.mark.parametrize("released", [False, True], ids=["new store", "store of release 0.1"])
+def test_a_server_in_a_used_folder_takes_and_lists_the_files_of_other_folders(
+    shell, folder, monkeypatch, released
+):
+    shell.run("evaluate", *MINE)
+    if released:
+        with closing(sqlite3.connect("mlflow.db")) as database, database:
+            database.execute(
+                "UPDATE experiments SET artifact_location = 'mlruns/' || experiment_id"
+            )
+    _, uri = shell.serve("ui")
+    (folder / "client").mkdir()
+    monkeypatch.chdir("client")
+    shell.environment["MLFLOW_TRACKING_URI"] = uri
+    shell.run("figures", "+sweep=multirun")
+    assert [path.name for path in Path().iterdir()] == ["outputs"]
+    (run,) = shell.store().runs("figures")
+    listed = requests.get(
+        f"{uri}/api/2.0/mlflow/artifacts/list", {"run_id": run.info.run_id}, timeout=60
+    )
+    assert {"config.yaml", "figure.png"} <= {file["path"] for file in listed.json()["files"]}
+
+
+def test_thinbeam_ui_prints_a_page_that_it_serves_and_stops_with_its_server(shell):
+    with socket.socket() as taken:
+        taken.bind(("127.0.0.1", 0))
+        taken.listen()
+        port = str(taken.getsockname()[1])
+        command = ["-m", "pipeline", "ui", "--no-browser", "--port", port]
+        assert "--port N" in shell.finish(shell.python(*command), 2)
+    ui = shell.python(*command)
+    page = next(line for line in ui.stdout if line.startswith("Runs: ")).split()[1]
+    assert page == f"http://127.0.0.1:{port}/#/experiments/1/runs?workflowType=machine_learning"
+    assert requests.get(page, timeout=120).ok
+    ui.terminate()
+    shell.finish(ui)
+    with pytest.raises(requests.ConnectionError):
+        requests.get(page, timeout=5)

@@ -78,7 +78,9 @@ def test_variants_multiply_the_grid_and_the_command_line_wins():
         ("overides: []", "own.yaml is not a sweep file"),
         ("overrides: [seed=0,1]", "KEY=VALUE"),
         ("overrides: [{seed: 1}]", "own.yaml"),
-        ("[1, 2", "own.yaml is not a sweep file"),
+        ("title: a\noverrides: [1, 2", "own.yaml is not a sweep file: line 2"),
+        ("[1, 2]", "own.yaml is not a sweep file"),
+        ("words", "own.yaml is not a sweep file"),
         ("format_version: 2\nnovelty: 1", "format version 2"),
     ],
 )
@@ -153,3 +155,20 @@ def test_an_edit_of_a_users_scheme_reruns_its_jobs(stage):
 
 def test_slurm_needs_a_shared_server(stage):
     assert "MLFLOW_TRACKING_URI" in stage("train", *POWER, "launcher=slurm", code=2)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-32"])
+def test_a_sweep_file_is_read_in_any_unicode_and_its_names_stay_text(folder, encoding):
+    write_sweep("")
+    text = "title: 1.10\r\nvariants:\r\n  γ: [seed=1]\r\n  1.10: []\r\n  no: []\r\n"
+    Path("sweeps/own.yaml").write_bytes(text.encode(encoding))
+    assert load_study("own") == Study(
+        title="1.10", variants={"γ": ["seed=1"], "1.10": [], "no": []}
+    )
+
+
+def test_a_sweep_file_in_a_code_page_is_refused_by_line(folder):
+    write_sweep("")
+    Path("sweeps/own.yaml").write_bytes("overrides: []\ntitle: été".encode("cp1252"))
+    with pytest.raises(InputError, match=r"line 2.*save it as UTF-8"):
+        load_study("own")

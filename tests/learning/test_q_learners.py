@@ -15,7 +15,7 @@ from pipeline.learning.dqn.scheme import Dqn
 from pipeline.learning.training import train
 from pipeline.radio import gain_table
 from pipeline.settings import Agent, Model
-from pipeline.simulator.loop import play
+from pipeline.simulator.loop import Play
 
 CELLS = 3
 TD = Agent(all_actions=False, lookahead_slots=0, gamma=0.9, target_period=5)
@@ -27,9 +27,9 @@ def played(learner_type, agent, model):
     scheme.epsilon = 1.0
     channels, system = draw_channels(Network(2, CELLS), Channel(slots=8), 4), System()
     h = channels.read() * np.float32(system.amplitude)
-    slots = list(play(scheme, h, channels.topology, system))
+    slots = list(Play(scheme, h, channels.topology, system))
     learner = learner_type(scheme, agent)
-    return learner, list(learner.transitions(play(scheme, h, channels.topology, system))), slots
+    return learner, list(learner.transitions(Play(scheme, h, channels.topology, system))), slots
 
 
 def sum_rate(gains):

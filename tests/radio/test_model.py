@@ -6,12 +6,18 @@ from scipy.special import j0
 
 from pipeline.errors import InputError
 from pipeline.radio import sites
-from pipeline.radio.drawing import draw_channels, draw_drops
+from pipeline.radio.drawing import draw_channels
+from pipeline.radio.draws import Draws
 from pipeline.radio.models import model_of
 from pipeline.radio.rates import link_gains, rates
 from pipeline.settings import Channel, Network, System
 
 DOPPLER_HZ = 5 / 3.6 * 2e9 / 299_792_458
+
+
+def draw_drops(model, episodes, seed, split):
+    assert split == "test"
+    return model.drop(Draws(3 * seed + 2, range(episodes)))
 
 
 def unit_fading(channel, episodes=300):

@@ -1,20 +1,23 @@
+from dataclasses import replace
+
 import matplotlib
 import numpy as np
 import pytest
 
 from pipeline.report.canvas import scheme_style
 from pipeline.report.csv_rows import read_rows
+from pipeline.report.evaluation import figure_files, read_evaluation
 from pipeline.report.figures import draw_figures
 from pipeline.schemes.table import SCHEMES
-from pipeline.settings import Network
 
 CURVE = [{"episodes": n, "loss": 1, "validation_gain": n / 1000} for n in (10, 20)]
 
 
 def test_every_figure_shows_its_data(tmp_path, make_folder, paper_scores, drawn):
     folder = make_folder(tmp_path / "nt3_nc6", paper_scores, {27: paper_scores, 33: paper_scores})
-    layout = (Network(), np.arange(12.0).reshape(6, 2))
-    draw_figures([folder], tmp_path, curves={folder: {"dqn": CURVE}}, layout=layout)
+    layout = {"radius_m": 70, "sites_m": np.zeros((6, 2)), "users_m": np.arange(12.0).reshape(6, 2)}
+    described = {"checkpoints": {"dqn": {"curve": CURVE}}, "layout": layout}
+    draw_figures([replace(read_evaluation(folder), **described)], tmp_path)
     base = paper_scores["max_slnr"].settled
 
     assert drawn.points("rate_vs_slot", "dqn")[[0, -1]] == pytest.approx(
@@ -35,7 +38,7 @@ def test_every_figure_shows_its_data(tmp_path, make_folder, paper_scores, drawn)
 def test_folders_of_one_name_get_a_panel_each(tmp_path, make_folder, make_scores, drawn):
     scores = {"max_slnr": make_scores(1)}
     folders = [make_folder(tmp_path / name, scores, name="nt3_nc6") for name in "ab"]
-    draw_figures(folders, tmp_path)
+    draw_figures(list(map(read_evaluation, folders)), tmp_path)
     assert len(drawn["rate_vs_slot"].axes) == 2
     scenarios = {row["scenario"] for row in read_rows(tmp_path / "rate_vs_slot.csv")}
     assert scenarios == {folder.as_posix() for folder in folders}
@@ -44,14 +47,12 @@ def test_folders_of_one_name_get_a_panel_each(tmp_path, make_folder, make_scores
 @pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 def test_one_silent_episode_gives_the_same_bytes_twice(tmp_path, make_folder, make_scores):
     scores = dict.fromkeys(("max_slnr", "_mine"), make_scores(0, episodes=1))
-    folder = make_folder(tmp_path, scores, name=r"$\nonsense{$")
+    folder = read_evaluation(make_folder(tmp_path, scores, name=r"$\nonsense{$"))
     first = {path: path.read_bytes() for path in draw_figures([folder], tmp_path)}
-    stale = tmp_path / "rate_vs_power.png"
-    stale.touch()
     with matplotlib.rc_context({"font.size": 30, "text.usetex": True}):
         assert {path: path.read_bytes() for path in draw_figures([folder], tmp_path)} == first
         assert matplotlib.rcParams["font.size"] == 30
-    assert not stale.exists()
+    assert set(first) < set(figure_files(tmp_path))
     assert first[tmp_path / "rate_vs_slot.png"].startswith(b"\x89PNG")
     assert b"CreationDate" not in first[tmp_path / "rate_vs_slot.pdf"]
 

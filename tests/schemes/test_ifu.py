@@ -11,7 +11,7 @@ from pipeline.schemes.ifu import Ifu, lloyd_max
 from pipeline.schemes.max_slnr import MaxSlnr
 from pipeline.settings import Backhaul, Channel, IfuOptions, Network, System
 from pipeline.simulator.locality import check_locality
-from pipeline.simulator.loop import play
+from pipeline.simulator.loop import Play
 from pipeline.simulator.scores import score
 
 
@@ -25,7 +25,7 @@ def fitted(n_antennas, n_cells, episodes=4, slots=1, bits=1, **network):
 def slots_of(scheme, channels, **backhaul):
     system = System(backhaul=Backhaul(**backhaul))
     h = channels.read() * np.float32(system.amplitude)
-    return list(play(scheme, h, channels.topology, system))
+    return list(Play(scheme, h, channels.topology, system))
 
 
 def gains_by_set(h):

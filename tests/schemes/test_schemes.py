@@ -21,7 +21,7 @@ from pipeline.radio.beams.actions import action_gains
 from pipeline.radio.rates import link_gains, rates
 from pipeline.schemes.pricing import PriceCodec
 from pipeline.simulator.interface import Inbox, Setup
-from pipeline.simulator.loop import play
+from pipeline.simulator.loop import Play
 from pipeline.simulator.paper_state import paper_state
 from pipeline.simulator.scores import score
 from pipeline.simulator.turns import weight_matrix
@@ -81,7 +81,7 @@ def test_the_baselines_agree_with_an_independent_prototype():
 def test_best_response_takes_the_best_of_all_actions():
     channels, system = data(Network(2, 3), 5, slots=6), System()
     h = channels.read() * np.float32(system.amplitude)
-    for slot in play(make_scheme("best_response"), h, channels.topology, system):
+    for slot in Play(make_scheme("best_response"), h, channels.topology, system):
         bs, beams, options = slot.index % 3, slot.beams.copy(), []
         for action in range(8):
             beams[:, bs] = binary_beams(slot.channels[:, bs], np.full(5, action), bs)

@@ -1,13 +1,16 @@
 """The episodes of a config: drawn once and stored, or read from the user's file."""
 
 import sys
+from functools import lru_cache, partial
 from pathlib import Path
+from typing import Any
 
 from pipeline.experiment.cache.entries import locked, read_arrays, write_arrays
 from pipeline.experiment.cache.keys import channel_recipe
 from pipeline.experiment.config.schema import Config
+from pipeline.experiment.progress import progress
 from pipeline.radio.channels import Channels
-from pipeline.radio.drawing import draw_drops, faded
+from pipeline.radio.drawing import check_count, draw_block, faded
 from pipeline.radio.models import Drops, model_of
 from pipeline.sources import digest
 
@@ -16,40 +19,81 @@ _opened: dict[str, Channels] = {}
 
 
 class Dataset:
-    """The splits of one config, each made on first use."""
+    """The splits of one config. Drops that are not stored are drawn when first read."""
 
     def __init__(self, config: Config) -> None:
         self.config = config
         self.file = _open(config) if config.from_file else None
+        if self.file is None:
+            self._model = model_of(config.network, config.channel)
+            self._key = digest(channel_recipe(config))
 
     @property
     def file_hash(self) -> str | None:
         return None if self.file is None else self.file.origin
 
     def episodes(self, split: str, count: int | None = None) -> Channels:
-        """The first `count` episodes of a split. `all` is a whole file, or else the test split."""
+        """The first `count` episodes of a split, or as many as `data.<split>` says.
+
+        `all` is a whole file, or else the test split.
+        """
         if self.file is None:
-            config, split = self.config, "test" if split == "all" else split
-            model = model_of(config.network, config.channel)
-            return faded(model, self.drops(split, count), config.data.seed, split)
+            split, data = _drawn(split), self.config.data
+            blocks = lru_cache(2)(partial(self._block, split))
+            return faded(self._model, blocks, count or getattr(data, split), data.seed, split)
         if split == "all":
             return self.file[:count]
         from pipeline.radio.files import split_channels
 
         return split_channels(self.file, self.config.channel)[split][:count]
 
-    def drops(self, split: str, count: int | None = None) -> Drops:
-        """The first `count` drops of a split, or as many as `data.<split>` says."""
-        config = self.config
-        # Episode e does not depend on the size, so a short run need not draw the whole split.
-        size = count or getattr(config.data, split)
-        name = f"{split}-{digest(channel_recipe(config), size)}"
-        path = Path(config.data.dir or Path(config.cache_dir, "data"), f"{name}.npz")
-        with locked(Path(config.cache_dir, "locks", name), f"the {split} data"):
-            if not path.exists():
-                model = model_of(config.network, config.channel)
-                write_arrays(path, draw_drops(model, size, config.data.seed, split))
+    def check(self, split: str, count: int | None = None) -> None:
+        """Refuse a size that is past the limit, by the name of the key that set it."""
+        if self.file is None:
+            key = "episodes" if count else f"data.{_drawn(split)}"
+            check_count(self._model, key, len(self.episodes(split, count)))
+
+    def prepare(self, split: str, count: int | None = None) -> Channels:
+        """As `episodes`, with all of them drawn now, under a progress bar."""
+        self.check(split, count)
+        channels, split = self.episodes(split, count), _drawn(split)
+        if self.file is None:
+            size = self._model.block
+            blocks = range(-(-len(channels) // size))
+            missing = [index for index in blocks if not self._path(split, index).exists()]
+            with progress(f"draw {split}", len(missing) * size) as advance:
+                for index in missing:
+                    self._block(split, index)
+                    advance(size)
+        return channels
+
+    def layout(self, split: str) -> dict[str, Any] | None:
+        """The sites, and the users of the first episode. A file has no map."""
+        if self.file is not None:
+            return None
+        users_m = self._block(_drawn(split), 0)["positions_m"][0]
+        return {
+            "radius_m": self.config.network.cell_radius_m,
+            "sites_m": self._model.sites_m().astype(float).round(3).tolist(),
+            "users_m": users_m.astype(float).round(3).tolist(),
+        }
+
+    def _path(self, split: str, index: int) -> Path:
+        folder = self.config.data.dir or Path(self.config.cache_dir, "data")
+        return Path(folder, f"{split}-{self._key}", f"{index}.npz")
+
+    def _block(self, split: str, index: int) -> Drops:
+        path = self._path(split, index)
+        if not path.exists():
+            lock = Path(self.config.cache_dir, "locks", path.parent.name)
+            with locked(lock, f"the {split} data"):
+                if not path.exists():
+                    write_arrays(path, draw_block(self._model, self.config.data.seed, split, index))
         return read_arrays(path)
+
+
+def _drawn(split: str) -> str:
+    return "test" if split == "all" else split
 
 
 def _open(config: Config) -> Channels:

@@ -71,3 +71,8 @@ def evaluation_recipe(config: Config, schemes: list[str]) -> Recipe:
         "test": config.data.test,
         "schemes": {name: scheme_recipe(config, name) for name in schemes},
     }
+
+
+def conditions(config: Config) -> Recipe:
+    """The settings that every scheme was scored under, for a reader."""
+    return {key: value for key, value in scoring_recipe(config).items() if key != "source"}

@@ -1,72 +1,104 @@
 """Trained policies: made once for each recipe, resumed after a break, and found again."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from pipeline.errors import Diverged
 from pipeline.experiment.cache.datasets import Dataset
 from pipeline.experiment.cache.entries import locked
 from pipeline.experiment.cache.keys import training_recipe
+from pipeline.experiment.config.checkpoints import starting_point
 from pipeline.experiment.config.schema import Config
 from pipeline.experiment.progress import progress
-from pipeline.records import atomic_path
-from pipeline.report.csv_rows import read_rows, write_rows
+from pipeline.learning.header import read_header
+from pipeline.records import atomic_path, read_record, write_record
+from pipeline.report.csv_rows import Row, read_rows, write_rows
 from pipeline.sources import digest, file_digest
+
+if TYPE_CHECKING:
+    from pipeline.experiment.tracking.runs import Run
+
+_SETTINGS = ("network", "channel", "system", "seed", "data_seed", "train", "validation")
 
 
 @dataclass(frozen=True)
 class PolicyFiles:
-    """A checkpoint and its learning curve, side by side in a folder."""
+    """A checkpoint, and beside it its learning curve and the record of the run that trained it."""
 
-    folder: Path
-    scheme: str
+    checkpoint: Path
 
-    @property
-    def checkpoint(self) -> Path:
-        return self.folder / f"{self.scheme}.safetensors"
+    @classmethod
+    def at(cls, folder: Path, scheme: str) -> "PolicyFiles":
+        return cls(folder / f"{scheme}.safetensors")
 
     @property
     def curve_csv(self) -> Path:
-        return self.folder / f"{self.scheme}_curve.csv"
+        return self.checkpoint.with_name(f"{self.checkpoint.stem}_curve.csv")
 
     @property
-    def curve(self) -> list[dict[str, float]]:
-        return read_rows(self.curve_csv)
+    def record(self) -> Path:
+        return self.checkpoint.with_name(f"{self.checkpoint.stem}_training.json")
 
-    def copy_to(self, folder: Path) -> "PolicyFiles":
-        for path in self.checkpoint, self.curve_csv:
-            with atomic_path(folder / path.name) as scratch:
-                scratch.write_bytes(path.read_bytes())
-        return PolicyFiles(folder, self.scheme)
+    @property
+    def paths(self) -> list[Path]:
+        return [self.curve_csv, self.record, self.checkpoint]
+
+    @property
+    def curve(self) -> list[Row]:
+        """Empty if there is none, or if it is of another checkpoint."""
+        matches = not self.record.exists() or self.facts()["run"] is not None
+        return read_rows(self.curve_csv) if matches and self.curve_csv.exists() else []
+
+    def facts(self) -> dict[str, Any]:
+        """What a score must carry of it: its hash, its MLflow run if known, and its settings."""
+        header, sha256 = read_header(self.checkpoint), file_digest(self.checkpoint)
+        record = read_record(self.record) if self.record.exists() else {}
+        run = record["run"] if record.get("sha256") == sha256 else None
+        settings = {key: header.config[key] for key in _SETTINGS if key in header.config}
+        learner = {"model": header.model, "agent": header.agent}
+        return {"sha256": sha256, "run": run, **learner, **settings}
+
+    def copy_to(self, other: "PolicyFiles") -> None:
+        for source, target in zip(self.paths, other.paths, strict=True):
+            with atomic_path(target) as scratch:
+                scratch.write_bytes(source.read_bytes())
 
 
 def policy_key(config: Config) -> str:
     """A hash of everything that decides the weights."""
-    init = config.init and file_digest(Path(config.init))
-    return digest(training_recipe(config), Dataset(config).file_hash, init)
+    init = starting_point(config)
+    return digest(training_recipe(config), Dataset(config).file_hash, init and file_digest(init))
 
 
-def trained(config: Config) -> PolicyFiles:
-    """The policy of this config, from the cache if any run has made it."""
+def trained(config: Config, run: "Run") -> PolicyFiles:
+    """The policy of this config, from the cache if any run has made it. Its curve is logged."""
     key, scheme = policy_key(config), config.agent.scheme
-    policy = PolicyFiles(Path(config.cache_dir, "policies", key), scheme)
-    state = policy.folder / "state.safetensors"
+    folder, watch = Path(config.cache_dir, "policies", key), partial(run.log_progress, scheme)
+    policy, state = PolicyFiles.at(folder, scheme), folder / "state.safetensors"
     with locked(Path(config.cache_dir, "locks", key), f"this {scheme} policy"):
-        if policy.checkpoint.exists() and policy.curve_csv.exists():
-            print(f"{scheme} is already trained with these settings, in {policy.folder}.")
+        if all(path.exists() for path in policy.paths):
+            print(f"{scheme} is already trained with these settings, in {folder}.")
+            watch(*policy.curve)
         else:
             if state.exists():
                 print(f"Resuming the training of {scheme}.", flush=True)
-            write_rows(policy.curve_csv, _train(config, policy.checkpoint, state))
+            write_rows(policy.curve_csv, _train(config, policy.checkpoint, state, watch))
+            write_record(policy.record, {"sha256": file_digest(policy.checkpoint), "run": run.id})
         state.unlink(missing_ok=True)
     return policy
 
 
-def _train(config: Config, checkpoint: Path, state: Path) -> list[dict[str, float]]:
+def _train(
+    config: Config, checkpoint: Path, state: Path, watch: Callable[[Row], None]
+) -> list[Row]:
     from pipeline.learning.training import train
 
     data = Dataset(config)
-    training, validation = data.episodes("train"), data.episodes("validation")
+    data.check("validation")
+    training, validation = data.prepare("train"), data.prepare("validation")
     with progress(f"train {config.agent.scheme}", config.agent.episodes) as advance:
         try:
             return train(
@@ -78,10 +110,11 @@ def _train(config: Config, checkpoint: Path, state: Path) -> list[dict[str, floa
                 seed=config.seed,
                 checkpoint=checkpoint,
                 state=state,
-                init=Path(config.init) if config.init else None,
+                init=starting_point(config),
                 device=config.device,
                 config=training_recipe(config),
                 progress=advance,
+                watch=watch,
             )
         except Diverged:
             # Resuming would only reach the same NaN.

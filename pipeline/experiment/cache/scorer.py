@@ -10,6 +10,7 @@ from pipeline.errors import InputError, require
 from pipeline.experiment.cache.datasets import Dataset
 from pipeline.experiment.cache.entries import locked, read_scores, write_scores
 from pipeline.experiment.cache.keys import scheme_recipe, scoring_recipe
+from pipeline.experiment.cache.policies import PolicyFiles
 from pipeline.experiment.config.schema import Config
 from pipeline.experiment.progress import progress
 from pipeline.learning.header import read_header
@@ -37,6 +38,7 @@ class Scorer:
         self.checkpoints = {name: checkpoints[name] for name in names if name in checkpoints}
         self.data = Dataset(config)
         self.split = config.split or self._default_split()
+        self.data.check(self.split, config.episodes)
         self.channels = self.data.episodes(self.split, config.episodes)
         require(
             len(self.channels) > 0,
@@ -46,16 +48,24 @@ class Scorer:
             self.notes.append(f"Only {len(self.channels)} episodes are there to score.")
         self.names = [name for name in names if self._accepts(name)]
         self.fitted_on_scored = self._fitted_on_scored()
+        self._note_other_conditions()
 
     @property
     def facts(self) -> dict[str, Any]:
         """What was scored."""
         sizes = {"split": self.split, "slots": self.channels.slots}
-        return {"data_hash": self.channels.origin, **sizes, "notes": self.notes}
+        policies = {name: PolicyFiles(path).facts() for name, path in self.checkpoints.items()}
+        return {
+            "data_hash": self.channels.origin,
+            **sizes,
+            "notes": self.notes,
+            "checkpoints": policies,
+        }
 
     def scores(self) -> dict[str, Scores]:
         """Per-episode results under the config's own conditions."""
         config = self.config
+        self.data.prepare(self.split, config.episodes)
         return {
             name: self._score(name, config, config.wmmse_episodes if name in _COSTLY else None)
             for name in self.names
@@ -92,6 +102,19 @@ class Scorer:
                 )
                 return "test"
         return "all"
+
+    def _note_other_conditions(self) -> None:
+        powers_dbm = [self.config.power_dbm, *self.config.powers_dbm]
+        recipes = [scoring_recipe(replace(self.config, power_dbm=power)) for power in powers_dbm]
+        schemes: dict[str, list[str]] = {}
+        for name, path in self.checkpoints.items():
+            header = read_header(path)
+            if unlike := dict.fromkeys(text for each in recipes for text in header.unlike(each)):
+                schemes.setdefault(", ".join(unlike), []).append(name)
+        self.notes += [
+            f"Scored outside the conditions of training ({unlike}): {', '.join(names)}."
+            for unlike, names in schemes.items()
+        ]
 
     def _make(self, name: str) -> Scheme:
         options, target = self.config.scheme.get(name), None

@@ -6,13 +6,36 @@ from pathlib import Path
 from pipeline.errors import require
 from pipeline.experiment.config.schema import Config
 from pipeline.learning.header import read_header
+from pipeline.learning.pretrained import PRETRAINED, pretrained
 from pipeline.schemes.table import LEARNED_SCHEMES
 from pipeline.settings.learning import check_scale
 
 
+def located(config: Config, scheme: str, name: str) -> Path:
+    """The path of a checkpoint that the config names."""
+    if name != PRETRAINED:
+        return Path(name)
+    network = config.network
+    if not config.from_file:
+        return pretrained(scheme, network.n_antennas, network.n_cells, network.group)
+    from pipeline.experiment.cache.datasets import Dataset
+
+    file = Dataset(config).episodes("all")
+    return pretrained(scheme, file.n_antennas, file.n_cells, file.topology.group)
+
+
+def starting_point(config: Config) -> Path | None:
+    """The checkpoint that `init` names."""
+    return located(config, config.agent.scheme, config.init) if config.init else None
+
+
 def given_checkpoints(config: Config) -> dict[str, Path]:
-    """The checkpoints named by `checkpoints.<scheme>`."""
-    return {name: Path(path) for name, path in config.checkpoints.items() if path is not None}
+    """The checkpoints named by `checkpoints.<scheme>`, of the schemes that are to be scored."""
+    return {
+        scheme: located(config, scheme, name)
+        for scheme, name in config.checkpoints.items()
+        if name is not None and scheme in (config.schemes or [scheme])
+    }
 
 
 def found_checkpoints(config: Config) -> dict[str, Path]:
@@ -29,20 +52,20 @@ def check_scoring(config: Config, found: dict[str, Path], coming: Collection[str
             require(
                 name in found,
                 f"{name} has no checkpoint in {config.out_dir}: train it with the same out=, or "
-                f"give checkpoints.{name}=FILE.",
+                f"give checkpoints.{name}=pretrained or =FILE.",
             )
 
 
-def _check_size(config: Config, scheme: str, checkpoint: Path | str | None) -> None:
+def _check_size(config: Config, scheme: str, checkpoint: Path | None) -> None:
     """A file's size is checked once it is open."""
     if not config.from_file:
         check_scale(scheme, config.network.n_cells, config.network.group)
     if checkpoint:
-        header = read_header(Path(checkpoint), scheme)
+        header = read_header(checkpoint, scheme)
         if not config.from_file:
             header.check_size(config.network.n_antennas, config.network.group)
 
 
 def check_training(config: Config) -> None:
     """Refuse a scheme that cannot scale, and a checkpoint to start from that does not fit."""
-    _check_size(config, config.agent.scheme, config.init)
+    _check_size(config, config.agent.scheme, starting_point(config))

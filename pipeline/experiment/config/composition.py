@@ -2,24 +2,27 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import fields, is_dataclass
 from typing import Any, cast
 
-from hydra.errors import HydraException, MissingConfigException, OverrideParseException
+import yaml
+from hydra.errors import HydraException, MissingConfigException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from pipeline.errors import InputError, require
 from pipeline.experiment.config import hydra_adapter
 from pipeline.experiment.config.hydra_adapter import Override, parse_override, quoted
-from pipeline.experiment.config.schema import Config
+from pipeline.experiment.config.schema import Config, text_keys
 from pipeline.schemes.table import SCHEMES
 
 GROUPS = ("network", "channel", "model", "agent", "launcher")
 
-_MODEL_OF_AGENT = {"paper": "mlp_paper", "double": "mlp", "learned_pricing": "recurrent"}
-_PATH_KEY = re.compile(r"out|init|cache_dir|data\.dir|channel\.path|checkpoints\..+|.+\.target")
+_TEXT_KEY = re.compile(
+    r"checkpoints\..+|scheme\..+\.target|sweep|hydra\.launcher\.(partition|name|account|qos)"
+)
+_ITEM = re.compile(r"""\s*('(?:\\.|[^'])*'|"(?:\\.|[^"])*"|(?:\\.|[^,\[\]()\\])+)""")
 
 
 def key_of(override: str) -> str:
@@ -34,17 +37,43 @@ def value_of(overrides: Sequence[str], key: str) -> str | None:
 
 
 def parse(text: str) -> Override:
-    """One override. A path needs no inner quotes, although Hydra's grammar asks for them."""
+    """One override. A path or a name is taken as it is typed, with or without inner quotes."""
     key, equals, value = text.partition("=")
     require(bool(equals), f"{text} is not a setting: write KEY=VALUE.")
+    kind = str if _TEXT_KEY.fullmatch(key_of(text)) else text_keys().get(key_of(text))
     try:
-        return parse_override(text)
+        return _as_text(key, value, kind) if kind else parse_override(text)
     except HydraException as error:
-        if _PATH_KEY.fullmatch(key_of(text)) and isinstance(error, OverrideParseException):
-            return parse_override(f"{key}={quoted(value)}")
         raise InputError(
             f"{text} cannot be read: write KEY=VALUE, KEY=[A,B] or KEY=\"'any text'\"."
         ) from error
+
+
+def _as_text(key: str, value: str, kind: type) -> Override:
+    """Hydra would read 1.10 as a number, [a] as a list, and much else not at all."""
+
+    def item(found: re.Match[str]) -> str:
+        with suppress(HydraException):
+            if found[1] == "null" or isinstance(parse_override(f"k={found[1]}").value(), str):
+                return found[0]
+        return quoted(found[1].strip())
+
+    try:
+        parsed = parse_override(f"{key}={value}")
+    except HydraException:
+        if kind is str:
+            return parse_override(f"{key}={quoted(value)}")
+        parsed = None
+    if parsed and (parsed.is_range_sweep() or "${" in value):
+        return parsed
+    if (
+        kind is str
+        and parsed
+        and not parsed.is_sweep_override()
+        and re.match(r"[\[{]|\w+\(", value)
+    ):
+        return parse_override(f"{key}={quoted(value)}")
+    return parse_override(f"{key}={_ITEM.sub(item, value)}")
 
 
 def compose(overrides: Sequence[str]) -> Config:
@@ -66,10 +95,8 @@ def compose_tree(overrides: Sequence[str]) -> DictConfig:
     if size and size[0] not in options:
         node = {"n_antennas": int(size[1]), "n_cells": int(size[2])}
         hydra_adapter.add_choice("network", size[0], node)
-    model = _MODEL_OF_AGENT.get(value_of(overrides, "agent") or "")
-    implied = [f"model={model}"] if model and value_of(overrides, "model") is None else []
     with _explained():
-        tree = hydra_adapter.load([*implied, *overrides])
+        tree = hydra_adapter.load([str(parse(text).input_line) for text in overrides])
     OmegaConf.set_struct(tree, False)
     return tree
 
@@ -86,6 +113,9 @@ def _explained() -> Iterator[None]:
     """Turn the errors of Hydra and OmegaConf into one line that names the key."""
     try:
         yield
+    except yaml.YAMLError as error:
+        name = getattr(getattr(error, "problem_mark", None), "name", "A file in conf/")
+        raise InputError(f"{name} is not YAML: {yaml_fault(error)}.") from error
     except MissingConfigException as error:
         group, _, name = (error.missing_cfg_file or "").rpartition("/")
         choices = "ntA_ncB, as in nt4_nc7" if group == "network" else ", ".join(error.options or ())
@@ -98,6 +128,14 @@ def _explained() -> Iterator[None]:
         lines[0] = lines[0].removeprefix("Error merging override ")
         key = getattr(error, "full_key", None)
         raise InputError(": ".join([str(key), *lines] if key else lines) + ".") from error
+
+
+def yaml_fault(error: Exception) -> str:
+    """The cause in one line, after the place if the parser knows it."""
+    if isinstance(error, yaml.MarkedYAMLError) and error.problem_mark:
+        mark = error.problem_mark
+        return f"line {mark.line + 1}, column {mark.column + 1}: {error.problem}"
+    return str(error).partition("\n")[0]
 
 
 def _unknown_key(key: str) -> InputError:

@@ -1,7 +1,8 @@
 """The typed config of the stages. Defaults that are not given here are in conf/config.yaml."""
 
 import re
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields, is_dataclass, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,8 @@ from pipeline.settings import Agent, Channel, Model, Network, System
 MAX_EPISODES = 10**7
 MAX_POWERS = 100
 MAX_SEED = 2**32 - 1
+UNCHANGED = "default"
+"""In params.yaml: the value that conf/ and dvc.yaml give."""
 
 
 @dataclass(kw_only=True)
@@ -120,6 +123,8 @@ class Config(System):
                 isinstance(options, dict) and isinstance(options.get("target"), str),
                 f"scheme.{name} is not built in: add +scheme.{name}.target=FILE.py:CLASS.",
             )
+        if self.schemes == ["all"]:
+            self.schemes = [*SCHEMES, *self.own_schemes]
         for name in self.schemes or ():
             one_of("schemes", name, (*SCHEMES, *self.own_schemes))
 
@@ -147,3 +152,17 @@ class Config(System):
     @property
     def out_dir(self) -> Path:
         return Path("outputs", self.scenario) if self.out is None else Path(self.out)
+
+
+@cache
+def text_keys(node: type = Config, prefix: str = "") -> dict[str, type]:
+    """The keys that take a path or a name (`str`), or a list of them (`list`)."""
+    keys: dict[str, type] = {}
+    for each in fields(node):
+        if isinstance(each.type, type) and is_dataclass(each.type):
+            keys |= text_keys(each.type, f"{prefix}{each.name}.")
+        elif each.type in (str, str | None):
+            keys[prefix + each.name] = str
+        elif each.type in (list[str], list[str] | None):
+            keys[prefix + each.name] = list
+    return keys

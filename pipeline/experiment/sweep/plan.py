@@ -14,9 +14,10 @@ from omegaconf.errors import OmegaConfBaseException
 
 from pipeline.errors import InputError, readable, require
 from pipeline.experiment.config import checkpoints
-from pipeline.experiment.config.composition import compose, for_scheme, key_of, parse
+from pipeline.experiment.config.composition import compose, for_scheme, key_of, parse, yaml_fault
 from pipeline.experiment.config.hydra_adapter import Override
 from pipeline.experiment.config.schema import Config
+from pipeline.records import encoding_of
 from pipeline.schemes.table import LEARNED_SCHEMES
 from pipeline.sources import RESOURCES
 
@@ -73,15 +74,35 @@ def sweep_files() -> dict[str, Path]:
 def load_study(name: str) -> Study:
     files = sweep_files()
     require(name in files, f"+sweep={name} is unknown: use one of {', '.join(files)}.")
+    path = files[name]
     try:
-        content = OmegaConf.create(files[name].read_text(encoding="utf-8"))
-        version = OmegaConf.select(content, "format_version", default=FORMAT_VERSION)
-        readable(files[name], version, FORMAT_VERSION)
-        merged = OmegaConf.merge(OmegaConf.structured(Study), content)
-        study = cast(Study, OmegaConf.to_object(merged))
-    except (OmegaConfBaseException, yaml.YAMLError, TypeError, UnicodeError) as error:
-        cause = str(error).partition("\n")[0]
-        raise InputError(f"{files[name]} is not a sweep file: {cause}.") from error
+        source = path.read_text(encoding=encoding_of(path))
+        content: Any = OmegaConf.to_container(OmegaConf.create(source))
+        readable(path, content.get("format_version", FORMAT_VERSION), FORMAT_VERSION)
+        # Names stay as they are typed, though YAML would read 1.10 as a number and `no` as false.
+        typed = yaml.load(source, yaml.BaseLoader) or {}
+        if not isinstance(content.get("title", ""), str):
+            content["title"] = typed["title"]
+        variants = content.get("variants", {})
+        if not all(isinstance(variant, str) for variant in variants):
+            content["variants"] = dict(zip(typed["variants"], variants.values(), strict=True))
+        study = cast(
+            Study, OmegaConf.to_object(OmegaConf.merge(OmegaConf.structured(Study), content))
+        )
+    except InputError:
+        raise
+    except UnicodeDecodeError as error:
+        line = error.object.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, line {line}, is not Unicode text: save it as UTF-8.") from error
+    except (
+        OmegaConfBaseException,
+        yaml.YAMLError,
+        AssertionError,
+        AttributeError,
+        TypeError,
+        ValueError,
+    ) as error:
+        raise InputError(f"{path} is not a sweep file: {yaml_fault(error)}.") from error
     for text in chain(study.overrides, study.training, *study.variants.values()):
         require(isinstance(text, str), f"{files[name]}: write {text} as KEY=VALUE.")
     return study

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 from pipeline.errors import InputError, require
 from pipeline.experiment.config.composition import key_of
 from pipeline.experiment.config.schema import Config
+from pipeline.experiment.folder import set_aside
 from pipeline.experiment.sweep.launcher import Launcher
 from pipeline.experiment.sweep.plan import Job, JobsFailed, Study
 from pipeline.experiment.sweep.task import JOB_TAG, PARENT_TAG, Task
@@ -39,6 +41,8 @@ def run_sweep(name: str, study: Study, jobs: Sequence[Job], overrides: Sequence[
     earlier = tracker.search(f"tags.sweep_key = '{key}'")
     tags = {"stage": "sweep", "sweep": name, "sweep_key": key}
     title = config.run_name or " ".join(["sweep", name, *changes])
+    out = _out(name, config)
+    _clear(out, key)
     try:
         with tracker.run(title, tags, resume=next(iter(earlier), None)) as run:
             run.log_params({"jobs": len(tasks)})
@@ -47,9 +51,11 @@ def run_sweep(name: str, study: Study, jobs: Sequence[Job], overrides: Sequence[
             if finished:
                 summary = _summary(finished, len(tasks), study.title or name, changes)
                 stored = Path(config.cache_dir, "sweeps", key, _SUMMARY)
-                write_record(stored, summary | {"figure": asdict(spec)})
+                write_record(stored, summary | {"figure": asdict(spec), "key": key})
                 run.log_files([stored])
                 run.log_files(_report(read_record(stored), name, config))
+            else:
+                _clear(out, None)
             failed = [task for task in tasks if task not in finished]
             for task in failed:
                 print(f"Failed: {task.job.name}: {task.outcome} ({task.log})", file=sys.stderr)
@@ -128,12 +134,26 @@ def _listed(values: Iterable[object]) -> str:
     return " or ".join(dict.fromkeys(f"{v:,}" if isinstance(v, int) else str(v) for v in values))
 
 
+def _out(name: str, config: Config) -> Path:
+    return Path("outputs", "sweeps", name) if config.out is None else config.out_dir
+
+
+def _clear(out: Path, key: str | None) -> None:
+    """Set aside the folder's table and figure, unless they are of the sweep with this key."""
+    with suppress(InputError):
+        if key is not None and read_record(out / _SUMMARY).get("key") == key:
+            return
+    names = (_SUMMARY, "table.csv", "table.md", "figure.png", "figure.pdf")
+    set_aside(out, [out / name for name in names], "the table and figure of an earlier sweep")
+
+
 def _report(summary: dict[str, Any], name: str, config: Config) -> list[Path]:
     import pandas as pd
 
     from pipeline.report.sweep_figure import report_sweep
 
-    out = Path("outputs", "sweeps", name) if config.out is None else config.out_dir
+    out = _out(name, config)
+    write_record(out / _SUMMARY, summary)
     figure: Any = {k: tuple(v) if isinstance(v, list) else v for k, v in summary["figure"].items()}
     frame, spec = pd.DataFrame(summary["rows"]), PlotSpec(**figure)
     paths = report_sweep(frame, spec, out, title=summary["title"], scale=summary["scale"])

@@ -17,7 +17,7 @@ from pipeline.experiment.sweep.plan import Job
 from pipeline.experiment.tracking.runs import Run, Tracker
 from pipeline.records import read_record, write_record, write_text
 from pipeline.schemes.table import SCHEMES
-from pipeline.sources import digest, file_digest, source_digest
+from pipeline.sources import PACKAGE, code_digest, digest, file_digest, source_digest
 
 PARENT_TAG = "mlflow.parentRunId"
 JOB_TAG = "job_key"
@@ -43,6 +43,7 @@ class Task:
             {name: file_digest(path) for name, path in job.checkpoints.items()},
             [_own_code(config, name) for name in own],
             source_digest("pipeline.report.metrics"),
+            code_digest(PACKAGE / "experiment/cache/scorer.py"),
         )
         return cls(job, key)
 
@@ -96,32 +97,31 @@ class Task:
         """Log the result as a child run, making it first if it is not stored."""
         tags = {"stage": "job", PARENT_TAG: parent, JOB_TAG: self.label}
         with tracker.run(self.job.name, tags) as run:
-            run.log_config(self.job.config)
+            config = self.job.config
+            run.log_config(config, self.job.trainings.get(config.agent.scheme))
             run.log_params({"variant": self.job.variant or None})
-            if not self.result.exists():
-                write_record(self.result, self._work())
-            self._log(run, read_record(self.result))
+            stored = self.result.exists()
+            if not stored:
+                write_record(self.result, self._work(run))
+            result = read_record(self.result)
+            run.log_scoring(config.scenario, result, result["metrics"])
+            for name, key in result["policies"].items():
+                policy = PolicyFiles.at(Path(config.cache_dir, "policies", key), name)
+                if policy.checkpoint.exists():
+                    run.log_progress(name, *(policy.curve if stored else []))
+                    run.log_files([policy.checkpoint])
+            run.log_files([self.result])
 
-    def _work(self) -> dict[str, Any]:
+    def _work(self, run: Run) -> dict[str, Any]:
         from pipeline.experiment.cache.scorer import Scorer
 
-        policies = {name: trained(config) for name, config in self.job.trainings.items()}
-        checkpoints = {name: policy.checkpoint for name, policy in policies.items()}
-        scorer = Scorer(replace(self.job.config, export=None), self.job.checkpoints | checkpoints)
+        paths = {name: trained(own, run).checkpoint for name, own in self.job.trainings.items()}
+        scorer = Scorer(replace(self.job.config, export=None), self.job.checkpoints | paths)
         return {
             "metrics": scorer.metrics(scorer.scores()),
-            "policies": {name: policy.folder.name for name, policy in policies.items()},
+            "policies": {name: path.parent.name for name, path in paths.items()},
             **scorer.facts,
         }
-
-    def _log(self, run: Run, result: dict[str, Any]) -> None:
-        run.log_scoring(result, result["metrics"])
-        for name, key in result["policies"].items():
-            policy = PolicyFiles(Path(self.job.config.cache_dir, "policies", key), name)
-            if policy.curve_csv.exists():
-                run.log_curve(name, policy.curve)
-                run.log_files([policy.checkpoint])
-        run.log_files([self.result])
 
 
 def _own_code(config: Config, name: str) -> list[str]:

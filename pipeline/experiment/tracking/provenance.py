@@ -15,9 +15,11 @@ PROCESS_TAG = "process"
 _COMMIT_TAG = "mlflow.source.git.commit"
 
 
-def tags() -> dict[str, str]:
+def tags(stage: str) -> dict[str, str]:
     """The tags that every run carries."""
-    return _code() | {PROCESS_TAG: f"{socket.gethostname()} {os.getpid()}"}
+    source = {"mlflow.source.name": f"thinbeam {stage}", "mlflow.source.type": "LOCAL"}
+    dvc = {"dvc_experiment": name} if (name := os.environ.get("DVC_EXP_NAME")) else {}
+    return _code() | source | dvc | {PROCESS_TAG: f"{socket.gethostname()} {os.getpid()}"}
 
 
 def has_ended(process: str) -> bool:

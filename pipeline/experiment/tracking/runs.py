@@ -1,5 +1,6 @@
 """MLflow runs. Results are on disk before they are logged, so a lost store loses no result."""
 
+import json
 import math
 import re
 import sys
@@ -9,20 +10,21 @@ import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
-from operator import methodcaller
 from pathlib import Path
 from typing import Any, TypeVar
 
 import yaml
 from mlflow import MlflowClient
-from mlflow.entities import Metric, Param, RunTag
+from mlflow.entities import Dataset, DatasetInput, InputTag, Metric, Param, RunTag
 from mlflow.entities import Run as StoredRun
 
 from pipeline.errors import InputError
 from pipeline.experiment.config.schema import Config
 from pipeline.experiment.tracking import connection, provenance
+from pipeline.experiment.tracking.artifacts import Artifacts
 
 T = TypeVar("T")
+_LEARNER = ("model", "agent", "init")
 _MAX_TEXT = 5000
 _MAX_RUNS = 50_000
 
@@ -65,12 +67,12 @@ class Tracker:
         self, name: str, tags: Mapping[str, str], resume: StoredRun | None = None
     ) -> Iterator["Run"]:
         """A run that ends as the block does: FINISHED, FAILED with the traceback, or KILLED."""
-        tags = provenance.tags() | dict(tags)
+        tags = provenance.tags(tags["stage"]) | dict(tags)
         if resume is None:
             made = self.attempt(
-                lambda client: client.create_run(self.experiment_id, None, tags, name[:250])
+                lambda client: connection.create_run(client, self.experiment_id, name[:250], tags)
             )
-            run = Run(self, made.info.run_id if made else "")
+            run = Run(self, made or "")
         else:
             run = Run(self, resume.info.run_id)
             if "error" in resume.data.tags:
@@ -109,11 +111,24 @@ class Run:
         self._attempt = tracker.attempt
         self.id = run_id
 
-    def log_config(self, config: Config) -> None:
-        """Log each key as a parameter, and the whole as config.yaml."""
-        tree = asdict(config)
+    def log_config(self, config: Config, training: Config | None = None) -> None:
+        """Log each key as a parameter, and the whole as config.yaml.
+
+        `model`, `agent` and `init` are those of `training`: without one they decide nothing.
+        """
+        tree = {key: value for key, value in asdict(config).items() if key not in _LEARNER}
+        tree |= {key: asdict(training)[key] for key in _LEARNER} if training else {}
+        self._own_scheme, self._trains = config.agent.scheme, training is not None
         self.log_params(tree | {"scenario": config.scenario, "run_name": None})
         self.log_text("config.yaml", yaml.safe_dump(tree, sort_keys=False, allow_unicode=True))
+
+    def log_data(self, scenario: str, split: str, data_hash: str) -> None:
+        """Name the episodes, as a parameter and in the UI's Dataset column."""
+        self.log_params({"data_hash": data_hash})
+        source = json.dumps({"tags": {"data_hash": data_hash}})
+        dataset = Dataset(f"{scenario} {split}"[:400], data_hash[:16], "code", source)
+        entry = DatasetInput(dataset, [InputTag("mlflow.data.context", split)])
+        self._attempt(lambda client: client.log_inputs(self.id, [entry]))
 
     def log_params(self, tree: Mapping[str, Any]) -> None:
         params = [
@@ -123,34 +138,40 @@ class Run:
         ]
         self._attempt(lambda client: client.log_batch(self.id, params=params))
 
-    def log_scoring(self, facts: Mapping[str, Any], metrics: Mapping[str, Any]) -> None:
-        """Log the metrics of each scheme, and what they were scored on."""
-        self.log_params({"data_hash": facts["data_hash"], "scored_split": facts["split"]})
+    def log_scoring(
+        self, scenario: str, facts: Mapping[str, Any], metrics: Mapping[str, Any]
+    ) -> None:
+        """Log the metrics of each scheme, what they were scored on, and by which checkpoints."""
+        self.log_data(scenario, facts["split"], facts["data_hash"])
+        policies = facts["checkpoints"]
+        self.log_params({"scored_split": facts["split"], **policies})
+        if policies and not self._trains:
+            main = policies.get(self._own_scheme) or next(iter(policies.values()))
+            self.log_params({"model": main["model"], "agent": main["agent"]})
         self._log_steps([(0, metrics)])
         if facts["notes"]:
             self.set_tags({"notes": " ".join(facts["notes"])})
 
-    def log_curve(self, scheme: str, curve: Sequence[Mapping[str, float]]) -> None:
-        """Log a learning curve against training episodes."""
-        self._log_steps(
-            [(int(row["episodes"]), {scheme: {**row, "episodes": None}}) for row in curve]
-        )
+    def log_progress(self, scheme: str, *rows: Mapping[str, Any]) -> None:
+        """Log figures of training against its episodes."""
+        self._log_steps([(row["episodes"], {scheme: {**row, "episodes": None}}) for row in rows])
 
     def log_files(self, paths: Sequence[Path]) -> None:
-        for path in paths:
-            self._attempt(methodcaller("log_artifact", self.id, str(path)))
+        self._attempt(lambda client: Artifacts(client, self.id).put(paths))
 
     def log_text(self, name: str, text: str) -> None:
-        self._attempt(lambda client: client.log_text(self.id, text, name))
+        def upload(client: MlflowClient) -> None:
+            with tempfile.TemporaryDirectory() as folder:
+                Path(folder, name).write_text(text, encoding="utf-8")
+                Artifacts(client, self.id).put([Path(folder, name)])
+
+        self._attempt(upload)
 
     def read_file(self, name: str, read: Callable[[Path], T]) -> T | None:
         """Read an artifact, or give None if the run lacks it."""
         with tempfile.TemporaryDirectory() as folder:
-            listed = self._attempt(lambda client: client.list_artifacts(self.id)) or []
-            if name not in [artifact.path for artifact in listed]:
-                return None
-            path = self._attempt(lambda client: client.download_artifacts(self.id, name, folder))
-            return read(Path(path)) if path else None
+            path = self._attempt(lambda client: Artifacts(client, self.id).get(name, Path(folder)))
+            return read(path) if path else None
 
     def set_tags(self, tags: Mapping[str, str]) -> None:
         entries = [RunTag(key, value[:_MAX_TEXT]) for key, value in tags.items()]
@@ -185,6 +206,6 @@ def stage_run(stage: str, config: Config) -> Iterator[Run]:
     tracker = Tracker(config.experiment)
     tracker.close_abandoned()
     with tracker.run(config.run_name or stage, {"stage": stage}) as run:
-        run.log_config(config)
+        run.log_config(config, config if stage == "train" else None)
         yield run
     tracker.print_link()

@@ -37,10 +37,12 @@ class _QLearner(Learner):
     def loss(self, batch: dict[str, torch.Tensor], update: int, done: float) -> torch.Tensor:
         raise NotImplementedError
 
+    def exploration(self, done: float) -> float:
+        return float(np.interp(done, (0, 0.5), (self.agent.epsilon_start, self.agent.epsilon_end)))
+
     def learn(self, episodes: Episodes, done: float, rng: np.random.Generator) -> list[float]:
         agent, replay, losses = self.agent, self._replay, []
-        ends = agent.epsilon_start, agent.epsilon_end
-        self.scheme.epsilon = float(np.interp(done, (0, 0.5), ends))
+        self.scheme.epsilon = self.exploration(done)
         for rows in self.transitions(episodes.play(self.scheme)):
             updates = replay.added // agent.transitions_per_update
             replay.add(**rows)

@@ -9,6 +9,7 @@ import numpy as np
 
 from pipeline.errors import require
 from pipeline.radio.beams.binary_kernels import fill_beams, fill_table
+from pipeline.radio.beams.compiling import over_rows
 from pipeline.settings.radio import MAX_ANTENNAS, MAX_CELLS, MAX_NEIGHBOURS
 
 MAX_TABLE_BYTES = 2**33
@@ -31,7 +32,7 @@ def gain_table(h: np.ndarray, bs: int) -> np.ndarray:
         f"{len(rows)} gain tables would take over 8 GiB: pass the channels in batches.",
     )
     table = np.empty((len(rows), 2**n_users, n_users), rows.real.dtype)
-    fill_table(rows, int(bs), np.arange(2**n_users), table)
+    over_rows(fill_table, len(rows), 64, rows, int(bs), np.arange(2**n_users), table)
     return table.reshape(*np.shape(h)[:-2], *table.shape[1:])
 
 
@@ -48,7 +49,7 @@ def serving_gains(h: np.ndarray, largest: int) -> np.ndarray:
     place = np.full(2 ** rows.shape[1], -1)
     place[actions] = np.arange(len(actions))
     table = np.empty((len(rows), len(actions), 1), rows.real.dtype)
-    fill_table(rows, 0, place, table)
+    over_rows(fill_table, len(rows), 64, rows, 0, place, table)
     return table.reshape(*h.shape[:-2], len(actions))
 
 
@@ -71,7 +72,9 @@ def binary_beams(h: np.ndarray, actions: np.ndarray, bs: int) -> np.ndarray:
         f"The actions have shape {actions.shape}: give one, or one a row, {tuple(lead)}.",
     )
     beams = np.empty((len(rows), n_antennas), rows.dtype)
-    fill_beams(rows, np.full(lead, actions, np.int64).ravel(), int(bs), beams)
+    over_rows(
+        fill_beams, len(rows), 1024, rows, np.full(lead, actions, np.int64).ravel(), int(bs), beams
+    )
     return beams.reshape(*lead, n_antennas)
 
 

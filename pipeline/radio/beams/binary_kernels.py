@@ -7,8 +7,8 @@ even where the paper's is not unique.
 from typing import Any
 
 import numpy as np
-from numba import njit, prange
 
+from pipeline.radio.beams.compiling import kernel
 from pipeline.radio.beams.factors import (
     compiled,
     inlined,
@@ -153,18 +153,22 @@ def _beam_block(h: np.ndarray, first: int, actions: np.ndarray, bs: int, beams: 
             beams[row, a] = complex(get(real(entry), lane), get(imag(entry), lane))
 
 
-@njit(cache=True, parallel=True)
-def fill_table(h: np.ndarray, bs: int, place: np.ndarray, table: np.ndarray) -> None:
+@kernel
+def fill_table(
+    begin: int, stop: int, h: np.ndarray, bs: int, place: np.ndarray, table: np.ndarray
+) -> None:
     """Write table[row, place[action], user] for h[row, user, antenna], for as many users as fit.
 
     An action whose place is negative is skipped; so must be all that add users to it.
     """
-    for block in prange(-(-len(h) // WIDTH)):
-        _table_block(h, np.int64(block) * WIDTH, bs, place, table)
+    for first in range(begin, stop, WIDTH):
+        _table_block(h[:stop], first, bs, place, table)
 
 
-@njit(cache=True, parallel=True)
-def fill_beams(h: np.ndarray, actions: np.ndarray, bs: int, beams: np.ndarray) -> None:
+@kernel
+def fill_beams(
+    begin: int, stop: int, h: np.ndarray, actions: np.ndarray, bs: int, beams: np.ndarray
+) -> None:
     """Write beams[row, antenna] for h[row, user, antenna] and actions[row]."""
-    for block in prange(-(-len(h) // WIDTH)):
-        _beam_block(h, np.int64(block) * WIDTH, actions, bs, beams)
+    for first in range(begin, stop, WIDTH):
+        _beam_block(h[:stop], first, actions[:stop], bs, beams)

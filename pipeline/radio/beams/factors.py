@@ -19,8 +19,6 @@ _IMPURITY = 1e-3
 _MAX_SQUARINGS = 30
 """Enough to tell apart eigenvalues that differ by one part in 10⁷."""
 
-# Only kernels call these functions, and a kernel is cached with them inside it. Numba checks just
-# the kernel's own file, so delete __pycache__ after editing this one or lanes.py.
 _OPTIONS: Any = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 compiled = njit(**_OPTIONS)
 inlined = njit(**_OPTIONS, forceinline=True)

@@ -1,25 +1,24 @@
 """The beam of a BS that pays a price for the interference it causes."""
 
 import numpy as np
-from numba import njit, prange
 
+from pipeline.radio.beams.compiling import kernel, over_rows
 from pipeline.radio.beams.regularised import solve, workspace
 
-_ROWS_PER_TASK = 64
 
-
-@njit(cache=True, parallel=True)
+@kernel
 def _solve_rows(
-    h: np.ndarray, prices: np.ndarray, interference: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    rows, _, n_antennas = h.shape
-    beams = np.empty((rows, n_antennas), np.complex128)
-    shift = np.empty(rows)
-    for task in prange(-(-rows // _ROWS_PER_TASK)):
-        work, band = workspace(n_antennas)
-        for r in range(task * _ROWS_PER_TASK, min(rows, (task + 1) * _ROWS_PER_TASK)):
-            shift[r] = solve(h[r], 0, prices[r], True, interference[r], 0.0, work, band, beams[r])
-    return beams, shift
+    start: int,
+    stop: int,
+    h: np.ndarray,
+    prices: np.ndarray,
+    interference: np.ndarray,
+    beams: np.ndarray,
+    shift: np.ndarray,
+) -> None:
+    work, band = workspace(h.shape[2])
+    for r in range(start, stop):
+        shift[r] = solve(h[r], 0, prices[r], True, interference[r], 0.0, work, band, beams[r])
 
 
 def priced_beams(
@@ -31,9 +30,9 @@ def priced_beams(
     and interference[...], with power and noise 1. Returns complex128 beams[..., antenna] and the
     multiplier λ[...] of the power limit. The beam is max-WSLNR with weights π_j / λ.
     """
-    beams, shift = _solve_rows(
-        np.array(h, np.complex128, order="C").reshape(-1, *h.shape[-2:]),
-        np.array(prices, np.float64, order="C").reshape(-1, h.shape[-2]),
-        np.array(interference, np.float64, order="C").reshape(-1),
-    )
+    rows = np.array(h, np.complex128, order="C").reshape(-1, *h.shape[-2:])
+    costs = np.array(prices, np.float64, order="C").reshape(rows.shape[:2])
+    noise = np.array(interference, np.float64, order="C").reshape(-1)
+    beams, shift = np.empty_like(rows[:, 0]), np.empty_like(noise)
+    over_rows(_solve_rows, len(rows), 256, rows, costs, noise, beams, shift)
     return beams.reshape(*h.shape[:-2], -1), shift.reshape(h.shape[:-2])

@@ -13,13 +13,13 @@ _SECANT_STEPS = 3
 _FAST = {"contract", "reassoc", "arcp", "nsz"}
 
 
-@njit(cache=True)
+@njit
 def workspace(n_antennas: int) -> tuple[np.ndarray, np.ndarray]:
     """Scratch arrays for `solve`."""
     return np.empty((2, n_antennas + 1, n_antennas), np.complex128), np.empty((3, n_antennas))
 
 
-@njit(cache=True, fastmath=_FAST, error_model="numpy", inline="always")
+@njit(fastmath=_FAST, error_model="numpy", inline="always")
 def _leakage_matrix(h: np.ndarray, own: int, cost: np.ndarray, work: np.ndarray) -> float:
     """Put Σ_{j≠own} cost_j h_j h_j^H in work[0], and return its trace."""
     trace = 0.0
@@ -34,7 +34,7 @@ def _leakage_matrix(h: np.ndarray, own: int, cost: np.ndarray, work: np.ndarray)
     return trace
 
 
-@njit(cache=True, fastmath=_FAST, error_model="numpy", inline="always")
+@njit(fastmath=_FAST, error_model="numpy", inline="always")
 def _lanczos(work: np.ndarray, band: np.ndarray, trace: float) -> int:
     """Extend the unit vector work[1, 0] to a basis, fill the two diagonals, and return the size."""
     n = work.shape[2]
@@ -67,7 +67,7 @@ def _lanczos(work: np.ndarray, band: np.ndarray, trace: float) -> int:
     return n
 
 
-@njit(cache=True, fastmath=_FAST, error_model="numpy", inline="always")
+@njit(fastmath=_FAST, error_model="numpy", inline="always")
 def _power(
     band: np.ndarray, size: int, shift: float, gain: float, priced: bool, a: float, b: float
 ) -> float:
@@ -87,7 +87,7 @@ def _power(
     return gain * square * (b / (1 + a * q)) ** 2
 
 
-@njit(cache=True, fastmath=_FAST, error_model="numpy")
+@njit(fastmath=_FAST, error_model="numpy")
 def solve(
     h: np.ndarray,
     own: int,

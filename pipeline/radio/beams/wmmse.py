@@ -6,12 +6,13 @@ the iteration monotone and its fixed points the same.
 """
 
 import numpy as np
-from numba import njit, prange
+from numba import njit
 
+from pipeline.radio.beams.compiling import kernel, over_rows
 from pipeline.radio.beams.regularised import solve, workspace
 
 
-@njit(cache=True, fastmath={"contract", "reassoc"}, error_model="numpy")
+@njit(fastmath={"contract", "reassoc"}, error_model="numpy")
 def _measure(
     h: np.ndarray, beams: np.ndarray, weight: np.ndarray, own: np.ndarray, noise: np.ndarray
 ) -> float:
@@ -31,7 +32,7 @@ def _measure(
     return total
 
 
-@njit(cache=True, error_model="numpy")
+@njit(error_model="numpy")
 def _extrapolate(best: np.ndarray, before: np.ndarray, momentum: float, trial: np.ndarray) -> None:
     for i in range(len(best)):
         square = 0.0
@@ -43,7 +44,7 @@ def _extrapolate(best: np.ndarray, before: np.ndarray, momentum: float, trial: n
                 trial[i, a] *= 1 / np.sqrt(square)
 
 
-@njit(cache=True, error_model="numpy")
+@njit(error_model="numpy")
 def _climb(
     h: np.ndarray, weight: np.ndarray, best: np.ndarray, tolerance: float, max_iterations: int
 ) -> None:
@@ -79,11 +80,17 @@ def _climb(
             streak, last_rise = 0, 0.0
 
 
-@njit(cache=True, parallel=True)
+@kernel
 def _climb_rows(
-    h: np.ndarray, weight: np.ndarray, beams: np.ndarray, tolerance: float, max_iterations: int
+    start: int,
+    stop: int,
+    h: np.ndarray,
+    weight: np.ndarray,
+    beams: np.ndarray,
+    tolerance: float,
+    max_iterations: int,
 ) -> None:
-    for row in prange(len(h)):
+    for row in range(start, stop):
         _climb(h[row], weight[row], beams[row], tolerance, max_iterations)
 
 
@@ -99,5 +106,14 @@ def wmmse_beams(
     # A beam's phase is free. Every iterate has a real h_ii^H w_i, and momentum needs the start to.
     phase = np.angle(np.einsum("eiia,eia->ei", h, start.conj()))
     beams = np.ascontiguousarray(start * np.exp(1j * phase)[..., None])
-    _climb_rows(h, np.array(weight, np.float64, order="C"), beams, float(tolerance), max_iterations)
+    over_rows(
+        _climb_rows,
+        len(h),
+        1,
+        h,
+        np.array(weight, np.float64, order="C"),
+        beams,
+        float(tolerance),
+        max_iterations,
+    )
     return beams

@@ -1,6 +1,5 @@
 """Long-form CSV: one row a coefficient, as programs, people and spreadsheets write it."""
 
-import codecs
 import csv
 import math
 import re
@@ -14,6 +13,7 @@ import numpy as np
 
 from pipeline.errors import InputError, require
 from pipeline.radio.files.stored import join_parts
+from pipeline.records import encoding_of
 
 MAX_CSV_BYTES = 2**28
 _HEADER_WITHIN_LINES = 50
@@ -36,13 +36,6 @@ _COLUMNS = {
     "imag": "h?im(ag(inary)?)?(h|part)?",
     "h": "h|coefficient",
 }
-# UTF-32's little-endian mark starts with UTF-16's, so it comes first.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 
 Row = tuple[int, list[str]]
 
@@ -55,7 +48,8 @@ def read_csv(path: Path, axes: Sequence[str] | None) -> tuple[np.ndarray, tuple[
         f"it takes {size / 2**20:,.0f} MiB and the limit for CSV is {MAX_CSV_BYTES / 2**20:g} MiB: "
         "save it as .npy or HDF5.",
     )
-    with path.open(encoding=_encoding(path), errors="replace") as text:
+    # Only ASCII matters in this table, so any other code page may pass for UTF-8.
+    with path.open(encoding=encoding_of(path), errors="replace") as text:
         delimiter, names, skipped = _header(text, axes)
         used = {name: at for at, name in enumerate(names) if name in _COLUMNS}
         if "real" in used and "imag" in used:
@@ -72,18 +66,6 @@ def read_csv(path: Path, axes: Sequence[str] | None) -> tuple[np.ndarray, tuple[
     _check_last_value(path, values, columns["line"][-1])
     unknown = [name for name in names if name and name not in _COLUMNS]
     return _gridded(columns, values, unknown)
-
-
-def _encoding(path: Path) -> str:
-    """Only ASCII matters in this table, so any other code page may pass for UTF-8."""
-    with path.open("rb") as content:
-        head = content.read(4)
-    for mark, encoding in _MARKS.items():
-        if head.startswith(mark):
-            return encoding
-    if head[1::2] == b"\0\0":
-        return "utf-16-le"
-    return "utf-16-be" if head[::2] == b"\0\0" else "utf-8-sig"
 
 
 def _split(line: str, delimiter: str) -> list[str]:

@@ -18,9 +18,17 @@ class ChannelModel:
 
     def __init__(self, network: Network, channel: Channel) -> None:
         self.network, self.channel = network, channel
+        links = network.n_cells**2 * network.users_per_cell
+        self.block = max(1, 2**16 // links)
+        """Episodes that are dropped together, and stored in one file."""
+        self.max_episodes = 2**28 // links
 
     def topology(self) -> Topology:
         """Who coordinates with whom."""
+        raise NotImplementedError
+
+    def sites_m(self) -> np.ndarray:
+        """[bs, xy]."""
         raise NotImplementedError
 
     def identity(self) -> list[object]:

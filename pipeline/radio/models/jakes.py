@@ -1,5 +1,6 @@
 """The paper's path loss on hexagonal cells, and Rayleigh fading with the Jakes autocorrelation."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -19,6 +20,9 @@ class Model(ChannelModel):
 
     def topology(self) -> Topology:
         return sites.hexagonal_topology(self.network)
+
+    def sites_m(self) -> np.ndarray:
+        return sites.site_positions_m(self.network)
 
     def identity(self) -> list[object]:
         network, channel = self.network, self.channel
@@ -47,7 +51,9 @@ class Model(ChannelModel):
         links = (*amplitude.shape[1:], self.network.n_antennas)
         terms = draws.complex_normal("fading", (basis.shape[1], *links))
         terms *= amplitude[:, None, :, :, None]
-        mixed = basis.astype(np.float32) @ terms.reshape(*terms.shape[:2], -1).view(np.float32)
+        mixed = basis.astype(np.float32) @ terms.reshape(*terms.shape[:2], math.prod(links)).view(
+            np.float32
+        )
         return mixed.view(np.complex64).reshape(len(amplitude), len(basis), *links)
 
     def scattered(self, drops: Drops) -> np.ndarray:

@@ -1,0 +1,9 @@
+# @package _global_
+# Every scheme side by side, with the packaged policies: `thinbeam evaluate +case=compare`.
+schemes: [all]
+checkpoints:
+  dqn: pretrained
+  dqn_paper: pretrained
+  learned_pricing: pretrained
+episodes: 200
+wmmse_episodes: 50

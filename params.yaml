@@ -1,0 +1,113 @@
+power_dbm: default
+noise_dbm: default
+csi_error_db: default
+backhaul:
+  bits: default
+  delay_slots: default
+  loss: default
+report:
+  delay_slots: default
+  step_db: default
+scheduler:
+  kind: default
+  window_slots: default
+  every_slot: default
+network:
+  n_antennas: default
+  n_cells: default
+  users_per_cell: default
+  neighbours: default
+  wrap_around: default
+  cell_radius_m: default
+  min_distance_m: default
+channel:
+  model: default
+  slots: default
+  slot_s: default
+  speed_kmh: default
+  carrier_hz: default
+  path_loss_at_1m_db: default
+  path_loss_per_decade_db: default
+  shadowing_db: default
+  rician_k_db: default
+  path: default
+  layout: default
+  axes: default
+  key: default
+  subcarrier: default
+  rx_antenna: default
+  scale_db: default
+  drops: default
+  validation_share: default
+  test_share: default
+model:
+  kind: default
+  width: default
+  sort_users: default
+  log_gains: default
+  history: default
+agent:
+  scheme: default
+  episodes: default
+  parallel_episodes: default
+  learning_rate: default
+  decay: default
+  clip_norm: default
+  power_spread_db: default
+  broaden: default
+  validations: default
+  unroll_slots: default
+  all_actions: default
+  lookahead_slots: default
+  gamma: default
+  double: default
+  batch: default
+  transitions_per_update: default
+  replay: default
+  target_period: default
+  epsilon_start: default
+  epsilon_end: default
+data:
+  seed: default
+  train: default
+  validation: default
+  test: default
+  dir: default
+seed: default
+device: default
+init: default
+schemes: default
+scheme:
+  ifu:
+    quantiser_bits: default
+  pricing:
+    coding: default
+    damping: default
+    prediction: default
+    shrinkage: default
+  wmmse_delayed:
+    restarts: default
+    age_slots: default
+    tolerance: default
+    max_iterations: default
+  wmmse:
+    restarts: default
+    age_slots: default
+    tolerance: default
+    max_iterations: default
+checkpoints:
+  dqn_paper: default
+  dqn: default
+  learned_pricing: default
+split: default
+episodes: default
+wmmse_episodes: default
+powers_dbm: default
+power_episodes: default
+export: default
+runs: default
+pages: default
+out: default
+cache_dir: default
+experiment: default
+run_name: default

@@ -1,0 +1,50 @@
+"""Compiling kernels, and running them on several cores."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import Any
+
+import numba
+
+from pipeline.sources import source_digest
+
+
+def kernel(function: Callable[..., None]) -> Callable[..., None]:
+    """Compile `function(start, stop, ...)`, which does some rows, and keep its code on disk.
+
+    Numba watches only a kernel's own file, not those of the functions that it inlines. It names
+    its cache after the function, so a hash of all those files in the name keeps old code out.
+    """
+    function.__qualname__ += f"_{source_digest(function.__module__)}"
+    return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+
+
+def over_rows(compiled: Callable[..., None], rows: int, grain: int, *arguments: Any) -> None:
+    """Run a kernel on all rows, in pieces of at least `grain`, on NUMBA_NUM_THREADS threads.
+
+    The threads are Python's. Numba's own either abort a forked child (OpenMP), or abort when two
+    threads of the caller use them at once (workqueue).
+    """
+    threads = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
+    pieces = min(threads, rows // grain)
+    if pieces < 2:
+        compiled(0, rows, *arguments)
+        return
+    ends = [rows * piece // pieces for piece in range(pieces + 1)]
+    others = [
+        _pool(threads).submit(compiled, ends[k], ends[k + 1], *arguments) for k in range(1, pieces)
+    ]
+    compiled(0, ends[1], *arguments)
+    for other in others:
+        other.result()
+
+
+@cache
+def _pool(threads: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(threads - 1, "thinbeam")
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_pool.cache_clear)  # A child inherits no threads.
