@@ -17,9 +17,6 @@ device: cpu
 
 data:
   seed: ${seed}
-  train: 5000
-  validation: 500
-  test: 20000
 
 wmmse_episodes: 2000
 power_episodes: 2000

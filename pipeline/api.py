@@ -1,5 +1,6 @@
 """The library: draw or load channels, run schemes, get a DataFrame. No Hydra and no MLflow."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,6 +17,7 @@ from pipeline.report.metrics import summarise_all
 from pipeline.schemes.making import built_in, class_of, from_target
 from pipeline.schemes.table import LEARNED_SCHEMES, SCHEMES
 from pipeline.settings import Backhaul, Channel, Network, Report, Scheduler, System
+from pipeline.simulator.estimates import with_filter
 from pipeline.simulator.interface import Inbox, Message, Scheme, Setup, View
 from pipeline.simulator.locality import check_locality
 from pipeline.simulator.scores import score
@@ -50,8 +52,12 @@ __all__ = [
 def load_channels(source: Any, network: Network | None = None, **options: Any) -> Channels:
     """Channels from a file's path or from an array. `options` are the file keys of `Channel`."""
     if isinstance(source, str | Path):
-        return open_channels(Channel("file", path=str(source), **options), network or Network())
-    return from_array(source, network, **options)
+        channels = open_channels(Channel("file", path=str(source), **options), network or Network())
+    else:
+        channels = from_array(source, network, **options)
+    for doubt in getattr(channels, "doubts", ()):
+        warnings.warn(doubt, stacklevel=2)
+    return channels
 
 
 def make_scheme(
@@ -123,13 +129,13 @@ def compare(
     """
     import pandas as pd
 
-    system = system or System()
+    system = with_filter(system or System(), training)
     require(not isinstance(schemes, str), f"Give the schemes as a list: [{schemes!r}].")
     chosen = {"max_slnr": make_scheme("max_slnr")}
     chosen |= schemes if isinstance(schemes, Mapping) else {n: make_scheme(n) for n in schemes}
     for name, scheme in chosen.items():
         scheme.check(channels)
-        if scheme.needs_fitting:
+        if scheme.needs_fitting or (system.csi_filter and system.csi_error_db is not None):
             _check_training(name, training, channels)
     scores = {}
     for name, scheme in chosen.items():

@@ -9,6 +9,7 @@ def evaluate(config: Config) -> None:
     """Score schemes on the same episodes, and write metrics.json."""
     checkpoints, out = found_checkpoints(config), config.out_dir
     check_scoring(config, checkpoints)
+    from pipeline.experiment.advice import fine_tuning
     from pipeline.experiment.cache.scorer import Scorer
     from pipeline.experiment.results import write_exports, write_results
     from pipeline.experiment.tracking.runs import stage_run
@@ -22,6 +23,8 @@ def evaluate(config: Config) -> None:
         run.log_scoring(config.scenario, scorer.facts, metrics)
         run.log_files(paths)
         print(console_table(metrics), *(f"Note: {note}" for note in scorer.notes), sep="\n")
+        for advice in fine_tuning(scorer, metrics):
+            print(advice)
         print(f"Metrics: {out / 'metrics.json'}")
         if config.export:
             print(f"Beams and rates: {write_exports(config, scores)}")

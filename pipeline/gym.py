@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from pipeline.errors import InputError, require
-from pipeline.radio.channels import Channels
+from pipeline.radio.channels import ONE_SUBCARRIER, Channels
 from pipeline.radio.drawing import draw_channels
 from pipeline.settings import Channel, Network, System
+from pipeline.settings.learning import check_scale
 from pipeline.simulator.interface import View
 from pipeline.simulator.loop import Play, Slot
 from pipeline.simulator.paper_state import paper_state
@@ -61,6 +62,8 @@ class BeamformingEnv(gymnasium.Env[np.ndarray, np.int64]):
             channels = draw_channels(Network(), Channel(), _PAPER_DROPS, split="train")
         self._channels, self._system = channels, system or System()
         n_cells = channels.n_cells
+        require(channels.subcarriers == 1, ONE_SUBCARRIER)
+        check_scale("The environment", n_cells, channels.topology.group)
         require(len(channels) > 0, "The environment needs at least one episode of channels.")
         require(
             channels.topology.group == n_cells,

@@ -46,8 +46,8 @@ def _outline(node: Any) -> Any:
 
 
 @cache
-def source_digest(*modules: str) -> str:
-    """A hash of these modules of the package, and of all of it that they import, however deeply."""
+def source_digest(*modules: str, within: str = "pipeline.") -> str:
+    """A hash of these modules, and of all under `within` that they import, however deeply."""
     found: set[Path] = set()
     waiting = list(modules)
     while waiting:
@@ -55,17 +55,17 @@ def source_digest(*modules: str) -> str:
         path = stem / "__init__.py" if stem.is_dir() else stem.with_suffix(".py")
         if path not in found and path.exists() and not any(map(path.match, _ONLY_VALUES)):
             found.add(path)
-            waiting += _imports(path)
+            waiting += [name for name in _imports(path) if name.startswith(within)]
     return digest(sorted(map(code_digest, found)))
 
 
 @cache
 def _imports(path: Path) -> list[str]:
-    """The modules of the package that a file may import. Some of the names are not modules."""
+    """The modules that a file may import. Some of the names are not modules."""
     names = []
     for node in ast.walk(ast.parse(path.read_bytes())):
         if isinstance(node, ast.ImportFrom):
             names += [f"{node.module}", *(f"{node.module}.{each.name}" for each in node.names)]
         elif isinstance(node, ast.Import):
             names += [each.name for each in node.names]
-    return [name for name in names if name.startswith("pipeline.")]
+    return names

@@ -8,11 +8,9 @@ Either way, the values in params.yaml, where `dvc exp run -S` puts them, win ove
 import argparse
 import importlib
 import importlib.util
-import json
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 if importlib.util.find_spec("hydra") is None:
     sys.exit("Error: this Python lacks thinbeam's packages: activate .venv, or use `make repro`.")
@@ -25,6 +23,7 @@ from pipeline.experiment.cache.keys import channel_recipe, evaluation_recipe, tr
 from pipeline.experiment.cli import run_stage, short_errors
 from pipeline.experiment.config.checkpoints import given_checkpoints, starting_point
 from pipeline.experiment.config.composition import (
+    as_overrides,
     compose,
     for_scheme,
     key_of,
@@ -50,22 +49,10 @@ def changes() -> list[str]:
         tree = dict(yaml.safe_load(_PARAMS.read_text(encoding=encoding_of(_PARAMS))) or {})
     except (yaml.YAMLError, TypeError, ValueError) as error:
         raise InputError(f"{_PARAMS} is not a tree of config keys: {yaml_fault(error)}.") from error
-    return list(_overrides(tree, ""))
-
-
-def _overrides(tree: dict[str, Any], prefix: str) -> Iterator[str]:
-    for name, value in tree.items():
-        key = f"{prefix}{name}"
-        if isinstance(value, dict):
-            yield from _overrides(value, f"{key}.")
-        elif value != UNCHANGED:
-            require(
-                key not in _PLANNED, f"{key} names the outputs of stages: change it in dvc.yaml."
-            )
-            text = (
-                quoted(value) if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
-            )
-            yield f"++{key}={text}"
+    changed = [text for text in as_overrides(tree) if text.partition("=")[2] != UNCHANGED]
+    for key in map(key_of, changed):
+        require(key not in _PLANNED, f"{key} names the outputs of stages: change it in dvc.yaml.")
+    return [f"++{text}" for text in changed]
 
 
 def overrides_of(step: str, planned: Sequence[str]) -> list[str]:

@@ -43,8 +43,9 @@ def training_episodes(
     """h[episode, slot, bs, user, antenna] for `count` episodes from number `first`, noise 1."""
     pieces: list[np.ndarray] = []
     while (have := sum(map(len, pieces))) < count:
-        start = (first + have) % len(training)
-        pieces.append(training[start : start + count - have].read())
+        start, skipped = divmod((first + have) % len(training.rows), training.subcarriers)
+        drops = -(-(skipped + count - have) // training.subcarriers)
+        pieces.append(training[start : start + drops].read()[skipped:][: count - have])
     h = np.concatenate(pieces)
 
     each, links = (count, 1, 1), (count, *h.shape[2:4])

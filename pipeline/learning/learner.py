@@ -16,7 +16,8 @@ class Learner:
 
     def __init__(self, network: nn.Module, agent: Agent) -> None:
         self.agent, self._network = agent, network
-        self._optimiser = torch.optim.Adam(network.parameters(), agent.learning_rate, fused=True)
+        make = torch.optim.Adam if agent.optimiser == "adam" else torch.optim.SGD
+        self._optimiser = make(network.parameters(), agent.learning_rate, fused=True)
 
     def learn(self, episodes: Episodes, done: float, rng: np.random.Generator) -> list[float]:
         """Play and update, `done` of the way through training. Returns the losses."""
@@ -32,8 +33,10 @@ class Learner:
         self._optimiser.param_groups[0]["lr"] = self.agent.learning_rate * decay
         self._optimiser.zero_grad()
         loss.backward()
-        norm = nn.utils.clip_grad_norm_(self._network.parameters(), self.agent.clip_norm)
-        if not math.isfinite(loss.item() + norm.item()):
+        norm, limit = 0.0, self.agent.clip_norm
+        if limit is not None:
+            norm = nn.utils.clip_grad_norm_(self._network.parameters(), limit).item()
+        if not math.isfinite(loss.item() + norm):
             raise Diverged(
                 f"Training of {self.agent.scheme} diverged (NaN or infinite loss) at "
                 f"{done:.0%}: lower agent.learning_rate, now {self.agent.learning_rate:g}."

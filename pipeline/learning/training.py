@@ -26,7 +26,8 @@ from pipeline.schemes.making import class_of
 from pipeline.schemes.max_slnr import MaxSlnr
 from pipeline.settings import Agent, Model, System
 from pipeline.settings.learning import check_scale
-from pipeline.simulator.scores import Scores, score
+from pipeline.simulator.estimates import with_filter
+from pipeline.simulator.scores import score
 
 Row = dict[str, float | None]
 """Figures of training after so many `episodes`."""
@@ -70,7 +71,7 @@ def train(
     `watch` is given each row of the curve as it is made, and the loss in between.
     """
     _check(model, agent, training, validation)
-    group = training.topology.group
+    group, system = training.topology.group, with_filter(system, training)
     seen = [(c.origin, c.span.start, c.span.stop) for c in (training, validation)]
     if init is None:
         network = store.new_network(model, group, seed).to(torch_device(device))
@@ -93,7 +94,10 @@ def train(
     q_learner = AllActionLearner if agent.all_actions else TdLearner
     learner = (PriceLearner if isinstance(network, PriceNetwork) else q_learner)(played, agent)
     run, best = _resume(state, learner)
-    size = min(agent.parallel_episodes, max(1, BATCH_BYTES // training.episode_bytes))
+    size = min(
+        agent.parallel_episodes,
+        max(1, BATCH_BYTES * training.subcarriers // training.episode_bytes),
+    )
     steps = -(-agent.episodes // size)
     validate_at = {round(steps * k / agent.validations) for k in range(1, agent.validations + 1)}
     reference = score(MaxSlnr(), validation, system, seed).settled.mean()
@@ -108,8 +112,8 @@ def train(
 
     def validate() -> None:
         scores = score(greedy, validation, system, seed)
-        if _merit(scores) > run.best_merit:
-            run.best_merit = _merit(scores)
+        if scores.merit.mean() > run.best_merit:
+            run.best_merit = float(scores.merit.mean())
             best.update({name: tensor.clone() for name, tensor in network.state_dict().items()})
         rate = float(scores.settled.mean())
         gain = rate / float(reference) - 1 if reference else 0.0
@@ -151,7 +155,7 @@ def _check(model: Model, agent: Agent, training: Channels, validation: Channels)
     require(
         len(training) > 0 and len(validation) > 0,
         f"Training got {len(training)} training and {len(validation)} validation episodes: "
-        "it needs at least one of each.",
+        "save a file of three drops or more, or score it untrained with evaluate.",
     )
     needed = 2 + agent.lookahead_slots
     require(
@@ -174,10 +178,3 @@ def _resume(state: Path | None, learner: Learner) -> tuple[_Progress, dict[str, 
         tensors = {name: file.get_tensor(name).clone() for name in file.keys()}  # noqa: SIM118
     learner.restore(tensors)
     return run, under("best", tensors)
-
-
-def _merit(scores: Scores) -> float:
-    """The settled rate, or with several users a cell the geometric mean of their rates."""
-    if scores.user_rate.shape[1] == scores.n_cells:
-        return float(scores.settled.mean())
-    return float(np.exp(np.log(scores.user_rate + 1e-9).mean(1)).mean())

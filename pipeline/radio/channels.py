@@ -11,6 +11,9 @@ from pipeline.radio.topology import Topology
 BATCH_BYTES = 2**28
 BATCH_EPISODES = 512
 MAX_EPISODE_BYTES = 2**30
+ONE_SUBCARRIER = (
+    "Exports and the Gymnasium environment take one subcarrier: set channel.subcarrier=0."
+)
 
 
 @dataclass(frozen=True)
@@ -30,12 +33,14 @@ class Channels:
     n_antennas: int
     users_per_cell: int
     topology: Topology
+    subcarriers: int = 1
+    """An episode is one drop. It has a row in `read` for each of these, played on its own."""
 
     def __post_init__(self) -> None:
         require(
             self.episode_bytes <= MAX_EPISODE_BYTES,
             f"One episode takes {self.episode_bytes / 2**30:.1f} GiB and the limit is 1 GiB: "
-            "use fewer slots, cells or users.",
+            "use fewer slots, cells, users or subcarriers.",
         )
 
     def __len__(self) -> int:
@@ -52,7 +57,19 @@ class Channels:
 
     @property
     def episode_bytes(self) -> int:
-        return 8 * self.slots * self.n_cells**2 * self.users_per_cell * self.n_antennas
+        return (
+            8
+            * self.subcarriers
+            * self.slots
+            * self.n_cells**2
+            * self.users_per_cell
+            * self.n_antennas
+        )
+
+    @property
+    def rows(self) -> range:
+        """The numbers in the source of the rows that `read` gives."""
+        return range(self.span.start * self.subcarriers, self.span.stop * self.subcarriers)
 
     def overlaps(self, origin: str, span: range) -> bool:
         """Whether any of those episodes is among these."""
@@ -66,8 +83,19 @@ class Channels:
         """
         return self.reader(self.span.start, self.span.stop)
 
+    def cut(self, slots: int) -> "Channels":
+        """The same episodes, ended after at most so many slots."""
+        if slots >= self.slots:
+            return self
+
+        def reader(start: int, stop: int) -> np.ndarray:
+            whole = replace(self, span=range(start, stop))
+            return np.concatenate([batch.read()[:, :slots].copy() for batch in whole.batches()])
+
+        return replace(self, reader=reader, slots=slots)
+
     def batches(self) -> Iterator["Channels"]:
         """Consecutive pieces, each small enough to `read`."""
-        size = min(BATCH_EPISODES, max(1, BATCH_BYTES // self.episode_bytes))
+        size = max(1, min(BATCH_EPISODES // self.subcarriers, BATCH_BYTES // self.episode_bytes))
         for start in range(0, len(self), size):
             yield self[start : start + size]

@@ -1,6 +1,7 @@
 """Who coordinates with whom, and whose turn it is."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -20,6 +21,8 @@ class Topology:
     order: np.ndarray
     group: int
     turn: np.ndarray
+    uneven: bool = False
+    """Whether cells differ in size, so that a user whom no BS reaches is only an empty place."""
 
     @classmethod
     def plan(cls, distance: np.ndarray, group: int, turn: np.ndarray | None = None) -> "Topology":
@@ -55,6 +58,22 @@ class Topology:
     def position(self) -> np.ndarray:
         """[bs, cell]: where that cell stands in the BS's `order`."""
         return np.argsort(self.order, axis=1)
+
+    def present(self, h: np.ndarray) -> np.ndarray:
+        """bool [episode, user]: the places of h[episode, slot, bs, user, antenna] with a user."""
+        if self.uneven:
+            return np.asarray(h.any(axis=(1, 2, 4)))
+        return np.ones((len(h), h.shape[3]), dtype=bool)
+
+    @cached_property
+    def place_at_member(self) -> np.ndarray:
+        """[bs, member]: where the BS stands in that member's `order`."""
+        return self.position[self.neighbours, np.arange(self.n_cells)[:, None]]
+
+    @property
+    def minded(self) -> int:
+        """The first cells of `order`, whose leakage a BS takes into account."""
+        return min(self.n_cells, max(MINDED_CELLS, self.group))
 
     @property
     def round_slots(self) -> int:

@@ -9,8 +9,8 @@ import numpy as np
 from pipeline.errors import require
 from pipeline.report.csv_rows import missing
 from pipeline.report.statistics import Estimate, gain, mean, quantiles, ratio
-from pipeline.schemes.table import REFERENCE, SCHEMES
-from pipeline.simulator.scores import Scores
+from pipeline.schemes.table import LOCAL, REFERENCE, SCHEMES
+from pipeline.simulator.scores import Scores, over_users
 
 SILENCED_RATE = 0.01
 """A user under this many bit/s/Hz is silenced. WMMSE only approaches zero power."""
@@ -55,14 +55,14 @@ class Quantity:
 def _geomean(scores: Scores) -> np.ndarray:
     """[episode]: zero if any user's rate is."""
     with np.errstate(divide="ignore"):
-        return np.exp(np.log(scores.user_rate, dtype=np.float64).mean(axis=1))
+        return np.exp(over_users(np.log(scores.user_rate, dtype=np.float64)))
 
 
 def _jain(scores: Scores) -> np.ndarray:
     """[episode]: (Σ r)² / (n Σ r²), and 1 where all rates are equal at zero."""
     rates = scores.user_rate.astype(np.float64)
-    power = (rates**2).mean(axis=1)
-    return np.divide(rates.mean(axis=1) ** 2, power, out=np.ones(len(rates)), where=power > 0)
+    power = over_users(rates**2)
+    return np.divide(over_users(rates) ** 2, power, out=np.ones(len(rates)), where=power > 0)
 
 
 def _gain(name: str, of: Callable[[Scores], np.ndarray], column: str = "") -> Quantity:
@@ -79,17 +79,32 @@ def _p5(scores: Scores) -> Estimate:
 
 
 def _silenced(scores: Scores) -> float:
-    return float((scores.user_rate < SILENCED_RATE).mean())
+    return float((scores.user_rate < SILENCED_RATE).sum() / np.isfinite(scores.user_rate).sum())
 
 
 def _gain_as_wmmse(own: Scores, reference: Scores, wmmse: Scores) -> Estimate:
     return gain(own.settled[: len(wmmse.slot_rate)], reference.settled)
 
 
+def _gap_closed(own: Scores, reference: Scores, ceiling: Scores) -> Estimate:
+    """The share of the ceiling's lead over Max-SLNR that a scheme has."""
+    mine, floor, top = (s.settled[: len(ceiling.slot_rate)] for s in (own, reference, ceiling))
+    return ratio(mine - floor[: len(mine)], top - floor)
+
+
 METRICS = {
     "rate": Quantity("Rate per cell", _RATE, ".2f", lambda s: mean(s.settled), column="Rate"),
     "gain": _gain("Gain over Max-SLNR", lambda s: s.settled, "Gain"),
+    "gain_over_local": Quantity(
+        "Gain over local pricing",
+        "%",
+        "+.1f",
+        lambda s, r: gain(s.settled, r.settled),
+        (LOCAL,),
+        "Over local",
+    ),
     "gain_first_round": _gain("First-round gain", lambda s: s.first_round, "First round"),
+    "gain_first_round_mean": _gain("Mean gain in the first round", lambda s: s.first_round_mean),
     "sum_rate": Quantity("Sum rate", _RATE, ".2f", lambda s: mean(s.settled * s.n_cells)),
     "rate_geomean": Quantity("Geometric-mean rate", _RATE, ".3f", lambda s: mean(_geomean(s))),
     "gain_geomean": _gain("Geometric-mean gain", _geomean),
@@ -109,6 +124,15 @@ METRICS = {
     ),
     "share_of_wmmse": Quantity(
         "Share of WMMSE's rate", "%", ".1f", lambda s, w: ratio(s.settled, w.settled), ("wmmse",)
+    ),
+    "gain_over_wmmse": Quantity(
+        "Gain over WMMSE", "%", "+.1f", lambda s, w: gain(s.settled, w.settled), ("wmmse",)
+    ),
+    "gap_closed": Quantity(
+        "Gap to the best WMMSE closed", "%", ".0f", _gap_closed, (REFERENCE, "wmmse_best")
+    ),
+    "gap_closed_wmmse": Quantity(
+        "Gap to WMMSE closed", "%", ".0f", _gap_closed, (REFERENCE, "wmmse")
     ),
 }
 BIT_COUNTS = ("bits_per_slot", "bits_per_slot_unicast", "bits_per_bs")

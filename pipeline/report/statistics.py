@@ -53,15 +53,16 @@ def gain(samples: np.ndarray, others: np.ndarray) -> Estimate:
 
 
 def quantiles(user_rate: np.ndarray, levels: Sequence[float]) -> list[Estimate]:
-    """Quantiles of user_rate[episode, user] over all users.
+    """Quantiles of user_rate[episode, user] over all users. NaN is no user.
 
     The intervals are Woodruff's: that of the share of users below each, mapped back to rates.
     """
-    ordered = np.sort(user_rate, axis=None)
+    ordered = np.sort(user_rate[np.isfinite(user_rate)])
     values = np.quantile(ordered, levels)
     if len(user_rate) == 1:
         return [Estimate(float(value), None) for value in values]
-    spread = np.array([mean((user_rate <= value).mean(axis=1)).ci95 for value in values])
+    users = np.isfinite(user_rate).sum(axis=1)
+    spread = np.array([ratio((user_rate <= value).sum(axis=1), users).ci95 for value in values])
     low, high = np.quantile(ordered, np.clip([levels - spread, levels + spread], 0, 1))
     return list(map(Estimate, values.tolist(), ((high - low) / 2).tolist()))
 

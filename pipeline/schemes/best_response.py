@@ -3,7 +3,9 @@
 import numpy as np
 
 from pipeline.radio.beams.actions import action_beams, action_gains
+from pipeline.radio.channels import Channels
 from pipeline.radio.rates import link_gains
+from pipeline.settings.learning import check_scale
 from pipeline.simulator.interface import Centralised, HubView, Setup
 from pipeline.simulator.turns import action_rates
 
@@ -13,6 +15,9 @@ class BestResponse(Centralised):
 
     Past 19 cells, that is the sum rate of the 19 nearest to the BS.
     """
+
+    def check(self, channels: Channels) -> None:
+        check_scale("best_response", channels.n_cells, channels.topology.group)
 
     def reset(self, setup: Setup) -> None:
         super().reset(setup)
@@ -30,4 +35,4 @@ class BestResponse(Centralised):
         table = action_gains(h[:, acting], topology.group)
         value = action_rates(table, gains, hub.weight, topology, acting)
         self._actions[:, acting], self._acting = value.argmax(-1), len(acting)
-        return action_beams(hub.local.channels, self._actions, topology.group)
+        return action_beams(hub.local.channels, self._actions, topology.group, hub.local.error)

@@ -3,7 +3,10 @@
 import numpy as np
 
 from pipeline.radio.beams.actions import action_beams
+from pipeline.radio.bits import from_bits
 from pipeline.simulator.interface import Scheme, View
+
+_BITS_IN_A_DRAW = 53
 
 
 class BetaRandom(Scheme):
@@ -14,5 +17,7 @@ class BetaRandom(Scheme):
         if view.slot == 0:
             self._actions = np.full(view.weight.shape, 2**topology.group - 1)
         drawn = self.setup.uniform(view.slot, (topology.n_cells,)) * 2**topology.group
+        if topology.group > _BITS_IN_A_DRAW:
+            drawn = from_bits(self.setup.uniform(view.slot, topology.neighbours.shape) < 0.5)
         self._actions[:, view.acting] = drawn[:, view.acting]
-        return action_beams(view.channels, self._actions, topology.group)
+        return action_beams(view.channels, self._actions, topology.group, view.error)

@@ -7,12 +7,14 @@ rate, whatever the fairness weights.
 import numpy as np
 
 from pipeline.errors import require
+from pipeline.radio.beams.actions import action_beams
 from pipeline.radio.beams.binary import binary_beams, serving_actions, serving_gains
 from pipeline.radio.bits import from_bits, to_bits
 from pipeline.radio.channels import BATCH_BYTES, Channels
 from pipeline.radio.rates import link_gains, rates
 from pipeline.radio.topology import Topology
 from pipeline.settings import IfuOptions, System
+from pipeline.settings.learning import check_scale
 from pipeline.simulator.interface import Inbox, Message, Scheme, Setup, View
 
 _HUB = 0
@@ -71,6 +73,7 @@ class Ifu(Scheme):
         self._fitted_size: tuple[int, int] | None = None
 
     def check(self, channels: Channels) -> None:
+        check_scale("ifu", channels.n_cells, channels.topology.group)
         require(
             channels.topology.group == channels.n_cells,
             f"ifu does not scale to {channels.n_cells} cells in neighbourhoods of "
@@ -139,7 +142,7 @@ class Ifu(Scheme):
             self._actions = np.where(inbox.arrived[:, bs, position[:, _HUB]], action, self._actions)
 
     def beams(self, view: View) -> np.ndarray:
-        return binary_beams(view.channels, self._actions, 0)
+        return action_beams(view.channels, self._actions, self.setup.topology.group, view.error)
 
     def _best_set(self) -> np.ndarray:
         """The hub's choice [episode]. A BS that it has never heard counts with the mean rates."""

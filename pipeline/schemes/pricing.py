@@ -13,11 +13,11 @@ Its BS broadcasts ln π_j in a few bits. In every slot each BS i then takes the 
 import numpy as np
 
 from pipeline.radio import slnr_beams
+from pipeline.radio.beams.actions import allowing_for
 from pipeline.radio.beams.priced import priced_beams
 from pipeline.radio.bits import from_bits, to_bits
 from pipeline.radio.channels import Channels
 from pipeline.radio.rates import link_gains
-from pipeline.radio.topology import MINDED_CELLS
 from pipeline.schemes.table import PricingOptions
 from pipeline.settings import System
 from pipeline.simulator.interface import Inbox, Message, Scheme, Setup, View
@@ -87,9 +87,9 @@ class Pricing(Scheme):
         self.leak_when_heard = np.where(inbox.arrived, self.leak, self.leak_when_heard)
 
     def beams(self, view: View) -> np.ndarray:
-        h, group = view.channels[:, :, :MINDED_CELLS], self.setup.topology.group
+        h, group = view.channels[:, :, : self.setup.topology.minded], self.setup.topology.group
         if view.interference is None:
-            beams = slnr_beams(h, 0)
+            beams = slnr_beams(allowing_for(view.error, h), 0)
         else:
             known = self.codec.log_price - np.log(self.correction())
             # Cells beyond the neighbourhood send nothing here, and get the typical price.
@@ -110,7 +110,7 @@ class Pricing(Scheme):
         """The beams at log_prices[episode, bs, cell]."""
         assert view.interference is not None
         pull = self.options.shrinkage * (self.low_price(view) - log_prices)
-        return priced_beams(h, np.exp(log_prices + pull), view.interference)[0]
+        return priced_beams(h, np.exp(log_prices + pull), view.interference, view.error)[0]
 
     def low_price(self, view: View) -> np.ndarray:
         """All log prices are drawn towards this one.
@@ -147,6 +147,7 @@ class PriceCodec:
         wanted = setup.bit_budget // (1 if self._delta else _ENOUGH_BITS)
         self._speakers = min(max(1, wanted), setup.topology.round_slots)
         self.width = min(setup.bit_budget // self._speakers, _MAX_BITS)
+        """With no bits, every price stays the typical one."""
         self.memory = self._delta * _MEMORY
         self.period_slots = setup.topology.round_slots / self._speakers
         # Near the best range of a uniform quantiser for a unit Gaussian, up to 8 bits.
@@ -169,6 +170,7 @@ class PriceCodec:
         return (error / (self.step[..., 0] * self._range) + 1) * (2**self.width / 2)
 
     def encode(self, senders: np.ndarray, log_price: np.ndarray) -> Message:
+        senders = senders if self.width else senders[:0]
         level = np.nan_to_num(self.level(log_price)[:, senders]).clip(0, 2**self.width - 1)
         return Message(senders, to_bits(level.astype(int), self.width))
 

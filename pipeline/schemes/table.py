@@ -31,9 +31,12 @@ class WmmseOptions:
     tolerance: float = 1e-6
     """It stops when an iteration raises the sum rate by less than this fraction."""
     max_iterations: int = 2000
+    priced_starts: int = 0
+    """Further starts from priced beams at random prices, which reach better optima."""
 
     def __post_init__(self) -> None:
         within("scheme.wmmse.restarts", self.restarts, 0, 1000)
+        within("scheme.wmmse.priced_starts", self.priced_starts, 0, 1000)
         within("scheme.wmmse.age_slots", self.age_slots, 0, 100)
         within("scheme.wmmse.tolerance", self.tolerance, 0, 0.1)
         within("scheme.wmmse.max_iterations", self.max_iterations, 1, 1e6)
@@ -57,6 +60,25 @@ class PricingOptions:
         within("scheme.pricing.damping", self.damping, 0, 0.99)
         within("scheme.pricing.prediction", self.prediction, 0, 10)
         within("scheme.pricing.shrinkage", self.shrinkage, 0, 1)
+
+
+@dataclass
+class LocalPricingOptions:
+    """Pricing with no message and no report."""
+
+    per_cell: bool = True
+    """Fit each cell's own priority. Otherwise all cells are treated alike."""
+
+
+@dataclass
+class AdaptivePricingOptions:
+    """One-bit pricing that fits its code to the conditions."""
+
+    receivers: int | None = None
+    """Send a price only to so many BSs, those that the user hears most. None: to all."""
+
+    def __post_init__(self) -> None:
+        within("scheme.adaptive_pricing.receivers", self.receivers, 1, 60)
 
 
 @dataclass(frozen=True)
@@ -88,12 +110,22 @@ _SOLVER: dict[str, Any] = {"centralised": True, "costly": True}
 # In the order of tables and legends. The colours suit colour-blind readers.
 SCHEMES = {
     "max_slnr": Row("schemes.max_slnr:MaxSlnr", "Max-SLNR", "#666666", "o", by_default=True),
+    "local_pricing": Row(
+        "schemes.local_pricing:LocalPricing",
+        "Local pricing",
+        "#117733",
+        "h",
+        LocalPricingOptions(),
+        by_default=True,
+        headline=True,
+    ),
     "beta_random": Row(
         "schemes.beta_random:BetaRandom", "Beta-random", "#B5A642", "v", by_default=True
     ),
     "ifu": Row("schemes.ifu:Ifu", "IFU-selection", "#009E73", "s", IfuOptions(), by_default=True),
-    "dqn_paper": Row(_DQN, "DQN as printed", "#56B4E9", "<", agent="paper", headline=True),
-    "dqn": Row(_DQN, "DQN", "#0072B2", "D", agent="all_actions", headline=True),
+    "dqn_paper": Row(_DQN, "DQN, the paper's", "#56B4E9", "<", agent="paper", headline=True),
+    "dqn_td": Row(_DQN, "DQN, action taken", "#44AA99", ".", agent="td", headline=True),
+    "dqn": Row(_DQN, "DQN, all actions", "#0072B2", "D", agent="all_actions", headline=True),
     "best_response": Row(
         "schemes.best_response:BestResponse", "Best response", "#CC79A7", "p", centralised=True
     ),
@@ -108,10 +140,39 @@ SCHEMES = {
         agent="learned_pricing",
         headline=True,
     ),
+    "adaptive_pricing": Row(
+        "schemes.adaptive_pricing:AdaptivePricing",
+        "Adaptive pricing",
+        "#EE3377",
+        "8",
+        AdaptivePricingOptions(),
+        headline=True,
+    ),
+    "hub_pricing": Row(
+        "schemes.hub_pricing:HubPricing", "Hub pricing", "#8C510A", "H", headline=True, costly=True
+    ),
     "wmmse_delayed": Row(
         _WMMSE, "WMMSE, delayed", "#882255", ">", WmmseOptions(age_slots=4), **_SOLVER
     ),
+    "wmmse_predicted": Row(
+        "schemes.wmmse:PredictingWmmse",
+        "WMMSE, predicted",
+        "#AA4499",
+        "d",
+        WmmseOptions(age_slots=4),
+        **_SOLVER,
+    ),
     "wmmse": Row(_WMMSE, "WMMSE", "#000000", "X", WmmseOptions(), headline=True, **_SOLVER),
+    "wmmse_best": Row(
+        _WMMSE,
+        "WMMSE, best of 16",
+        "#332288",
+        "*",
+        WmmseOptions(priced_starts=15),
+        headline=True,
+        **_SOLVER,
+    ),
 }
 LEARNED_SCHEMES = tuple(name for name, row in SCHEMES.items() if row.agent)
 REFERENCE = "max_slnr"
+LOCAL = "local_pricing"

@@ -4,13 +4,19 @@ from dataclasses import dataclass
 
 from pipeline.errors import one_of, require, within
 from pipeline.schemes.table import LEARNED_SCHEMES
+from pipeline.settings.radio import MAX_NEIGHBOURS
 
 
 def check_scale(scheme: str, n_cells: int, group: int) -> None:
-    """Refuse the paper's DQN on a network that is larger than a neighbourhood."""
+    """Refuse a scheme whose work doubles with each cell, on a network that is too large for it."""
     require(
         scheme != "dqn_paper" or group == n_cells,
         f"dqn_paper does not scale to {n_cells} cells, as its state grows with 2^N_C: use dqn.",
+    )
+    require(
+        scheme == "learned_pricing" or group <= MAX_NEIGHBOURS + 1,
+        f"{scheme} does not scale to neighbourhoods of {group} cells, as it tries every set of "
+        f"them: use network.neighbours={MAX_NEIGHBOURS} or fewer, or a pricing scheme.",
     )
 
 
@@ -27,6 +33,8 @@ class Model:
     """MLP only: read gains in dB, not as a share of the largest."""
     history: bool = True
     """Equivariant only: also read the BS's own past slots and the bits of past rounds."""
+    centre_gains: bool = False
+    """MLP only: read each gain as its distance from that user's mean over the actions."""
 
     def __post_init__(self) -> None:
         one_of("model.kind", self.kind, ("mlp", "equivariant", "recurrent"))
@@ -46,7 +54,7 @@ class Agent:
     learning_rate: float = 0.002
     decay: bool = True
     """Anneal the learning rate to zero along a cosine."""
-    clip_norm: float = 1.0
+    clip_norm: float | None = 1.0
     """Limit on the norm of the gradient."""
     power_spread_db: float = 3.0
     """Each episode's power is uniform within this of `power_dbm`, so one policy covers a range."""
@@ -61,7 +69,7 @@ class Agent:
     all_actions: bool = True
     """Fit the simulator's reward for every action, not the TD target of the action taken."""
     lookahead_slots: int = 5
-    """With all_actions: judge an action this many slots later, as it is held for a round."""
+    """Judge an action this many slots later, as it is held for a round."""
     gamma: float = 0.0
     """Discount of the TD target."""
     double: bool = False
@@ -77,6 +85,12 @@ class Agent:
     """Chance of a random action at first."""
     epsilon_end: float = 0.0
     """Reached linearly, halfway through training."""
+    flip_share: float = 0.0
+    """Share of the exploring actions that flip one weight of the greedy one; others are uniform."""
+    against_held: bool = False
+    """Take the reward against the β held before, on the same channels, not the last slot."""
+    optimiser: str = "adam"
+    """Or `sgd`, without momentum."""
 
     def __post_init__(self) -> None:
         one_of("agent.scheme", self.scheme, LEARNED_SCHEMES)
@@ -95,13 +109,15 @@ class Agent:
         within("agent.replay", self.replay, self.batch, 2e6)
         within("agent.target_period", self.target_period, 1, 1e6)
         within("agent.epsilon_start", self.epsilon_start, 0, 1)
+        within("agent.flip_share", self.flip_share, 0, 1)
+        one_of("agent.optimiser", self.optimiser, ("adam", "sgd"))
         within("agent.epsilon_end", self.epsilon_end, 0, 1)
         require(
             not (self.all_actions and self.gamma > 0),
             f"agent.gamma={self.gamma} needs the next state of the action taken: use agent=double.",
         )
         require(
-            self.all_actions or self.lookahead_slots == 0,
+            self.all_actions or self.against_held or self.lookahead_slots == 0,
             "agent.lookahead_slots needs all-action targets: use agent=all_actions, or set 0.",
         )
 

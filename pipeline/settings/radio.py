@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pipeline.errors import one_of, require, within
 
-MAX_ANTENNAS = 8
+MAX_ANTENNAS = 64
 MAX_CELLS = 61
 MAX_NEIGHBOURS = 9
 MAX_USERS_PER_CELL = 32
@@ -14,8 +14,21 @@ MAX_SLOTS = 5000
 FULL_RINGS = (7, 19, 37, 61)
 MODELS = sorted(path.stem for path in Path(__file__).parents[1].glob("radio/models/[!_.]*.py"))
 LIGHT_M_PER_S = 299_792_458.0
-LAYOUTS = ("native", "sionna", "deepmimo", "quadriga")
-AXES = ("episode", "slot", "bs", "user", "antenna", "rx_antenna", "subcarrier", "real_imag")
+LAYOUTS = ("native", "sionna", "sionna_paths", "deepmimo", "quadriga")
+AXES = (
+    "episode",
+    "slot",
+    "bs",
+    "user",
+    "antenna",
+    "rx_antenna",
+    "subcarrier",
+    "real_imag",
+    "path",
+    "scene",
+)
+_FILE_KEYS: tuple[str, ...] = ("path", "layout", "axes", "key", "subcarrier", "rx_antenna", "drops")
+_FILE_KEYS += ("direction", "assign", "ofdm_subcarriers")
 
 
 @dataclass
@@ -25,8 +38,8 @@ class Network:
     n_antennas: int = 3
     n_cells: int = 6
     users_per_cell: int = 1
-    neighbours: int = 6
-    """A BS coordinates with this many nearest sites, or with all if there are fewer."""
+    neighbours: int | str = 6
+    """A BS coordinates with this many nearest cells, or with `all`."""
     wrap_around: bool = False
     cell_radius_m: float = 70.0
     """Circumradius of a hexagon."""
@@ -36,7 +49,10 @@ class Network:
         within("network.n_antennas", self.n_antennas, 1, MAX_ANTENNAS)
         within("network.n_cells", self.n_cells, 2, MAX_CELLS)
         within("network.users_per_cell", self.users_per_cell, 1, MAX_USERS_PER_CELL)
-        within("network.neighbours", self.neighbours, 1, MAX_NEIGHBOURS)
+        require(
+            self.neighbours in ("all", *range(1, MAX_NEIGHBOURS + 1)),
+            f"network.neighbours={self.neighbours} is unknown: use 1 to {MAX_NEIGHBOURS}, or all.",
+        )
         within("network.cell_radius_m", self.cell_radius_m, 2, 1e5)
         within("network.min_distance_m", self.min_distance_m, 1, 0.8 * self.cell_radius_m)
         require(
@@ -47,7 +63,10 @@ class Network:
     @property
     def group(self) -> int:
         """Cells in a neighbourhood, the BS's own included."""
-        return min(self.n_cells, self.neighbours + 1)
+        return self.group_among(self.n_cells)
+
+    def group_among(self, n_cells: int) -> int:
+        return n_cells if self.neighbours == "all" else min(n_cells, int(self.neighbours) + 1)
 
 
 @dataclass
@@ -72,7 +91,8 @@ class Channel:
     axes: list[str] | None = None
     key: str | None = None
     """The array to read, in a file of several. With `*`, the numbered arrays to stack."""
-    subcarrier: int | None = None
+    subcarrier: int | str | None = None
+    """The one to use, or `all`."""
     rx_antenna: int | None = None
     scale_db: float = 0.0
     """Added to the gain of every link."""
@@ -80,6 +100,12 @@ class Channel:
     """Treat the file's users as a pool, and draw this many episodes from it."""
     validation_share: float = 0.15
     test_share: float = 0.25
+    direction: str = "downlink"
+    """`uplink`: the layout's receivers are the BSs. The channels are taken to be reciprocal."""
+    assign: str | None = None
+    """`strongest`: in each drop a user joins the BS that it hears best. None: in cell order."""
+    ofdm_subcarriers: int | None = None
+    """Undoes the division of every gain by this number, which DeepMIMO makes."""
 
     def __post_init__(self) -> None:
         one_of("channel.model", self.model, (*MODELS, "file"))
@@ -95,9 +121,9 @@ class Channel:
             require(bool(self.path), "channel=file needs a file: add channel.path=FILE.")
             self._check_file_keys()
         else:
-            for key in ("path", "layout", "axes", "key", "subcarrier", "rx_antenna", "drops"):
+            for key in _FILE_KEYS:
                 require(
-                    getattr(self, key) is None,
+                    getattr(self, key) == getattr(Channel, key),
                     f"channel.{key} is read only with channel=file: add that.",
                 )
 
@@ -107,7 +133,19 @@ class Channel:
         return 2 * math.pi * (self.speed_kmh / 3.6 * self.carrier_hz / LIGHT_M_PER_S) * self.slot_s
 
     def _check_file_keys(self) -> None:
-        within("channel.subcarrier", self.subcarrier, 0, 1e6)
+        if isinstance(self.subcarrier, str):
+            require(self.subcarrier == "all", "channel.subcarrier takes a number from 0, or all.")
+        else:
+            within("channel.subcarrier", self.subcarrier, 0, 1e6)
+        within("channel.ofdm_subcarriers", self.ofdm_subcarriers, 1, 1e6)
+        one_of("channel.direction", self.direction, ("downlink", "uplink"))
+        require(
+            self.direction == "downlink" or self.axes is None,
+            "channel.axes already says which end is the BS: leave out channel.direction.",
+        )
+        if self.assign is not None:
+            one_of("channel.assign", self.assign, ("strongest",))
+            require(self.drops is None, "A pool assigns its own users: leave out channel.assign.")
         within("channel.rx_antenna", self.rx_antenna, 0, 1e6)
         within("channel.scale_db", self.scale_db, -300, 300)
         within("channel.drops", self.drops, 1, 1e6)

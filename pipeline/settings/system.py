@@ -10,13 +10,13 @@ class Backhaul:
     """The links between BSs."""
 
     bits: int | None = None
-    """Broadcast bits a slot that the pricing schemes may spend in a neighbourhood; None: N_C."""
+    """Broadcast bits per slot that a pricing scheme may spend in a neighbourhood. None: its own."""
     delay_slots: int = 0
     loss: float = 0.0
     """Chance that one receiver misses one message."""
 
     def __post_init__(self) -> None:
-        within("backhaul.bits", self.bits, 1, 128)
+        within("backhaul.bits", self.bits, 0, 4096)
         within("backhaul.delay_slots", self.delay_slots, 0, 100)
         within("backhaul.loss", self.loss, 0, 1)
 
@@ -61,6 +61,8 @@ class System:
     backhaul: Backhaul = field(default_factory=Backhaul)
     report: Report = field(default_factory=Report)
     scheduler: Scheduler = field(default_factory=Scheduler)
+    csi_filter: bool = False
+    """Each BS filters its estimates over time, and every scheme is told the error that remains."""
 
     def __post_init__(self) -> None:
         within("power_dbm", self.power_dbm, -50, 80)

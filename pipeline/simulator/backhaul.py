@@ -2,7 +2,7 @@
 
 from collections import defaultdict, deque
 from collections.abc import Iterator
-from dataclasses import replace
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
@@ -24,17 +24,17 @@ class Links:
         self._topology, self._settings, self._draws = topology, settings, draws
         self._in_flight: dict[str, deque[Any]] = defaultdict(deque)
         self._at_hub: np.ndarray | None = None
-        self._bits = self._bits_unicast = 0
+        self._bits = self._bits_unicast = 0.0
 
-    def count(self, bits: int, bits_unicast: int) -> None:
+    def count(self, bits: float, bits_unicast: float) -> None:
         """Add to this slot's bill."""
         self._bits += bits
         self._bits_unicast += bits_unicast
 
-    def settle(self) -> tuple[int, int]:
+    def settle(self) -> tuple[float, float]:
         """The bits since the last call: a broadcast counted once, and once for each receiver."""
         bill = self._bits, self._bits_unicast
-        self._bits = self._bits_unicast = 0
+        self._bits = self._bits_unicast = 0.0
         return bill
 
     def carry(self, message: Message | None, lane: str, slot: int) -> Iterator[Inbox]:
@@ -44,12 +44,9 @@ class Links:
             message = None
         if message is not None:
             self._check(message)
-            message = replace(message, bits=message.bits.copy())  # The sender may reuse them.
+            message = deepcopy(message)  # The sender may reuse its arrays while it travels.
             reach = self._reach(message)
-            links = reach & ~own
-            width = message.bits.shape[-1]
-            heard = np.unique(self._topology.neighbours[links])
-            self.count(width * len(heard), width * int(links.sum()))
+            self._bill(message, reach & ~own)
             if self._settings.delay_slots:
                 yield self._inbox(message, reach & own)
         due = self._delay(lane, message)
@@ -60,20 +57,21 @@ class Links:
                 due, reach & (kept & ~own if self._settings.delay_slots else kept | own)
             )
 
-    def upload(self, channels: np.ndarray, slot: int) -> np.ndarray:
-        """Send every BS's channels[episode, bs, user, antenna] to the hub; return the hub's copy.
+    def upload(self, channels: np.ndarray, slot: int) -> tuple[np.ndarray, np.ndarray | None]:
+        """Send every BS's channels[episode, bs, user, antenna] to the hub.
 
+        Returns the hub's copy, and `HubView.fresh`.
         The hub starts with the first slot's channels, and keeps its last copy when one is lost.
         """
         bits = BITS_PER_COMPLEX * channels[0].size
         self.count(bits, bits)
         due = self._delay("hub", channels)
+        kept = self._survives(f"hub {slot}", channels.shape[1:2])
         if self._at_hub is None:
             self._at_hub = channels
         elif due is not None:
-            kept = self._survives(f"hub {slot}", (channels.shape[1], 1, 1))
-            self._at_hub = np.where(kept, due, self._at_hub)
-        return self._at_hub
+            self._at_hub = np.where(kept[..., None, None], due, self._at_hub)
+        return self._at_hub, None if due is None else kept
 
     def _delay(self, lane: str, item: Any) -> Any:
         queue = self._in_flight[lane]
@@ -85,10 +83,26 @@ class Links:
             return np.ones(shape, dtype=bool)
         return self._draws.uniform(f"loss {purpose}", shape) >= self._settings.loss
 
+    def _bill(self, message: Message, links: np.ndarray) -> None:
+        """A sender with no receiver pays nothing. Bits that differ by receiver are no broadcast."""
+        links = links.reshape(-1, *self._topology.neighbours.shape)
+        episode, *link = np.nonzero(links)
+        senders = np.zeros(links.shape[:2], dtype=bool)
+        senders[episode, self._topology.neighbours[tuple(link)]] = True
+        width = message.bits.shape[-1]
+        once = len(episode) if message.bits.ndim == 4 else int(senders.sum())
+        self.count(width * once / len(links), width * len(episode) / len(links))
+
     def _check(self, message: Message) -> None:
         bits, expected = message.bits, (len(self._draws.episodes), len(message.senders))
+        addressed, chosen = (*expected, self._topology.n_cells), message.addressed is not None
         require(
-            bits.ndim == 3 and tuple(bits.shape[:2]) == expected,
+            not chosen or np.asarray(message.to).shape == addressed,
+            f"A message's `to` has shape {np.asarray(message.to).shape}: give one BS, or "
+            f"[episode, sender, cell] = {list(addressed)}.",
+        )
+        require(
+            bits.shape[:-1] == expected or (chosen and bits.shape[:-1] == addressed),
             f"A message's bits have shape {tuple(bits.shape)}: "
             f"send [episode, sender, bit] = [{expected[0]}, {expected[1]}, n].",
         )
@@ -103,17 +117,27 @@ class Links:
         )
 
     def _reach(self, message: Message) -> np.ndarray:
-        """bool [bs, member]: who is meant to hear whom. A sender always hears itself."""
+        """bool [..., bs, member]: who is meant to hear whom. A sender always hears itself."""
         sends = np.zeros(self._topology.n_cells, dtype=bool)
         sends[message.senders] = True
         reach = sends[self._topology.neighbours]
+        if message.addressed is not None:
+            chosen = message.addressed[:, self._rows(message), self._topology.place_at_member]
+            return reach & (chosen.astype(bool) | (np.arange(reach.shape[1]) == 0))
         if message.to is not None:
             reach[np.arange(len(reach)) != message.to, 1:] = False
         return reach
 
-    def _inbox(self, message: Message, arrived: np.ndarray) -> Inbox:
-        arrived = np.broadcast_to(arrived, (len(message.bits), *self._topology.neighbours.shape))
+    def _rows(self, message: Message) -> np.ndarray:
+        """[bs, member]: where each member stands among the senders."""
         row = np.zeros(self._topology.n_cells, dtype=int)
         row[message.senders] = np.arange(len(message.senders))
-        bits = message.bits[:, row[self._topology.neighbours]]
+        return row[self._topology.neighbours]
+
+    def _inbox(self, message: Message, arrived: np.ndarray) -> Inbox:
+        arrived = np.broadcast_to(arrived, (len(message.bits), *self._topology.neighbours.shape))
+        if message.bits.ndim == 4:
+            bits = message.bits[:, self._rows(message), self._topology.place_at_member]
+        else:
+            bits = message.bits[:, self._rows(message)]
         return Inbox(bits * arrived[..., None], arrived)

@@ -6,7 +6,7 @@ order (`Topology.order`), so index 0 is always its own user. Power and noise are
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -27,6 +27,8 @@ class Setup:
     uniform: Callable[[int, tuple[int, ...]], np.ndarray]
     """`uniform(slot, shape)`: seeded draws [episode, *shape], the same whatever the batch size."""
     users_per_cell: int = 1
+    system: System = field(default_factory=System)
+    """The conditions, such as the backhaul's delay."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,8 @@ class View:
     """
     user: np.ndarray | int = 0
     """[episode, bs]: which of its own users it serves, counted within the cell."""
+    error: np.ndarray | None = None
+    """[episode, bs, cell]: with `csi_filter`, the error variance of each entry of `channels`."""
 
 
 @dataclass(frozen=True)
@@ -55,9 +59,16 @@ class Message:
 
     senders: np.ndarray
     bits: np.ndarray
-    """[episode, sender, bit], each 0 or 1."""
-    to: int | None = None
-    """Send to this one BS, in place of a broadcast."""
+    """[episode, sender, bit], each 0 or 1.
+
+    With an array in `to`, each receiver may get its own: [episode, sender, cell, bit].
+    """
+    to: int | np.ndarray | None = None
+    """In place of a broadcast: one BS, or bool [episode, sender, cell] in the sender's order."""
+
+    @property
+    def addressed(self) -> np.ndarray | None:
+        return self.to if isinstance(self.to, np.ndarray) and self.to.ndim else None
 
 
 @dataclass(frozen=True)
@@ -116,6 +127,10 @@ class HubView:
     """For the part of a scheme that runs at the BSs."""
     scored: bool
     """False if nothing reads this slot's rates, so that a costly scheme may skip it."""
+    error: np.ndarray | None = None
+    """[episode, bs, user]: as `View.error`."""
+    fresh: np.ndarray | None = None
+    """bool [episode, bs]: whose channels arrived in this slot. None while none is due."""
 
 
 class Centralised(Scheme):

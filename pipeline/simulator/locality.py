@@ -9,6 +9,7 @@ import numpy as np
 from pipeline.errors import require
 from pipeline.radio.channels import Channels
 from pipeline.settings import System
+from pipeline.simulator.estimates import with_filter
 from pipeline.simulator.interface import Centralised, Inbox, Message, Scheme, Setup, View
 from pipeline.simulator.loop import Play
 
@@ -19,7 +20,7 @@ def check_locality(scheme: Scheme, channels: Channels, system: System | None = N
     For each BS, a twin of the fitted scheme is shown that BS's true view and inbox, while every
     other BS gets the channels, reports and inbox of another episode. A few episodes are enough.
     """
-    system = system or System()
+    system = with_filter(system or System(), channels)
     require(not isinstance(scheme, Centralised), f"{type(scheme).__name__} is centralised.")
     require(len(channels) >= 2, "The locality check needs at least two episodes.")
     h = channels.read() * np.float32(system.amplitude)
@@ -59,13 +60,15 @@ class _Twins(Scheme):
         return swapped
 
     def _mix(self, view: View) -> View:
-        names = ("channels", "weight", "interference", "user")
+        names = ("channels", "weight", "interference", "user", "error")
         return replace(view, **{name: self._swap(getattr(view, name)) for name in names})
 
     def _own_bits(self, message: Message | None) -> np.ndarray:
         if message is None:
             return np.empty(0)
-        return message.bits[:, np.asarray(message.senders) == self._bs].ravel()
+        own = np.asarray(message.senders) == self._bs
+        parts = [message.bits, *([] if message.addressed is None else [message.addressed])]
+        return np.concatenate([part[:, own].ravel() for part in parts])
 
     def _same(self, what: str, view: View, real: np.ndarray, twin: np.ndarray) -> None:
         require(

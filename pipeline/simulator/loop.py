@@ -12,7 +12,7 @@ from pipeline.radio.rates import link_gains, rates
 from pipeline.radio.topology import Topology
 from pipeline.settings import System
 from pipeline.simulator.backhaul import Links
-from pipeline.simulator.estimates import estimator, quantised
+from pipeline.simulator.estimates import Estimates, quantised
 from pipeline.simulator.interface import Centralised, HubView, Scheme, Setup, View
 from pipeline.simulator.scheduler import Schedule
 
@@ -32,8 +32,9 @@ class Slot:
     rates: np.ndarray
     """[episode, cell] in bit/s/Hz."""
     served: np.ndarray
-    bits: int
-    bits_unicast: int
+    bits: float
+    """The mean over the episodes."""
+    bits_unicast: float
 
 
 class Play(Iterator[Slot]):
@@ -60,8 +61,8 @@ class Play(Iterator[Slot]):
         self._scored = range(slots) if scored is None or users_per_cell > 1 else scored
         draws = Draws(seed, range(first_episode, first_episode + episodes))
         self._links = Links(topology, system.backhaul, draws)
-        self._schedule = Schedule(system.scheduler, topology, episodes, users_per_cell)
-        self._estimate = estimator(h, system.csi_error_db, draws)
+        self._schedule = Schedule(system.scheduler, topology, topology.present(h))
+        self._estimates = Estimates(h, system, draws)
         self._foreign = np.arange(n_cells)[:, None] != np.arange(n_users) // users_per_cell
         self._past_gains: deque[np.ndarray] = deque(maxlen=system.report.delay_slots)
         self._needs_reports = scheme.uses_report or users_per_cell > 1
@@ -70,15 +71,15 @@ class Play(Iterator[Slot]):
         def uniform(slot: int, shape: tuple[int, ...]) -> np.ndarray:
             return draws.uniform(f"scheme {slot}", shape)
 
-        budget = system.backhaul.bits or topology.group
-        scheme.reset(Setup(episodes, n_antennas, topology, budget, uniform, users_per_cell))
+        budget = topology.group if system.backhaul.bits is None else system.backhaul.bits
+        scheme.reset(Setup(episodes, n_antennas, topology, budget, uniform, users_per_cell, system))
 
     def __next__(self) -> Slot:
         t, schedule, links = self._slot, self._schedule, self._links
         if t == self._h.shape[1]:
             raise StopIteration
         self._slot += 1
-        known, reports = self._estimate(t), self._reports()
+        (known, error), reports = self._estimates.at(t), self._reports()
         schedule.pick(t, known, reports, links)
         view = View(
             t,
@@ -89,8 +90,9 @@ class Play(Iterator[Slot]):
             if self._scheme.uses_report and reports is not None
             else None,
             schedule.choice.copy(),
+            None if error is None else schedule.local(error[..., None])[..., 0],
         )
-        beams = self._beams(view, known)
+        beams = self._beams(view, known, error)
         self._past_gains.append(link_gains(self._h[:, t], beams))
         gains = schedule.among_served(self._past_gains[-1])
         slot_rates = rates(gains)
@@ -108,12 +110,15 @@ class Play(Iterator[Slot]):
         )
         return quantised(reports, step_db) if step_db else reports
 
-    def _beams(self, view: View, known: np.ndarray) -> np.ndarray:
+    def _beams(self, view: View, known: np.ndarray, error: np.ndarray | None) -> np.ndarray:
         scheme, links, t = self._scheme, self._links, view.slot
         shape = view.channels[:, :, 0].shape
         if isinstance(scheme, Centralised):
-            at_hub = links.upload(self._schedule.among_served(known), t)
-            beams = scheme.solve(HubView(at_hub, view.weight, view, t in self._scored))
+            at_hub, fresh = links.upload(self._schedule.among_served(known), t)
+            error = None if error is None else self._schedule.among_served(error)
+            beams = scheme.solve(
+                HubView(at_hub, view.weight, view, t in self._scored, error, fresh)
+            )
             links.count(scheme.reply_bits(), scheme.reply_bits())
             if beams is None and t not in self._scored:
                 return np.full(shape, np.nan, dtype=np.complex64)

@@ -15,9 +15,9 @@ _START_RATE = 5.0
 class Schedule:
     """The served users of one batch of episodes. With one user a cell, nothing ever changes."""
 
-    def __init__(
-        self, settings: Scheduler, topology: Topology, episodes: int, users_per_cell: int
-    ) -> None:
+    def __init__(self, settings: Scheduler, topology: Topology, present: np.ndarray) -> None:
+        episodes, users_per_cell = len(present), present.shape[1] // topology.n_cells
+        self._sizes = present.reshape(episodes, topology.n_cells, -1).sum(-1).clip(1)
         self._settings, self._topology, self._users = settings, topology, users_per_cell
         shape = (episodes, topology.n_cells)
         self.choice = np.zeros(shape, dtype=int)
@@ -45,7 +45,7 @@ class Schedule:
             return
         bs = self._cell if self._settings.every_slot else self._topology.acting(slot)
         if self._settings.kind == "round_robin":
-            self.choice[:, bs] = (self.choice[:, bs] + 1) % self._users
+            self.choice[:, bs] = (self.choice[:, bs] + 1) % self._sizes[:, bs]
         else:
             own = bs[:, None] * self._users + np.arange(self._users)
             gain = (np.abs(h[:, bs[:, None], own]) ** 2).sum(-1)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pipeline.errors import require
-from pipeline.radio.channels import Channels
+from pipeline.radio.channels import ONE_SUBCARRIER, Channels
 from pipeline.settings import System
 from pipeline.simulator.interface import Scheme
 from pipeline.simulator.loop import Play
@@ -19,6 +19,11 @@ def settled_slots(slots: int) -> slice:
     return slice(slots - max(1, slots // 5), slots)
 
 
+def over_users(values: np.ndarray) -> np.ndarray:
+    """[episode]: the mean of values[episode, user] without the empty places, which are NaN."""
+    return np.nansum(values, axis=1) / np.maximum(1, (~np.isnan(values)).sum(axis=1))
+
+
 @dataclass(frozen=True)
 class Scores:
     """What is kept of a scheme's episodes. Rates are in bit/s/Hz."""
@@ -26,7 +31,10 @@ class Scores:
     slot_rate: np.ndarray
     """float32 [episode, slot]: rate per cell. NaN in slots that a centralised scheme skipped."""
     user_rate: np.ndarray
-    """float32 [episode, user]: mean over the settled slots (the last half, with a scheduler)."""
+    """float32 [episode, user]: mean over the settled slots (the last half, with a scheduler).
+
+    NaN for an empty place, where cells differ in size.
+    """
     bits: np.ndarray
     """[slot]: bits sent in the whole network, a broadcast counted once; mean over episodes."""
     bits_unicast: np.ndarray
@@ -50,6 +58,18 @@ class Scores:
         slot = min(self.round_slots, self.slot_rate.shape[1]) - 1
         return self.slot_rate[:, slot].astype(np.float64)
 
+    @property
+    def first_round_mean(self) -> np.ndarray:
+        """[episode]: the mean rate over all slots of the first round."""
+        return self.slot_rate[:, : self.round_slots].mean(axis=1, dtype=np.float64)
+
+    @property
+    def merit(self) -> np.ndarray:
+        """[episode]: the settled rate; with several users a cell, the geometric mean of theirs."""
+        if self.user_rate.shape[1] == self.n_cells:
+            return self.settled
+        return np.exp(over_users(np.log(self.user_rate + 1e-9, dtype=np.float64)))
+
     def first(self, count: int) -> "Scores":
         """The rates of the first `count` episodes."""
         return replace(self, slot_rate=self.slot_rate[:count], user_rate=self.user_rate[:count])
@@ -71,20 +91,22 @@ def score(
     window = range(slots)[settled_slots(slots) if n_users == n_cells else slice(slots // 2, None)]
     scored = None if keep_beams else {min(round_slots, slots) - 1, *window}
 
-    slot_rate = np.empty((episodes, slots), dtype=np.float32)
-    user_rate = np.zeros((episodes, n_users), dtype=np.float32)
+    slot_rate = np.empty((len(channels.rows), slots), dtype=np.float32)
+    user_rate = np.zeros((len(channels.rows), n_users), dtype=np.float32)
     bits = np.zeros((2, slots))
     beams = slot_user_rate = None
     if keep_beams:
+        require(channels.subcarriers == 1, ONE_SUBCARRIER)
         size = episodes * slots * (8 * n_cells * channels.n_antennas + 4 * n_users)
         require(size <= MAX_KEPT_BYTES, "The beams would take over 4 GiB: keep fewer episodes.")
         beams = np.empty((episodes, slots, n_cells, channels.n_antennas), dtype=np.complex64)
         slot_user_rate = np.zeros((episodes, slots, n_users), dtype=np.float32)
 
     for batch in channels.batches():
-        rows = np.array(batch.span) - channels.span.start
+        rows = np.array(batch.rows) - channels.rows.start
         h = batch.read() * np.float32(system.amplitude)
-        for slot in Play(scheme, h, batch.topology, system, seed, batch.span.start, scored=scored):
+        user_rate[rows] = np.where(batch.topology.present(h), 0, np.nan)
+        for slot in Play(scheme, h, batch.topology, system, seed, batch.rows.start, scored=scored):
             slot_rate[rows, slot.index] = slot.rates.mean(-1)
             bits[:, slot.index] += len(rows) * np.array([slot.bits, slot.bits_unicast])
             if slot.index in window:
@@ -93,8 +115,12 @@ def score(
                 beams[rows, slot.index] = slot.beams
                 slot_user_rate[rows[:, None], slot.index, slot.served] = slot.rates
         if progress is not None:
-            progress(len(rows))
+            progress(len(batch))
     bits /= episodes
+    if channels.subcarriers > 1:  # Those of one drop are not independent samples.
+        slot_rate, user_rate = (
+            x.reshape(episodes, -1, x.shape[1]).mean(1) for x in (slot_rate, user_rate)
+        )
     return Scores(
         slot_rate, user_rate, bits[0], bits[1], n_cells, round_slots, beams, slot_user_rate
     )

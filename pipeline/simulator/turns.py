@@ -36,7 +36,9 @@ class TakingTurns(Scheme):
         self.known[inbox.arrived] = from_bits(inbox.bits[inbox.arrived])
 
     def beams(self, view: View) -> np.ndarray:
-        return action_beams(view.channels, self.known[..., 0], self.setup.topology.group)
+        return action_beams(
+            view.channels, self.known[..., 0], self.setup.topology.group, view.error
+        )
 
 
 def starting_rates(h: np.ndarray, local: np.ndarray) -> np.ndarray:

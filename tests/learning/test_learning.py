@@ -37,10 +37,16 @@ CASES = {
     "dqn": (Model(width=8), Agent(**QUICK, replay=64)),
     "dqn_paper": (Model("mlp", 8), Agent("dqn_paper", **QUICK, **TD, replay=64)),
     "equivariant_td": (Model(width=8), Agent(**QUICK, **TD, double=True)),
+    "dqn_td": (
+        Model(width=8),
+        Agent("dqn_td", **QUICK, all_actions=False, against_held=True, flip_share=0.5),
+    ),
     "mlp_all_actions": (Model("mlp", 8, sort_users=True), Agent(**QUICK)),
     "learned_pricing": (Model("recurrent", 8), Agent("learned_pricing", **QUICK, unroll_slots=4)),
 }
-ROUGH = System(csi_error_db=-20, backhaul=Backhaul(None, 2, 0.2), report=Report(2, 1.0))
+ROUGH = System(
+    csi_error_db=-20, csi_filter=True, backhaul=Backhaul(None, 2, 0.2), report=Report(2, 1.0)
+)
 
 
 def data(split, network=SMALL, episodes=6):
@@ -143,7 +149,10 @@ def test_learned_pricing_learns_what_prices_cannot_say(tmp_path):
     assert table.gain["learned"] > table.gain["plain"] + 0.01
 
 
-def test_the_beams_gradient_matches_finite_differences():
+@pytest.mark.parametrize(
+    "error", [None, np.linspace(0, 0.5, 150).reshape(30, 5)], ids=["exact", "with error"]
+)
+def test_the_beams_gradient_matches_finite_differences(error):
     rng = np.random.default_rng(0)
     h = rng.normal(size=(30, 5, 3, 2)) @ (3, 3j)
     log_prices = torch.tensor(
@@ -153,7 +162,9 @@ def test_the_beams_gradient_matches_finite_differences():
     power = PricedBeam.apply(h, log_prices, log_interference).abs().square().sum(-1)
     assert {0.0, 1.0} < set(power.detach().numpy().round(6))  # Silent, full and in between.
     inputs = (log_prices, log_interference)
-    assert torch.autograd.gradcheck(lambda *x: PricedBeam.apply(h, *x), inputs, eps=1e-5, atol=1e-4)
+    assert torch.autograd.gradcheck(
+        lambda *x: PricedBeam.apply(h, *x, error), inputs, eps=1e-5, atol=1e-4
+    )
 
 
 def test_renumbering_the_users_renumbers_the_q_values():

@@ -111,3 +111,30 @@ def test_every_model_learns_with_every_tuned_agent(model, agent, tmp_path):
     schemes = {"dqn": make_scheme("dqn", checkpoint=path), "best": make_scheme("best_response")}
     gain = compare(test, schemes).gain
     assert gain["dqn"] > 0.4 * gain["best"]
+
+
+def test_the_held_reward_is_what_the_change_of_beta_earned_over_the_lookahead():
+    agent = Agent(all_actions=False, against_held=True, lookahead_slots=1)
+    _, rows, slots = played(TdLearner, agent, Model("mlp", 8))
+    for episode in range(4):
+        for t, held in (0, 7), (4, rows[1]["action"][episode]):
+            bs, leads = t % CELLS, []
+            for slot in slots[t : t + 2]:
+                gains = slot.gains[episode].astype(float)
+                taken = sum_rate(gains)
+                gains[bs] = gain_table(slot.channels[episode, bs], bs)[held]
+                leads.append(taken - sum_rate(gains))
+            assert rows[t]["reward"][episode] == pytest.approx(np.mean(leads), abs=2e-3)
+    assert rows[0].keys() == {"state", "action", "reward"}
+
+
+def test_flipping_explores_the_neighbours_of_the_greedy_action():
+    channels, system, actions = draw_channels(Network(2, CELLS), Channel(slots=1), 60), System(), []
+    for epsilon in 0.0, 1.0:
+        scheme = Dqn(new_network(Model("mlp", 8, centre_gains=True), CELLS, seed=0), header=None)
+        scheme.epsilon, scheme.flip_share = epsilon, 1.0
+        next(
+            Play(scheme, channels.read() * np.float32(system.amplitude), channels.topology, system)
+        )
+        actions.append(scheme.decision.action)
+    assert set(actions[0] ^ actions[1]) == {1, 2, 4}

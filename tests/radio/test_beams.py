@@ -14,7 +14,7 @@ from pipeline.radio.beams import reference
 from pipeline.radio.beams.binary import serving_actions, serving_gains
 
 CASES = json.loads(Path(__file__).with_name("gain_tables.json").read_text())
-SIZES = [(1, 2), (2, 1), (3, 1), (3, 2), (3, 4), (6, 3), (7, 4), (9, 8)]
+SIZES = [(1, 2), (2, 1), (3, 1), (3, 2), (3, 4), (6, 3), (7, 4), (9, 8), (4, 16)]
 
 
 def gains_of(h, beams):
@@ -90,7 +90,7 @@ def test_a_repeated_link_costs_one_dimension():
     assert_close(table[:, 0b1110], table[:, 0b0010])
 
 
-@pytest.mark.parametrize("size", [(2, 1), (7, 4), (61, 8)], ids=str)
+@pytest.mark.parametrize("size", [(2, 1), (7, 4), (61, 8), (61, 64)], ids=str)
 def test_slnr_beams_match_the_numpy_reference(size):
     h = hard_channels(19, *size, "blocked")
     assert_close(slnr_beams(h, 1), reference.slnr_beams(h, 1), 1e-5)
@@ -144,7 +144,7 @@ def test_extreme_scales_keep_the_scale_free_beams(amplitude):
     [
         (lambda: gain_table(np.ones(4), 0), "shape"),
         (lambda: gain_table(np.ones((11, 4)), 0), "1 to 10 users"),
-        (lambda: slnr_beams(np.ones((3, 9)), 0), "1 to 8 antennas"),
+        (lambda: slnr_beams(np.ones((3, 65)), 0), "1 to 64 antennas"),
         (lambda: gain_table(np.ones((3, 2)), 3), "bs is 3"),
         (lambda: gain_table(np.ones((3, 2)), -1), "bs is -1"),
         (lambda: gain_table(np.full((3, 2), "x"), 0), "not numbers"),

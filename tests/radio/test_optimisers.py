@@ -97,3 +97,33 @@ def test_wmmse_with_restarts_matches_brute_force_on_two_cells():
         copies = np.broadcast_to(h, (8, *h.shape))
         found = wmmse_beams(copies, np.ones((8, 2)), unit(rng, (8, 2, 2)), 1e-10, 5000)
         assert brute - 1e-6 <= sum_rate(h, found).max() <= brute + 0.1
+
+
+def test_with_error_wmmse_and_the_priced_beam_treat_it_as_leakage_in_every_direction():
+    rng = np.random.default_rng(4)
+    h, error = channels(rng, (6, 3, 3, 2)), rng.uniform(0, 30, (6, 3, 3))
+
+    def expected_rate(w):
+        leaks = error * (np.abs(w) ** 2).sum(-1, keepdims=True) * (1 - np.eye(3))
+        return rates(link_gains(h, w) + leaks).sum(-1)
+
+    w = wmmse_beams(h, np.ones((6, 3)), unit(rng, (6, 3, 2)), 1e-12, 20000, error)
+    near = w + 1e-3 * unit(rng, (500, 6, 3, 2))
+    near /= np.linalg.norm(near, axis=-1, keepdims=True).clip(1)
+    assert (expected_rate(w) >= expected_rate(near).max(0) - 1e-6).all()
+
+    prices = rng.uniform(0, 0.1, (6, 3))
+    axes = np.sqrt((prices * error[:, 0])[:, 1:].sum(1))[:, None, None] * np.eye(2)
+    same = priced_beams(
+        np.concatenate([h[:, 0], axes], 1), np.c_[prices, np.ones((6, 2))], np.ones(6)
+    )
+    np.testing.assert_allclose(
+        priced_beams(h[:, 0], prices, np.ones(6), error[:, 0])[0], same[0], atol=1e-5
+    )
+
+
+def test_a_wmmse_problem_has_the_same_answer_in_any_batch():
+    rng = np.random.default_rng(5)
+    h, start, weight = channels(rng, (21, 4, 4, 4)), unit(rng, (21, 4, 4)), np.ones((21, 4))
+    alone = [wmmse_beams(h[[k]], weight[[k]], start[[k]], 1e-6, 2000)[0] for k in range(21)]
+    np.testing.assert_array_equal(wmmse_beams(h, weight, start, 1e-6, 2000), alone)

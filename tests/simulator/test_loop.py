@@ -166,3 +166,24 @@ def test_proportional_fair_shares_time_equally_on_static_channels_and_gains_on_f
         for kind in ("proportional_fair", "round_robin")
     )
     assert fair > blind
+
+
+@pytest.mark.parametrize("each", [False, True], ids=["same bits", "bits for each"])
+def test_a_message_to_chosen_cells_reaches_and_is_billed_for_only_those(each):
+    class Chooses(Clock):
+        def send(self, view, exchange):
+            to = np.zeros((2, 1, 4), dtype=bool)
+            to[0, 0, [1, 3]] = to[1, 0, 2] = True  # For BS 2: cells 3 and 1, then cell 0.
+            bits = to_bits(np.tile(np.arange(4), (2, 1, 1)) if each else np.full((2, 1), 7), 3)
+            return Message(np.array([2]), bits, to)
+
+    scheme = Chooses()
+    (slot,) = slots_of(scheme, episodes=2, slots=1)
+    inbox = scheme.heard[0][1]
+    heard = {
+        (e, bs): from_bits(inbox.bits[e, bs, m]) for e, bs, m in np.argwhere(inbox.arrived) if m
+    }
+    assert heard == (
+        {(0, 3): 1, (0, 1): 3, (1, 0): 2} if each else dict.fromkeys([(0, 3), (0, 1), (1, 0)], 7)
+    )
+    assert (slot.bits, slot.bits_unicast) == (4.5 if each else 3, 4.5)

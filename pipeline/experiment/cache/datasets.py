@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from pipeline.experiment.cache.entries import locked, read_arrays, write_arrays
-from pipeline.experiment.cache.keys import channel_recipe
+from pipeline.experiment.cache.keys import channel_source
 from pipeline.experiment.config.schema import Config
 from pipeline.experiment.progress import progress
 from pipeline.radio.channels import Channels
@@ -26,7 +26,7 @@ class Dataset:
         self.file = _open(config) if config.from_file else None
         if self.file is None:
             self._model = model_of(config.network, config.channel)
-            self._key = digest(channel_recipe(config))
+            self._key = digest(self._model.identity(), config.data.seed, channel_source(config))
 
     @property
     def file_hash(self) -> str | None:

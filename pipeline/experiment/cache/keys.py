@@ -10,18 +10,22 @@ from pipeline.sources import source_digest
 Recipe = dict[str, Any]
 
 
+def channel_source(config: Config) -> str:
+    """A hash of the code that reads or draws the channels."""
+    drawn = "pipeline.radio.drawing", f"pipeline.radio.models.{config.channel.model}"
+    modules = ["pipeline.radio.files"] if config.from_file else drawn
+    return source_digest(*modules, within="pipeline.radio")
+
+
 def channel_recipe(config: Config) -> Recipe:
     """What decides any one episode, apart from the bytes of a channel file."""
-    drawn = "pipeline.radio.drawing", f"pipeline.radio.models.{config.channel.model}"
     return {
         "network": asdict(config.network),
         "channel": {
             key: value for key, value in asdict(config.channel).items() if value is not None
         },
         "data_seed": config.data.seed,
-        "source": source_digest("pipeline.radio.files")
-        if config.from_file
-        else source_digest(*drawn),
+        "source": channel_source(config),
     }
 
 

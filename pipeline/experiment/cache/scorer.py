@@ -17,6 +17,7 @@ from pipeline.learning.header import read_header
 from pipeline.radio.channels import Channels
 from pipeline.report.metrics import summarise_all
 from pipeline.schemes.table import REFERENCE, SCHEMES
+from pipeline.simulator.estimates import with_filter
 from pipeline.simulator.interface import Scheme
 from pipeline.simulator.scores import Scores, score
 from pipeline.sources import digest, file_digest
@@ -44,6 +45,8 @@ class Scorer:
             len(self.channels) > 0,
             f"{config.channel.path} is too short to have a {self.split} split: use split=all.",
         )
+        if self.channels.subcarriers > 1:
+            self.notes.append(f"Bits are the total over {self.channels.subcarriers} subcarriers.")
         if len(self.channels) < (config.episodes or 0):
             self.notes.append(f"Only {len(self.channels)} episodes are there to score.")
         self.names = [name for name in names if self._accepts(name)]
@@ -142,7 +145,8 @@ class Scorer:
         return self.data.episodes("train") or self.data.episodes("all")
 
     def _fitted_on_scored(self) -> list[str]:
-        fitted = [name for name in self.names if self._make(name).needs_fitting]
+        filtered = self.config.csi_filter and self.config.csi_error_db is not None
+        fitted = [name for name in self.names if filtered or self._make(name).needs_fitting]
         if not fitted or not self.channels.overlaps(self._fitting.origin, self._fitting.span):
             return []
         self.notes.append(
@@ -155,12 +159,12 @@ class Scorer:
         channels = self.channels[:count]
 
         def run() -> Scores:
-            scheme = self._make(name)
+            scheme, system = self._make(name), with_filter(config.system, self._fitting)
             if scheme.needs_fitting:
-                scheme.fit(self._fitting, config.system)
+                scheme.fit(self._fitting, system)
             with progress(f"score {name} at {config.power_dbm:g} dBm", len(channels)) as advance:
                 keep_beams = config.export is not None
-                return score(scheme, channels, config.system, config.seed, keep_beams, advance)
+                return score(scheme, channels, system, config.seed, keep_beams, advance)
 
         # No key can cover all that a user's code imports and reads.
         if config.export or name in config.own_schemes:

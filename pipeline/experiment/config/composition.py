@@ -1,7 +1,8 @@
 """From command-line overrides to a checked `Config`, through Hydra."""
 
+import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import fields, is_dataclass
 from typing import Any, cast
@@ -34,6 +35,18 @@ def value_of(overrides: Sequence[str], key: str) -> str | None:
     """The text that the last override of this key gives it."""
     values = [text.partition("=")[2] for text in overrides if key_of(text) == key]
     return values[-1] if values else None
+
+
+def as_overrides(tree: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
+    """`KEY=VALUE` for each leaf of a tree of settings."""
+    for name, value in tree.items():
+        if isinstance(value, Mapping):
+            yield from as_overrides(value, f"{prefix}{name}.")
+        elif isinstance(value, str):
+            plain = re.fullmatch(r"[A-Za-z][\w./-]*", value, re.ASCII) and value != "null"
+            yield f"{prefix}{name}={value if plain else quoted(value)}"
+        else:
+            yield f"{prefix}{name}={json.dumps(value, ensure_ascii=False)}"
 
 
 def parse(text: str) -> Override:

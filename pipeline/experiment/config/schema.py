@@ -22,9 +22,9 @@ class Data:
     """The drawn data. A channel file is split by `channel.*` instead."""
 
     seed: int
-    train: int
-    validation: int
-    test: int
+    train: int = 5000
+    validation: int = 500
+    test: int = 20000
     dir: str | None = None
     """Where the drops are kept; None: in the cache."""
 
@@ -98,6 +98,9 @@ class Config(System):
             one_of("split", self.split, ("train", "validation", "test", "all"))
         if self.export is not None:
             one_of("export", self.export, ("npz", "mat"))
+            require(
+                self.channel.subcarrier != "all", "export takes one channel.subcarrier, not all."
+            )
         require(0 < len(self.experiment) <= 200, "experiment needs a name of 1 to 200 characters.")
         self._check_schemes()
 

@@ -12,7 +12,8 @@ from pipeline.learning.dqn.replay import Replay
 from pipeline.learning.dqn.scheme import Decision, Dqn
 from pipeline.learning.episodes import Episodes
 from pipeline.learning.learner import Learner, prefixed, under
-from pipeline.radio.beams.actions import action_gains
+from pipeline.radio.beams.actions import action_beams, action_gains
+from pipeline.radio.rates import link_gains, rates
 from pipeline.settings import Agent
 from pipeline.simulator.loop import Slot
 from pipeline.simulator.turns import action_rates, starting_rates
@@ -28,7 +29,7 @@ class _QLearner(Learner):
 
     def __init__(self, scheme: Dqn, agent: Agent) -> None:
         super().__init__(scheme.network, agent)
-        self.scheme = scheme
+        self.scheme, scheme.flip_share = scheme, agent.flip_share
         self._replay = Replay(agent.replay)
 
     def transitions(self, slots: Iterator[Slot]) -> Iterator[dict[str, np.ndarray]]:
@@ -64,6 +65,10 @@ class _QLearner(Learner):
 class TdLearner(_QLearner):
     """DQN, or double DQN, on the paper's reward R_t − R_{t−1}.
 
+    With `against_held`, R_{t−1} gives way to the sum rate that the β held before would have had on
+    the same channels, which takes the fading out of the reward. That is averaged over the slots of
+    the lookahead. Either way a transition holds one number, about the action that was taken.
+
     The next state is that of the next BS to act. An episode is cut short, not ended, so its last
     slot only serves as a next state.
     """
@@ -73,16 +78,30 @@ class TdLearner(_QLearner):
         self._target = copy.deepcopy(scheme.network)
 
     def transitions(self, slots: Iterator[Slot]) -> Iterator[dict[str, np.ndarray]]:
-        pending: dict[str, np.ndarray] = {}
+        waiting: deque[tuple[np.ndarray, Decision, list[np.ndarray]]] = deque()
         for slot in slots:
-            decision = self.scheme.decision
             if slot.index == 0:
                 last_rates = starting_rates(slot.channels, slot.view.channels)
-            else:
-                yield {**pending, "next_state": decision.state}
-            reward = (slot.view.weight * (slot.rates - last_rates)).sum(-1, dtype=np.float32)
-            pending = {"state": decision.state, "action": decision.action, "reward": reward}
+            waiting.append((slot.view.acting, self.scheme.decision, []))
+            if len(waiting) > self.agent.lookahead_slots + 1:
+                _, decision, rewards = waiting.popleft()
+                row = {"state": decision.state, "action": decision.action}
+                row["reward"] = np.mean(rewards, axis=0)
+                yield row | ({"next_state": waiting[0][1].state} if self.agent.gamma else {})
+            for bs, decision, rewards in waiting:
+                before = (
+                    self._had_it_held(slot, bs, decision) if self.agent.against_held else last_rates
+                )
+                rewards.append((slot.view.weight * (slot.rates - before)).sum(-1, dtype=np.float32))
             last_rates = slot.rates
+
+    def _had_it_held(self, slot: Slot, bs: np.ndarray, decision: Decision) -> np.ndarray:
+        """The rates [episode, cell] of this slot, had that BS kept its earlier β."""
+        topology, gains = self.scheme.setup.topology, slot.gains.copy()
+        error = None if slot.view.error is None else slot.view.error[:, bs]
+        beams = action_beams(slot.view.channels[:, bs], decision.held, topology.group, error)
+        gains[:, bs] = link_gains(slot.channels[:, bs], beams)
+        return rates(gains)
 
     def loss(self, batch: dict[str, torch.Tensor], update: int, done: float) -> torch.Tensor:
         network, target = self.scheme.network, batch["reward"]

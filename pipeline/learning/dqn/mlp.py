@@ -44,6 +44,20 @@ class Mlp(QNetwork):
             else:
                 rank = np.tile(topology.neighbours[view.acting], (setup.episodes, 1))
             order = np.argsort(rank, axis=1, kind="stable")
-            return paper_state(h, beta.reshape(-1, group, group), order, self.model.log_gains)
+            state, actions = paper_state(
+                h, beta.reshape(-1, group, group), order, self.model.log_gains
+            )
+            return (_centred(state, group) if self.model.centre_gains else state), actions
 
         return observe
+
+
+def _centred(state: np.ndarray, group: int) -> np.ndarray:
+    """A user's gains rise and fall together with its distance, which swamps what an action does.
+
+    The silent action's gains are all 0, so their place takes the means.
+    """
+    table = state[:, group**2 :].reshape(len(state), -1, group)
+    mean = table.mean(1, keepdims=True)
+    gains = np.concatenate([6 * (mean - 0.6), 2 * (table[:, 1:] - mean)], axis=1)
+    return 0.5 + np.concatenate([2 * state[:, : group**2] - 1.5, gains.reshape(len(state), -1)], 1)

@@ -35,6 +35,8 @@ class Decision:
     state: np.ndarray
     own_action: np.ndarray
     action: np.ndarray
+    held: np.ndarray
+    """[episode, acting BS]: the action that it replaces, in the BS's own order."""
 
 
 class Dqn(NeuralScheme, TakingTurns):
@@ -43,7 +45,7 @@ class Dqn(NeuralScheme, TakingTurns):
     def __init__(self, network: QNetwork, header: Header) -> None:
         super().__init__(network, header)
         self.network = network
-        self.epsilon = 0.0
+        self.epsilon = self.flip_share = 0.0
 
     def reset(self, setup: Setup) -> None:
         super().reset(setup)
@@ -55,8 +57,9 @@ class Dqn(NeuralScheme, TakingTurns):
             action = values(self.network(self.tensor(state))).argmax(-1)
         if self.epsilon:
             coin, drawn = self.setup.uniform(view.slot, (len(view.acting), 2)).reshape(-1, 2).T
-            action = np.where(
-                coin < self.epsilon, (drawn * own_action.shape[1]).astype(int), action
-            )
-        self.decision = Decision(state, own_action, action)
+            uniform = (drawn * own_action.shape[1]).astype(int)
+            flipped = action ^ (1 << (drawn * self.setup.topology.group).astype(int))
+            explored = np.where(coin < self.epsilon * self.flip_share, flipped, uniform)
+            action = np.where(coin < self.epsilon, explored, action)
+        self.decision = Decision(state, own_action, action, self.known[:, view.acting, 0])
         return own_action[np.arange(len(action)), action].reshape(-1, len(view.acting))

@@ -19,18 +19,23 @@ class PricedBeam(torch.autograd.Function):
 
     @staticmethod
     def forward(
-        ctx: Any, h: np.ndarray, log_prices: torch.Tensor, log_interference: torch.Tensor
+        ctx: Any,
+        h: np.ndarray,
+        log_prices: torch.Tensor,
+        log_interference: torch.Tensor,
+        error: np.ndarray | None = None,
     ) -> torch.Tensor:
         prices = np.exp(values(log_prices).astype(np.float64))
         prices[..., 0] = 0
         interference = np.exp(values(log_interference).astype(np.float64))
-        beams, shift = priced_beams(h, prices, interference)
+        beams, shift = priced_beams(h, prices, interference, error)
+        ctx.error = 0 if error is None else error[..., : prices.shape[-1]]
         ctx.problem = h, prices, interference, beams, shift
         ctx.dtype = log_prices.dtype
         return torch.from_numpy(beams).to(log_prices.device, log_prices.dtype.to_complex())
 
     @staticmethod
-    def backward(ctx: Any, *grads: torch.Tensor) -> tuple[None, torch.Tensor, torch.Tensor]:
+    def backward(ctx: Any, *grads: torch.Tensor) -> tuple[torch.Tensor | None, ...]:
         h, prices, interference, beams, shift = ctx.problem
         h, g = h.astype(np.complex128), values(grads[0].resolve_conj())
         matrix = (h * prices[..., None]).mT @ h.conj() + shift[..., None, None] * np.eye(
@@ -55,7 +60,8 @@ class PricedBeam(torch.autograd.Function):
 
         limited = power > 1 - 1e-9
         pull = limited * d_loss[..., -1] / np.where(limited, d_power[..., -1], 1)
-        d_prices = (d_loss - pull[..., None] * d_power)[..., :-1] * prices
+        d_matrix = d_loss - pull[..., None] * d_power
+        d_prices = (d_matrix[..., :-1] + ctx.error * d_matrix[..., -1:]) * prices
         d_interference = (pull * power - along[..., 0] / 2) / signal * interference
         to = {"device": grads[0].device, "dtype": ctx.dtype}
-        return None, torch.as_tensor(d_prices, **to), torch.as_tensor(d_interference, **to)
+        return None, torch.as_tensor(d_prices, **to), torch.as_tensor(d_interference, **to), None

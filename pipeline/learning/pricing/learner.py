@@ -72,7 +72,7 @@ class Differentiable(LearnedPricing):
         # No shrinkage: it pays off through jumps from one set of nulls to another, which no
         # gradient sees, so the network would only learn to undo it.
         costs = self.corrected_costs(h, self._along(log_prices, known))
-        self.past_beams.append(PricedBeam.apply(h, *costs))
+        self.past_beams.append(PricedBeam.apply(h, *costs, view.error))
         return values(self.past_beams[-1])
 
     def beams(self, view: View) -> np.ndarray:

@@ -11,12 +11,29 @@ from pipeline.radio.bits import to_bits
 from pipeline.radio.topology import MINDED_CELLS
 
 
-def action_beams(h: np.ndarray, actions: np.ndarray, group: int) -> np.ndarray:
-    """Beams [..., antenna] for actions[...], from h[..., cell, antenna]."""
+def allowing_for(error: np.ndarray | None, h: np.ndarray) -> np.ndarray:
+    """The channels on which a WSLNR beam allows for the leakage that error[..., cell] adds.
+
+    That leakage is the same in every direction, and so acts as more noise.
+    """
+    if error is None:
+        return h
+    return h / np.sqrt(1 + error[..., 1:].sum(-1, dtype=h.real.dtype))[..., None, None]
+
+
+def action_beams(
+    h: np.ndarray, actions: np.ndarray, group: int, error: np.ndarray | None = None
+) -> np.ndarray:
+    """Beams [..., antenna] for actions[...], from h[..., cell, antenna] and error[..., cell]."""
+    minded = max(MINDED_CELLS, group)
+    if error is not None:
+        error = error[..., :minded].copy()
+        error[..., :group] *= to_bits(actions, group)
+    h = allowing_for(error, h)
     beams = binary_beams(h[..., :group, :], actions, 0)
     if h.shape[-2] == group:
         return beams
-    weighted = h[..., :MINDED_CELLS, :].copy()
+    weighted = h[..., :minded, :].copy()
     weighted[..., :group, :] *= to_bits(actions, group)[..., None]
     return np.where(actions[..., None] & 1, slnr_beams(weighted, 0), beams)
 

@@ -22,7 +22,7 @@ def gain_table(h: np.ndarray, bs: int) -> np.ndarray:
 
     g[a, j] = |h_j^H w(a)|², with w(a) as in `binary_beams`.
 
-    Takes h[..., user, antenna] for up to 10 users and 8 antennas. Gives [..., action, user] in
+    Takes h[..., user, antenna] for up to 10 users and 64 antennas. Gives [..., action, user] in
     units of the noise power.
     """
     rows = _rows(h, bs, MAX_NEIGHBOURS + 1)

@@ -9,30 +9,27 @@ from typing import Any
 import numpy as np
 
 from pipeline.radio.beams.compiling import kernel
-from pipeline.radio.beams.factors import (
-    compiled,
-    inlined,
-    least_eigenvector,
-    norm2,
-    solve,
-    start,
-    update,
-)
+from pipeline.radio.beams.factors import least_eigenvector, solve, start, update
 from pipeline.radio.beams.lanes import (
     WIDTH,
     abs2,
     after,
     anywhere,
-    conj,
+    compiled,
+    first_of,
+    gather,
     get,
-    imag,
+    inlined,
+    inner,
     join,
+    norm2,
     put,
-    real,
+    scatter,
     spread,
     sqrt,
     stack,
     where,
+    workspace,
 )
 
 _NULL = 1e-25
@@ -43,19 +40,25 @@ _TINY = 1e-150
 
 
 @inlined
+def _memory(h: np.ndarray, factors: int) -> np.ndarray:
+    return workspace((2 + factors) * h.shape[2] ** 2)
+
+
+@inlined
+def _matrices(n: int, memory: np.ndarray) -> tuple[Any, ...]:
+    """Two scratch matrices, and the rest for factors."""
+    first = first_of(memory)
+    return first, after(first, n * n), after(first, 2 * n * n)
+
+
+@inlined
 def _load(h: np.ndarray, first: int, bs: int, links: Any, own: Any) -> tuple[Any, Any]:
     """Fill links[user, antenna] and the own direction; lanes past the end repeat the last row.
 
     Returns whether the own link is open, and the floor that stands for zero.
     """
     rows, n_users, n = h.shape
-    for j in range(n_users):
-        for a in range(n):
-            re = im = spread(0.0)
-            for lane in range(WIDTH):
-                entry = h[np.uint64(min(first + lane, rows - 1)), j, a]
-                re, im = put(re, lane, entry.real), put(im, lane, entry.imag)
-            links[j * n + a] = join(re, im)
+    gather(h.reshape(rows, n_users * n), first, links)
     gain, cross = spread(0.0), spread(_TINY)
     for j in range(n_users):
         if j == bs:
@@ -70,11 +73,13 @@ def _load(h: np.ndarray, first: int, bs: int, links: Any, own: Any) -> tuple[Any
 
 
 @compiled
-def _table_block(h: np.ndarray, first: int, bs: int, place: np.ndarray, table: np.ndarray) -> None:
+def _table_block(
+    h: np.ndarray, first: int, bs: int, place: np.ndarray, table: np.ndarray, memory: np.ndarray
+) -> None:
     rows, n_users, n = h.shape
     links, own, beam = stack(n_users * n), stack(n), stack(n)
+    power, spare, path = _matrices(n, memory)
     # path[k] is the factor for the first k users of the present set.
-    path, power, spare = stack(n_users * n * n), stack(n * n), stack(n * n)
     is_open, null = _load(h, first, bs, links, own)
     one = spread(1.0)
     for serves in range(2):
@@ -104,10 +109,7 @@ def _table_block(h: np.ndarray, first: int, bs: int, place: np.ndarray, table: n
             column = np.uint64(place[action])
             scale = is_open / norm2(n, beam) if action else spread(0.0)
             for j in range(table.shape[2]):
-                received = conj(links[j * n]) * beam[0]
-                for a in range(1, n):
-                    received += conj(links[j * n + a]) * beam[a]
-                gain = abs2(received) * scale
+                gain = abs2(inner(n, after(links, j * n), beam)) * scale
                 for lane in range(WIDTH):
                     row = np.uint64(min(first + lane, rows - 1))
                     table[row, column, j] = get(gain, lane)
@@ -122,10 +124,12 @@ def _bit(actions: np.ndarray, first: int, user: int) -> Any:
 
 
 @compiled
-def _beam_block(h: np.ndarray, first: int, actions: np.ndarray, bs: int, beams: np.ndarray) -> None:
-    rows, n_users, n = h.shape
+def _beam_block(
+    h: np.ndarray, first: int, actions: np.ndarray, bs: int, beams: np.ndarray, memory: np.ndarray
+) -> None:
+    _, n_users, n = h.shape
     links, own, beam = stack(n_users * n), stack(n), stack(n)
-    factor, power, spare = stack(n * n), stack(n * n), stack(n * n)
+    power, spare, factor = _matrices(n, memory)
     is_open, null = _load(h, first, bs, links, own)
     serves, size = _bit(actions, first, bs), spread(0.0)
     floor = where(serves, 1.0, null)
@@ -147,10 +151,8 @@ def _beam_block(h: np.ndarray, first: int, actions: np.ndarray, bs: int, beams: 
 
     scale = is_open * (serves + size > 0.0) / sqrt(norm2(n, beam))
     for a in range(n):
-        entry = beam[a] * scale
-        for lane in range(WIDTH):
-            row = np.uint64(min(first + lane, rows - 1))
-            beams[row, a] = complex(get(real(entry), lane), get(imag(entry), lane))
+        beam[a] = beam[a] * scale
+    scatter(beam, beams[: len(h)], first)
 
 
 @kernel
@@ -161,8 +163,9 @@ def fill_table(
 
     An action whose place is negative is skipped; so must be all that add users to it.
     """
+    memory = _memory(h, h.shape[1])
     for first in range(begin, stop, WIDTH):
-        _table_block(h[:stop], first, bs, place, table)
+        _table_block(h[:stop], first, bs, place, table, memory)
 
 
 @kernel
@@ -170,5 +173,6 @@ def fill_beams(
     begin: int, stop: int, h: np.ndarray, actions: np.ndarray, bs: int, beams: np.ndarray
 ) -> None:
     """Write beams[row, antenna] for h[row, user, antenna] and actions[row]."""
+    memory = _memory(h, 1)
     for first in range(begin, stop, WIDTH):
-        _beam_block(h[:stop], first, actions[:stop], bs, beams)
+        _beam_block(h[:stop], first, actions[:stop], bs, beams, memory)

@@ -4,24 +4,28 @@ A = floor · I + Σ_j h_j h_j^H is never formed: that would square its condition
 weak link beside a strong one. With floor = 1, A⁻¹ h is the max-WSLNR beam. With a floor near 0,
 floor · A⁻¹ is the projector on the null space, so one factorisation serves both beams.
 
-Vectors and row-major n × n matrices are pointers from `lanes.stack`. A factor holds L below its
+Vectors and row-major n × n matrices are pointers from `lanes.first_of`. A factor holds L below its
 diagonal and D on it.
 """
 
 from typing import Any
 
-from numba import njit
-
-from pipeline.radio.beams.lanes import abs2, anywhere, conj, join, real, spread, where
+from pipeline.radio.beams.lanes import (
+    abs2,
+    anywhere,
+    compiled,
+    conj,
+    inlined,
+    join,
+    real,
+    spread,
+    where,
+)
 
 _IMPURITY = 1e-3
 """Squaring stops once the other eigenvalues add up to about half this share of the largest."""
 _MAX_SQUARINGS = 30
 """Enough to tell apart eigenvalues that differ by one part in 10⁷."""
-
-_OPTIONS: Any = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-compiled = njit(**_OPTIONS)
-inlined = njit(**_OPTIONS, forceinline=True)
 
 
 @inlined
@@ -68,14 +72,6 @@ def solve(n: int, factor: Any, floor: Any, b: Any, x: Any) -> None:
         for k in range(i + 1, n):
             entry -= conj(factor[k * n + i]) * x[k]
         x[i] = entry
-
-
-@inlined
-def norm2(n: int, x: Any) -> Any:
-    total = spread(0.0)
-    for i in range(n):
-        total += abs2(x[i])
-    return total
 
 
 @inlined

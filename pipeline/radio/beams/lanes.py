@@ -9,12 +9,17 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import njit, types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 WIDTH = 8
+
+_OPTIONS: Any = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+compiled = njit(**_OPTIONS)
+inlined = njit(**_OPTIONS, forceinline=True)
 
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _ZERO = ir.Constant(_VECTOR, [0.0] * WIDTH)
@@ -183,7 +188,7 @@ def put(typing: Any, x: Any, lane: Any, value: Any) -> Any:
 
 @_typed
 def stack(typing: Any, size: Any) -> Any:
-    """A pointer to `size` complex values, valid until the calling function returns."""
+    """A pointer to a few complex values, valid until the calling function returns."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.alloca(context.get_data_type(_COMPLEX), args[0])
@@ -192,8 +197,72 @@ def stack(typing: Any, size: Any) -> Any:
 
 
 @_typed
+def first_of(typing: Any, memory: Any) -> Any:
+    """A pointer to the complex values of a `workspace`, valid while a caller holds that array."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, args[0]).data
+        address, slack = builder.ptrtoint(data, cgutils.intp_t), 8 * WIDTH - 1
+        aligned = builder.and_(builder.add(address, address.type(slack)), address.type(~slack))
+        return builder.inttoptr(aligned, context.get_data_type(_COMPLEX).as_pointer())
+
+    return types.CPointer(_COMPLEX)(memory), lower
+
+
+@_typed
 def after(typing: Any, pointer: Any, offset: Any) -> Any:
     """The pointer, `offset` values further on."""
     return pointer(pointer, types.intp), lambda context, b, signature, args: b.gep(
         args[0], args[1:]
     )
+
+
+@compiled
+def workspace(size: int) -> np.ndarray:
+    """Zeroed memory for `size` complex values. With 64 antennas a thread's stack is too small."""
+    return np.zeros(2 * WIDTH * (size + 1))
+
+
+@inlined
+def norm2(n: int, x: Any) -> Any:
+    total = spread(0.0)
+    for i in range(n):
+        total += abs2(x[i])
+    return total
+
+
+@inlined
+def inner(n: int, x: Any, y: Any) -> Any:
+    """x^H y."""
+    total = conj(x[0]) * y[0]
+    for i in range(1, n):
+        total += conj(x[i]) * y[i]
+    return total
+
+
+@inlined
+def gather(rows: np.ndarray, first: int, out: Any) -> None:
+    """Put rows[first + lane, k] in out[k]. Lanes past the end repeat the last row."""
+    for k in range(rows.shape[1]):
+        re = im = spread(0.0)
+        for lane in range(WIDTH):
+            entry = rows[np.uint64(min(first + lane, len(rows) - 1)), k]
+            re, im = put(re, lane, entry.real), put(im, lane, entry.imag)
+        out[k] = join(re, im)
+
+
+@inlined
+def scatter(values: Any, rows: np.ndarray, first: int) -> None:
+    """The inverse of `gather`, for complex rows."""
+    for k in range(rows.shape[1]):
+        re, im = real(values[k]), imag(values[k])
+        for lane in range(WIDTH):
+            row = np.uint64(min(first + lane, len(rows) - 1))
+            rows[row, k] = complex(get(re, lane), get(im, lane))
+
+
+@inlined
+def log(x: Any) -> Any:
+    for lane in range(WIDTH):
+        x = put(x, lane, np.log(get(x, lane)))
+    return x

@@ -5,115 +5,209 @@ extrapolated point. A step that would lower the rate is dropped and the momentum
 the iteration monotone and its fixed points the same.
 """
 
+from typing import Any
+
 import numpy as np
-from numba import njit
 
 from pipeline.radio.beams.compiling import kernel, over_rows
-from pipeline.radio.beams.regularised import solve, workspace
+from pipeline.radio.beams.lanes import (
+    WIDTH,
+    abs2,
+    after,
+    anywhere,
+    compiled,
+    first_of,
+    get,
+    imag,
+    inlined,
+    inner,
+    join,
+    log,
+    norm2,
+    put,
+    real,
+    spread,
+    sqrt,
+    where,
+    workspace,
+)
+from pipeline.radio.beams.regularised import solve, work_size
 
 
-@njit(fastmath={"contract", "reassoc"}, error_model="numpy")
-def _measure(
-    h: np.ndarray, beams: np.ndarray, weight: np.ndarray, own: np.ndarray, noise: np.ndarray
-) -> float:
-    """Fill each user's received amplitude and interference plus noise; return the objective."""
-    total = 0.0
-    for j in range(len(h)):
-        noise[j] = 1.0
-        for i in range(len(h)):
-            received = 0j
-            for a in range(h.shape[2]):
-                received += h[i, j, a].conjugate() * beams[i, a]
+@compiled
+def measure(cells: int, n: int, h: Any, error: Any, beams: Any, heard: Any) -> None:
+    """Fill heard[user] with the signal, and as its imaginary part the interference plus noise."""
+    if n == 4:  # Unrolled, as in `solve`.
+        _measure(cells, 4, h, error, beams, heard)
+    else:
+        _measure(cells, n, h, error, beams, heard)
+
+
+@inlined
+def _measure(cells: int, n: int, h: Any, error: Any, beams: Any, heard: Any) -> None:
+    for j in range(cells):
+        heard[j] = join(0.0, 1.0)
+    for i in range(cells):
+        beam = after(beams, i * n)
+        power = norm2(n, beam)
+        for j in range(cells):
+            gain = abs2(inner(n, after(h, (i * cells + j) * n), beam))
             if i == j:
-                own[j] = received
+                heard[j] = heard[j] + join(gain, 0.0)
             else:
-                noise[j] += received.real**2 + received.imag**2
-        total += weight[j] * np.log1p((own[j].real ** 2 + own[j].imag ** 2) / noise[j])
+                heard[j] = heard[j] + join(0.0, gain + real(error[i * cells + j]) * power)
+
+
+@inlined
+def sum_rate(cells: int, heard: Any, weight: Any) -> Any:
+    """In nats."""
+    total = spread(0.0)
+    for j in range(cells):
+        total += real(weight[j]) * log(1.0 + real(heard[j]) / imag(heard[j]))
     return total
 
 
-@njit(error_model="numpy")
-def _extrapolate(best: np.ndarray, before: np.ndarray, momentum: float, trial: np.ndarray) -> None:
-    for i in range(len(best)):
-        square = 0.0
-        for a in range(best.shape[1]):
-            trial[i, a] = best[i, a] + momentum * (best[i, a] - before[i, a])
-            square += trial[i, a].real ** 2 + trial[i, a].imag ** 2
-        if square > 1:
-            for a in range(best.shape[1]):
-                trial[i, a] *= 1 / np.sqrt(square)
+@inlined
+def _extrapolate(cells: int, n: int, best: Any, before: Any, momentum: Any, trial: Any) -> None:
+    for i in range(0, cells * n, n):
+        for a in range(i, i + n):
+            trial[a] = best[a] + momentum * (best[a] - before[a])
+        power = norm2(n, after(trial, i))
+        scale = where(power > 1.0, 1.0 / sqrt(power), 1.0)
+        for a in range(i, i + n):
+            trial[a] = trial[a] * scale
 
 
-@njit(error_model="numpy")
-def _climb(
-    h: np.ndarray, weight: np.ndarray, best: np.ndarray, tolerance: float, max_iterations: int
+@inlined
+def _step(
+    cells: int,
+    n: int,
+    h: Any,
+    error: Any,
+    weight: Any,
+    heard: Any,
+    cost: Any,
+    work: Any,
+    beams: Any,
 ) -> None:
-    n_cells, n_antennas = best.shape
-    work, band = workspace(n_antennas)
-    own, noise, cost = np.empty(n_cells, np.complex128), np.empty(n_cells), np.empty(n_cells)
-    before, trial = best.copy(), best.copy()
-    reached = _measure(h, best, weight, own, noise)
-    streak, last_rise = 0, 0.0
-    for _ in range(max_iterations):
-        _extrapolate(best, before, streak / (streak + 3), trial)
-        _measure(h, trial, weight, own, noise)
-        for j in range(n_cells):
-            signal = own[j].real ** 2 + own[j].imag ** 2
-            cost[j] = weight[j] * signal / (noise[j] * (signal + noise[j]))
-        for i in range(n_cells):
-            size = abs(own[i])
-            solve(h[i], i, cost, False, cost[i], weight[i] * size / noise[i], work, band, trial[i])
-        value = _measure(h, trial, weight, own, noise)
-        rise = value - reached
-        if rise > 0:
-            for i in range(n_cells):
-                for a in range(n_antennas):
-                    before[i, a], best[i, a] = best[i, a], trial[i, a]
-            reached, streak = value, streak + 1
-            # Steps that are small but growing mean a long gentle slope, not a summit.
-            if rise < min(tolerance * reached, last_rise):
+    """The beams that follow from what the users hear."""
+    for j in range(cells):
+        signal, noise = real(heard[j]), imag(heard[j])
+        cost[j] = join(real(weight[j]) * signal / (noise * (signal + noise)), 0.0)
+    for i in range(cells):
+        load = spread(0.0)
+        for j in range(cells):
+            if j != i:
+                load += real(cost[j]) * real(error[i * cells + j])
+        pull = real(weight[i]) * sqrt(real(heard[i])) / imag(heard[i])
+        own, beam = after(h, i * cells * n), after(beams, i * n)
+        solve(cells, n, own, i, cost, load, False, real(cost[i]), pull, work, beam)
+
+
+@compiled
+def _climb(
+    problems: np.ndarray,
+    beams: np.ndarray,
+    cells: int,
+    tolerance: float,
+    max_iterations: int,
+    memory: np.ndarray,
+) -> None:
+    """Problems take very different numbers of steps, so a lane that ends takes the next one."""
+    size = beams.shape[1]
+    n, h = size // cells, first_of(memory)
+    error = after(h, cells * size)
+    weight = after(error, cells * cells)
+    best = after(weight, cells)
+    before, trial, heard = after(best, size), after(best, 2 * size), after(best, 3 * size)
+    cost, work = after(heard, cells), after(heard, 2 * cells)
+    row, taken = np.full(WIDTH, -1), 0
+    reached = streak = last_rise = steps = spread(0.0)
+    ended = spread(1.0)
+    while True:
+        if anywhere(ended):
+            for lane in range(WIDTH):
+                if get(ended, lane):
+                    for a in range(size if row[lane] >= 0 else 0):
+                        beams[row[lane], a] = complex(
+                            get(real(best[a]), lane), get(imag(best[a]), lane)
+                        )
+                    row[lane] = taken if taken < len(problems) else -1
+                    taken += 1
+                    for k in range(problems.shape[1] if row[lane] >= 0 else 0):
+                        entry = problems[row[lane], k]
+                        h[k] = join(
+                            put(real(h[k]), lane, entry.real), put(imag(h[k]), lane, entry.imag)
+                        )
+            if row.max() < 0:
                 return
-            last_rise = rise
-        elif streak == 0:
-            return
-        else:
-            streak, last_rise = 0, 0.0
+            measure(cells, n, h, error, best, heard)
+            reached = where(ended, sum_rate(cells, heard, weight), reached)
+            streak, last_rise, steps = (
+                streak * (1.0 - ended),
+                last_rise * (1.0 - ended),
+                steps * (1.0 - ended),
+            )
+
+        _extrapolate(cells, n, best, before, streak / (streak + 3.0), trial)
+        measure(cells, n, h, error, trial, heard)
+        _step(cells, n, h, error, weight, heard, cost, work, trial)
+        measure(cells, n, h, error, trial, heard)
+        value = sum_rate(cells, heard, weight)
+        rise = value - reached
+        rose = rise > 0.0
+        for a in range(size):
+            before[a], best[a] = where(rose, best[a], before[a]), where(rose, trial[a], best[a])
+        # Steps that are small but growing mean a long gentle slope, not a summit.
+        summit = (tolerance * value > rise) * (last_rise > rise)
+        steps += 1.0
+        ended = where(steps > max_iterations - 0.5, 1.0, where(rose, summit, 1.0 - (streak > 0.0)))
+        reached, last_rise = where(rose, value, reached), where(rose, rise, 0.0)
+        streak = rose * (streak + 1.0)
+        for lane in range(WIDTH):
+            if row[lane] < 0:
+                ended = put(ended, lane, 0.0)
 
 
 @kernel
 def _climb_rows(
     start: int,
     stop: int,
-    h: np.ndarray,
-    weight: np.ndarray,
+    problems: np.ndarray,
     beams: np.ndarray,
+    cells: int,
     tolerance: float,
     max_iterations: int,
 ) -> None:
-    for row in range(start, stop):
-        _climb(h[row], weight[row], beams[row], tolerance, max_iterations)
+    size = beams.shape[1]
+    memory = workspace(problems.shape[1] + 2 * size + 2 * cells + work_size(size // cells))
+    _climb(problems[start:stop], beams[start:stop], cells, tolerance, max_iterations, memory)
 
 
 def wmmse_beams(
-    h: np.ndarray, weight: np.ndarray, start: np.ndarray, tolerance: float, max_iterations: int
+    h: np.ndarray,
+    weight: np.ndarray,
+    start: np.ndarray,
+    tolerance: float,
+    max_iterations: int,
+    error: np.ndarray | None = None,
 ) -> np.ndarray:
     """A local maximum of Σ_j weight_j log(1 + SINR_j) with every ‖w_i‖ ≤ 1.
 
     Takes h[episode, bs, user, antenna] with power and noise 1, weight[episode, user], and the
-    beams start[episode, bs, antenna]. Returns complex128 beams of that shape.
+    beams start[episode, bs, antenna]. With the variance error[episode, bs, user] of each
+    coefficient, interference is what it is expected to be. Returns complex128 beams like `start`.
     """
-    h = np.array(h, np.complex128, order="C")
+    rows, cells = weight.shape
     # A beam's phase is free. Every iterate has a real h_ii^H w_i, and momentum needs the start to.
-    phase = np.angle(np.einsum("eiia,eia->ei", h, start.conj()))
-    beams = np.ascontiguousarray(start * np.exp(1j * phase)[..., None])
-    over_rows(
-        _climb_rows,
-        len(h),
-        1,
+    phase = np.angle(np.einsum("eiia,eia->ei", h.astype(np.complex128), start.conj()))
+    parts = (
         h,
-        np.array(weight, np.float64, order="C"),
-        beams,
-        float(tolerance),
-        max_iterations,
+        np.zeros(h.shape[:3]) if error is None else error,
+        weight,
+        start * np.exp(1j * phase)[..., None],
     )
-    return beams
+    problems = np.concatenate([part.reshape(rows, -1) for part in parts], 1, dtype=np.complex128)
+    beams = np.empty((rows, start[0].size), np.complex128)
+    over_rows(_climb_rows, rows, WIDTH, problems, beams, cells, float(tolerance), max_iterations)
+    return beams.reshape(start.shape)

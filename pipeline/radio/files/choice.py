@@ -18,6 +18,7 @@ _IMAGINARY_OF = {
 }
 _NUMBER = re.compile(r"\d+")
 _SHOWN = 5
+DEEPMIMO_USERS = re.compile(r"/user/[*/\d]+/channel$")
 
 
 def choose(arrays: dict[str, Stored], channel: Channel) -> tuple[str, Stored, bool]:
@@ -33,6 +34,15 @@ def choose(arrays: dict[str, Stored], channel: Channel) -> tuple[str, Stored, bo
     everything = _families(numeric, numbered)
     found = _likely(everything)
     several = len(found) > 1
+    # DeepMIMO's MATLAB generator keeps the channels between BSs beside those to the users.
+    to_users = {name: found[name] for name in found if DEEPMIMO_USERS.search(name)}
+    if key is None and len(to_users) == 1 and channel.axes is None:
+        require(
+            channel.layout == "deepmimo" or not several,
+            "it holds DeepMIMO's structure: set channel.layout=deepmimo, and "
+            "channel.ofdm_subcarriers to the number of OFDM subcarriers that it was made with.",
+        )
+        found = to_users
     if key is not None:
         pattern = re.compile(re.escape(key).replace(r"\*", r"\d+") + "(/.*)?")
         named = {name: array for name, array in numeric.items() if pattern.fullmatch(name)}
@@ -164,4 +174,4 @@ def _stacked(family: str, members: dict[str, Stored]) -> Stored:
         ]
         return np.stack(parts).reshape(outer + parts[0].shape)
 
-    return Stored(grid + first.shape, dtype, fetch, streams=True)
+    return Stored(grid + first.shape, dtype, fetch, streams=True, stacked=len(grid))

@@ -8,6 +8,9 @@ from pipeline.settings import System
 
 _PERCENTILES = (5, 25, 50, 75, 95)
 _LAGS = (1, 10)
+_LEAST_CORRELATION = 0.2
+_LEAST_RANK = 0.7
+"""The share of the other BSs that a user's own outdoes. In no order it is 0.5, in order near 1."""
 _SIGMAS = 8.0
 """Evidence needed for a warning, in standard deviations of what chance alone would give."""
 
@@ -19,12 +22,17 @@ def describe(channels: Channels, system: System) -> str:
     rows = {"Read": channels.source} if isinstance(channels, FileChannels) else {}
     rows |= {
         "Hash": channels.origin,
-        "Episodes": f"{len(channels)}" + (f" ({len(h)} sampled)" if len(h) < len(channels) else ""),
+        "Episodes": f"{len(channels)}"
+        + (f" ({len(h) // channels.subcarriers} sampled)" if len(h) < len(channels.rows) else ""),
         "Slots": f"{channels.slots}",
         "BSs (N_C)": f"{channels.n_cells}",
         "Antennas (N_T)": f"{channels.n_antennas}",
-        "Users a cell": f"{channels.users_per_cell}",
-        "Slot-to-slot correlation": _correlation(h),
+        "Users a cell": f"{'up to ' * channels.topology.uneven}{channels.users_per_cell}",
+        "Subcarriers": f"{channels.subcarriers}",
+        "Slot-to-slot correlation": ", ".join(
+            f"{r:.4f} at lag {lag}" for lag, r in _correlation(h).items()
+        )
+        or "-",
     }
     lines = [f"{name:<26}{value}" for name, value in rows.items()]
     lines += [
@@ -52,7 +60,11 @@ def suspicions(channels: Channels, system: System) -> list[str]:
             f"The values look like dB (median {np.median(h.real[h != 0]):.0f}): save complex "
             "linear amplitudes, 10^(gain_db/20) exp(j phase)."
         ]
-    found = _wrong_scale(h, system), _wrong_order(link_gain_db(h), _serving(channels))
+    doubts = channels.doubts if isinstance(channels, FileChannels) else ()
+    # Where one reading is in doubt, the signs of the others follow from it.
+    found: list[str | None] = [*doubts] or [_wrong_scale(h, system), _wrong_slots(h)]
+    if not doubts and not channels.topology.uneven:
+        found.append(_wrong_order(link_gain_db(h), _serving(channels)))
     return [sentence for sentence in found if sentence]
 
 
@@ -61,17 +73,17 @@ def _serving(channels: Channels) -> np.ndarray:
     return np.eye(channels.n_cells, dtype=bool).repeat(channels.users_per_cell, axis=1)
 
 
-def _correlation(h: np.ndarray) -> str:
+def _correlation(h: np.ndarray) -> dict[int, float]:
     """Re Σ h[t]* h[t + lag] over its Cauchy-Schwarz bound, for each link; then the median."""
     h = h / np.maximum(np.abs(h).max(axis=(1, 4), keepdims=True), np.float32(1e-30))
-    found = []
+    found = {}
     for lag in (lag for lag in _LAGS if lag < h.shape[1]):
         early, late = h[:, :-lag], h[:, lag:]
         bound = np.sqrt(link_gain(early) * link_gain(late))
         inner = (early.conj() * late).real.mean(axis=(1, 4), dtype=np.float64)
         if bound.any():
-            found.append(f"{np.median(inner[bound > 0] / bound[bound > 0]):.4f} at lag {lag}")
-    return ", ".join(found) or "-"
+            found[lag] = float(np.median(inner[bound > 0] / bound[bound > 0]))
+    return found
 
 
 def _in_db(h: np.ndarray) -> bool:
@@ -100,6 +112,17 @@ def _wrong_scale(h: np.ndarray, system: System) -> str | None:
     return None
 
 
+def _wrong_slots(h: np.ndarray) -> str | None:
+    correlation = _correlation(h).get(1, 1.0)
+    if abs(correlation) > _LEAST_CORRELATION:
+        return None
+    return (
+        f"Successive slots have a correlation of {correlation:.2f}, so they may be paths or "
+        "drops. For Sionna's path coefficients set channel.layout=sionna_paths "
+        "channel.subcarrier=null; otherwise name that axis path or episode in channel.axes."
+    )
+
+
 def _wrong_order(gain_db: np.ndarray, serving: np.ndarray) -> str | None:
     if serving.shape[0] == serving.shape[1] and _swapped(gain_db):
         return (
@@ -108,11 +131,12 @@ def _wrong_order(gain_db: np.ndarray, serving: np.ndarray) -> str | None:
         )
     own = gain_db.swapaxes(1, 2)[:, serving.T]
     strongest = np.mean(own >= gain_db.max(axis=1))
+    rank = np.mean(own[:, None] > gain_db) * len(serving) / (len(serving) - 1)
     # With no path loss to tell the links apart, no order is better than another.
-    if own.size >= 100 and strongest < 1 / len(serving) + 0.1 and gain_db.std() > 6:
+    if own.size >= 4 and rank < _LEAST_RANK and strongest < 0.55 and gain_db.std() > 6:
         return (
             f"Only {strongest:.0%} of users are served by their strongest BS, so they look out of "
-            "cell order: put each at its BS's index, or draw from a pool with channel.drops=N."
+            "cell order: set channel.assign=strongest."
         )
     return None
 

@@ -9,7 +9,7 @@ from numpy.lib import format as npy
 from numpy.typing import ArrayLike
 
 from pipeline.errors import require
-from pipeline.radio.channels import Channels
+from pipeline.radio.channels import ONE_SUBCARRIER, Channels
 from pipeline.radio.files.stored import MAX_LOADED_BYTES, MAX_STREAMED_BYTES
 from pipeline.records import atomic_path
 
@@ -43,6 +43,7 @@ def export_arrays(path: Path | str, arrays: Mapping[str, ArrayLike]) -> None:
 def export_channels(path: Path | str, channels: Channels) -> None:
     """Write complex64 h[episode, slot, bs, user, antenna] to a .npz or .mat that reads back."""
     path = Path(path)
+    require(channels.subcarriers == 1, ONE_SUBCARRIER)
     _check(path, len(channels) * channels.episode_bytes)
     beside = {"users_per_cell": np.asarray(channels.users_per_cell)}
     n_users = channels.n_cells * channels.users_per_cell

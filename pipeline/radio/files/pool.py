@@ -1,4 +1,6 @@
-"""Episodes drawn from a pool of users, as a ray tracer's grid gives."""
+"""Users put in cells by their strongest BS: those of each drop, or those drawn from a pool."""
+
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -6,22 +8,60 @@ from pipeline.errors import require
 from pipeline.radio.draws import Draws
 from pipeline.radio.files.splits import split_spans
 from pipeline.settings import Channel
+from pipeline.settings.radio import MAX_USERS_PER_CELL
 
 DEFAULT_DROPS = 2000
 
 
-def draw_users(h: np.ndarray, users_per_cell: int, channel: Channel) -> np.ndarray:
-    """[episode, user]: indices into the pool h[slot, bs, user, antenna], in cell order.
+def _gain(h: np.ndarray) -> np.ndarray:
+    """[bs, user] from h[subcarrier, slot, bs, user, antenna]."""
+    return (np.abs(h) ** 2).sum(axis=(0, 1, 4), dtype=np.float64)
+
+
+def _home(gain: np.ndarray) -> np.ndarray:
+    """[user]: its strongest BS, or −1 if none reaches it."""
+    return np.where(gain.any(axis=0), gain.argmax(axis=0), -1)
+
+
+def assign_users(drops: Iterable[np.ndarray]) -> np.ndarray:
+    """[drop, place]: the user in each place of each cell, the strongest first, and −1 if none.
+
+    Takes each drop's h[subcarrier, slot, bs, user, antenna]. Every cell has as many places as the
+    largest needs.
+    """
+    cells = []
+    for number, gain in enumerate(map(_gain, drops)):
+        home, ranked = _home(gain), np.lexsort([*gain, -gain.max(axis=0)])
+        cells.append([ranked[home[ranked] == bs] for bs in range(len(gain))])
+        largest = max(map(len, cells[-1]))
+        require(
+            largest <= MAX_USERS_PER_CELL,
+            f"one BS is the strongest for {largest} users in drop {number}, and a cell takes "
+            f"{MAX_USERS_PER_CELL}: save fewer users, or draw from one drop with "
+            "channel.drops=2000 in place of channel.assign.",
+        )
+    places = max(1, *(len(cell) for drop in cells for cell in drop))
+    padded = [
+        [np.pad(cell, (0, places - len(cell)), constant_values=-1) for cell in drop]
+        for drop in cells
+    ]
+    return np.array(padded).reshape(len(cells), -1)
+
+
+def draw_users(h: np.ndarray, users_per_cell: int, channel: Channel, scenes: int) -> np.ndarray:
+    """[episode, user]: indices into the pool h[subcarrier, slot, bs, user, antenna], in cell order.
 
     A user belongs to its strongest BS, and one that no BS reaches is left out. A cell's users are
-    shared out among the splits, so that no test user was trained on, if each gets enough.
+    shared out among the splits, so that no test user was trained on, if each gets enough. The
+    pool lists each user once for each of its `scenes`, and those stay in one split.
     """
-    gain = (np.abs(h) ** 2).sum(axis=(0, 3), dtype=np.float64)
-    home = np.where(gain.any(axis=0), gain.argmax(axis=0), -1)
+    gain = _gain(h)
+    home = _home(gain)
     drops = channel.drops or DEFAULT_DROPS
     chosen = np.empty((drops, len(gain), users_per_cell), dtype=np.int32)
     # A grid lists its users by position: unshuffled, each split would be one corner of the map.
-    shuffled = np.argsort(Draws(0, range(1)).uniform("pool order", home.shape)[0])
+    rank = Draws(0, range(1)).uniform("pool order", (len(home) // scenes,))[0].repeat(scenes)
+    shuffled = np.argsort(rank, kind="stable")
     for bs in range(len(gain)):
         users = shuffled[home[shuffled] == bs]
         require(
@@ -30,7 +70,9 @@ def draw_users(h: np.ndarray, users_per_cell: int, channel: Channel) -> np.ndarr
             f"{len(home)} users, and its cell needs {users_per_cell}: leave that BS out, or add "
             "users near it.",
         )
-        shares = {name: users[span] for name, span in split_spans(len(users), channel).items()}
+        people = np.unique(rank[users])
+        spans = split_spans(len(people), channel).items()
+        shares = {name: users[np.isin(rank[users], people[span])] for name, span in spans}
         apart = min(map(len, shares.values())) >= users_per_cell
         for name, span in split_spans(drops, channel).items():
             share = shares[name] if apart else users

@@ -11,17 +11,19 @@ _BYTES = 2**25
 _RUNS = 8
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class FileChannels(Channels):
     """Channels that remember how they were read."""
 
     source: str
     streamed: bool
+    doubts: tuple[str, ...] = ()
+    """What its shape and names suggest is wrong, each with its mend."""
 
 
 def sample(channels: Channels) -> np.ndarray:
     """[episode, slot, bs, user, antenna]: a few runs of episodes, spread over the whole set."""
-    count = max(1, min(_EPISODES, _BYTES // channels.episode_bytes))
+    count = max(1, min(_EPISODES // channels.subcarriers, _BYTES // channels.episode_bytes))
     if count >= len(channels):
         return channels.read()
     runs = min(_RUNS, count)

@@ -28,6 +28,8 @@ class Stored:
     """Whether a part can be fetched without loading the rest."""
     in_cell: bool = False
     """Whether it is an element of a MATLAB cell or struct array."""
+    stacked: int = 0
+    """How many of its leading axes come from stacking arrays."""
 
     @classmethod
     def of(cls, array: np.ndarray, in_cell: bool = False) -> "Stored":
@@ -60,6 +62,13 @@ class Stored:
         part = self.fetch(index or (slice(None),) * len(self.shape))
         fields = self._fields
         return part if fields is None else join_parts(part[fields[0]], part[fields[1]])
+
+    def uncorrelated(self, axis: int) -> bool:
+        """Whether the first two entries along an axis differ in phase at random, in a sample."""
+        index = tuple(slice(2 if k == axis else 8) for k in range(len(self.shape)))
+        first, second = np.moveaxis(self.read(index), axis, 0)
+        turns = np.angle((second * first.conj())[(first != 0) & (second != 0)])
+        return turns.size >= 50 and bool(abs(np.cos(turns).mean()) < 0.2)
 
 
 def join_parts(real: np.ndarray, imag: np.ndarray) -> np.ndarray:

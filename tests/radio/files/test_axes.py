@@ -73,7 +73,7 @@ def test_sionna_never_passes_as_native(h):
 
 def test_subcarrier_and_receive_antenna_are_picked(h):
     wide = sionna(h) * np.array([1, 2, 4]) * np.array([1, 8]).reshape(2, 1, 1, 1, 1)
-    with pytest.raises(InputError, match=r"channel\.subcarrier to a number from 0 to 2"):
+    with pytest.raises(InputError, match=r"channel\.subcarrier, as a number from 0 to 2"):
         from_array(wide, layout="sionna", subcarrier=3)
     with pytest.raises(InputError, match=r"channel\.rx_antenna"):
         from_array(wide, layout="sionna", subcarrier=2)
@@ -112,7 +112,7 @@ def test_neighbours_are_the_strongest_links():
 @pytest.mark.parametrize(
     ("shape", "message"),
     [
-        ((2, 5, 3, 3, 64), "limit of 8 antennas"),
+        ((2, 5, 3, 3, 65), "limit of 64 antennas"),
         ((2, 5, 1, 1, 4), "2 to 61 BSs"),
         ((2, 5, 3, 4, 4), "4 users and not 3"),
         ((0, 5, 3, 3, 4), "empty"),

@@ -1,0 +1,9 @@
+# @package _global_
+# TR 38.901's urban macro-cell through Sionna. The standard network is nt4_nc21.
+channel:
+  model: uma
+
+data:  # A drop is costly, and has many cells.
+  train: 400
+  validation: 40
+  test: 200

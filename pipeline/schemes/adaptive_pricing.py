@@ -1,0 +1,292 @@
+"""Interference pricing on one bit per BS and slot, with its code fitted to the conditions.
+
+The price is that of `pricing`, sent by adaptive delta modulation: a bit moves each listener's copy
+x of ln π up or down by a step. A copy also decays towards a typical value, and a lost bit moves it
+by nothing. A BS turns each price back into the interference that the other BSs cause that user,
+
+    o = e^(−x) − its own leakage when the user reported,
+
+blends ln o with the constant of `local_pricing`, and pays 1 / (that + its own leakage now). With no
+trust in what it hears it is `local_pricing`, so it need never do worse. `fit` tunes the code and
+the trust on training episodes, under the delay, loss, reports and estimates that it is given.
+
+With `receivers`, a price goes only to the BSs that its user hears most. Each BS tells the cells
+that it reaches best how well, and each cell picks among those. These bits are counted.
+"""
+
+from collections import deque
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from pipeline.radio.bits import from_bits, to_bits
+from pipeline.radio.channels import BATCH_BYTES, Channels
+from pipeline.radio.rates import link_gains
+from pipeline.schemes.local_pricing import LocalPricing, cautious_beams
+from pipeline.schemes.table import AdaptivePricingOptions
+from pipeline.settings import System
+from pipeline.simulator.interface import Inbox, Message, Setup, View
+from pipeline.simulator.scores import score
+from pipeline.simulator.tuning import Merit, ascend
+
+
+class Code(NamedTuple):
+    """The tuned constants, each [episode, 1, 1] or one for all."""
+
+    step: np.ndarray
+    """The least step of the copy."""
+    growth: np.ndarray
+    """The step is multiplied by this when a bit repeats, and divided by it when not."""
+    memory: np.ndarray
+    typical: np.ndarray
+    """Of ln π, over that of the local plan."""
+    prediction: np.ndarray
+    """Slots by which the sender extrapolates."""
+    silent_sinr: np.ndarray
+    """Added to the SINR in a price, so that a silenced user can come back."""
+    trust: np.ndarray
+    own_trust: np.ndarray
+    """In the report of the BS's own user."""
+    own_share: np.ndarray
+    """Of its own leakage, that a BS allows for."""
+    discount: np.ndarray
+    """Added to ln o, which lowers every price paid."""
+    favour: np.ndarray
+    """A user counts for more by this power of its own gain, which steers towards better optima."""
+    plan_share: np.ndarray
+    """How much of the local plan's priorities is kept for users whose prices are heard."""
+    most_step: np.ndarray
+    least_others: np.ndarray
+    """The other BSs are taken to cause at least this share of a user's interference."""
+    smoothing: np.ndarray
+    """The weight of the last slot's copy in the price that is paid."""
+
+    @classmethod
+    def of(cls, knobs: np.ndarray) -> "Code":
+        """From knobs[..., field], which are unbounded and alike in scale."""
+        k = np.moveaxis(knobs.astype(np.float32), -1, 0)[..., None, None]
+        return cls(
+            0.5 * np.exp(0.4 * k[0]),
+            1 + 0.3 * np.exp(0.8 * k[1]),
+            expit(3 + k[2]),
+            k[3],
+            np.exp(0.6 * k[4]),
+            0.2 * np.exp(k[5]),
+            expit(2 + k[6]),
+            expit(2 + 1.5 * k[7]),
+            expit(1.5 * k[8]),
+            0.3 * k[9],
+            0.02 * k[10],
+            0.5 + 0.5 * k[11],
+            2 * np.exp(0.4 * k[12]),
+            expit(k[13] - 1.4),
+            0.2 * k[14],
+        )
+
+
+_STARTS = np.array(
+    [
+        [0.9, 0.6, 2.0, 0.8, 0.5, 0.1, 0.4, 2.5, -0.7, 0.2, 1.0, -1.0, -1.7, 1.3, 0.7],
+        [-1.1, -3.5, -1.3, 0.0, 0.2, -0.9, 0.8, 0.9, 2.3, -1.1, 1.0, 0.0, -3.4, 4.4, 0.8],
+        [1.9, -2.9, 1.8, -0.9, -1.2, -4.1, -0.2, 2.9, 2.6, -0.4, 0.6, 0.5, -0.7, 1.9, 1.0],
+        [-3.4, -2.7, 0.5, -2.0, -1.2, -3.4, -1.6, 1.4, 4.2, -0.7, 0.8, 1.0, -4.4, 5.2, 1.2],
+    ]
+)
+"""Found on validation data, for a backhaul that is perfect, lossy, late, and very bad."""
+_STEPS, _STEP = 20, 0.25
+_FIT_BS_SLOTS = 20_000
+"""In the episodes of one step."""
+_POOL, _JUDGING = 20, 6
+"""The steps' worth of episodes that are drawn from, and that the result is judged on."""
+_FIT_SLOTS, _SCHEDULED_FIT_SLOTS = 50, 200
+_MAX_TREND = 0.15
+_FORGOTTEN_SLOTS = 25
+_TYPICAL_GAIN = 1e4
+
+_GAIN_BITS, _GAIN_STEP_DB = 4, 4.0
+_SPARE_OFFERS = 3
+_OFFER_PERIOD_SLOTS = 100
+
+
+class AdaptivePricing(LocalPricing):
+    uses_report = True
+    exchanges = 2
+
+    def __init__(self, options: AdaptivePricingOptions | None = None) -> None:
+        super().__init__()
+        self.receivers = (options or AdaptivePricingOptions()).receivers
+        self.knobs: np.ndarray | None = None
+        """None if no code beat `local_pricing` on training data. It then sends nothing."""
+
+    def fit(self, training: Channels, system: System) -> None:
+        super().fit(training, system)
+        training = training.cut(
+            _FIT_SLOTS if training.users_per_cell == 1 else _SCHEDULED_FIT_SLOTS
+        )
+        wanted = max(4, _FIT_BS_SLOTS // (training.slots * training.n_cells))
+        rows = max(1, min(wanted, len(training), BATCH_BYTES // training.episode_bytes // 4))
+        pool = training[
+            : max(
+                1, min(_POOL * rows // training.subcarriers, BATCH_BYTES // training.episode_bytes)
+            )
+        ]
+        h, rng = pool.read(), np.random.default_rng(0)
+        judging = np.arange(len(h))[: _JUDGING * rows]
+
+        def merit(knobs: np.ndarray | None, episodes: np.ndarray = judging) -> np.ndarray:
+            self.knobs = knobs
+            chosen = replace(
+                pool, reader=lambda a, b: h[episodes[a:b]], span=range(len(episodes)), subcarriers=1
+            )
+            scores = score(self, chosen, system, seed=int(episodes[0]))
+            rate = scores.slot_rate[:, training.slots // 2 :].mean(1)
+            return rate if training.users_per_cell == 1 else np.sqrt(rate * scores.merit)
+
+        def batch() -> tuple[int, Merit]:
+            episodes = rng.permutation(len(h))[:rows]
+            return len(episodes), lambda knobs: merit(knobs, episodes)
+
+        start = max(_STARTS, key=lambda knobs: merit(knobs).mean())
+        tuned = ascend(start, batch, _STEPS, _STEP, rng)
+        best, its_merit = None, merit(None)
+        for knobs in start, tuned:  # A lead within its standard error may be luck.
+            lead = merit(knobs) - its_merit
+            if lead.mean() > lead.std() / np.sqrt(len(lead)):
+                best, its_merit = knobs, its_merit + lead
+        self.knobs = best
+
+    def reset(self, setup: Setup) -> None:
+        super().reset(setup)
+        if self.knobs is None:
+            return
+        assert self.plan is not None
+        topology, system, self._code = setup.topology, setup.system, Code.of(self.knobs)
+        shape = (setup.episodes, *topology.neighbours.shape)
+        self._planned = self.plan[0, topology.order[:, : topology.minded]].astype(np.float32)
+        middle = np.median(self.plan[0]).astype(np.float32)
+        priority = (self._planned[:, : topology.group] - middle).clip(-3, 3)
+        self._prior = middle + self._code.plan_share * priority
+        self._typical = self._code.typical - self._prior
+        self._copy = self._last_copy = self._typical + np.zeros(shape, np.float32)
+        self._step = np.full(shape, 1, np.float32)
+        self._sign = np.zeros(shape, np.float32)
+        self._age = np.full(shape, _FORGOTTEN_SLOTS)
+        self._leaks: deque[np.ndarray] = deque(
+            maxlen=system.backhaul.delay_slots + system.report.delay_slots
+        )
+        self._last_price: np.ndarray | None = None
+        self._offers = np.full(shape, -1)
+        self._speakers = min(setup.bit_budget, topology.round_slots)
+
+    def send(self, view: View, exchange: int) -> Message | None:
+        if self.knobs is None or not self._speakers:
+            return None
+        return self._offer(view) if exchange == 0 else self._price(view)
+
+    def _price(self, view: View) -> Message | None:
+        if view.interference is None:
+            return None
+        code, topology = self._code, self.setup.topology
+        interference = view.interference[..., None]
+        sinr = link_gains(view.channels[:, :, :1], self._beams) / interference
+        price = np.log(self._weight(view) * (sinr + code.silent_sinr) / (1 + sinr) / interference)
+        trend = 0 * price if self._last_price is None else price - self._last_price
+        self._last_price = price
+        wanted = price + code.prediction * trend.clip(-_MAX_TREND, _MAX_TREND)
+        speaks = (
+            topology.turn - view.slot * self._speakers
+        ) % topology.round_slots < self._speakers
+        senders = np.flatnonzero(speaks)
+        bits = (wanted > self._copy[..., :1])[:, senders]
+        if self.receivers is None:
+            return Message(senders, bits)
+        return Message(
+            senders,
+            bits,
+            (self._largest(self._offers, self.receivers) & self._padded(self._offers >= 0))[
+                :, senders
+            ],
+        )
+
+    def _weight(self, view: View) -> np.ndarray:
+        own = view.channels[:, :, :1]
+        return (
+            view.weight[..., None]
+            * ((1 + np.vecdot(own, own).real) / _TYPICAL_GAIN) ** self._code.favour
+        )
+
+    def _offer(self, view: View) -> Message | None:
+        """Tell the cells that a BS reaches best how well: now and then, or when users change."""
+        topology, everyone = self.setup.topology, view.slot % _OFFER_PERIOD_SLOTS == 0
+        if self.receivers is None or not (everyone or self.setup.users_per_cell > 1):
+            return None
+        gain = (np.abs(view.channels) ** 2).mean(-1)
+        levels = (10 * np.log10(1 + gain) / _GAIN_STEP_DB).astype(int).clip(0, 2**_GAIN_BITS - 1)
+        asked = np.isin(np.arange(topology.n_cells), view.acting) | everyone
+        self._offers[:, asked] = np.minimum(self._offers[:, asked], 0)
+        to = self._largest(gain[..., : topology.group], self.receivers + _SPARE_OFFERS)
+        return Message(
+            np.arange(topology.n_cells), to_bits(levels, _GAIN_BITS), to & asked[topology.order]
+        )
+
+    def _largest(self, values: np.ndarray, count: int) -> np.ndarray:
+        """bool [episode, bs, cell]: the other members of largest values[episode, bs, member]."""
+        chosen = np.zeros(values.shape, dtype=bool)
+        ranked = 1 + np.argsort(-values[..., 1:], axis=-1, kind="stable")
+        np.put_along_axis(chosen, ranked[..., :count], True, axis=-1)
+        return self._padded(chosen)
+
+    def _padded(self, members: np.ndarray) -> np.ndarray:
+        return np.pad(
+            members, [(0, 0), (0, 0), (0, self.setup.topology.n_cells - members.shape[2])]
+        )
+
+    def receive(self, inbox: Inbox, exchange: int) -> None:
+        if exchange == 0:
+            self._offers = np.where(inbox.arrived, from_bits(inbox.bits), self._offers)
+            return
+        code, arrived = self._code, inbox.arrived
+        sign = np.where(inbox.bits[..., 0], np.float32(1), np.float32(-1))
+        self._copy = self._copy + arrived * sign * self._step
+        step = np.where(sign == self._sign, self._step * code.growth, self._step / code.growth)
+        self._step = np.where(
+            arrived, np.maximum(np.minimum(step, code.most_step), code.step), self._step
+        )
+        self._sign = np.where(arrived, sign, self._sign)
+        self._age[arrived] = 0
+
+    def beams(self, view: View) -> np.ndarray:
+        if self.knobs is None:
+            return super().beams(view)
+        topology = self.setup.topology
+        h = view.channels[:, :, : topology.minded]
+        error = None if view.error is None else view.error[:, :, : topology.minded]
+        self._beams = (
+            super().beams(view) if view.interference is None else self._paying(view, h, error)
+        )
+        self._leaks.append(link_gains(h, self._beams) + (0 if error is None else error))
+        self._copy = self._typical + self._code.memory * (self._copy - self._typical)
+        self._age += 1
+        return self._beams
+
+    def _paying(self, view: View, h: np.ndarray, error: np.ndarray | None) -> np.ndarray:
+        assert self.plan is not None and view.interference is not None
+        code, group = self._code, self.setup.topology.group
+        heard, share = self._age < _FORGOTTEN_SLOTS, np.ones(h.shape[:3], np.float32)
+        total = np.exp(-self._copy + code.smoothing * (self._copy - self._last_copy))
+        self._last_copy = self._copy
+        told = np.maximum(
+            total - code.own_share * self._leaks[0][..., :group], code.least_others * total
+        )
+        log_others = np.tile(self._planned, (len(h), 1, 1))
+        prior = self._prior
+        blend = prior + code.trust * (np.log(told) - prior) + code.discount
+        log_others[..., :group] = np.where(heard, blend, log_others[..., :group])
+        share[..., :group] = np.where(heard, code.own_share, 1)
+        own = self.plan[1] + code.own_trust[..., 0] * (np.log(view.interference) - self.plan[1])
+        worth = 1 / (share * self._weight(view))
+        return cautious_beams(
+            h, np.exp(log_others) / share, worth, np.exp(own), error, 2, self._leaks[-1]
+        )

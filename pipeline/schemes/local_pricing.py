@@ -1,0 +1,153 @@
+"""Interference pricing with no message and no report: the yardstick for what bits buy.
+
+A BS does not know what else user j hears, so it assumes a typical interference c_j. It maximises
+
+    ln(1 + |h_ii^H w|² / I_i) − Σ_{j≠i} ln(c_j + |h_ij^H w|²)   over ‖w‖ ≤ 1,
+
+by paying the price π_j = 1 / (c_j + its own leakage) a few times over. The constants are fitted on
+training data and known to all. They come out unequal: the cells agree beforehand whose users are
+protected, as in a frequency plan.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pipeline.errors import require
+from pipeline.radio.beams.priced import priced_beams
+from pipeline.radio.channels import Channels
+from pipeline.radio.draws import Draws
+from pipeline.radio.rates import link_gains, rates
+from pipeline.radio.topology import Topology
+from pipeline.schemes.table import LocalPricingOptions
+from pipeline.settings import System
+from pipeline.simulator.estimates import Estimates
+from pipeline.simulator.interface import Scheme, Setup, View
+from pipeline.simulator.tuning import Merit, ascend
+
+PASSES = 5
+
+# The search, chosen on validation data. Steps are in natural logs.
+_STARTS, _START_SPREAD = 4, 1.5
+_STEPS, _STEP = 50, 0.5
+_ROWS, _FIT_PASSES = 256, 3
+_FIT_LINKS, _STEP_LINKS = 125_000, 30_000
+_SETTLED_SLOT = 20
+
+
+def cautious_beams(
+    h: np.ndarray,
+    others: np.ndarray,
+    worth: np.ndarray | float,
+    interference: np.ndarray,
+    error: np.ndarray | None,
+    passes: int = PASSES,
+    leak: np.ndarray | float = 0.0,
+) -> np.ndarray:
+    """Beams that pay worth / (others + own leakage), from h[..., cell, antenna] and [..., cell].
+
+    Each pass can only raise the objective. The first starts from the leakage `leak`.
+    """
+    for _ in range(passes):
+        beams = priced_beams(h, worth / (others + leak), interference, error)[0].astype(
+            np.complex64
+        )
+        leak = link_gains(h, beams) + (0 if error is None else error)
+    return beams
+
+
+class LocalPricing(Scheme):
+    """With several users a cell, a BS weighs its own user's rate against typical neighbours."""
+
+    def __init__(self, options: LocalPricingOptions | None = None) -> None:
+        self.options = options or LocalPricingOptions()
+        self.plan: np.ndarray | None = None
+        """[2, cell]: ln c and ln I."""
+
+    def fit(self, training: Channels, system: System) -> None:
+        require(len(training) > 0, "local_pricing has no training episodes to be fitted on.")
+        snapshots, rng = _Snapshots.of(training, system), np.random.default_rng(0)
+        levels = np.arange(0.0, 20, 1.5)[:, None, None] + np.zeros((2, training.n_cells))
+        rows = min(_ROWS, max(32, _STEP_LINKS // training.n_cells**2))
+        few = snapshots.some(rng, rows)
+        alike = max(levels, key=lambda plan: few.merit(plan).mean())
+
+        def batch() -> tuple[int, Merit]:
+            return rows, snapshots.some(rng, rows).merit
+
+        plans = [ascend(alike, batch, _STEPS // 2, _STEP, rng, (2, 1))]
+        # A scheduler that seeks fairness would have to undo a plan that favours some cells.
+        if self.options.per_cell and training.users_per_cell == 1:
+            starts = plans[0] + rng.normal(0, _START_SPREAD, (_STARTS, 1, training.n_cells))
+            plans += [ascend(start, batch, _STEPS, _STEP, rng) for start in starts]
+        self.plan = max(plans, key=lambda plan: snapshots.merit(plan).mean())
+
+    def reset(self, setup: Setup) -> None:
+        super().reset(setup)
+        require(
+            self.plan is not None and self.plan.shape[1] == setup.topology.n_cells,
+            "The scheme is not fitted to this network: call its `fit` on training channels of it.",
+        )
+
+    def beams(self, view: View) -> np.ndarray:
+        assert self.plan is not None
+        return _planned(
+            self.plan, self.setup.topology, view.channels, view.error, view.weight, PASSES
+        )
+
+
+def _planned(
+    plan: np.ndarray,
+    topology: Topology,
+    h: np.ndarray,
+    error: np.ndarray | None,
+    weight: np.ndarray | float,
+    passes: int,
+) -> np.ndarray:
+    minded, levels = topology.minded, np.exp(plan)
+    others, own = levels[..., 0, topology.order[:, :minded]], levels[..., 1, :]
+    error = None if error is None else error[:, :, :minded]
+    return cautious_beams(
+        h[:, :, :minded], others, 1 / np.asarray(weight)[..., None], own, error, passes
+    )
+
+
+@dataclass(frozen=True)
+class _Snapshots:
+    """Single slots of training data, [row, bs, cell, ...], both true and as each BS knows them."""
+
+    truth: np.ndarray
+    known: np.ndarray
+    error: np.ndarray | None
+    topology: Topology
+
+    @classmethod
+    def of(cls, training: Channels, system: System) -> "_Snapshots":
+        topology, users = training.topology, training.users_per_cell
+        # A filter must have settled. Otherwise the first slot is as good as any.
+        sample = training[
+            : max(8, _FIT_LINKS // (topology.n_cells**2 * users * training.subcarriers))
+        ]
+        parts = []
+        for batch in sample.cut(_SETTLED_SLOT if system.csi_filter else 1).batches():
+            h = batch.read() * np.float32(system.amplitude)
+            estimates = Estimates(h, system, Draws(0, batch.rows))
+            *_, (known, error) = map(estimates.at, range(h.shape[1]))
+            arrays = h[:, -1], known, 0 * known[..., 0].real if error is None else error
+            parts += [[array[:, :, user::users] for array in arrays] for user in range(users)]
+        truth, known, variance = map(np.concatenate, zip(*parts, strict=True))
+        own_order = slice(None), np.arange(topology.n_cells)[:, None], topology.order
+        known = known[own_order]
+        if users > 1:
+            known[:, :, topology.group :] = 0  # A BS is not told who is served there.
+        return cls(truth, known, None if error is None else variance[own_order], topology)
+
+    def some(self, rng: np.random.Generator, count: int) -> "_Snapshots":
+        rows = rng.integers(len(self.truth), size=count)
+        error = None if self.error is None else self.error[rows]
+        return replace(self, truth=self.truth[rows], known=self.known[rows], error=error)
+
+    def merit(self, plan: np.ndarray) -> np.ndarray:
+        """[row]: the rate per cell under plan[..., 2, cell]."""
+        beams = _planned(plan, self.topology, self.known, self.error, 1.0, _FIT_PASSES)
+        return rates(link_gains(self.truth, beams)).mean(-1)
