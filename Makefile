@@ -1,11 +1,13 @@
 PYTHON ?= python3
-NETWORK ?= nt3_nc6
+# 3GPP channels have a standard network, and bring their own smaller sizes of data.
+SECTORED := $(findstring channel=um,$(ARGS))
+NETWORK ?= $(if $(SECTORED),nt4_nc21,nt3_nc6)
 WORKERS ?= --numprocesses=auto --maxprocesses=4 --dist=worksteal
 SWEEPS ?= $(basename $(notdir $(wildcard sweeps/*.yaml)))
 
 BIN := .venv/bin
 READY := .venv/.ready
-QUICK := network=$(NETWORK) data.test=2000 agent.episodes=4000
+QUICK := network=$(NETWORK) $(if $(SECTORED),agent.episodes=1280,data.test=2000 agent.episodes=4000)
 
 # DVC's stages run the first `python` on the PATH.
 export PATH := $(CURDIR)/$(BIN):$(PATH)

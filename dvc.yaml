@@ -9,8 +9,10 @@ vars:
       nt4_nc6: {overrides: network=nt4_nc6, input: conf/network/nt4_nc6.yaml}
       nt4_nc7: {overrides: network=nt4_nc7, input: conf/network/nt4_nc7.yaml}
   - scoring: >-
-      "schemes=[beta_random,ifu,dqn_paper,dqn,best_response,pricing,learned_pricing,wmmse_delayed,wmmse]"
-      "powers_dbm=[27,28,29,30,31,32,33]"
+      "schemes=[all]" "powers_dbm=[27,28,29,30,31,32,33]"
+  - umi: >-
+      network=nt4_nc21 channel=umi agent.episodes=2560 out=results/umi
+      "schemes=[local_pricing,dqn,pricing,learned_pricing,adaptive_pricing,wmmse]"
   - configure: python -m pipeline.experiment.configure
 
 stages:
@@ -26,6 +28,7 @@ stages:
         - results/${key}/recipes/generate.yaml: {cache: false, persist: true}
         - results/${key}/recipes/dqn.yaml: {cache: false, persist: true}
         - results/${key}/recipes/dqn_paper.yaml: {cache: false, persist: true}
+        - results/${key}/recipes/dqn_td.yaml: {cache: false, persist: true}
         - results/${key}/recipes/learned_pricing.yaml: {cache: false, persist: true}
         - results/${key}/recipes/evaluate.yaml: {cache: false, persist: true}
 
@@ -63,6 +66,18 @@ stages:
         - results/${key}/dqn_paper_curve.csv: {cache: false, persist: true}
         - results/${key}/dqn_paper_training.json: {cache: false, persist: true}
 
+  train_dqn_td:
+    foreach: ${scenarios}
+    do:
+      cmd: ${configure} --run dqn_td ${item.overrides} out=results/${key}
+      deps:
+        - results/${key}/data.json
+        - results/${key}/recipes/dqn_td.yaml
+      outs:
+        - results/${key}/dqn_td.safetensors: {cache: false, persist: true}
+        - results/${key}/dqn_td_curve.csv: {cache: false, persist: true}
+        - results/${key}/dqn_td_training.json: {cache: false, persist: true}
+
   train_learned_pricing:
     foreach: ${scenarios}
     do:
@@ -89,6 +104,7 @@ stages:
         - results/${key}/recipes/evaluate.yaml
         - results/${key}/dqn.safetensors
         - results/${key}/dqn_paper.safetensors
+        - results/${key}/dqn_td.safetensors
         - results/${key}/learned_pricing.safetensors
       outs:
         - results/${key}/scores.npz
@@ -96,6 +112,56 @@ stages:
         - results/${key}/tables: {cache: false, persist: true}
       metrics:
         - results/${key}/headline.json: {cache: false, persist: true}
+
+  configure_umi:
+    cmd: ${configure} ${umi}
+    deps:
+      - conf
+      - params.yaml
+      - pipeline
+    outs:
+      - results/umi/recipes/generate.yaml: {cache: false, persist: true}
+      - results/umi/recipes/dqn.yaml: {cache: false, persist: true}
+      - results/umi/recipes/dqn_paper.yaml: {cache: false, persist: true}
+      - results/umi/recipes/dqn_td.yaml: {cache: false, persist: true}
+      - results/umi/recipes/learned_pricing.yaml: {cache: false, persist: true}
+      - results/umi/recipes/evaluate.yaml: {cache: false, persist: true}
+
+  generate_umi:
+    cmd: ${configure} --run generate ${umi}
+    deps:
+      - results/umi/recipes/generate.yaml
+    outs:
+      - results/umi/data.json: {cache: false, persist: true}
+
+  train_umi:
+    foreach: [dqn, learned_pricing]
+    do:
+      cmd: ${configure} --run ${item} ${umi}
+      deps:
+        - results/umi/data.json
+        - results/umi/recipes/${item}.yaml
+      outs:
+        - results/umi/${item}.safetensors: {cache: false, persist: true}
+        - results/umi/${item}_curve.csv: {cache: false, persist: true}
+        - results/umi/${item}_training.json: {cache: false, persist: true}
+
+  evaluate_umi:
+    cmd: ${configure} --run evaluate ${umi}
+    deps:
+      - pipeline/experiment/cache/scorer.py
+      - pipeline/experiment/results.py
+      - pipeline/report/evaluation.py
+      - pipeline/report/metrics.py
+      - pipeline/report/statistics.py
+      - results/umi/recipes/evaluate.yaml
+      - results/umi/dqn.safetensors
+      - results/umi/learned_pricing.safetensors
+    outs:
+      - results/umi/metrics.json: {cache: false, persist: true}
+      - results/umi/tables: {cache: false, persist: true}
+    metrics:
+      - results/umi/headline.json: {cache: false, persist: true}
 
   figures:
     cmd: >-

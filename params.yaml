@@ -12,6 +12,7 @@ scheduler:
   kind: default
   window_slots: default
   every_slot: default
+csi_filter: default
 network:
   n_antennas: default
   n_cells: default
@@ -40,12 +41,16 @@ channel:
   drops: default
   validation_share: default
   test_share: default
+  direction: default
+  assign: default
+  ofdm_subcarriers: default
 model:
   kind: default
   width: default
   sort_users: default
   log_gains: default
   history: default
+  centre_gains: default
 agent:
   scheme: default
   episodes: default
@@ -67,6 +72,9 @@ agent:
   target_period: default
   epsilon_start: default
   epsilon_end: default
+  flip_share: default
+  against_held: default
+  optimiser: default
 data:
   seed: default
   train: default
@@ -78,6 +86,8 @@ device: default
 init: default
 schemes: default
 scheme:
+  local_pricing:
+    per_cell: default
   ifu:
     quantiser_bits: default
   pricing:
@@ -85,18 +95,35 @@ scheme:
     damping: default
     prediction: default
     shrinkage: default
+  adaptive_pricing:
+    receivers: default
   wmmse_delayed:
     restarts: default
     age_slots: default
     tolerance: default
     max_iterations: default
+    priced_starts: default
+  wmmse_predicted:
+    restarts: default
+    age_slots: default
+    tolerance: default
+    max_iterations: default
+    priced_starts: default
   wmmse:
     restarts: default
     age_slots: default
     tolerance: default
     max_iterations: default
+    priced_starts: default
+  wmmse_best:
+    restarts: default
+    age_slots: default
+    tolerance: default
+    max_iterations: default
+    priced_starts: default
 checkpoints:
   dqn_paper: default
+  dqn_td: default
   dqn: default
   learned_pricing: default
 split: default

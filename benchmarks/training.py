@@ -69,7 +69,7 @@ def _peer(model: Model, agent: Agent, envs: _TimedEnvs) -> DQN:
         exploration_fraction=0.5,
         exploration_initial_eps=agent.epsilon_start,
         exploration_final_eps=agent.epsilon_end,
-        max_grad_norm=agent.clip_norm,
+        max_grad_norm=agent.clip_norm or np.inf,
         policy_kwargs={
             "net_arch": [model.width] * (LAYERS - 1),
             "optimizer_kwargs": {"fused": True},

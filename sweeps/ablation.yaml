@@ -5,10 +5,10 @@ overrides:
   - agent=paper
   - model=mlp_paper
   - agent.scheme=dqn
-  - schemes=[dqn]
+  - schemes=[local_pricing,dqn]
   - episodes=2000
 variants:
-  as printed: []
+  the paper's, batched: []
   sorted users: [model=mlp]
   double DQN: [agent.double=true]
   gamma 0.5: [agent.gamma=0.5]

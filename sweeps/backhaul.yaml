@@ -1,11 +1,13 @@
-title: Gain on a late or lossy backhaul, trained on a perfect one
+# The learned schemes are trained on a perfect backhaul. The others fit themselves to each point.
+title: Gain on a late or lossy backhaul
 overrides:
   - network=nt4_nc7
-  - schemes=[beta_random,ifu,dqn_paper,dqn,best_response,pricing,learned_pricing,wmmse]
+  - schemes=[local_pricing,ifu,dqn,pricing,learned_pricing,adaptive_pricing,hub_pricing,wmmse_predicted]
+  - scheme.wmmse_predicted.age_slots=0
   - episodes=300
-  - wmmse_episodes=100
+  - wmmse_episodes=300
 variants:
-  delay: ["backhaul.delay_slots=0,1,2,4,8"]
+  delay: ["backhaul.delay_slots=0,1,2,4,8,20"]
   loss: ["backhaul.loss=0,0.05,0.2,0.5"]
 training:
   - backhaul.delay_slots=0

@@ -1,15 +1,21 @@
 # Only the pricing schemes can adapt to a budget. learned_pricing is trained once, at N_C bits.
-title: Sum rate against backhaul bits
+title: Gain against backhaul bits
 overrides:
   - network=nt4_nc7
   - episodes=500
   - wmmse_episodes=500
 variants:
   fixed:
-    - schemes=[beta_random,ifu,dqn_paper,dqn,best_response,wmmse_delayed,wmmse]
+    - schemes=[local_pricing,ifu,dqn_paper,dqn_td,dqn,best_response,wmmse,wmmse_best]
   budget:
     - schemes=[pricing,learned_pricing]
-    - backhaul.bits=1,2,3,4,7,14,28,56
+    - backhaul.bits=0,1,2,3,4,7,14,28,56
+  one bit each:  # With no bits, this is what the user's report alone is worth.
+    - schemes=[local_pricing,adaptive_pricing]
+    - backhaul.bits=0,1,2,4,7
+  hub:
+    - schemes=[hub_pricing,wmmse]
+    - backhaul.bits=7,14,28,42,56,70,112
   delta coding:  # Where learned_pricing starts.
     - schemes=[pricing]
     - scheme.pricing.coding=delta
@@ -18,4 +24,4 @@ variants:
     - backhaul.bits=1,2,3,4,7,14,28,56
 training:
   - backhaul.bits=null
-figure: {x: bits_per_slot, y: sum_rate, log_x: true}
+figure: {x: bits_per_slot, y: gain, log_x: true}

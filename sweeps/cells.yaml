@@ -9,7 +9,8 @@ overrides:
   - wmmse_episodes=100
 variants:
   binary weights: ["schemes=[dqn]", agent.transitions_per_update=64]
-  prices: ["schemes=[pricing,learned_pricing]"]
+  prices: ["schemes=[local_pricing,pricing,learned_pricing,adaptive_pricing]"]
+  all hear all: [network.neighbours=all, "schemes=[local_pricing,adaptive_pricing]"]
   centralised: ["network.n_cells=choice(19)", "schemes=[best_response,wmmse]"]
 training:
   - network.n_cells=19

@@ -2,7 +2,7 @@
 title: Gain against the channel model
 overrides:
   - channel=jakes,gauss_markov,static,rician
-  - schemes=[ifu,dqn,best_response,pricing]
+  - schemes=[local_pricing,ifu,dqn,best_response,pricing]
   - agent.episodes=2000
   - data.validation=200
   - episodes=1000

@@ -4,7 +4,7 @@ overrides:
   - network=nt4_nc7
   - network.users_per_cell=10
   - channel.slots=1500
-  - schemes=[dqn,pricing,learned_pricing]
+  - schemes=[local_pricing,dqn,pricing,learned_pricing,adaptive_pricing]
   - episodes=40
 variants:
   proportional fair: [scheduler.kind=proportional_fair]

@@ -3,7 +3,7 @@ overrides:
   - agent=double
   - agent.learning_rate=0.0005,0.002,0.008
   - agent.gamma=0,0.5,0.99
-  - schemes=[dqn]
+  - schemes=[local_pricing,dqn]
   - agent.episodes=8000
   - data.validation=200
   - episodes=1000

@@ -3,7 +3,7 @@ title: Gain against the Q-network
 overrides:
   - model=mlp_64,mlp,mlp_256,mlp_512,equivariant
   - agent.learning_rate=0.0005,0.002
-  - schemes=[dqn]
+  - schemes=[local_pricing,dqn]
   - agent.episodes=4000
   - data.validation=200
   - episodes=1000

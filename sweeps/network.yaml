@@ -1,7 +1,7 @@
 title: Gain against network size
 overrides:
   - network=nt2_nc4,nt3_nc6,nt3_nc7,nt4_nc6,nt4_nc7
-  - schemes=[ifu,dqn,best_response,pricing]
+  - schemes=[local_pricing,ifu,dqn,best_response,pricing]
   - agent.episodes=2000
   - data.validation=200
   - episodes=1000

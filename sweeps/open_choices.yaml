@@ -1,8 +1,8 @@
 # Each variant changes one thing that the paper leaves open; the last, the length of training.
-title: The printed DQN against what the paper leaves open
+title: The paper's DQN against what the paper leaves open
 overrides:
   - agent=paper
-  - schemes=[dqn_paper]
+  - schemes=[local_pricing,dqn_paper]
   - episodes=2000
 variants:
   our choices: []

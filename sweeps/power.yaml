@@ -2,7 +2,7 @@
 title: Rate against transmit power
 overrides:
   - power_dbm=27,28,29,30,31,32,33
-  - schemes=[beta_random,ifu,dqn]
+  - schemes=[local_pricing,beta_random,ifu,dqn]
   - agent.episodes=2000
   - data.validation=200
   - episodes=1000

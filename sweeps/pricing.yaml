@@ -6,5 +6,5 @@ overrides:
   - scheme.pricing.coding=turns,delta
   - scheme.pricing.damping=0,0.2,0.5
   - scheme.pricing.prediction=0,0.35,0.7,1
-  - schemes=[pricing]
+  - schemes=[local_pricing,pricing]
 figure: {x: scheme.pricing.damping, hue: scheme.pricing.prediction, y: gain, schemes: [pricing]}

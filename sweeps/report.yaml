@@ -1,7 +1,7 @@
 title: Pricing on a late or coarse interference report, trained on an exact one
 overrides:
   - network=nt4_nc7
-  - schemes=[pricing,learned_pricing]
+  - schemes=[local_pricing,pricing,learned_pricing,adaptive_pricing]
   - episodes=500
 variants:
   late: ["report.delay_slots=1,2,4,8"]

@@ -5,7 +5,7 @@ overrides:
   - data.seed=0
   - episodes=2000
 variants:
-  (3, 6): [network=nt3_nc6, "schemes=[dqn_paper,dqn]"]
-  (3, 7): [network=nt3_nc7, "schemes=[dqn]"]
-  (4, 7): [network=nt4_nc7, "schemes=[dqn,learned_pricing]"]
+  (3, 6): [network=nt3_nc6, "schemes=[local_pricing,dqn_paper,dqn]"]
+  (3, 7): [network=nt3_nc7, "schemes=[local_pricing,dqn]"]
+  (4, 7): [network=nt4_nc7, "schemes=[local_pricing,dqn,learned_pricing]"]
 figure: {x: seed, y: gain}

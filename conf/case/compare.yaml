@@ -4,6 +4,7 @@ schemes: [all]
 checkpoints:
   dqn: pretrained
   dqn_paper: pretrained
+  dqn_td: pretrained
   learned_pricing: pretrained
 episodes: 200
-wmmse_episodes: 50
+wmmse_episodes: 40

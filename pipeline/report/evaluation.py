@@ -20,11 +20,11 @@ from pipeline.errors import require
 from pipeline.records import read_record, reading, write_record
 from pipeline.report.csv_rows import Row, read_rows, write_rows
 from pipeline.report.statistics import difference, gain, mean, quantiles
-from pipeline.schemes.table import REFERENCE
+from pipeline.schemes.table import LOCAL, REFERENCE
 from pipeline.simulator.scores import Scores
 
 PAPER_BASELINES = (REFERENCE, "beta_random", "ifu")
-_RIVALS = (*PAPER_BASELINES, "pricing")
+_RIVALS = (*PAPER_BASELINES, LOCAL, "pricing")
 _TABLES = ("by_slot", "by_power", "user_rate_cdf", "paired")
 SCORE_FILES = (
     "tables/scenario.json",

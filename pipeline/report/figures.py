@@ -162,7 +162,7 @@ def _cell_layout(stem: Path, layout: Mapping[str, Any]) -> list[Path]:
     cells = np.arange(len(positions_m)) * len(sites_m) // len(positions_m)
     canvas = Canvas(1, size_in=(4.4, 4.0))
     (axes,) = canvas.axes
-    for x_m, y_m in sites_m:
+    for x_m, y_m in sites_m if layout["radius_m"] else ():
         hexagon = RegularPolygon((x_m, y_m), 6, radius=layout["radius_m"], fc="0.97", ec="0.6")
         axes.add_patch(hexagon)
     axes.plot(*np.stack([sites_m[cells], positions_m]).transpose(2, 0, 1), color="0.75", lw=0.5)

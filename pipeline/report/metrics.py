@@ -149,6 +149,8 @@ _KEYS = {
     "csi_error_db": "Channel estimation error (dB)",
     "channel.speed_kmh": "User speed (km/h)",
     "network.n_cells": "Cells",
+    "network.n_antennas": "Antennas per BS",
+    "network.neighbours": "Neighbours",
     "network.users_per_cell": "Users a cell",
     "model.width": "Width",
     "agent.learning_rate": "Learning rate",

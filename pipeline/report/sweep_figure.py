@@ -25,6 +25,7 @@ from pipeline.report.csv_rows import Row, missing, write_rows
 from pipeline.report.metrics import BIT_COUNTS, METRICS, in_order, label, setting
 from pipeline.report.plot_spec import PlotSpec
 from pipeline.report.sweep_table import sweep_table, swept_keys
+from pipeline.schemes.table import LOCAL
 
 MAX_PANELS = 24
 _UNSET = ("null", "None")
@@ -67,7 +68,9 @@ def report_sweep(
     rows = [{str(key): row[key] for key in row} for row in frame.to_dict("records")]
     paths = [write_rows(out / "table.csv", rows), out / "table.md"]
     # The command line may override what the sweep file meant to show. Its results still count.
-    rows = [row for row in rows if row["scheme"] in spec.schemes] or rows
+    shown = [row for row in rows if row["scheme"] in spec.schemes] or rows
+    local = [row for row in rows if row["scheme"] == LOCAL and row not in shown]
+    rows = shown
     scored = tuple(y for y in spec.y if any(not missing(row.get(y)) for row in rows))
     keys = swept_keys(rows)
     xs = tuple(x for x in spec.x if x in (*keys, "scheme", *BIT_COUNTS))
@@ -78,12 +81,14 @@ def report_sweep(
         hue=spec.hue if spec.hue in keys else "scheme",
         log_x=spec.log_x and bool(xs),
     )
-    write_text(out / "table.md", sweep_table(rows, spec, scale))
+    write_text(out / "table.md", sweep_table(local + rows, spec, scale))
     with themed():
-        return paths + _draw(rows, keys, spec, title, out / "figure")
+        return paths + _draw(rows, local, keys, spec, title, out / "figure")
 
 
-def _draw(rows: list[Row], keys: list[str], spec: PlotSpec, title: str, stem: Path) -> list[Path]:
+def _draw(
+    rows: list[Row], local: list[Row], keys: list[str], spec: PlotSpec, title: str, stem: Path
+) -> list[Path]:
     if spec.hue == "scheme" and spec.x[0] in BIT_COUNTS:
         rows = _versions_apart(rows, keys)
     panels = [panel for y in spec.y for x in spec.x for panel in _panels(rows, keys, x, y, spec)]
@@ -108,10 +113,21 @@ def _draw(rows: list[Row], keys: list[str], spec: PlotSpec, title: str, stem: Pa
             _lines(canvas, axes, panel, series, spec.log_x)
         else:
             _dots(canvas, axes, panel, series)
+        _yardstick(canvas, axes, panel, local)
         axes.set_title(wrapped(panel.title, 44))
     if title:
         canvas.figure.suptitle(wrapped(title, int(11 * canvas.figure.get_figwidth())))
     return canvas.save(stem, [style.label for style in styles.values()])
+
+
+def _yardstick(canvas: Canvas, axes: Axes, panel: _Panel, local: list[Row]) -> None:
+    """Local pricing as a line across the panel, if it has one value throughout the sweep."""
+    values: set[Any] = {row.get(panel.y) for row in local}
+    if len(values) == 1 and not missing(value := values.pop()):
+        style = scheme_style(LOCAL)
+        across = axes.axhline if panel.numeric else axes.axvline
+        across(value * METRICS[panel.y].factor, color=style.colour)
+        canvas.enter(style, marker="")
 
 
 def _versions_apart(rows: list[Row], keys: list[str]) -> list[Row]:

@@ -11,6 +11,7 @@ from pipeline.records import write_text
 from pipeline.report.csv_rows import write_rows
 from pipeline.report.evaluation import Evaluation
 from pipeline.report.metrics import METRICS, UNDEFINED, cell, in_order
+from pipeline.schemes.table import REFERENCE
 
 Metrics = Mapping[str, Mapping[str, Any]]
 
@@ -41,14 +42,14 @@ def markdown(header: Sequence[str], rows: Sequence[Sequence[str]], text_columns:
 
 def console_table(metrics: Metrics) -> str:
     """The table of schemes, as the stages print it."""
-    table = _layout(["Scheme", *_COLUMNS.values()], _scheme_rows(metrics), "simple", 1)
+    table = _layout(["Scheme", *_columns(metrics).values()], _scheme_rows(metrics), "simple", 1)
     key = "Rates in bit/s/Hz, gains over max_slnr with 95% intervals, backhaul bits a slot."
     return "\n".join([table, key, *_footnotes(metrics)])
 
 
 def scheme_table(metrics: Metrics) -> str:
     """The table of schemes, in Markdown."""
-    table = markdown(["Scheme", *_COLUMNS.values()], _scheme_rows(metrics))
+    table = markdown(["Scheme", *_columns(metrics).values()], _scheme_rows(metrics))
     return "\n\n".join([table, *_footnotes(metrics)])
 
 
@@ -85,13 +86,17 @@ def _layout(header: list[str], rows: list[list[str]], style: str, text_columns: 
     return tabulate(rows, header, style, disable_numparse=True, colalign=align)
 
 
+def _columns(metrics: Metrics) -> dict[str, str]:
+    return {key: name for key, name in _COLUMNS.items() if key in metrics[REFERENCE]}
+
+
 def _scheme_rows(metrics: Metrics) -> list[list[str]]:
     def text(entry: Mapping[str, Any], key: str) -> str:
         return METRICS[key].text(entry.get(key)) if key in _WITHOUT_INTERVAL else cell(entry, key)
 
     return [
         [name + " †" * bool(metrics[name].get("fitted_on_scored"))]
-        + [text(metrics[name], key) for key in _COLUMNS]
+        + [text(metrics[name], key) for key in _columns(metrics)]
         for name in in_order(metrics)
     ]
 

@@ -28,7 +28,7 @@ from pipeline.schemes.local_pricing import LocalPricing, cautious_beams
 from pipeline.schemes.table import AdaptivePricingOptions
 from pipeline.settings import System
 from pipeline.simulator.interface import Inbox, Message, Setup, View
-from pipeline.simulator.scores import score
+from pipeline.simulator.scores import over_users, score
 from pipeline.simulator.tuning import Merit, ascend
 
 
@@ -62,6 +62,8 @@ class Code(NamedTuple):
     """The other BSs are taken to cause at least this share of a user's interference."""
     smoothing: np.ndarray
     """The weight of the last slot's copy in the price that is paid."""
+    forgetting: np.ndarray
+    """How far a copy returns to the typical when its cell may have changed user."""
 
     @classmethod
     def of(cls, knobs: np.ndarray) -> "Code":
@@ -83,24 +85,27 @@ class Code(NamedTuple):
             2 * np.exp(0.4 * k[12]),
             expit(k[13] - 1.4),
             0.2 * k[14],
+            expit(1.5 * k[15]),
         )
 
 
 _STARTS = np.array(
     [
-        [0.9, 0.6, 2.0, 0.8, 0.5, 0.1, 0.4, 2.5, -0.7, 0.2, 1.0, -1.0, -1.7, 1.3, 0.7],
-        [-1.1, -3.5, -1.3, 0.0, 0.2, -0.9, 0.8, 0.9, 2.3, -1.1, 1.0, 0.0, -3.4, 4.4, 0.8],
-        [1.9, -2.9, 1.8, -0.9, -1.2, -4.1, -0.2, 2.9, 2.6, -0.4, 0.6, 0.5, -0.7, 1.9, 1.0],
-        [-3.4, -2.7, 0.5, -2.0, -1.2, -3.4, -1.6, 1.4, 4.2, -0.7, 0.8, 1.0, -4.4, 5.2, 1.2],
+        [0.9, 0.6, 2.0, 0.8, 0.5, 0.1, 0.4, 2.5, -0.7, 0.2, 1.0, -1.0, -1.7, 1.3, 0.7, 0.0],
+        [-1.1, -3.5, -1.3, 0.0, 0.2, -0.9, 0.8, 0.9, 2.3, -1.1, 1.0, 0.0, -3.4, 4.4, 0.8, 0.0],
+        [1.9, -2.9, 1.8, -0.9, -1.2, -4.1, -0.2, 2.9, 2.6, -0.4, 0.6, 0.5, -0.7, 1.9, 1.0, 0.0],
+        [-3.4, -2.7, 0.5, -2.0, -1.2, -3.4, -1.6, 1.4, 4.2, -0.7, 0.8, 1.0, -4.4, 5.2, 1.2, 0.0],
+        [0.0, 0.0, 1.0, 0.0, -1.0, 0.0, 0.0, 2.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0],
     ]
 )
-"""Found on validation data, for a backhaul that is perfect, lossy, late, and very bad."""
+"""From validation data: for a perfect, lossy, late and very bad backhaul, and for a scheduler."""
 _STEPS, _STEP = 20, 0.25
 _FIT_BS_SLOTS = 20_000
 """In the episodes of one step."""
 _POOL, _JUDGING = 20, 6
 """The steps' worth of episodes that are drawn from, and that the result is judged on."""
-_FIT_SLOTS, _SCHEDULED_FIT_SLOTS = 50, 200
+_FIT_SLOTS, _SCHEDULED_FIT_SLOTS = 50, 1000
+_RATE_FLOOR = 0.3
 _MAX_TREND = 0.15
 _FORGOTTEN_SLOTS = 25
 _TYPICAL_GAIN = 1e4
@@ -122,16 +127,13 @@ class AdaptivePricing(LocalPricing):
 
     def fit(self, training: Channels, system: System) -> None:
         super().fit(training, system)
-        training = training.cut(
-            _FIT_SLOTS if training.users_per_cell == 1 else _SCHEDULED_FIT_SLOTS
-        )
-        wanted = max(4, _FIT_BS_SLOTS // (training.slots * training.n_cells))
-        rows = max(1, min(wanted, len(training), BATCH_BYTES // training.episode_bytes // 4))
-        pool = training[
-            : max(
-                1, min(_POOL * rows // training.subcarriers, BATCH_BYTES // training.episode_bytes)
-            )
-        ]
+        scheduled = training.users_per_cell > 1
+        training = training.cut(_SCHEDULED_FIT_SLOTS if scheduled else _FIT_SLOTS)
+        room = max(1, BATCH_BYTES // training.episode_bytes)
+        wanted = max(2, _FIT_BS_SLOTS // (training.slots * training.n_cells))
+        rows = max(1, min(wanted, len(training), room // 4))
+        drops = (_JUDGING if scheduled else _POOL) * rows // training.subcarriers
+        pool = training[: max(1, min(drops, room))]
         h, rng = pool.read(), np.random.default_rng(0)
         judging = np.arange(len(h))[: _JUDGING * rows]
 
@@ -142,16 +144,21 @@ class AdaptivePricing(LocalPricing):
             )
             scores = score(self, chosen, system, seed=int(episodes[0]))
             rate = scores.slot_rate[:, training.slots // 2 :].mean(1)
-            return rate if training.users_per_cell == 1 else np.sqrt(rate * scores.merit)
+            if not scheduled:
+                return rate
+            # The floor keeps one user that was never served from deciding it all.
+            floor = _RATE_FLOOR * rate[:, None] / training.users_per_cell + 1e-9
+            return np.exp(over_users(np.log(scores.user_rate + floor)))
 
         def batch() -> tuple[int, Merit]:
             episodes = rng.permutation(len(h))[:rows]
             return len(episodes), lambda knobs: merit(knobs, episodes)
 
         start = max(_STARTS, key=lambda knobs: merit(knobs).mean())
-        tuned = ascend(start, batch, _STEPS, _STEP, rng)
+        # A scheduler's fairness shows only in long episodes, which are too costly to climb on.
+        tuned = [] if scheduled else [ascend(start, batch, _STEPS, _STEP, rng)]
         best, its_merit = None, merit(None)
-        for knobs in start, tuned:  # A lead within its standard error may be luck.
+        for knobs in start, *tuned:  # A lead within its standard error may be luck.
             lead = merit(knobs) - its_merit
             if lead.mean() > lead.std() / np.sqrt(len(lead)):
                 best, its_merit = knobs, its_merit + lead
@@ -183,7 +190,13 @@ class AdaptivePricing(LocalPricing):
     def send(self, view: View, exchange: int) -> Message | None:
         if self.knobs is None or not self._speakers:
             return None
-        return self._offer(view) if exchange == 0 else self._price(view)
+        if exchange == 1:
+            return self._price(view)
+        if self.setup.users_per_cell > 1:
+            changed = np.isin(self.setup.topology.neighbours, view.acting) * self._code.forgetting
+            self._copy = self._copy + changed * (self._typical - self._copy)
+            self._step = self._step + changed * (self._code.most_step - self._step)
+        return self._offer(view)
 
     def _price(self, view: View) -> Message | None:
         if view.interference is None:

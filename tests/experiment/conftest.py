@@ -138,6 +138,7 @@ class Shell:
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             text=True,
+            errors="replace",
             env=os.environ | self.environment,
             start_new_session=True,
             # A test runner in the background ignores Ctrl-C, and its children would too.

@@ -61,7 +61,7 @@ def test_a_path_needs_no_inner_quotes():
         ("+network.foo=1", "network.foo is not a config key"),
         ("power_dbm=abc", "power_dbm=abc"),
         ("power_dbm=nan", "power_dbm=nan is out of range"),
-        ("network=nt9_nc4", "network.n_antennas=9"),
+        ("network=nt65_nc4", "network.n_antennas=65"),
         ("network=big", "network=big is unknown"),
         ("network=null", "network=null is unknown"),
         ("channel=rayleigh", "jakes"),
@@ -190,6 +190,6 @@ def test_text_stays_text_in_lists_and_sweeps_and_null_still_unsets():
 def test_the_wheel_holds_every_committed_policy():
     build = tomllib.loads((RESOURCES / "pyproject.toml").read_text())["tool"]["hatch"]["build"]
     committed = {
-        p.relative_to(RESOURCES).as_posix() for p in RESOURCES.glob("results/nt*/*.safetensors")
+        p.relative_to(RESOURCES).as_posix() for p in RESOURCES.glob("results/*/*.safetensors")
     }
     assert committed == build["targets"]["wheel"]["force-include"].keys() - {"conf", "sweeps"}

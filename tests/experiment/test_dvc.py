@@ -15,6 +15,7 @@ import yaml
 from pipeline.errors import InputError
 from pipeline.experiment.configure import changes, configure
 from pipeline.radio.drawing import draw_channels
+from pipeline.schemes.table import LEARNED_SCHEMES
 from pipeline.settings import Channel, Network
 
 ROOT = Path(__file__).parents[2]
@@ -81,9 +82,9 @@ def test_a_clone_with_windows_line_ends_has_the_same_bytes_and_a_dry_run_works(s
     ("edit", "affected"),
     [
         ("scheme.ifu.quantiser_bits=2", {"evaluate"}),
-        ("power_dbm=27", {"dqn", "dqn_paper", "learned_pricing", "evaluate"}),
-        ("agent.episodes=5", {"dqn", "dqn_paper", "learned_pricing"}),
-        ("channel.speed_kmh=9", {"generate", "dqn", "dqn_paper", "learned_pricing", "evaluate"}),
+        ("power_dbm=27", {*LEARNED_SCHEMES, "evaluate"}),
+        ("agent.episodes=5", set(LEARNED_SCHEMES)),
+        ("channel.speed_kmh=9", {"generate", *LEARNED_SCHEMES, "evaluate"}),
         ("cache_dir=elsewhere", set()),
     ],
 )
@@ -104,7 +105,9 @@ def save_channels(seed):
 
 
 @pytest.mark.slow
-def test_dvc_reruns_only_what_an_edit_affects(shell):
+def test_dvc_reruns_only_what_an_edit_affects(shell, tmp_path):
+    (tmp_path / "project").mkdir()
+    os.chdir(tmp_path / "project")  # `dvc exp` itself fails under a path that is not ASCII.
     for name in ("pipeline", "conf", "sweeps"):
         shutil.copytree(ROOT / name, name)
     for name in ("results/sweeps", "docs", ".dvc"):
@@ -118,11 +121,15 @@ def test_dvc_reruns_only_what_an_edit_affects(shell):
 
     plan = re.sub(r",results/nt(3_nc7|4_nc\d)", "", Path("dvc.yaml").read_text())
     plan = re.sub(r"(?m)^ +(- )?(results/)?nt(3_nc7|4_nc\d)\b.*\n", "", plan)
+    plan = re.sub(r"(?ms)^  configure_umi:.*?(?=^  figures:)", "", plan)
     own = "      mine: {overrides: channel=file channel.path=my.npy, input: my.npy}\n"
     Path("dvc.yaml").write_text(plan.replace("  - scenarios:\n", f"  - scenarios:\n{own}"))
     config = yaml.safe_load(Path("conf/config.yaml").read_text())
     config["data"] |= {"train": 16, "validation": 4, "test": 8}
     config |= {"agent": {"episodes": 8, "validations": 1}, "channel": {"slots": 10}}
+    replace_in(
+        "dvc.yaml", "schemes=[all]", "schemes=[ifu,dqn_paper,dqn_td,dqn,learned_pricing,wmmse]"
+    )
     Path("conf/config.yaml").write_text(yaml.safe_dump(config))
     shell.environment = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     shell.environment["PYTHONPATH"] = ""

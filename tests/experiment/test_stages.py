@@ -1,6 +1,8 @@
 """The four stages at a tiny scale, against a real MLflow store."""
 
 import json
+import re
+import shlex
 import shutil
 from pathlib import Path
 
@@ -19,6 +21,7 @@ from pipeline.sources import file_digest
 FILE = ["channel=file", "channel.path=my.npy"]
 PROMISED = {"rate", "rate_ci95", "gain", "gain_ci95", "gain_first_round", "bits_per_slot"}
 PROMISED |= {"bits_per_slot_unicast", "rate_p5", "jain", "episodes"}
+PROMISED |= {"gain_over_local", "gain_first_round_mean_ci95"}
 
 
 def metrics(out="outputs/nt2_nc3"):
@@ -34,7 +37,7 @@ def test_the_stages_end_in_metrics_figures_and_runs(stage):
     stage("train", "seed=0")
     assert "/runs?workflowType=machine_learning" in stage("evaluate", "powers_dbm=[27,30]")
     stage("figures")
-    assert list(metrics()) == ["max_slnr", "beta_random", "ifu", "dqn", "pricing"]
+    assert list(metrics()) == ["max_slnr", "local_pricing", "beta_random", "ifu", "dqn", "pricing"]
     assert all(entry.keys() >= PROMISED for entry in metrics().values())
 
     store = stage.store()
@@ -106,10 +109,14 @@ def test_a_file_is_scored_whole_until_a_checkpoint_has_seen_it(stage):
     np.save("my.npy", drawn(20))
     stage("train", "out=drawn")
     synthetic = "checkpoints.dqn=drawn/dqn.safetensors"
-    assert "also scored: ifu, pricing" in stage("evaluate", *FILE, synthetic)
+    assert "also scored: local_pricing, ifu, pricing" in stage("evaluate", *FILE, synthetic)
     whole = metrics("outputs/my")
     assert whole["dqn"]["episodes"] == 20
-    assert [name for name in whole if whole[name].get("fitted_on_scored")] == ["ifu", "pricing"]
+    assert [name for name in whole if whole[name].get("fitted_on_scored")] == [
+        "local_pricing",
+        "ifu",
+        "pricing",
+    ]
     assert stage.store().runs("evaluate")[0].data.params["data_hash"] == file_digest(Path("my.npy"))
 
     stage("train", *FILE, "init=drawn/dqn.safetensors")
@@ -123,8 +130,38 @@ def test_a_file_of_one_episode_is_scored_and_a_normalised_one_is_warned_of(stage
     h = drawn(1)
     np.save("my.npy", h / abs(h).mean())
     assert "Warning:" in stage("generate", *FILE)
-    assert "also scored: ifu, pricing" in stage("evaluate", *FILE)
+    assert "also scored: local_pricing, ifu, pricing" in stage("evaluate", *FILE)
     assert "too short" in stage("evaluate", *FILE, "split=validation", code=2)
+
+
+def test_the_advice_to_fine_tune_is_a_command_that_works(stage):
+    np.save("my (1).npy", drawn(20)[:, :4])
+    own = ["channel=file", "channel.path=my (1).npy", "power_dbm=35"]
+    stage("train", "out=drawn", "model=mlp_64", "agent.learning_rate=1e-9")
+    printed = stage("evaluate", *own, "checkpoints.dqn=drawn/dqn.safetensors")
+    _, name, *overrides = shlex.split(re.search(r"To fine-tune it:\n(.*)", printed)[1])
+    stage(name, *overrides)
+    assert "fine-tune" not in stage("evaluate", *own)
+    tuned = stage.store().runs("evaluate")[-1].data.params
+    assert (tuned["dqn.system.power_dbm"], tuned["dqn.model.width"]) == ("35.0", "64")
+
+
+def test_training_on_one_drop_says_what_to_do(stage):
+    np.save("my.npy", drawn(1))
+    assert "three drops or more" in stage("train", *FILE, code=2)
+
+
+def test_3gpp_drops_are_kept_one_by_one_and_serve_every_stage(stage):
+    pytest.importorskip("sionna")
+    umi = ["channel=umi", "network=nt2_nc7", "data.train=4", "data.validation=2", "out=u"]
+    stage("generate", *umi, "data.test=2")
+    kept = {path: path.stat().st_mtime_ns for path in Path("outputs/cache/data").glob("*/*")}
+    stage("train", *umi)
+    stage("evaluate", *umi, "data.test=3", "network.neighbours=all")
+    stage("figures", "out=u")
+    assert {path: path.stat().st_mtime_ns for path in kept} == kept
+    assert len(list(Path("outputs/cache/data").glob("*/*"))) == len(kept) + 1 == 9
+    assert metrics("u")["dqn"]["episodes"] == 3
 
 
 def test_a_diverged_training_fails_by_name_and_leaves_no_checkpoint(stage):

@@ -72,11 +72,12 @@ def test_a_bad_page_leaves_all_pages_alone(tmp_path, text, message):
 @pytest.mark.parametrize(
     ("block", "expected"),
     [
-        ("wmmse", "| dqn | 90.0"),
+        ("wmmse", "| dqn | 40 ± 0% |"),
         ("best_response", "| Settled | dqn's share of that gain | 80% | 80% |"),
         ("schemes", "| 86 | 110 | 40 |"),
         ("table_1", "| ifu | 86 / 110 |"),
         ("claims", "| dqn_paper | does not hold | -4.0"),
+        ("claims", "(round: +6.0%)"),
         ("ray_traced", "fine-tuned"),
     ],
 )
@@ -100,15 +101,15 @@ def test_spread_over_seeds(tmp_path):
 @pytest.mark.parametrize(
     ("wmmse", "episodes", "expected"),
     [
-        (8, 50, r"first reaches .* at 14 bits, with 101\.25%"),
-        (10, 50, r"does not reach .* at 28 bits, with 83\.00%"),
+        (8, 50, r"first reaches .* at 14 bits \(84 if .* with 101%"),
+        (10, 50, r"does not reach .* at 28 bits .* with 83%"),
         (8, 20, NOT_RUN),
     ],
 )
 def test_fewest_bits_that_reach_wmmse(tmp_path, wmmse, episodes, expected):
-    rows = [{"scheme": "wmmse", "rate": wmmse, "episodes": episodes}] + [
-        {"backhaul.bits": n, "scheme": "learned_pricing", "rate": rate, "bits_per_slot": n}
-        | {"episodes": 50}
+    rows = [{"scheme": "wmmse", "gain": wmmse, "episodes": episodes}] + [
+        {"backhaul.bits": n, "scheme": "learned_pricing", "gain": rate, "bits_per_slot": n}
+        | {"episodes": 50, "bits_per_slot_unicast": 6 * n}
         for n, rate in ((56, 8.2), (7, 7.9), (14, 8.1), (28, 8.3))
     ]
     write_rows(tmp_path / "sweeps" / "bits" / "table.csv", rows)

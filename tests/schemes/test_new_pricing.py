@@ -59,7 +59,7 @@ def test_they_are_local(name, system):
 def test_prices_sent_to_chosen_receivers_are_local_and_their_signalling_is_counted(users):
     network = Network(2, 12, users_per_cell=users, neighbours="all")
     scheme, system = fitted("adaptive_pricing", network, System(), slots=6, receivers=2)
-    scheme.knobs = np.zeros(15)
+    scheme.knobs = np.zeros(16)
     check_locality(scheme, data(network, 2, slots=6))
     if users == 1:
         scores = score(scheme, data(network, 4, slots=6), system)

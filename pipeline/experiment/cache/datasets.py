@@ -68,12 +68,16 @@ class Dataset:
         return channels
 
     def layout(self, split: str) -> dict[str, Any] | None:
-        """The sites, and the users of the first episode. A file has no map."""
+        """The sites, and the users of the first episode. A file has no map.
+
+        Only the paper's own geometry has hexagons of `network.cell_radius_m`.
+        """
         if self.file is not None:
             return None
-        users_m = self._block(_drawn(split), 0)["positions_m"][0]
+        drops = self._block(_drawn(split), 0)
+        users_m = drops["positions_m"][0]
         return {
-            "radius_m": self.config.network.cell_radius_m,
+            "radius_m": self.config.network.cell_radius_m if "gain_db" in drops else None,
             "sites_m": self._model.sites_m().astype(float).round(3).tolist(),
             "users_m": users_m.astype(float).round(3).tolist(),
         }

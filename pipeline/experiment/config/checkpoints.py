@@ -17,7 +17,9 @@ def located(config: Config, scheme: str, name: str) -> Path:
         return Path(name)
     network = config.network
     if not config.from_file:
-        return pretrained(scheme, network.n_antennas, network.n_cells, network.group)
+        return pretrained(
+            scheme, network.n_antennas, network.n_cells, network.group, config.channel.model
+        )
     from pipeline.experiment.cache.datasets import Dataset
 
     file = Dataset(config).episodes("all")

@@ -97,7 +97,9 @@ def _against_wmmse(networks: Sequence[Evaluation]) -> str:
     if not networks:
         return ""
     labels, parts = [each.label for each in networks], []
-    for metric in ("share_of_wmmse", "gain_on_wmmse_episodes"):
+    for metric in ("gap_closed", "gap_closed_wmmse", "gain_over_wmmse", "gain_on_wmmse_episodes"):
+        if not any(metric in each.metrics["wmmse"] for each in networks):
+            continue
         body = [[name, *_across(networks, name, metric)] for name in schemes_of(networks)]
         parts.append(markdown([METRICS[metric].name, *labels], body))
     scored = episodes_text([each.metrics["wmmse"] for each in networks])
@@ -160,25 +162,30 @@ def _fewest_bits(results: Path) -> str:
     lines = []
     for point, group in _grouped(rows, keys).items():
         # Equal counts of test episodes are the same episodes, whichever job scored them.
-        wmmse = {row["episodes"]: row["rate"] for row in group if row["scheme"] == "wmmse"}
-        shares = sorted(
-            (row["bits_per_slot"], row["rate"] / wmmse[row["episodes"]])
-            for row in group
-            if row["scheme"] == "learned_pricing" and wmmse.get(row["episodes"])
-        )
-        if not shares:
-            continue
-        reached = [pair for pair in shares if pair[1] >= 1]
-        bits, share = reached[0] if reached else max(shares, key=lambda pair: pair[1])
-        budgets = _span([bits for bits, _ in shares], "bits_per_slot")
-        outcome = "first reaches" if reached else "does not reach"
-        where = f"{escape(', '.join(point))}: " if point else ""
-        lines.append(
-            f"{where}Over budgets of {budgets} bits a slot, `learned_pricing` {outcome} "
-            "the mean rate of `wmmse` on the same episodes"
-            f"{'' if reached else '. It comes closest'} at "
-            f"{METRICS['bits_per_slot'].text(bits)} bits, with {share:.2%} of it."
-        )
+        wmmse = {row["episodes"]: row["gain"] for row in group if row["scheme"] == "wmmse"}
+        for name in "learned_pricing", "hub_pricing":
+            shares = sorted(
+                (
+                    row["bits_per_slot"],
+                    row["bits_per_slot_unicast"],
+                    row["gain"] / wmmse[row["episodes"]],
+                )
+                for row in group
+                if row["scheme"] == name and wmmse.get(row["episodes"])
+            )
+            if not shares:
+                continue
+            reached = [each for each in shares if each[2] >= 1]
+            *bits, share = reached[0] if reached else max(shares, key=lambda each: each[2])
+            once, unicast = map(METRICS["bits_per_slot"].text, bits)
+            budgets = _span([each[0] for each in shares], "bits_per_slot")
+            where = f"{escape(', '.join(point))}: " if point else ""
+            lines.append(
+                f"{where}Over budgets of {budgets} bits a slot, `{name}` "
+                f"{'first reaches' if reached else 'does not reach'} the mean rate of `wmmse` on "
+                f"the same episodes{'' if reached else '. It comes closest'} at {once} bits "
+                f"({unicast} if counted for each receiver), with {share:.0%} of its gain over Max-SLNR."
+            )
     return "\n\n".join(lines)
 
 

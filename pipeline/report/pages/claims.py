@@ -10,7 +10,7 @@ from pipeline.report.evaluation import PAPER_BASELINES, Evaluation
 from pipeline.report.metrics import DIFFERENCE, METRICS, UNDEFINED, cell
 from pipeline.report.tables import markdown
 
-SCHEMES = ("dqn_paper", "dqn")
+SCHEMES = ("dqn_paper", "dqn_td", "dqn")
 HOLDS, IN_PART, FAILS, UNTESTED = "holds", "holds in part", "does not hold", "not tested"
 _CLAIMED_GAIN = 0.05
 
@@ -56,14 +56,19 @@ def verdict(findings: Sequence[Finding | None]) -> str:
 def claims_table(evaluations: Sequence[Evaluation]) -> str:
     """The verdicts with their deciding figures, then the rules, in Markdown."""
     body = []
+    scored = [
+        name
+        for name in SCHEMES
+        if name != "dqn_td" or any(name in each.metrics for each in evaluations)
+    ]
     for number, claim in enumerate(CLAIMS, 1):
-        for scheme in SCHEMES:
+        for scheme in scored:
             findings = claim.findings(evaluations, scheme)
             figures = [
                 UNDEFINED if each is None else f"{each.figure} {'✓' if each.holds else '✗'}"
                 for each in findings
             ]
-            text = f"{number}. {claim.text}" if scheme == SCHEMES[0] else ""
+            text = f"{number}. {claim.text}" if scheme == scored[0] else ""
             body.append([text, scheme, verdict(findings), *figures])
     header = ["Claim", "Scheme", "Verdict", *(evaluation.label for evaluation in evaluations)]
     rules = [f"{number}. {claim.rule}" for number, claim in enumerate(CLAIMS, 1)]
@@ -96,7 +101,10 @@ def _first_round_gain(evaluation: Evaluation, scheme: str) -> Finding:
     entry = evaluation.metrics[scheme]
     positive = _bounds(entry, "gain_first_round")[0] > 0
     holds = positive and entry["gain_first_round"] >= _CLAIMED_GAIN
-    return Finding(cell(entry, "gain_first_round"), holds, positive)
+    figure = cell(entry, "gain_first_round")
+    if entry.get("gain_first_round_mean") is not None:
+        figure += f" (round: {METRICS['gain'].text(entry['gain_first_round_mean'])})"
+    return Finding(figure, holds, positive)
 
 
 def _first_round_lead(evaluation: Evaluation, scheme: str) -> Finding:
@@ -142,7 +150,8 @@ CLAIMS = (
     Claim(
         "5 to 17% over Max-SLNR after N_C slots",
         f"The gain after the first round is at least {_CLAIMED_GAIN:.0%}, and its interval is "
-        "above zero. Weaker form: the interval is above zero.",
+        "above zero. Weaker form: the interval is above zero. That gain is read in the round's "
+        "last slot alone, so the mean over the whole round stands beside it where it was scored.",
         _first_round_gain,
     ),
     Claim(

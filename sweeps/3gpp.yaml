@@ -1,0 +1,11 @@
+# The policies are the packaged ones, trained on UMi at 30 dBm.
+title: Gain on TR 38.901 channels, 21 sectors
+overrides:
+  - network=nt4_nc21
+  - channel=umi,uma
+  - power_dbm=30,44
+  - schemes=[local_pricing,dqn,pricing,learned_pricing,adaptive_pricing,wmmse]
+  - checkpoints.dqn=pretrained
+  - checkpoints.learned_pricing=pretrained
+  - wmmse_episodes=100
+figure: {x: channel, y: gain}

@@ -1,0 +1,9 @@
+title: Hub pricing against WMMSE, on faster users and on seven sites of UMi
+overrides:
+  - network=nt4_nc7
+  - schemes=[local_pricing,hub_pricing,wmmse]
+  - episodes=200
+variants:
+  20 km/h: [channel.speed_kmh=20, "backhaul.bits=84,168,336"]
+  UMi: [channel=umi, "backhaul.bits=42,84,168"]
+figure: {x: backhaul.bits, y: gain, log_x: true}
