@@ -184,7 +184,8 @@ def _fewest_bits(results: Path) -> str:
                 f"{where}Over budgets of {budgets} bits a slot, `{name}` "
                 f"{'first reaches' if reached else 'does not reach'} the mean rate of `wmmse` on "
                 f"the same episodes{'' if reached else '. It comes closest'} at {once} bits "
-                f"({unicast} if counted for each receiver), with {share:.0%} of its gain over Max-SLNR."
+                f"({unicast} if counted for each receiver), with {share:.0%} of its gain over "
+                "Max-SLNR."
             )
     return "\n\n".join(lines)
 
