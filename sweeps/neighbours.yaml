@@ -5,6 +5,6 @@ overrides:
   - schemes=[local_pricing,adaptive_pricing,wmmse]
 variants:
   six neighbours fixed by the map: []
-  the six that the user hears most: [network.neighbours=all, scheme.adaptive_pricing.receivers=6]
+  six at a time that the user hears most: [network.neighbours=all, scheme.adaptive_pricing.receivers=6]
   all: [network.neighbours=all]
 figure: {x: variant, y: [gain, silenced, bits_per_slot_unicast]}

@@ -10,8 +10,10 @@ blends ln o with the constant of `local_pricing`, and pays 1 / (that + its own l
 trust in what it hears it is `local_pricing`, so it need never do worse. `fit` tunes the code and
 the trust on training episodes, under the delay, loss, reports and estimates that it is given.
 
-With `receivers`, a price goes only to the BSs that its user hears most. Each BS tells the cells
-that it reaches best how well, and each cell picks among those. These bits are counted.
+With `receivers`, a message goes to only so many BSs: a new bit to those that its user hears most,
+and in the sender's next turn the same bit to as many again, since more listeners are worth more
+than fresher prices. Each BS tells the cells that it reaches best how well, and each cell picks
+among those. These bits are counted.
 """
 
 from collections import deque
@@ -121,7 +123,7 @@ class AdaptivePricing(LocalPricing):
 
     def __init__(self, options: AdaptivePricingOptions | None = None) -> None:
         super().__init__()
-        self.receivers = (options or AdaptivePricingOptions()).receivers
+        self.receivers = (options or AdaptivePricingOptions()).receivers or 0
         self.knobs: np.ndarray | None = None
         """None if no code beat `local_pricing` on training data. It then sends nothing."""
 
@@ -185,6 +187,10 @@ class AdaptivePricing(LocalPricing):
         )
         self._last_price: np.ndarray | None = None
         self._offers = np.full(shape, -1)
+        # Of one message, or 0 if it goes to all.
+        self._listeners = self.receivers if self.receivers < topology.group - 1 else 0
+        self._said = np.zeros((*shape[:2], 1), dtype=bool)
+        self._repeating = np.full(topology.n_cells, bool(self._listeners))
         self._speakers = min(setup.bit_budget, topology.round_slots)
 
     def send(self, view: View, exchange: int) -> Message | None:
@@ -212,16 +218,15 @@ class AdaptivePricing(LocalPricing):
             topology.turn - view.slot * self._speakers
         ) % topology.round_slots < self._speakers
         senders = np.flatnonzero(speaks)
-        bits = (wanted > self._copy[..., :1])[:, senders]
-        if self.receivers is None:
-            return Message(senders, bits)
-        return Message(
-            senders,
-            bits,
-            (self._largest(self._offers, self.receivers) & self._padded(self._offers >= 0))[
-                :, senders
-            ],
-        )
+        bits = wanted > self._copy[..., :1]
+        if not self._listeners:
+            return Message(senders, bits[:, senders])
+        self._repeating = self._repeating ^ speaks
+        again = self._repeating[:, None]
+        self._said = np.where(again | ~speaks[:, None], self._said, bits)
+        first, both = (self._largest(self._offers, n * self._listeners) for n in (1, 2))
+        to = np.where(again, both & ~first, first) & self._padded(self._offers >= 0)
+        return Message(senders, self._said[:, senders], to[:, senders])
 
     def _weight(self, view: View) -> np.ndarray:
         own = view.channels[:, :, :1]
@@ -233,13 +238,13 @@ class AdaptivePricing(LocalPricing):
     def _offer(self, view: View) -> Message | None:
         """Tell the cells that a BS reaches best how well: now and then, or when users change."""
         topology, everyone = self.setup.topology, view.slot % _OFFER_PERIOD_SLOTS == 0
-        if self.receivers is None or not (everyone or self.setup.users_per_cell > 1):
+        if not self._listeners or not (everyone or self.setup.users_per_cell > 1):
             return None
         gain = (np.abs(view.channels) ** 2).mean(-1)
         levels = (10 * np.log10(1 + gain) / _GAIN_STEP_DB).astype(int).clip(0, 2**_GAIN_BITS - 1)
         asked = np.isin(np.arange(topology.n_cells), view.acting) | everyone
         self._offers[:, asked] = np.minimum(self._offers[:, asked], 0)
-        to = self._largest(gain[..., : topology.group], self.receivers + _SPARE_OFFERS)
+        to = self._largest(gain[..., : topology.group], 2 * self._listeners + _SPARE_OFFERS)
         return Message(
             np.arange(topology.n_cells), to_bits(levels, _GAIN_BITS), to & asked[topology.order]
         )
@@ -260,7 +265,8 @@ class AdaptivePricing(LocalPricing):
         if exchange == 0:
             self._offers = np.where(inbox.arrived, from_bits(inbox.bits), self._offers)
             return
-        code, arrived = self._code, inbox.arrived
+        code, arrived = self._code, inbox.arrived.copy()
+        arrived[..., 0] &= ~self._repeating  # A sender has acted on that bit already.
         sign = np.where(inbox.bits[..., 0], np.float32(1), np.float32(-1))
         self._copy = self._copy + arrived * sign * self._step
         step = np.where(sign == self._sign, self._step * code.growth, self._step / code.growth)

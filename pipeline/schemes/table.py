@@ -75,7 +75,7 @@ class AdaptivePricingOptions:
     """One-bit pricing that fits its code to the conditions."""
 
     receivers: int | None = None
-    """Send a price only to so many BSs, those that the user hears most. None: to all."""
+    """Send each message to only so many BSs, of those that the user hears most. None: to all."""
 
     def __post_init__(self) -> None:
         within("scheme.adaptive_pricing.receivers", self.receivers, 1, 60)

@@ -63,9 +63,23 @@ def test_prices_sent_to_chosen_receivers_are_local_and_their_signalling_is_count
     check_locality(scheme, data(network, 2, slots=6))
     if users == 1:
         scores = score(scheme, data(network, 4, slots=6), system)
-        assert scores.bits[0] == scores.bits_unicast[0] == 12 * 5 * 4
+        assert scores.bits[0] == scores.bits_unicast[0] == 12 * 7 * 4
         assert (scores.bits[1:] <= 12).all() and (scores.bits_unicast[1:] <= 24).all()
         assert scores.bits_unicast[1:].min() > 20
+
+
+def test_a_repeated_bit_leaves_every_listener_with_the_senders_copy():
+    network = Network(2, 12, neighbours="all")
+    scheme, system = fitted("adaptive_pricing", network, System(), slots=6, receivers=2)
+    scheme.knobs = np.zeros(16)
+    scheme.knobs[[2, 11]] = 30, -1  # Copies start alike, and never decay.
+    channels = data(network, 3, slots=7)
+    score(scheme, channels, system)
+    episode, bs, member = np.nonzero(scheme._age[..., 1:] < 3)
+    sender = channels.topology.neighbours[bs, member + 1]
+    assert np.bincount(episode * 12 + sender).max() == 4
+    heard, kept = scheme._copy[episode, bs, member + 1], scheme._copy[episode, sender, 0]
+    np.testing.assert_allclose(heard, kept, atol=1e-4)
 
 
 def test_the_cautious_beam_is_a_maximum_of_its_objective():
