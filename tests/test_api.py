@@ -1,5 +1,6 @@
 """The library, through the examples in its manual."""
 
+import json
 import re
 import subprocess
 import sys
@@ -27,6 +28,20 @@ def test_the_examples_run_and_the_new_schemes_bit_is_counted(tmp_path, monkeypat
     row = api.compare(names["test"], {"mine": always}).loc["mine"]
     assert (row.bits_per_slot, row.bits_per_slot_unicast) == (1, 5)
     assert row.gain == pytest.approx(0, abs=1e-5)  # With every user weak it is Max-SLNR.
+
+
+@pytest.mark.slow
+def test_the_tutorial_runs_and_its_tables_agree(monkeypatch):
+    shown = []
+    monkeypatch.setattr("matplotlib.pyplot.show", lambda: shown.append(True))
+    names = {}
+    for cell in json.loads((ROOT / "docs/tutorial.ipynb").read_text(encoding="utf-8"))["cells"]:
+        if cell["cell_type"] == "code":
+            exec("".join(cell["source"]), names)
+    assert shown and len(names["axes"].containers) == len(names["table"]) == 6
+    assert names["from_file"].rate["dqn"] == pytest.approx(names["table"].rate["dqn"])
+    never_off = names["mine"].loc["0 dB"]
+    assert never_off.bits_per_slot == 6 and never_off.gain == pytest.approx(0, abs=1e-5)
 
 
 def test_the_manual_lists_exactly_the_public_names():
