@@ -26,6 +26,9 @@ _GAIN_BITS, _GAIN_SPAN = 2, 2.0
 """Bits for a link's ln gain, and the standard deviations around its mean that they cover."""
 _WORTH_EXPONENT, _OWN_WORTH = 0.1, 0.5
 """A link's share of the bits grows slowly with its gain. Nulls need more precision than signals."""
+_FULL_CREDIT_BITS = 0.25
+"""Above so many bits per coefficient and slot, P would fall faster than the true error, whose tails
+are not Gaussian, and the steps could no longer catch up. A bit then takes less from P."""
 _ALIGNMENTS = 2
 _LEAST_GAIN = 0.01
 
@@ -83,6 +86,7 @@ class Agenda:
         worth[:, 0] *= _OWN_WORTH
         self._worth = worth.repeat(2 * n_antennas, axis=1)
         self._covariance = np.tile(prior.covariance, (*self._worth.shape, 1, 1))
+        self._credit = min(1.0, (_FULL_CREDIT_BITS * self._worth.shape[1] / max(1, width)) ** 0.5)
         self._gain_bits = self.slot = 0
 
     @property
@@ -114,7 +118,7 @@ class Agenda:
         spread = (pull @ self.coded()).clip(1e-12)
         index = np.argsort(-self._worth * spread, axis=1, kind="stable")[:, : self._width]
         step = pull[bs, index] * np.sqrt(2 / np.pi / spread[bs, index, None])
-        self._covariance[bs, index] -= step[..., None] * step[..., None, :]
+        self._covariance[bs, index] -= self._credit * step[..., None] * step[..., None, :]
         return Topic(self.slot, index, step)
 
 

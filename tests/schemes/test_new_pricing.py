@@ -266,3 +266,15 @@ def test_prediction_recovers_what_age_costs_wmmse(backhaul):
         test, ["wmmse_delayed", "wmmse_predicted"], System(backhaul=backhaul), training=training
     )
     assert table.rate["wmmse_delayed"] < 0.95 * fresh < 0.99 * fresh < table.rate["wmmse_predicted"]
+
+
+def test_more_bits_do_not_harm_the_hubs_copy_of_fast_channels():
+    network = Network(3, 4)
+    training = draw_channels(network, Channel(speed_kmh=20), 100, split="train")
+    channels = draw_channels(network, Channel(speed_kmh=20), 40)
+    scheme = make_scheme("hub_pricing")
+    scheme.fit(training, System())
+    few, many = (
+        score(scheme, channels, System(backhaul=Backhaul(bits))).settled.mean() for bits in (36, 80)
+    )
+    assert many > few
