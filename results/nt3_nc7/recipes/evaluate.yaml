@@ -19,8 +19,9 @@ channel:
   scale_db: 0.0
   validation_share: 0.15
   test_share: 0.25
+  direction: downlink
 data_seed: 0
-source: a9724119344892123a97
+source: 495af2c761ac9c9b2159
 train: 5000
 system:
   power_dbm: 30.0
@@ -37,6 +38,7 @@ system:
     kind: proportional_fair
     window_slots: 300
     every_slot: false
+  csi_filter: false
 seed: 0
 split: null
 episodes: null
@@ -54,27 +56,40 @@ export: null
 validation: 500
 test: 20000
 schemes:
+  max_slnr:
+    options: null
+    device: cpu
+    source: b316fc54214b3ca50146
+  local_pricing:
+    options:
+      per_cell: true
+    device: cpu
+    source: 371c6d124b5f8ae3cd14
   beta_random:
     options: null
     device: cpu
-    source: dbe9abb15fb66ac4a62e
+    source: ea3e1dfbf8090ebf61b7
   ifu:
     options:
       quantiser_bits: 1
     device: cpu
-    source: e5c31a7bbc1e4da00c5c
+    source: 01b300bf106e2e469bc6
   dqn_paper:
     options: null
     device: cpu
-    source: 30e825490cc2c835cc3a
+    source: b66a64388582fdd1f981
+  dqn_td:
+    options: null
+    device: cpu
+    source: b66a64388582fdd1f981
   dqn:
     options: null
     device: cpu
-    source: 30e825490cc2c835cc3a
+    source: b66a64388582fdd1f981
   best_response:
     options: null
     device: cpu
-    source: 979ca732e511ea50fe8d
+    source: ef6c9d23d4cde71c8a88
   pricing:
     options:
       coding: turns
@@ -82,25 +97,54 @@ schemes:
       prediction: 0.7
       shrinkage: 0.04
     device: cpu
-    source: 3a93ea7f5f49639d2b24
+    source: 967f2938b059b4a944f3
   learned_pricing:
     options: null
     device: cpu
-    source: 027c27b77bbc975553bd
+    source: 5b1616bc2486bff47020
+  adaptive_pricing:
+    options:
+      receivers: null
+    device: cpu
+    source: b955f12633d7b1c52bb5
+  hub_pricing:
+    options: null
+    device: cpu
+    source: 4ef7699f037614645715
   wmmse_delayed:
     options:
       restarts: 0
       age_slots: 4
       tolerance: 1.0e-06
       max_iterations: 2000
+      priced_starts: 0
     device: cpu
-    source: 7879639f974fc57919d5
+    source: 9aefccc0e5343948b64b
+  wmmse_predicted:
+    options:
+      restarts: 0
+      age_slots: 4
+      tolerance: 1.0e-06
+      max_iterations: 2000
+      priced_starts: 0
+    device: cpu
+    source: 9aefccc0e5343948b64b
   wmmse:
     options:
       restarts: 0
       age_slots: 0
       tolerance: 1.0e-06
       max_iterations: 2000
+      priced_starts: 0
     device: cpu
-    source: 7879639f974fc57919d5
+    source: 9aefccc0e5343948b64b
+  wmmse_best:
+    options:
+      restarts: 0
+      age_slots: 0
+      tolerance: 1.0e-06
+      max_iterations: 2000
+      priced_starts: 15
+    device: cpu
+    source: 9aefccc0e5343948b64b
 checkpoints: {}

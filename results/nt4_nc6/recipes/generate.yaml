@@ -19,8 +19,9 @@ channel:
   scale_db: 0.0
   validation_share: 0.15
   test_share: 0.25
+  direction: downlink
 data_seed: 0
-source: a9724119344892123a97
+source: 495af2c761ac9c9b2159
 train: 5000
 validation: 500
 test: 20000

@@ -19,8 +19,9 @@ channel:
   scale_db: 0.0
   validation_share: 0.15
   test_share: 0.25
+  direction: downlink
 data_seed: 0
-source: a9724119344892123a97
+source: 495af2c761ac9c9b2159
 train: 5000
 validation: 500
 system:
@@ -38,12 +39,14 @@ system:
     kind: proportional_fair
     window_slots: 300
     every_slot: false
+  csi_filter: false
 model:
   kind: equivariant
   width: 48
   sort_users: false
   log_gains: true
   history: true
+  centre_gains: false
 agent:
   scheme: dqn
   episodes: 8000
@@ -65,7 +68,10 @@ agent:
   target_period: 200
   epsilon_start: 0.05
   epsilon_end: 0.0
+  flip_share: 0.0
+  against_held: false
+  optimiser: adam
 seed: 0
 device: cpu
-learner: 3be42aefc454a405fa3f
+learner: 5ee1ec577deddddf0ce5
 init: null

@@ -1,0 +1,77 @@
+network:
+  n_antennas: 4
+  n_cells: 21
+  users_per_cell: 1
+  neighbours: 6
+  wrap_around: false
+  cell_radius_m: 70.0
+  min_distance_m: 10.0
+channel:
+  model: umi
+  slots: 50
+  slot_s: 0.001
+  speed_kmh: 5.0
+  carrier_hz: 2000000000.0
+  path_loss_at_1m_db: 34.53
+  path_loss_per_decade_db: 38.0
+  shadowing_db: 0.0
+  rician_k_db: 6.0
+  scale_db: 0.0
+  validation_share: 0.15
+  test_share: 0.25
+  direction: downlink
+data_seed: 0
+source: bb76c477ee1315b16dca
+train: 400
+validation: 40
+system:
+  power_dbm: 30.0
+  noise_dbm: -104.0
+  csi_error_db: null
+  backhaul:
+    bits: null
+    delay_slots: 0
+    loss: 0.0
+  report:
+    delay_slots: 1
+    step_db: 0.0
+  scheduler:
+    kind: proportional_fair
+    window_slots: 300
+    every_slot: false
+  csi_filter: false
+model:
+  kind: mlp
+  width: 128
+  sort_users: false
+  log_gains: true
+  history: true
+  centre_gains: false
+agent:
+  scheme: dqn_paper
+  episodes: 2560
+  parallel_episodes: 64
+  learning_rate: 0.003
+  decay: false
+  clip_norm: 1.0
+  power_spread_db: 3.0
+  broaden: 0.0
+  validations: 12
+  unroll_slots: 10
+  all_actions: false
+  lookahead_slots: 0
+  gamma: 0.99
+  double: false
+  batch: 2048
+  transitions_per_update: 512
+  replay: 50000
+  target_period: 500
+  epsilon_start: 1.0
+  epsilon_end: 0.02
+  flip_share: 0.0
+  against_held: false
+  optimiser: adam
+seed: 0
+device: cpu
+learner: 5ee1ec577deddddf0ce5
+init: null

@@ -1,0 +1,27 @@
+network:
+  n_antennas: 4
+  n_cells: 21
+  users_per_cell: 1
+  neighbours: 6
+  wrap_around: false
+  cell_radius_m: 70.0
+  min_distance_m: 10.0
+channel:
+  model: umi
+  slots: 50
+  slot_s: 0.001
+  speed_kmh: 5.0
+  carrier_hz: 2000000000.0
+  path_loss_at_1m_db: 34.53
+  path_loss_per_decade_db: 38.0
+  shadowing_db: 0.0
+  rician_k_db: 6.0
+  scale_db: 0.0
+  validation_share: 0.15
+  test_share: 0.25
+  direction: downlink
+data_seed: 0
+source: bb76c477ee1315b16dca
+train: 400
+validation: 40
+test: 200
