@@ -4,7 +4,7 @@ overrides:
   - channel=umi
   - schemes=[local_pricing,adaptive_pricing,wmmse]
 variants:
-  six neighbours fixed by the map: []
-  six at a time that the user hears most: [network.neighbours=all, scheme.adaptive_pricing.receivers=6]
+  six fixed by the map: []
+  the strongest, six at a time: [network.neighbours=all, scheme.adaptive_pricing.receivers=6]
   all: [network.neighbours=all]
-figure: {x: variant, y: [gain, silenced, bits_per_slot_unicast]}
+figure: {x: variant, y: [gain, silenced]}
