@@ -142,6 +142,8 @@ def _parse(cell: str) -> complex | None:
     """A number with a decimal comma, a typeset minus, Fortran's exponent or MATLAB's i."""
     plain = "".join(unicodedata.normalize("NFKC", cell).split()).strip("'\"=\ufeff").lower()
     plain = plain.translate(str.maketrans("−–,d", "--.e"))
+    if plain.startswith("(") and not plain.endswith(("i)", "j)")):
+        return None  # To a spreadsheet (1) is −1, and to Python it is 1.
     try:
         return complex(re.sub(r"\*?i(\)?)$", r"j\1", plain))
     except ValueError:

@@ -91,6 +91,7 @@ def test_no_header_and_no_slot_column(read, h):
         ("0,0,0,1,0,1e-5", "line 4 has 6 values"),
         ("0,0,0,1,0,1,5,2,5", "line 4 has 9 values"),
         ("0,0,0,1,0,nan,0", "line 4 has 'nan' for real"),
+        ("0,0,0,1,0,(0.5),0", r"line 4 has '\(0.5\)' for real"),
         ("0,0,0,1,0,0,", "line 4 has '' for imag"),
         ("0,0,0,1.5,0,0,0", "line 4 has '1.5' for user"),
         ("0,0,0,-1,0,0,0", "line 4 has '-1' for user"),
