@@ -92,7 +92,8 @@ class HubPricing(LocalPricing):
         if budget is None:
             per_real = min(_BITS_PER_REAL_AND_CELL * cells, _MOST_BITS_PER_REAL)
             up = per_real * (1 + backhaul.delay_slots / _DOUBLING_DELAY_SLOTS) * reals
-            budget = int(up * (cells - 1) + _LEVEL_BITS * cells / self._steady_slots)
+            with_parity = 1 + 1 / self._block if self._block else 1
+            budget = int(up * with_parity * (cells - 1) + down / self._steady_slots)
         share = _DOWN_SHARE * self._repeats * max(1, budget)
         self._period = max(self._steady_slots, self._repeats, math.ceil(down / share))
         self._up = max(0, budget - down / self._period) / (cells - 1)

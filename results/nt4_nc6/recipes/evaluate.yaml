@@ -110,7 +110,7 @@ schemes:
   hub_pricing:
     options: null
     device: cpu
-    source: 4ef7699f037614645715
+    source: db6d9d7bd2323d83ffbf
   wmmse_delayed:
     options:
       restarts: 0
