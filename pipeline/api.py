@@ -93,10 +93,14 @@ class _Pretrained(Scheme):
 
     def __init__(self, name: str, device: str) -> None:
         self._name, self._device, self.uses_report = name, device, class_of(name).uses_report
+        self._loaded: dict[tuple[int, int, int], Scheme] = {}
 
     def _load(self, n_antennas: int, topology: Topology) -> Scheme:
-        path = pretrained(self._name, n_antennas, topology.n_cells, topology.group)
-        return make_scheme(self._name, checkpoint=path, device=self._device)
+        size = n_antennas, topology.n_cells, topology.group
+        if size not in self._loaded:
+            path = pretrained(self._name, *size)
+            self._loaded[size] = make_scheme(self._name, checkpoint=path, device=self._device)
+        return self._loaded[size]
 
     def check(self, channels: Channels) -> None:
         self._load(channels.n_antennas, channels.topology).check(channels)
@@ -135,7 +139,7 @@ def compare(
     chosen |= schemes if isinstance(schemes, Mapping) else {n: make_scheme(n) for n in schemes}
     for name, scheme in chosen.items():
         scheme.check(channels)
-        if scheme.needs_fitting or (system.csi_filter and system.csi_error_db is not None):
+        if scheme.needs_fitting or system.needs_filter:
             _check_training(name, training, channels)
     scores = {}
     for name, scheme in chosen.items():

@@ -14,6 +14,7 @@ from pipeline.experiment.cache.datasets import Dataset
 from pipeline.experiment.cache.entries import locked
 from pipeline.experiment.cache.policies import PolicyFiles
 from pipeline.experiment.config.schema import Config
+from pipeline.radio.drawing import SPLITS
 from pipeline.records import read_record
 from pipeline.report.evaluation import SCORE_FILES, Evaluation, figure_files, read_evaluation
 from pipeline.sources import file_digest
@@ -95,9 +96,9 @@ def set_aside_other_data(config: Config, data_hash: str) -> None:
     """Set aside what `generate` wrote of other channels, unless they are being read from there."""
     out = config.out_dir
     manifest, source = out / "data.json", Path(config.channel.path or "").resolve()
-    splits = ("train", "validation", "test", "all")
+    splits = (*SPLITS, "all")
     exports = [out / f"channels_{split}.{end}" for split in splits for end in _EXPORTS]
     if manifest.exists() and source not in [path.resolve() for path in exports]:
         listing = read_record(manifest)
-        if data_hash not in [listing[split]["hash"] for split in splits[:3]]:
+        if data_hash not in [listing[split]["hash"] for split in SPLITS]:
             set_aside(out, [manifest, *exports], "the listing and exports of other channels")

@@ -70,6 +70,11 @@ class System:
         within("csi_error_db", self.csi_error_db, -100, 20)
 
     @property
+    def needs_filter(self) -> bool:
+        """Whether a filter must be fitted: exact estimates need none."""
+        return self.csi_filter and self.csi_error_db is not None
+
+    @property
     def amplitude(self) -> float:
         """The factor on a channel that makes transmit power and noise both 1."""
         return 10 ** ((self.power_dbm - self.noise_dbm) / 20)

@@ -145,7 +145,7 @@ class Scorer:
         return self.data.episodes("train") or self.data.episodes("all")
 
     def _fitted_on_scored(self) -> list[str]:
-        filtered = self.config.csi_filter and self.config.csi_error_db is not None
+        filtered = self.config.needs_filter
         fitted = [name for name in self.names if filtered or self._make(name).needs_fitting]
         if not fitted or not self.channels.overlaps(self._fitting.origin, self._fitting.span):
             return []

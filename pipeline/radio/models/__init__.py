@@ -1,6 +1,7 @@
 """The channel models: `channel.model=NAME` is the class `Model` of NAME.py in this folder."""
 
 import importlib
+import math
 
 import numpy as np
 
@@ -42,6 +43,13 @@ class ChannelModel:
     def fade(self, drops: Drops, draws: Draws) -> np.ndarray:
         """complex64 [episode, slot, bs, user, antenna]: linear amplitudes with path loss."""
         raise NotImplementedError
+
+
+def over_slots(basis: np.ndarray, terms: np.ndarray) -> np.ndarray:
+    """[episode, slot, ...] from real basis[slot, term] and complex64 terms[episode, term, ...]."""
+    parts = terms.reshape(*terms.shape[:2], math.prod(terms.shape[2:])).view(np.float32)
+    mixed = (basis.astype(np.float32) @ parts).view(np.complex64)
+    return mixed.reshape(len(terms), len(basis), *terms.shape[2:])
 
 
 def model_of(network: Network, channel: Channel) -> ChannelModel:

@@ -1,6 +1,5 @@
 """The paper's path loss on hexagonal cells, and Rayleigh fading with the Jakes autocorrelation."""
 
-import math
 from functools import cached_property
 
 import numpy as np
@@ -8,7 +7,7 @@ from scipy.special import j0, jv
 
 from pipeline.radio import sites
 from pipeline.radio.draws import Draws
-from pipeline.radio.models import ChannelModel, Drops
+from pipeline.radio.models import ChannelModel, Drops, over_slots
 from pipeline.radio.topology import Topology
 
 
@@ -51,10 +50,7 @@ class Model(ChannelModel):
         links = (*amplitude.shape[1:], self.network.n_antennas)
         terms = draws.complex_normal("fading", (basis.shape[1], *links))
         terms *= amplitude[:, None, :, :, None]
-        mixed = basis.astype(np.float32) @ terms.reshape(*terms.shape[:2], math.prod(links)).view(
-            np.float32
-        )
-        return mixed.view(np.complex64).reshape(len(amplitude), len(basis), *links)
+        return over_slots(basis, terms)
 
     def scattered(self, drops: Drops) -> np.ndarray:
         """[episode, bs, user]: the RMS amplitude of the scattered paths."""

@@ -12,7 +12,7 @@ from scipy.special import j0
 
 from pipeline.errors import require
 from pipeline.radio.draws import Draws
-from pipeline.radio.models import ChannelModel, Drops
+from pipeline.radio.models import ChannelModel, Drops, over_slots
 from pipeline.radio.topology import Topology
 from pipeline.settings import Channel, Network
 
@@ -32,7 +32,7 @@ class Model(ChannelModel):
     """Stores one subcarrier, at the carrier, as h[episode, sample, bs, user, antenna].
 
     Every ray is a sinusoid within the Doppler limit. So Sionna is asked for about one sample per
-    radian of that, and the slots between are interpolated, with an error below −80 dB.
+    radian of that, and the slots between are interpolated, with an error below −70 dB.
     """
 
     scenario = "umi"
@@ -131,10 +131,7 @@ class Model(ChannelModel):
             j0(band * (at[:, None] - sampled)) for at in (sampled, np.arange(self.channel.slots))
         )
         weights = np.linalg.solve(among + 1e-12 * np.eye(len(among)), towards.T).T
-        mixed = weights.astype(np.float32) @ h.reshape(*h.shape[:2], math.prod(h.shape[2:])).view(
-            np.float32
-        )
-        return mixed.view(np.complex64).reshape(len(h), len(weights), *h.shape[2:])
+        return over_slots(weights, h)
 
 
 @contextmanager

@@ -21,7 +21,7 @@ channel:
   test_share: 0.25
   direction: downlink
 data_seed: 0
-source: 495af2c761ac9c9b2159
+source: 7b37773fc0289b51e7de
 train: 5000
 system:
   power_dbm: 30.0
@@ -59,37 +59,37 @@ schemes:
   max_slnr:
     options: null
     device: cpu
-    source: b316fc54214b3ca50146
+    source: 287b177d70a8a53268f8
   local_pricing:
     options:
       per_cell: true
     device: cpu
-    source: 371c6d124b5f8ae3cd14
+    source: b1949ac77f5924bc5731
   beta_random:
     options: null
     device: cpu
-    source: ea3e1dfbf8090ebf61b7
+    source: 18ccd91eed9a4199e9b6
   ifu:
     options:
       quantiser_bits: 1
     device: cpu
-    source: 01b300bf106e2e469bc6
+    source: 16e99c5044994992c3ec
   dqn_paper:
     options: null
     device: cpu
-    source: b66a64388582fdd1f981
+    source: 13d1c99974a06c8ecdf3
   dqn_td:
     options: null
     device: cpu
-    source: b66a64388582fdd1f981
+    source: 13d1c99974a06c8ecdf3
   dqn:
     options: null
     device: cpu
-    source: b66a64388582fdd1f981
+    source: 13d1c99974a06c8ecdf3
   best_response:
     options: null
     device: cpu
-    source: ef6c9d23d4cde71c8a88
+    source: 411f332907e94b2d34ad
   pricing:
     options:
       coding: turns
@@ -97,20 +97,20 @@ schemes:
       prediction: 0.7
       shrinkage: 0.04
     device: cpu
-    source: 967f2938b059b4a944f3
+    source: 7bf3d39e5fc5c2b634a3
   learned_pricing:
     options: null
     device: cpu
-    source: 5b1616bc2486bff47020
+    source: 200dd05d0b8115065e77
   adaptive_pricing:
     options:
       receivers: null
     device: cpu
-    source: b955f12633d7b1c52bb5
+    source: 3898e910ed6e2842b71e
   hub_pricing:
     options: null
     device: cpu
-    source: db6d9d7bd2323d83ffbf
+    source: f93a95ecaae796ffa7c7
   wmmse_delayed:
     options:
       restarts: 0
@@ -119,7 +119,7 @@ schemes:
       max_iterations: 2000
       priced_starts: 0
     device: cpu
-    source: 9aefccc0e5343948b64b
+    source: 24fcca8569a61e604401
   wmmse_predicted:
     options:
       restarts: 0
@@ -128,7 +128,7 @@ schemes:
       max_iterations: 2000
       priced_starts: 0
     device: cpu
-    source: 9aefccc0e5343948b64b
+    source: 24fcca8569a61e604401
   wmmse:
     options:
       restarts: 0
@@ -137,7 +137,7 @@ schemes:
       max_iterations: 2000
       priced_starts: 0
     device: cpu
-    source: 9aefccc0e5343948b64b
+    source: 24fcca8569a61e604401
   wmmse_best:
     options:
       restarts: 0
@@ -146,5 +146,5 @@ schemes:
       max_iterations: 2000
       priced_starts: 15
     device: cpu
-    source: 9aefccc0e5343948b64b
+    source: 24fcca8569a61e604401
 checkpoints: {}

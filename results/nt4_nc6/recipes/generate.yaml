@@ -21,7 +21,7 @@ channel:
   test_share: 0.25
   direction: downlink
 data_seed: 0
-source: 495af2c761ac9c9b2159
+source: 7b37773fc0289b51e7de
 train: 5000
 validation: 500
 test: 20000

@@ -21,7 +21,7 @@ channel:
   test_share: 0.25
   direction: downlink
 data_seed: 0
-source: 495af2c761ac9c9b2159
+source: 7b37773fc0289b51e7de
 train: 5000
 validation: 500
 system:
@@ -73,5 +73,5 @@ agent:
   optimiser: adam
 seed: 0
 device: cpu
-learner: 5ee1ec577deddddf0ce5
+learner: 6f64c1a0eb5a234846bd
 init: null

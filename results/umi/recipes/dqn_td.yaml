@@ -21,7 +21,7 @@ channel:
   test_share: 0.25
   direction: downlink
 data_seed: 0
-source: bb76c477ee1315b16dca
+source: aecdc1cd00a1daaa930a
 train: 400
 validation: 40
 system:
@@ -73,5 +73,5 @@ agent:
   optimiser: adam
 seed: 0
 device: cpu
-learner: 5ee1ec577deddddf0ce5
+learner: 6f64c1a0eb5a234846bd
 init: null

@@ -21,7 +21,7 @@ channel:
   test_share: 0.25
   direction: downlink
 data_seed: 0
-source: bb76c477ee1315b16dca
+source: aecdc1cd00a1daaa930a
 train: 400
 system:
   power_dbm: 30.0
@@ -53,11 +53,11 @@ schemes:
     options:
       per_cell: true
     device: cpu
-    source: 371c6d124b5f8ae3cd14
+    source: b1949ac77f5924bc5731
   dqn:
     options: null
     device: cpu
-    source: b66a64388582fdd1f981
+    source: 13d1c99974a06c8ecdf3
   pricing:
     options:
       coding: turns
@@ -65,16 +65,16 @@ schemes:
       prediction: 0.7
       shrinkage: 0.04
     device: cpu
-    source: 967f2938b059b4a944f3
+    source: 7bf3d39e5fc5c2b634a3
   learned_pricing:
     options: null
     device: cpu
-    source: 5b1616bc2486bff47020
+    source: 200dd05d0b8115065e77
   adaptive_pricing:
     options:
       receivers: null
     device: cpu
-    source: b955f12633d7b1c52bb5
+    source: 3898e910ed6e2842b71e
   wmmse:
     options:
       restarts: 0
@@ -83,5 +83,5 @@ schemes:
       max_iterations: 2000
       priced_starts: 0
     device: cpu
-    source: 9aefccc0e5343948b64b
+    source: 24fcca8569a61e604401
 checkpoints: {}

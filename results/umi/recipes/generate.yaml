@@ -21,7 +21,7 @@ channel:
   test_share: 0.25
   direction: downlink
 data_seed: 0
-source: bb76c477ee1315b16dca
+source: aecdc1cd00a1daaa930a
 train: 400
 validation: 40
 test: 200
