@@ -72,7 +72,7 @@ class BeamformingEnv(gymnasium.Env[np.ndarray, np.int64]):
         )
         require(
             channels.users_per_cell == 1 and self._system.csi_error_db is None,
-            "The environment is the paper's problem: use one user a cell, and no csi_error_db.",
+            "The environment is the paper's problem: use one user per cell, and no csi_error_db.",
         )
         self.action_space = gymnasium.spaces.Discrete(2**n_cells)
         self.observation_space = gymnasium.spaces.Box(
@@ -96,7 +96,7 @@ class BeamformingEnv(gymnasium.Env[np.ndarray, np.int64]):
         self._slots = Play(self._scheme, self._h, topology, self._system, loop_seed)
 
         first = self._h[0, 0]
-        local = first[np.arange(topology.n_cells)[:, None], topology.order]
+        local = topology.in_own_order(self._h[:, 0])[0]
         self._rates = starting_rates(first, local)
         return self._observe(np.full((1, *topology.neighbours.shape), 2**topology.n_cells - 1))
 

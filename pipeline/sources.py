@@ -46,7 +46,7 @@ def _outline(node: Any) -> Any:
 
 
 @cache
-def source_digest(*modules: str, within: str = "pipeline.") -> str:
+def source_digest(*modules: str, within: str | tuple[str, ...] = "pipeline.") -> str:
     """A hash of these modules, and of all under `within` that they import, however deeply."""
     found: set[Path] = set()
     waiting = list(modules)

@@ -78,7 +78,7 @@ def test_misuse_is_named():
     ("channels", "system", "cause"),
     [
         (small(n_cells=19), None, "does not scale"),
-        (small(users_per_cell=2), None, "one user a cell"),
+        (small(users_per_cell=2), None, "one user per cell"),
         (small(), System(csi_error_db=-20), "csi_error_db"),
         (small()[:0], None, "at least one episode"),
     ],

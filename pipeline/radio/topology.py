@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 MINDED_CELLS = 19
-"""A BS minds its leakage to this many nearest cells, so its work does not grow with the network."""
+"""A BS allows for its leakage to this many nearest cells, so its work does not grow with size."""
 
 
 @dataclass(frozen=True)
@@ -58,6 +58,10 @@ class Topology:
     def position(self) -> np.ndarray:
         """[bs, cell]: where that cell stands in the BS's `order`."""
         return np.argsort(self.order, axis=1)
+
+    def in_own_order(self, links: np.ndarray) -> np.ndarray:
+        """links[row, bs, cell, ...], with each BS's cells as its `order` lists them."""
+        return links[:, np.arange(self.n_cells)[:, None], self.order]
 
     def present(self, h: np.ndarray) -> np.ndarray:
         """bool [episode, user]: the places of h[episode, slot, bs, user, antenna] with a user."""

@@ -111,9 +111,9 @@ METRICS = {
     "rate_p5": Quantity("5th-percentile rate", _RATE, ".3f", _p5, column="5th pct."),
     "jain": Quantity("Jain's index", "", ".3f", lambda s: mean(_jain(s)), column="Jain"),
     "silenced": Quantity("Silenced users", "%", ".1f", _silenced, column="Silenced"),
-    "bits_per_slot": _count("Backhaul bits a slot", lambda s: s.bits.mean(), "Bits"),
+    "bits_per_slot": _count("Backhaul bits per slot", lambda s: s.bits.mean(), "Bits"),
     "bits_per_slot_unicast": _count(
-        "Unicast bits a slot", lambda s: s.bits_unicast.mean(), "Unicast"
+        "Unicast bits per slot", lambda s: s.bits_unicast.mean(), "Unicast"
     ),
     "bits_per_bs": Quantity(
         "Bits sent per BS a slot", "", ",.2f", lambda s: s.bits.mean() / s.n_cells
@@ -151,7 +151,7 @@ _KEYS = {
     "network.n_cells": "Cells",
     "network.n_antennas": "Antennas per BS",
     "network.neighbours": "Neighbours",
-    "network.users_per_cell": "Users a cell",
+    "network.users_per_cell": "Users per cell",
     "model.width": "Width",
     "agent.learning_rate": "Learning rate",
     "agent.gamma": "Discount γ",

@@ -22,8 +22,8 @@ _COLUMNS = {key: metric.column for key, metric in METRICS.items() if metric.colu
 _WITHOUT_INTERVAL = ("rate_p5", "jain")
 _FITTED = "† Fitted on some of the scored episodes."
 _BITS_CAPTION = (
-    "Backhaul bits a slot, as counted in the simulation: a broadcast counted once / once for each "
-    "receiver."
+    "Backhaul bits per slot, as counted in the simulation: a broadcast counted once / once for "
+    "each receiver."
 )
 # An underscore inside a word is not markup, and scheme names are easier to read without escapes.
 _MARKUP = re.compile(r"[\\`*\[\]<>|&~$#]|(?<![^\W_])_|_(?![^\W_])")
@@ -43,7 +43,7 @@ def markdown(header: Sequence[str], rows: Sequence[Sequence[str]], text_columns:
 def console_table(metrics: Metrics) -> str:
     """The table of schemes, as the stages print it."""
     table = _layout(["Scheme", *_columns(metrics).values()], _scheme_rows(metrics), "simple", 1)
-    key = "Rates in bit/s/Hz, gains over max_slnr with 95% intervals, backhaul bits a slot."
+    key = "Rates in bit/s/Hz, gains over max_slnr with 95% intervals, backhaul bits per slot."
     return "\n".join([table, key, *_footnotes(metrics)])
 
 

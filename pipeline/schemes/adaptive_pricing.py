@@ -27,6 +27,7 @@ from pipeline.radio.bits import from_bits, to_bits
 from pipeline.radio.channels import BATCH_BYTES, Channels
 from pipeline.radio.rates import link_gains
 from pipeline.schemes.local_pricing import LocalPricing, cautious_beams
+from pipeline.schemes.pricing import extrapolated, log_price_of
 from pipeline.schemes.table import AdaptivePricingOptions
 from pipeline.settings import System
 from pipeline.simulator.interface import Inbox, Message, Setup, View
@@ -108,7 +109,6 @@ _POOL, _JUDGING = 20, 6
 """The steps' worth of episodes that are drawn from, and that the result is judged on."""
 _FIT_SLOTS, _SCHEDULED_FIT_SLOTS = 50, 1000
 _RATE_FLOOR = 0.3
-_MAX_TREND = 0.15
 _FORGOTTEN_SLOTS = 25
 _TYPICAL_GAIN = 1e4
 
@@ -210,10 +210,8 @@ class AdaptivePricing(LocalPricing):
         code, topology = self._code, self.setup.topology
         interference = view.interference[..., None]
         sinr = link_gains(view.channels[:, :, :1], self._beams) / interference
-        price = np.log(self._weight(view) * (sinr + code.silent_sinr) / (1 + sinr) / interference)
-        trend = 0 * price if self._last_price is None else price - self._last_price
-        self._last_price = price
-        wanted = price + code.prediction * trend.clip(-_MAX_TREND, _MAX_TREND)
+        price = log_price_of(self._weight(view), sinr, interference, code.silent_sinr)
+        wanted, self._last_price = extrapolated(price, self._last_price, code.prediction), price
         speaks = (
             topology.turn - view.slot * self._speakers
         ) % topology.round_slots < self._speakers

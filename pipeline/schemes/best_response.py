@@ -30,7 +30,7 @@ class BestResponse(Centralised):
 
     def solve(self, hub: HubView) -> np.ndarray:
         topology, acting = self.setup.topology, hub.local.acting
-        h = hub.channels[:, np.arange(topology.n_cells)[:, None], topology.order]
+        h = topology.in_own_order(hub.channels)
         gains = link_gains(hub.channels, action_beams(h, self._actions, topology.group))
         table = action_gains(h[:, acting], topology.group)
         value = action_rates(table, gains, hub.weight, topology, acting)

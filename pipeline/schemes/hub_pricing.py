@@ -64,7 +64,7 @@ class HubPricing(LocalPricing):
         )
         require(
             channels.users_per_cell == 1,
-            "hub_pricing follows one user a cell: use adaptive_pricing with several.",
+            "hub_pricing follows one user per cell: use adaptive_pricing with several.",
         )
 
     def fit(self, training: Channels, system: System) -> None:
@@ -203,10 +203,7 @@ class HubPricing(LocalPricing):
     def beams(self, view: View) -> np.ndarray:
         if self._own and self._own[0][0] == view.slot:
             self._heard[:, _HUB] = self._own.popleft()[1]
-        order = self.setup.topology.order
-        prices, interference = self._levels[
-            :, self._heard[:, np.arange(len(order))[:, None], order]
-        ]
+        prices, interference = self._levels[:, self.setup.topology.in_own_order(self._heard)]
         beams = cautious_beams(
             view.channels, 1 / prices, 1.0, interference[..., 0], view.error, _PASSES
         )

@@ -57,7 +57,7 @@ def cautious_beams(
 
 
 class LocalPricing(Scheme):
-    """With several users a cell, a BS weighs its own user's rate against typical neighbours."""
+    """With several users per cell, a BS weighs its own user's rate against typical neighbours."""
 
     def __init__(self, options: LocalPricingOptions | None = None) -> None:
         self.options = options or LocalPricingOptions()
@@ -136,11 +136,10 @@ class _Snapshots:
             arrays = h[:, -1], known, 0 * known[..., 0].real if error is None else error
             parts += [[array[:, :, user::users] for array in arrays] for user in range(users)]
         truth, known, variance = map(np.concatenate, zip(*parts, strict=True))
-        own_order = slice(None), np.arange(topology.n_cells)[:, None], topology.order
-        known = known[own_order]
+        known, variance = map(topology.in_own_order, (known, variance))
         if users > 1:
             known[:, :, topology.group :] = 0  # A BS is not told who is served there.
-        return cls(truth, known, None if error is None else variance[own_order], topology)
+        return cls(truth, known, None if error is None else variance, topology)
 
     def some(self, rng: np.random.Generator, count: int) -> "_Snapshots":
         rows = rng.integers(len(self.truth), size=count)

@@ -32,6 +32,24 @@ _MAX_TREND = 0.15
 _FIT_LINK_SLOTS = 300_000
 
 
+def log_price_of(
+    weight: np.ndarray,
+    sinr: np.ndarray,
+    interference: np.ndarray,
+    silent_sinr: float | np.ndarray = SILENT_SINR,
+) -> np.ndarray:
+    """ln π, from the SINR and the interference plus noise."""
+    return np.log(weight * (sinr + silent_sinr) / (1 + sinr) / interference)
+
+
+def extrapolated(
+    log_price: np.ndarray, last: np.ndarray | None, slots: float | np.ndarray
+) -> np.ndarray:
+    """A log price so many slots on, from its change since the last slot."""
+    trend = 0 * log_price if last is None else log_price - last
+    return log_price + slots * trend.clip(-_MAX_TREND, _MAX_TREND)
+
+
 class Pricing(Scheme):
     """S is the signal under the BS's last beam, and I its user's report. Max-SLNR comes first."""
 
@@ -65,14 +83,12 @@ class Pricing(Scheme):
         if view.interference is None:
             return None
         sinr = link_gains(view.channels[:, :, :1], self.last_beams)[..., 0] / view.interference
-        price = np.log(view.weight * (sinr + SILENT_SINR) / (1 + sinr) / view.interference)
+        price = log_price_of(view.weight, sinr, view.interference)
         if self._samples is not None:
             self._samples.append(price)
         # The price will be paid until the next is sent, so it is extrapolated.
-        trend = 0 * price if self._last_price is None else price - self._last_price
-        self._last_price = price
-        ahead_slots = self.options.prediction * self.codec.period_slots
-        price = price + ahead_slots * trend.clip(-_MAX_TREND, _MAX_TREND)
+        last, self._last_price = self._last_price, price
+        price = extrapolated(price, last, self.options.prediction * self.codec.period_slots)
         damping = np.float32(self.options.damping) * np.isfinite(self.age[..., 0])
         price = price + damping * (self.codec.log_price[..., 0] - price)
         return self.say(view, sinr, price)

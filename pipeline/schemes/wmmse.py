@@ -53,8 +53,8 @@ class Wmmse(Centralised):
 
     def _starts(self, slot: int, h: np.ndarray, error: np.ndarray | None) -> list[np.ndarray]:
         topology, options = self.setup.topology, self.options
-        own_order = slice(None), np.arange(topology.n_cells)[:, None], topology.order
-        local, error = h[own_order], None if error is None else error[own_order]
+        local = topology.in_own_order(h)
+        error = None if error is None else topology.in_own_order(error)
         starts = [slnr_beams(allowing_for(error, local), 0)]
         if options.restarts:
             shape = (options.restarts, *starts[0].shape[1:], 2)
@@ -77,7 +77,7 @@ class PredictingWmmse(Wmmse):
     def check(self, channels: Channels) -> None:
         require(
             channels.users_per_cell == 1,
-            "wmmse_predicted follows one user a cell: use wmmse_delayed with several.",
+            "wmmse_predicted follows one user per cell: use wmmse_delayed with several.",
         )
 
     def fit(self, training: Channels, system: System) -> None:

@@ -23,7 +23,7 @@ class Setup:
     n_antennas: int
     topology: Topology
     bit_budget: int
-    """Broadcast bits a slot in a neighbourhood, for schemes that can adapt to a budget."""
+    """Broadcast bits per slot in a neighbourhood, for schemes that can adapt to a budget."""
     uniform: Callable[[int, tuple[int, ...]], np.ndarray]
     """`uniform(slot, shape)`: seeded draws [episode, *shape], the same whatever the batch size."""
     users_per_cell: int = 1
@@ -41,7 +41,7 @@ class View:
     channels: np.ndarray
     """complex64 [episode, bs, cell, antenna]: its estimate of its channel to each served user."""
     weight: np.ndarray
-    """[episode, bs]: the fairness weight of its served user; 1 with one user a cell."""
+    """[episode, bs]: the fairness weight of its served user; 1 with one user per cell."""
     interference: np.ndarray | None
     """[episode, bs]: its user's last report of interference plus noise.
 

@@ -13,7 +13,7 @@ _START_RATE = 5.0
 
 
 class Schedule:
-    """The served users of one batch of episodes. With one user a cell, nothing ever changes."""
+    """The served users of one batch of episodes. With one user per cell, nothing ever changes."""
 
     def __init__(self, settings: Scheduler, topology: Topology, present: np.ndarray) -> None:
         episodes, users_per_cell = len(present), present.shape[1] // topology.n_cells
@@ -66,7 +66,7 @@ class Schedule:
     def local(self, h: np.ndarray) -> np.ndarray:
         """[episode, bs, cell, antenna] in each BS's order, to the users it believes are served.
 
-        With several users a cell a BS hears nothing from beyond its neighbourhood, and those
+        With several users per cell a BS hears nothing from beyond its neighbourhood, and those
         channels are zero.
         """
         if self._users == 1:

@@ -65,7 +65,7 @@ class Scores:
 
     @property
     def merit(self) -> np.ndarray:
-        """[episode]: the settled rate; with several users a cell, the geometric mean of theirs."""
+        """[episode]: the settled rate; with several users per cell, their geometric mean."""
         if self.user_rate.shape[1] == self.n_cells:
             return self.settled
         return np.exp(over_users(np.log(self.user_rate + 1e-9, dtype=np.float64)))

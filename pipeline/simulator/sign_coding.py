@@ -50,7 +50,7 @@ class ChannelPrior:
         predictor = Predictor.fit(series, _MODEL_NOISE)
         order = max(1, predictor.order)
         covariance = window_covariance(series, order) + _MODEL_NOISE * np.eye(order)
-        first = _log_gain(h[:, 0, np.arange(topology.n_cells)[:, None], topology.order])
+        first = _log_gain(topology.in_own_order(h[:, 0]))
         return cls(predictor, covariance, np.stack([first.mean(0), first.std(0) + 0.5]))
 
 

@@ -26,7 +26,7 @@ def test_an_edit_of_an_inlined_function_is_compiled(tmp_path):
     source, powers = tmp_path / "pipeline/radio/beams/regularised.py", []
     for _ in range(2):
         powers.append(float(subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path)))
-        source.write_text(source.read_text().replace("is_open = gain > 0", "is_open = gain > 100"))
+        source.write_text(source.read_text().replace("where(power > 0.0", "where(power > 9.0"))
     assert powers == [1, 0]
 
 

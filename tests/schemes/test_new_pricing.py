@@ -209,8 +209,8 @@ def test_a_parity_rebuilds_any_one_lost_message(monkeypatch):
     ("name", "network", "named"),
     [
         ("hub_pricing", Network(2, 19), "network.neighbours=all"),
-        ("hub_pricing", Network(2, 3, users_per_cell=2), "one user a cell"),
-        ("wmmse_predicted", Network(2, 3, users_per_cell=2), "one user a cell"),
+        ("hub_pricing", Network(2, 3, users_per_cell=2), "one user per cell"),
+        ("wmmse_predicted", Network(2, 3, users_per_cell=2), "one user per cell"),
         ("ifu", Network(2, 19, neighbours="all"), "does not scale"),
         ("best_response", Network(2, 19, neighbours="all"), "does not scale"),
     ],

@@ -10,12 +10,12 @@ from pipeline.radio.beams.lanes import (
     first_of,
     gather,
     get,
-    imag,
     join,
     spread,
     workspace,
 )
-from pipeline.radio.beams.regularised import solve, work_size
+from pipeline.radio.beams.priced import solve
+from pipeline.radio.beams.regularised import work_size
 from pipeline.radio.beams.wmmse import measure, sum_rate
 
 
@@ -40,9 +40,8 @@ def _try(h: np.ndarray, trials: np.ndarray, values: np.ndarray, memory: np.ndarr
         for first in range(0, len(trials), WIDTH):
             gather(trials, first, cost)
             for i in range(cells):
-                own, noise = after(links, i * cells * n), imag(cost[i])
-                zero, beam = spread(0.0), after(beams, i * n)
-                solve(cells, n, own, i, cost, zero, True, noise, noise, work, beam)
+                own, beam = after(links, i * cells * n), after(beams, i * n)
+                solve(cells, n, own, i, cost, spread(0.0), work, beam)
             measure(cells, n, links, exact, beams, heard)
             total = sum_rate(cells, heard, ones)
             for lane in range(min(WIDTH, len(trials) - first)):

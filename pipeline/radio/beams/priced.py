@@ -1,20 +1,77 @@
 """The beam of a BS that pays a price for the interference it causes."""
 
+from typing import Any
+
 import numpy as np
 
 from pipeline.radio.beams.compiling import kernel, over_rows
 from pipeline.radio.beams.lanes import (
     WIDTH,
     after,
+    anywhere,
     compiled,
     first_of,
     gather,
+    imag,
+    inlined,
     join,
     real,
     scatter,
+    spread,
+    sqrt,
+    where,
     workspace,
 )
-from pipeline.radio.beams.regularised import solve, work_size
+from pipeline.radio.beams.regularised import expand, least_shift, reduce, resolve, work_size
+
+_BISECTIONS = 11
+_SECANT_STEPS = 3
+
+
+@inlined
+def _solve(
+    n_users: int, n: int, size: int, h: Any, own: int, cost: Any, load: Any, work: Any, beam: Any
+) -> Any:
+    reduced = reduce(n_users, n, size, h, own, cost, work)
+    is_open = real(reduced) > 0.0
+    drowned = imag(cost[own]) / where(is_open, real(reduced), 1.0)
+    high = spread(1.0)
+    low = shift = least_shift(imag(reduced), high)
+    first, square, _ = resolve(n, size, work, low + load, 0.0)
+    at_low = power = square * (first - drowned)
+    limited = is_open * (power > 1.0)
+    if anywhere(limited):
+        at_high = spread(0.0)
+        for step in range(_BISECTIONS + _SECANT_STEPS):
+            if step < _BISECTIONS:
+                trial = sqrt(low * high)
+            else:
+                trial = low + (high - low) * (at_low - 1.0) / (at_low - at_high)
+            shift = where(limited, trial, shift)
+            first, square, _ = resolve(n, size, work, shift + load, 0.0)
+            power = square * (first - drowned)
+            over = power > 1.0
+            low, at_low = where(over, shift, low), where(over, power, at_low)
+            high, at_high = where(over, high, shift), where(over, at_high, power)
+    expand(n, size, work, where(limited, 1.0, where(is_open, power, 0.0)), beam)
+    return where(is_open, shift + load, 1.0)
+
+
+@compiled
+def solve(
+    n_users: int, n: int, h: Any, own: int, cost: Any, load: Any, work: Any, beam: Any
+) -> Any:
+    """Write the beam for h[user * n + antenna] at the least feasible λ ≥ load, and return that λ.
+
+    cost[j] is user j's price, plus i times its interference I. With q = h_own^H x for
+    x = (Σ_{j≠own} π_j h_j h_j^H + λ I)⁻¹ h_own, the beam is x √(q − I) / q, or zero if q ≤ I.
+    """
+    # The usual arrays get copies of the code with its loops unrolled.
+    if n == 4 and n_users >= 4:
+        return _solve(n_users, 4, 4, h, own, cost, load, work, beam)
+    if n == 3 and n_users >= 3:
+        return _solve(n_users, 3, 3, h, own, cost, load, work, beam)
+    return _solve(n_users, n, min(n, n_users), h, own, cost, load, work, beam)
 
 
 @compiled
@@ -27,8 +84,8 @@ def _solve_block(
     beam = after(cost, n_users + 1)
     gather(h, first, links)
     gather(costs, first, cost)
-    noise, load, work = real(cost[0]), real(cost[n_users]), after(beam, n + 1)
-    shift = solve(n_users, n, links, 0, cost, load, True, noise, noise, work, beam)
+    cost[0] = join(0.0, real(cost[0]))
+    shift = solve(n_users, n, links, 0, cost, real(cost[n_users]), after(beam, n + 1), beam)
     beam[n] = join(shift, 0.0)
     scatter(beam, found, first)
 

@@ -1,16 +1,14 @@
-"""Compiled solver for beams of the form w ∝ (Σ_j c_j h_j h_j^H + λ I)⁻¹ h, with ‖w‖ ≤ 1.
+"""Compiled parts of beams of the form w ∝ (Σ_{j≠own} c_j h_j h_j^H + λ I)⁻¹ h_own.
 
-Pricing and WMMSE both give such a beam, and differ only in how its length depends on λ. A Lanczos
-reduction that starts from h makes the matrix real and tridiagonal, after which each trial λ costs
-a few real divisions. Every value holds `lanes.WIDTH` problems.
+Pricing and WMMSE both give such a beam, and differ in how its length depends on λ. A Lanczos
+reduction that starts from h_own makes the matrix real and tridiagonal, after which each trial λ
+costs a few real divisions. Every value holds `lanes.WIDTH` problems.
 """
 
 from typing import Any
 
 from pipeline.radio.beams.lanes import (
     after,
-    anywhere,
-    compiled,
     conj,
     imag,
     inlined,
@@ -23,13 +21,10 @@ from pipeline.radio.beams.lanes import (
     where,
 )
 
-_BISECTIONS = 11
-_SECANT_STEPS = 3
-
 
 @inlined
 def work_size(n: int) -> int:
-    """The values of scratch that `solve` needs for n antennas."""
+    """The values of scratch that these functions need for n antennas."""
     return 2 * n * n + 3 * n
 
 
@@ -75,67 +70,46 @@ def _lanczos(n: int, size: int, matrix: Any, trace: Any, basis: Any, band: Any) 
 
 
 @inlined
-def _power(
-    size: int, band: Any, x: Any, shift: Any, gain: Any, priced: bool, a: Any, b: Any
-) -> Any:
-    """‖w‖² at λ = shift. Leaves the direction's coordinates in x, the first of them 1."""
-    inverse, square = 1.0 / (real(band[size - 1]) + shift), spread(1.0)
-    for k in range(size - 2, -1, -1):
-        ratio = imag(band[k]) * inverse
-        x[k + 1] = join(0.0 - ratio, 0.0)
-        square = 1.0 + ratio * ratio * square
-        inverse = 1.0 / (real(band[k]) + shift - imag(band[k]) * ratio)
-    if priced:
-        return square * (inverse - a / gain)
-    length = b * inverse / (1.0 + a * gain * inverse)
-    return gain * square * length * length
-
-
-@inlined
-def _solve(
-    n_users: int,
-    n: int,
-    size: int,
-    h: Any,
-    own: int,
-    cost: Any,
-    load: Any,
-    priced: bool,
-    a: Any,
-    b: Any,
-    work: Any,
-    beam: Any,
-) -> Any:
-    basis = after(work, n * n)
-    band = after(basis, (n + 1) * n)
-    x = after(band, n)
-    gain = norm2(n, after(h, own * n))
-    is_open = gain > 0.0
-    gain = where(is_open, gain, 1.0)
-    amplitude = sqrt(gain)
-    scale = 1.0 / amplitude
+def reduce(n_users: int, n: int, size: int, h: Any, own: int, cost: Any, work: Any) -> Any:
+    """Reduce the matrix of h[user * n + antenna] to `size` rows. Gives ‖h_own‖² + i its trace."""
+    basis, gain = after(work, n * n), norm2(n, after(h, own * n))
+    scale = 1.0 / sqrt(where(gain > 0.0, gain, 1.0))
     for k in range(n):
         basis[k] = h[own * n + k] * scale
     trace = _leakage_matrix(n_users, n, h, own, cost, work)
-    _lanczos(n, size, work, trace, basis, band)
+    _lanczos(n, size, work, trace, basis, _band(n, work))
+    return join(gain, trace)
 
-    high = spread(1.0) if priced else b * amplitude
-    low = shift = 1e-14 * trace + 1e-12 * high + 1e-100  # Stands for 0, and keeps the inverse.
-    power = at_low = _power(size, band, x, low + load, gain, priced, a, b)
-    limited = is_open * (power > 1.0)
-    if anywhere(limited):
-        at_high = spread(0.0)
-        for step in range(_BISECTIONS + _SECANT_STEPS):
-            if step < _BISECTIONS:
-                trial = sqrt(low * high)
-            else:
-                trial = low + (high - low) * (at_low - 1.0) / (at_low - at_high)
-            shift = where(limited, trial, shift)
-            power = _power(size, band, x, shift + load, gain, priced, a, b)
-            over = power > 1.0
-            low, at_low = where(over, shift, low), where(over, power, at_low)
-            high, at_high = where(over, high, shift), where(over, at_high, power)
 
+@inlined
+def least_shift(trace: Any, most: Any) -> Any:
+    """The λ that stands for 0, and keeps the inverse."""
+    return 1e-14 * trace + 1e-12 * most + 1e-100
+
+
+@inlined
+def resolve(n: int, size: int, work: Any, shift: Any, own_term: Any) -> tuple[Any, Any, Any]:
+    """Solve (T + shift I + own_term e₁ e₁ᵀ) x = e₁ for the reduced matrix T, and keep x / x₁.
+
+    Gives x₁, ‖x / x₁‖², and −d‖x‖²/d shift over 2 x₁².
+    """
+    band = _band(n, work)
+    pivot, square, slope = real(band[size - 1]) + shift, spread(1.0), spread(0.0)
+    for k in range(size - 2, -1, -1):
+        inverse = 1.0 / pivot
+        ratio = imag(band[k]) * inverse
+        band[n + k + 1] = join(0.0 - ratio, 0.0)
+        slope = ratio * ratio * (slope + square * square * inverse)
+        square = 1.0 + ratio * ratio * square
+        pivot = real(band[k]) + shift - imag(band[k]) * ratio
+    first = 1.0 / (pivot + own_term)
+    return first, square, slope + square * square * first
+
+
+@inlined
+def expand(n: int, size: int, work: Any, power: Any, beam: Any) -> None:
+    """Write the beam of that power along the last solution of `resolve`."""
+    basis, x = after(work, n * n), after(_band(n, work), n)
     along = square = spread(1.0)
     for m in range(n):
         beam[m] = basis[m]
@@ -144,31 +118,12 @@ def _solve(
         square += along * along
         for m in range(n):
             beam[m] = beam[m] + along * basis[k * n + m]
-    scale = sqrt(where(limited, 1.0, where(power > 0.0, power, 0.0)) / square)
+    scale = sqrt(where(power > 0.0, power, 0.0) / square)
     for m in range(n):
-        beam[m] = where(is_open, beam[m] * scale, join(0.0, 0.0))
-    return where(is_open, shift + load, 1.0)
+        beam[m] = beam[m] * scale
 
 
-@compiled
-def solve(
-    n_users: int,
-    n: int,
-    h: Any,
-    own: int,
-    cost: Any,
-    load: Any,
-    priced: bool,
-    a: Any,
-    b: Any,
-    work: Any,
-    beam: Any,
-) -> Any:
-    """Write the beam for h[user * n + antenna] at the least feasible λ ≥ load, and return that λ.
-
-    With x = (Σ_{j≠own} cost_j h_j h_j^H + λ I)⁻¹ h_own and q = h_own^H x, the beam is
-    x √(q − a) / q if `priced` (zero if q ≤ a), and x b / (1 + a q) otherwise.
-    """
-    if n == 4 and n_users >= 4:  # The usual array gets a copy of the code with its loops unrolled.
-        return _solve(n_users, 4, 4, h, own, cost, load, priced, a, b, work, beam)
-    return _solve(n_users, n, min(n, n_users), h, own, cost, load, priced, a, b, work, beam)
+@inlined
+def _band(n: int, work: Any) -> Any:
+    """Scratch holds the matrix, n + 1 vectors of the basis, the band, and the solution."""
+    return after(work, (2 * n + 1) * n)

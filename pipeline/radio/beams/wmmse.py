@@ -31,14 +31,20 @@ from pipeline.radio.beams.lanes import (
     where,
     workspace,
 )
-from pipeline.radio.beams.regularised import solve, work_size
+from pipeline.radio.beams.regularised import expand, least_shift, reduce, resolve, work_size
+
+_NORM_TOLERANCE = 1e-6
+"""Of a beam before it is scaled to the power limit. The rate errs by about its square."""
+_NEWTON_STEPS = 50
 
 
 @compiled
 def measure(cells: int, n: int, h: Any, error: Any, beams: Any, heard: Any) -> None:
     """Fill heard[user] with the signal, and as its imaginary part the interference plus noise."""
-    if n == 4:  # Unrolled, as in `solve`.
+    if n == 4:  # The usual arrays get copies of the code with its loops unrolled.
         _measure(cells, 4, h, error, beams, heard)
+    elif n == 3:
+        _measure(cells, 3, h, error, beams, heard)
     else:
         _measure(cells, n, h, error, beams, heard)
 
@@ -79,6 +85,34 @@ def _extrapolate(cells: int, n: int, best: Any, before: Any, momentum: Any, tria
 
 
 @inlined
+def _respond(
+    cells: int, n: int, size: int, h: Any, own: int, cost: Any, terms: Any, work: Any, beam: Any
+) -> None:
+    """w = b (Σ_j cost_j h_j h_j^H + (load + λ) I)⁻¹ h_own, at the least λ ≥ 0 with ‖w‖ ≤ 1.
+
+    `terms` is b + i load. 1 / ‖w‖ is concave and nearly linear in λ, so Newton's method converges
+    from anywhere. It starts from the last step's λ, which is the imaginary part of cost[own].
+    """
+    reduced = reduce(cells, n, size, h, own, cost, work)
+    pull, own_term = real(terms) * sqrt(real(reduced)), real(cost[own]) * real(reduced)
+    least = least_shift(imag(reduced), pull)
+    shift = imag(cost[own])
+    for _ in range(_NEWTON_STEPS):
+        limited = shift > least
+        shift = where(limited, shift, least)
+        first, square, slope = resolve(n, size, work, shift + imag(terms), own_term)
+        excess = pull * first * sqrt(square) - 1.0
+        off = where(limited, excess * excess > _NORM_TOLERANCE**2, excess > _NORM_TOLERANCE)
+        if not anywhere(off):
+            break
+        shift = where(off, shift + excess * square / slope, shift)
+    cost[own] = join(real(cost[own]), limited * shift)
+    expand(
+        n, size, work, where(limited + (excess > 0.0), 1.0, (1.0 + excess) * (1.0 + excess)), beam
+    )
+
+
+@compiled
 def _step(
     cells: int,
     n: int,
@@ -93,15 +127,20 @@ def _step(
     """The beams that follow from what the users hear."""
     for j in range(cells):
         signal, noise = real(heard[j]), imag(heard[j])
-        cost[j] = join(real(weight[j]) * signal / (noise * (signal + noise)), 0.0)
+        cost[j] = join(real(weight[j]) * signal / (noise * (signal + noise)), imag(cost[j]))
     for i in range(cells):
         load = spread(0.0)
         for j in range(cells):
             if j != i:
                 load += real(cost[j]) * real(error[i * cells + j])
-        pull = real(weight[i]) * sqrt(real(heard[i])) / imag(heard[i])
+        terms = join(real(weight[i]) * sqrt(real(heard[i])) / imag(heard[i]), load)
         own, beam = after(h, i * cells * n), after(beams, i * n)
-        solve(cells, n, own, i, cost, load, False, real(cost[i]), pull, work, beam)
+        if n == 4 and cells >= 4:
+            _respond(cells, 4, 4, own, i, cost, terms, work, beam)
+        elif n == 3 and cells >= 3:
+            _respond(cells, 3, 3, own, i, cost, terms, work, beam)
+        else:
+            _respond(cells, n, min(n, cells), own, i, cost, terms, work, beam)
 
 
 @compiled
@@ -142,6 +181,8 @@ def _climb(
             if row.max() < 0:
                 return
             measure(cells, n, h, error, best, heard)
+            for j in range(cells):
+                cost[j] = where(ended, join(0.0, 0.0), cost[j])
             reached = where(ended, sum_rate(cells, heard, weight), reached)
             streak, last_rise, steps = (
                 streak * (1.0 - ended),

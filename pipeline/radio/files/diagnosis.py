@@ -27,7 +27,7 @@ def describe(channels: Channels, system: System) -> str:
         "Slots": f"{channels.slots}",
         "BSs (N_C)": f"{channels.n_cells}",
         "Antennas (N_T)": f"{channels.n_antennas}",
-        "Users a cell": f"{'up to ' * channels.topology.uneven}{channels.users_per_cell}",
+        "Users per cell": f"{'up to ' * channels.topology.uneven}{channels.users_per_cell}",
         "Subcarriers": f"{channels.subcarriers}",
         "Slot-to-slot correlation": ", ".join(
             f"{r:.4f} at lag {lag}" for lag, r in _correlation(h).items()

@@ -81,7 +81,9 @@ def _headline(networks: Sequence[Evaluation]) -> str:
         f"Settled gain over Max-SLNR by (N_T, N_C) at {powers} dBm, with 95% intervals over "
         f"{scored}."
     )
-    return f"{markdown(['Scheme', 'Bits a slot', *(n.label for n in networks)], body)}\n\n{caption}"
+    return (
+        f"{markdown(['Scheme', 'Bits per slot', *(n.label for n in networks)], body)}\n\n{caption}"
+    )
 
 
 def _all_schemes(networks: Sequence[Evaluation]) -> str:
@@ -181,7 +183,7 @@ def _fewest_bits(results: Path) -> str:
             budgets = _span([each[0] for each in shares], "bits_per_slot")
             where = f"{escape(', '.join(point))}: " if point else ""
             lines.append(
-                f"{where}Over budgets of {budgets} bits a slot, `{name}` "
+                f"{where}Over budgets of {budgets} bits per slot, `{name}` "
                 f"{'first reaches' if reached else 'does not reach'} the mean rate of `wmmse` on "
                 f"the same episodes{'' if reached else '. It comes closest'} at {once} bits "
                 f"({unicast} if counted for each receiver), with {share:.0%} of its gain over "

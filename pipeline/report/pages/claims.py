@@ -190,8 +190,8 @@ CLAIMS = (
         _gap_grows,
     ),
     Claim(
-        "N_C bits a slot, fewer than IFU-selection",
-        "Broadcast / unicast bits a slot, against those of `ifu`. The broadcast count is at most "
+        "N_C bits per slot, fewer than IFU-selection",
+        "Broadcast / unicast bits per slot, against those of `ifu`. The broadcast count is at most "
         "N_C, and both counts are below `ifu`'s. Weaker form: the second condition alone.",
         _few_bits,
     ),
