@@ -3,10 +3,13 @@ PYTHON ?= python3
 SECTORED := $(findstring channel=um,$(ARGS))
 NETWORK ?= $(if $(SECTORED),nt4_nc21,nt3_nc6)
 WORKERS ?= --numprocesses=auto --maxprocesses=4 --dist=worksteal
-SWEEPS ?= $(basename $(notdir $(wildcard sweeps/*.yaml)))
+# The longest start first, so that no core waits long for another at the end.
+LONG := algorithm_1 ablation open_choices seeds cells
+SWEEPS ?= $(LONG) $(filter-out $(LONG),$(sort $(basename $(notdir $(wildcard sweeps/*.yaml)))))
 
 BIN := .venv/bin
 READY := .venv/.ready
+PUBLISH := $(BIN)/python -m pipeline.experiment.publishing $(if $(JOBS),--jobs $(JOBS))
 QUICK := network=$(NETWORK) $(if $(SECTORED),agent.episodes=1280,data.test=2000 agent.episodes=4000)
 
 # DVC's stages run the first `python` on the PATH.
@@ -14,7 +17,7 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 export MLFLOW_DISABLE_TELEMETRY := true
 export MLFLOW_MODEL_CATALOG_URI :=
 
-.PHONY: run lint test test-all repro sweeps ui bench
+.PHONY: run lint test test-all repro publish sweeps ui bench
 
 run: $(READY)
 	$(BIN)/python -m pipeline.generate $(QUICK) $(ARGS)
@@ -35,7 +38,11 @@ test-all: lint
 	$(BIN)/python -m pytest $(WORKERS)
 
 repro: $(READY)
-	$(BIN)/python -m dvc repro $(ARGS)
+	$(if $(ARGS),$(BIN)/python -m dvc repro $(ARGS),$(PUBLISH))
+
+publish: $(READY)
+	$(PUBLISH) $(filter-out $(SKIP),$(SWEEPS))
+	$(BIN)/python -m benchmarks.run --changed
 
 # Publishes each sweep in results/sweeps. `make repro` then brings the docs up to date.
 sweeps: $(READY)

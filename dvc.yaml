@@ -9,7 +9,7 @@ vars:
       nt4_nc6: {overrides: network=nt4_nc6, input: conf/network/nt4_nc6.yaml}
       nt4_nc7: {overrides: network=nt4_nc7, input: conf/network/nt4_nc7.yaml}
   - scoring: >-
-      "schemes=[all]" "powers_dbm=[27,28,29,30,31,32,33]"
+      "schemes=[all]" "powers_dbm=[27,28,29,30,31,32,33]" power_episodes=1000 wmmse_episodes=1000
   - umi: >-
       network=nt4_nc21 channel=umi agent.episodes=2560 out=results/umi
       "schemes=[local_pricing,dqn,pricing,learned_pricing,adaptive_pricing,wmmse]"
@@ -167,7 +167,7 @@ stages:
     cmd: >-
       ${configure} --run figures network=nt4_nc7 out=results
       "runs=[results/nt3_nc6,results/nt3_nc7,results/nt4_nc6,results/nt4_nc7]"
-      "pages=[README.md,docs/results.md]"
+      "pages=[README.md,docs/results.md,docs/tables.md]"
     deps:
       - pipeline/figures.py
       - pipeline/report
@@ -179,6 +179,9 @@ stages:
       - results/nt4_nc6/tables
       - results/nt4_nc7/metrics.json
       - results/nt4_nc7/tables
+      - results/umi/metrics.json
+      - results/umi/tables
+      - results/munich
       - results/sweeps
     outs:
       - results/figures: {cache: false, persist: true}
@@ -191,6 +194,8 @@ plots:
         results/nt3_nc7/dqn_curve.csv: validation_gain
         results/nt4_nc6/dqn_curve.csv: validation_gain
         results/nt4_nc7/dqn_curve.csv: validation_gain
+  - results/figures/gain_vs_slot.png
+  - results/figures/gain_vs_power.png
   - results/figures/rate_vs_slot.png
   - results/figures/rate_vs_power.png
   - results/figures/bits_vs_slot.png

@@ -1,1 +1,1 @@
-"""Speed, memory and accuracy against stated targets: `python -m benchmarks.run`."""
+"""Speed, memory and accuracy: `python -m benchmarks.run`."""

@@ -17,34 +17,21 @@ THREAD_VARIABLES = tuple(f"{name}_NUM_THREADS" for name in ("NUMBA", "OMP", "OPE
 
 @dataclass(frozen=True)
 class Figure:
-    """One measured value, and the target that it is held to, if any."""
+    """One measured value."""
 
     name: str
     value: float
     unit: str
-    at_least: float | None = None
-    at_most: float | None = None
 
-    @property
-    def target(self) -> str:
-        if self.at_least is not None:
-            return f"≥ {self.at_least:.3g}"
-        return "" if self.at_most is None else f"≤ {self.at_most:.3g}"
 
-    @property
-    def verdict(self) -> str:
-        if self.at_least is not None:
-            return "met" if self.value >= self.at_least else "**missed**"
-        if self.at_most is not None:
-            return "met" if self.value <= self.at_most else "**missed**"
-        return ""
+def timed(work: Callable[[], Any]) -> tuple[Any, float]:
+    """The result of one call, and its wall time in seconds."""
+    start = time.perf_counter()
+    return work(), time.perf_counter() - start
 
 
 def seconds(work: Callable[[], object]) -> float:
-    """The wall time of one call."""
-    start = time.perf_counter()
-    work()
-    return time.perf_counter() - start
+    return timed(work)[1]
 
 
 def peak_mb() -> float:

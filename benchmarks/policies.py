@@ -9,6 +9,9 @@ from pipeline.radio.channels import Channels
 from pipeline.radio.drawing import draw_channels
 from pipeline.settings import Agent, Channel, Model, Network, System
 
+BRIEFLY = 64
+"""Training episodes. Longer training leaves a policy's running time alike."""
+
 
 def episodes_of(n_cells: int, count: int, split: str = "test", slots: int = 50) -> Channels:
     """Default channels with four antennas."""
@@ -27,7 +30,7 @@ def settings_of(scheme: str) -> tuple[Model, Agent]:
 
 
 def trained(scheme: str, episodes: int, folder: Path) -> Path:
-    """The checkpoint of a short run at (4,7). Longer training leaves its running time alike."""
+    """The checkpoint of a short run at (4,7)."""
     model, agent = settings_of(scheme)
     checkpoint = folder / f"{scheme}.safetensors"
     data = episodes_of(7, episodes, "train"), episodes_of(7, 1, "validation")

@@ -17,13 +17,17 @@ from tabulate import tabulate
 from benchmarks.measure import ROOT, Figure, isolated
 from pipeline.errors import InputError, readable, require
 from pipeline.records import write_text
+from pipeline.schemes.table import SCHEMES
+from pipeline.sources import source_digest
 
 FORMAT_VERSION = 1
 SECTIONS = {
     "table": ("table.measure", "Gain table at (4,7)"),
+    "wmmse": ("wmmse.measure", "WMMSE at (4,7)"),
     "training": ("training.measure", "Training the seven-layer DQN at (4,7)"),
     "scoring": ("scoring.episodes", "Scoring `dqn` at (4,7)"),
-    "decisions": ("scoring.decisions", "One BS's decision, 4 antennas"),
+    "decisions": ("decisions.distributed", "One BS's decision, 4 antennas"),
+    "hub": ("decisions.hub", "The decisions of `hub_pricing`"),
     "cells": ("scoring.cells", "Scoring `learned_pricing` on large networks, 4 antennas"),
     "startup": ("commands.startup", "Start-up"),
     "sweep": ("commands.sweep", "`+sweep=power launcher=local`"),
@@ -34,6 +38,15 @@ _BLOCK = re.compile(r"(<!-- begin benchmarks -->\n).*?(<!-- end benchmarks -->)"
 def _measure(name: str, quick: bool) -> list[Figure]:
     module, function = SECTIONS[name][0].split(".")
     return list(getattr(importlib.import_module(f"benchmarks.{module}"), function)(quick))
+
+
+def code_of(name: str) -> str:
+    """A hash of the section's code, and of all that it imports or starts."""
+    module = SECTIONS[name][0].partition(".")[0]
+    schemes = [f"pipeline.{row.code.partition(':')[0]}" for row in SCHEMES.values()]
+    unseen = {"commands": ["pipeline.train"], "decisions": schemes, "scoring": schemes}
+    modules = [f"benchmarks.{module}", *unseen.get(module, [])]
+    return source_digest(*modules, within=("benchmarks.", "pipeline."))
 
 
 def _machine() -> str:
@@ -48,10 +61,10 @@ def _machine() -> str:
 
 def _table(section: dict[str, Any]) -> str:
     body = []
-    for figure in (Figure(**fields) for fields in section["figures"]):
-        value = f"{figure.value:,.0f}" if abs(figure.value) >= 100 else f"{figure.value:.3g}"
-        body.append([figure.name, f"{value} {figure.unit}", figure.target, figure.verdict])
-    return tabulate(body, ["Measure", "Result", "Target", "Verdict"], "pipe", disable_numparse=True)
+    for figure in section["figures"]:
+        value = format(figure["value"], ",.0f" if abs(figure["value"]) >= 100 else ".3g")
+        body.append([figure["name"], f"{value} {figure['unit']}"])
+    return tabulate(body, ["Measure", "Result"], "pipe", disable_numparse=True)
 
 
 def read_results(path: Path) -> dict[str, Any]:
@@ -84,16 +97,20 @@ def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks.run", description=__doc__)
     parser.add_argument("sections", nargs="*", help=f"of {', '.join(SECTIONS)}; default: not sweep")
     parser.add_argument("--quick", action="store_true", help="tiny sizes; nothing is written")
+    parser.add_argument("--changed", action="store_true", help="all whose code has changed")
     arguments = parser.parse_args()
     names = arguments.sections or [name for name in SECTIONS if name != "sweep"]
     results = ROOT / "results" / "benchmarks.json"
     try:
-        read_results(results)
+        before = read_results(results)
         for name in names:
             require(name in SECTIONS, f"There is no section {name}: use {', '.join(SECTIONS)}.")
     except InputError as error:
         parser.error(str(error))
-    if os.getloadavg()[0] > 1:
+    if arguments.changed:
+        names = arguments.sections or list(SECTIONS)
+        names = [name for name in names if before.get(name, {}).get("code") != code_of(name)]
+    if names and os.getloadavg()[0] > 1:
         print("The machine has been busy in the last minute. Times need an idle one.")
 
     for name in names:
@@ -101,7 +118,8 @@ def main() -> None:
         # The table's section switches between one thread and two by itself.
         threads = 2 if name == "table" else 1
         figures = isolated(_measure, name, arguments.quick, numba_threads=threads)
-        section = {"machine": _machine(), "figures": [asdict(figure) for figure in figures]}
+        measured = [asdict(figure) for figure in figures]
+        section = {"machine": _machine(), "code": code_of(name), "figures": measured}
         spent_s = time.perf_counter() - start
         print(f"\n{SECTIONS[name][1]} ({spent_s:.0f} s)\n\n{_table(section)}", flush=True)
         if not arguments.quick:

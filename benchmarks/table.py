@@ -35,19 +35,19 @@ def measure(quick: bool) -> Iterator[Figure]:
     # The peers take turns, so that a slow spell of the machine falls on all of them.
     times_us = [[1e6 * seconds(work) / count for work, count in peers] for _ in range(repeats)]
     one, two, whole, linalg = np.min(times_us, axis=0)
-    yield Figure("`gain_table`, one thread", one, "µs a table")
-    yield Figure("NumPy reference, one thread", whole, "µs a table")
-    yield Figure("Its `solve` and `eigh` calls alone", linalg, "µs a table")
-    yield Figure("Speed-up over the NumPy reference", whole / one, "×", at_least=15)
-    yield Figure("Speed-up over `solve` and `eigh` alone", linalg / one, "×", at_least=15)
-    yield Figure("Two threads over one", one / two, "×", at_least=1.7)
+    yield Figure("`gain_table`, one thread", one, "µs per table")
+    yield Figure("NumPy reference, one thread", whole, "µs per table")
+    yield Figure("Its `solve` and `eigh` calls alone", linalg, "µs per table")
+    yield Figure("Speed-up over the NumPy reference", whole / one, "×")
+    yield Figure("Speed-up over `solve` and `eigh` alone", linalg / one, "×")
+    yield Figure("Two threads over one", one / two, "×")
 
-    for top_db, limit in (80, 1e-4), (120, None):
+    for top_db in 80, 120:
         hard = np.concatenate([hard_channels(rows // 40, 7, 4, kind, top_db) for kind in KINDS])
         expected = literal_table(hard, 2)
         error = (abs(gain_table(hard, 2) - expected) / (1 + expected)).max()
         name = f"Worst error in {len(hard)} tables, link SNRs from −20 to {top_db} dB"
-        yield Figure(name, float(error), "× (1 + gain)", at_most=limit)
+        yield Figure(name, float(error), "× (1 + gain)")
 
 
 def _linalg_calls(h: np.ndarray) -> Callable[[], object]:

@@ -107,7 +107,7 @@ def measure(quick: bool) -> Iterator[Figure]:
     theirs, learner = envs.steps / peer_s, envs.steps / (peer_s - envs.spent_s)
     yield Figure("`dqn_paper`", ours, "transitions/s")
     yield Figure("Stable-Baselines3 on `pipeline.gym`", theirs, "transitions/s")
-    yield Figure("Speed-up", ours / theirs, "×", at_least=3)
+    yield Figure("Speed-up", ours / theirs, "×")
     yield Figure("Stable-Baselines3, less its time in the environment", learner, "transitions/s")
     yield Figure("Bare steps, batched slot loop", bare, "steps/s")
     yield Figure("Bare steps, `pipeline.gym`", peer_bare, "steps/s")

@@ -1,5 +1,5 @@
 # The policies are the packaged ones, trained on UMi at 30 dBm.
-title: Gain on TR 38.901 channels, 21 sectors
+title: TR 38.901 channels, 21 sectors with six neighbours each
 overrides:
   - network=nt4_nc21
   - channel=umi,uma
@@ -7,5 +7,4 @@ overrides:
   - schemes=[local_pricing,dqn,pricing,learned_pricing,adaptive_pricing,wmmse]
   - checkpoints.dqn=pretrained
   - checkpoints.learned_pricing=pretrained
-  - wmmse_episodes=100
-figure: {x: channel, y: gain}
+figure: {x: channel, y: gain, table: silenced}

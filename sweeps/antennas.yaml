@@ -1,4 +1,4 @@
-# With one user a cell, a large array can null nearly every user by itself.
+# With one user per cell, a large array can null nearly every user by itself.
 title: Gain against the size of the array, on 21 sectors of UMi
 overrides:
   - network=nt4_nc21
@@ -10,4 +10,4 @@ overrides:
   - episodes=20
   - schemes=[local_pricing,pricing,wmmse]
   - scheme.pricing.coding=delta
-figure: {x: network.n_antennas, y: [gain, rate], log_x: true}
+figure: {x: network.n_antennas, y: gain, table: rate, log_x: true}

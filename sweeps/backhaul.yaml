@@ -5,11 +5,10 @@ overrides:
   - schemes=[local_pricing,ifu,dqn,pricing,learned_pricing,adaptive_pricing,hub_pricing,wmmse_predicted]
   - scheme.wmmse_predicted.age_slots=0
   - episodes=300
-  - wmmse_episodes=300
 variants:
   delay: ["backhaul.delay_slots=0,1,2,4,8,20"]
   loss: ["backhaul.loss=0,0.05,0.2,0.5"]
 training:
   - backhaul.delay_slots=0
   - backhaul.loss=0
-figure: {x: [backhaul.delay_slots, backhaul.loss], y: gain}
+figure: {x: [backhaul.delay_slots, backhaul.loss], y: gain, table: [gain_over_local, bits_per_slot]}

@@ -1,27 +1,27 @@
 # Only the pricing schemes can adapt to a budget. learned_pricing is trained once, at N_C bits.
 title: Gain against backhaul bits
 overrides:
-  - network=nt4_nc7
+  - network=nt3_nc6,nt4_nc7
   - episodes=500
-  - wmmse_episodes=500
 variants:
   fixed:
-    - schemes=[local_pricing,ifu,dqn_paper,dqn_td,dqn,best_response,wmmse,wmmse_best]
+    - schemes=[local_pricing,ifu,dqn_paper,dqn_td,dqn,wmmse,wmmse_best]
   budget:
     - schemes=[pricing,learned_pricing]
-    - backhaul.bits=0,1,2,3,4,7,14,28,56
+    - backhaul.bits=0,1,2,4,7,14,28,56
   one bit each:  # With no bits, this is what the user's report alone is worth.
     - schemes=[local_pricing,adaptive_pricing]
     - backhaul.bits=0,1,2,4,7
   hub:
-    - schemes=[hub_pricing,wmmse]
-    - backhaul.bits=7,14,28,42,56,70,112
+    - network=nt3_nc6,nt3_nc7,nt4_nc6,nt4_nc7
+    - schemes=[local_pricing,hub_pricing,wmmse]
+    - backhaul.bits=7,14,21,30,42,56,84
   delta coding:  # Where learned_pricing starts.
     - schemes=[pricing]
     - scheme.pricing.coding=delta
     - scheme.pricing.prediction=1
     - scheme.pricing.shrinkage=0.08
-    - backhaul.bits=1,2,3,4,7,14,28,56
+    - backhaul.bits=1,2,4,7,14,28,56
 training:
   - backhaul.bits=null
 figure: {x: bits_per_slot, y: gain, log_x: true}

@@ -1,4 +1,4 @@
-title: Proportional fairness with three users a sector, on UMi
+title: Proportional fairness with three users per sector, on UMi
 overrides:
   - network=nt4_nc21
   - channel=umi
@@ -9,5 +9,5 @@ overrides:
   - schemes=[local_pricing,adaptive_pricing]
 variants:
   six neighbours: []
-  all: [network.neighbours=all]
-figure: {x: variant, y: [gain, gain_geomean, rate_p5, silenced]}
+  all hear all: [network.neighbours=all]
+figure: {x: variant, y: [gain, gain_geomean], table: [rate_p5, silenced]}

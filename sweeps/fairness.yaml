@@ -1,5 +1,5 @@
-# The policies are those for one user a cell: the fairness weights reach them as inputs.
-title: Ten users a cell
+# The policies are those for one user per cell: the fairness weights reach them as inputs.
+title: Ten users per cell
 overrides:
   - network=nt4_nc7
   - network.users_per_cell=10
@@ -15,4 +15,4 @@ training:
   - network.users_per_cell=1
   - channel.slots=50
   - scheduler.kind=proportional_fair
-figure: {x: variant, y: [sum_rate, rate_geomean, rate_p5, jain]}
+figure: {x: variant, y: [gain, gain_geomean], table: [sum_rate, rate_geomean, rate_p5, jain]}

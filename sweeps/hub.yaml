@@ -5,5 +5,5 @@ overrides:
   - episodes=200
 variants:
   20 km/h: [channel.speed_kmh=20, "backhaul.bits=84,168,336"]
-  UMi: [channel=umi, "backhaul.bits=42,84,168"]
-figure: {x: backhaul.bits, y: gain, log_x: true}
+  3GPP UMi, 7 sites: [channel=umi, "backhaul.bits=21,42,84,168"]
+figure: {x: backhaul.bits, y: gain, log_x: true, table: gain_over_wmmse}

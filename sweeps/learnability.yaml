@@ -1,5 +1,5 @@
 # Why the paper's DQN stays at Max-SLNR at (4, 7). Each variant keeps the help of those above it.
-title: What the paper's network needs to learn at (4, 7)
+title: What the paper's network needs in order to learn, with 4 antennas and 7 cells
 cumulative: true
 overrides:
   - network=nt4_nc7

@@ -6,5 +6,7 @@ overrides:
 variants:
   six fixed by the map: []
   the strongest, six at a time: [network.neighbours=all, scheme.adaptive_pricing.receivers=6]
-  all: [network.neighbours=all]
-figure: {x: variant, y: [gain, silenced]}
+  all hear all:
+    - network.neighbours=all
+    - schemes=[local_pricing,adaptive_pricing,hub_pricing,wmmse,wmmse_best]
+figure: {x: variant, y: gain, table: [bits_per_slot, bits_per_slot_unicast, silenced]}

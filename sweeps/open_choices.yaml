@@ -7,8 +7,8 @@ overrides:
 variants:
   our choices: []
   batches of 128: [agent.batch=128, agent.transitions_per_update=128, agent.target_period=2000]
-  target copy every 20: [agent.target_period=20]
-  epsilon from 0.2: [agent.epsilon_start=0.2]
+  target copied every 20 updates: [agent.target_period=20]
+  exploration from 0.2: [agent.epsilon_start=0.2]
   linear gains: [model.log_gains=false]
-  (4, 7), 60,000 episodes: [network=nt4_nc7, agent.episodes=60000]
+  4 antennas, 7 cells, 60,000 episodes: [network=nt4_nc7, agent.episodes=60000]
 figure: {x: variant, y: [gain, gain_first_round], schemes: [dqn_paper]}

@@ -1,9 +1,9 @@
 # A policy is trained at each power. `dvc repro` instead scores one policy at all of them.
-title: Rate against transmit power
+title: Gain against transmit power
 overrides:
   - power_dbm=27,28,29,30,31,32,33
   - schemes=[local_pricing,beta_random,ifu,dqn]
   - agent.episodes=2000
   - data.validation=200
   - episodes=1000
-figure: {x: power_dbm}
+figure: {x: power_dbm, y: gain, table: rate}

@@ -5,7 +5,6 @@ overrides:
   - data.seed=0
   - episodes=2000
 variants:
-  (3, 6): [network=nt3_nc6, "schemes=[local_pricing,dqn_paper,dqn]"]
-  (3, 7): [network=nt3_nc7, "schemes=[local_pricing,dqn]"]
-  (4, 7): [network=nt4_nc7, "schemes=[local_pricing,dqn,learned_pricing]"]
+  3 antennas, 6 cells: [network=nt3_nc6, "schemes=[local_pricing,dqn_paper,dqn_td,dqn,learned_pricing]"]
+  4 antennas, 7 cells: [network=nt4_nc7, "schemes=[local_pricing,dqn,learned_pricing]"]
 figure: {x: seed, y: gain}

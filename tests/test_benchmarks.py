@@ -1,39 +1,63 @@
 import json
+import re
 import subprocess
 import sys
 from dataclasses import asdict
 
+import numpy as np
 import pytest
+import torch
 
+from benchmarks import run
 from benchmarks.measure import ROOT, Figure
 from benchmarks.run import SECTIONS, read_results, record
+from benchmarks.wmmse import batched_wmmse
+from pipeline.api import Channel, Network, System, draw_channels
 from pipeline.errors import InputError
+from pipeline.radio import slnr_beams
+from pipeline.radio.beams.wmmse import wmmse_beams
+from pipeline.radio.rates import link_gains, rates
+from pipeline.settings import WmmseOptions
 
 
 def section(*figures):
     return {"machine": "Abacus", "figures": [asdict(figure) for figure in figures]}
 
 
-@pytest.mark.parametrize(
-    ("value", "target", "verdict"),
-    [
-        (3, {"at_least": 3}, "met"),
-        (2.9, {"at_least": 3}, "**missed**"),
-        (3.1, {"at_most": 3}, "**missed**"),
-        (float("nan"), {"at_most": 3}, "**missed**"),
-        (1, {}, ""),
-    ],
-)
-def test_verdict(value, target, verdict):
-    assert Figure("speed", value, "×", **target).verdict == verdict
+@pytest.mark.parametrize("size", [(4, 7), (3, 6), (5, 3)])
+def test_the_batched_peers_of_wmmse_reach_the_rates_of_the_kernel(size):
+    channels = draw_channels(Network(*size), Channel(slots=1), 12)
+    h = channels.read()[:, 0].astype(complex) * System().amplitude
+    start = slnr_beams(channels.topology.in_own_order(h), 0)
+    options = WmmseOptions(max_iterations=30)  # Later, rounding may lead to another summit.
+    ours = wmmse_beams(h, np.ones(h.shape[:2]), start, options.tolerance, options.max_iterations)
+    expected = rates(link_gains(h, ours)).sum(-1)
+    assert (expected > rates(link_gains(h, start)).sum(-1)).all()
+    for xp in np, torch:
+        beams = np.asarray(batched_wmmse(xp.asarray(h), xp.asarray(start), options, xp))
+        assert rates(link_gains(h, beams)).sum(-1) == pytest.approx(expected, rel=1e-4)
+
+
+def test_only_sections_whose_code_changed_are_run_again(tmp_path, monkeypatch):
+    (tmp_path / "docs").mkdir()
+    (tmp_path / "docs" / "performance.md").touch()
+    ran = []
+    monkeypatch.setattr(run, "ROOT", tmp_path)
+    monkeypatch.setattr(run, "isolated", lambda _, name, *rest, **threads: ran.append(name) or [])
+    monkeypatch.setattr(sys, "argv", ["run", "--changed"])
+    run.main()
+    code_of = run.code_of
+    monkeypatch.setattr(run, "code_of", lambda name: "edited" if name == "hub" else code_of(name))
+    run.main()
+    assert ran == [*SECTIONS, "hub"]
 
 
 def test_a_section_replaces_only_itself(tmp_path):
     results, page = tmp_path / "benchmarks.json", tmp_path / "performance.md"
     page.write_text((ROOT / "docs" / "performance.md").read_text("utf-8"), "utf-8")
-    record("startup", section(Figure("First try", 2, "s", at_most=1.5)), results, page)
-    record("table", section(Figure("Other", 41, "×", at_least=15)), results, page)
-    record("startup", section(Figure("Second try", 1, "s", at_most=1.5)), results, page)
+    record("startup", section(Figure("First try", 2, "s")), results, page)
+    record("table", section(Figure("Other", 41, "×")), results, page)
+    record("startup", section(Figure("Second try", 1, "s")), results, page)
     text = page.read_text("utf-8")
     assert "First try" not in text
     assert text.index("Abacus") < text.index("41 ×") < text.index("Second try")
@@ -54,4 +78,4 @@ def test_each_section_runs(name):
         pytest.importorskip("stable_baselines3")
     command = [sys.executable, "-m", "benchmarks.run", "--quick", name]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True)
-    assert "met" in done.stdout or "missed" in done.stdout
+    assert re.search(r"\| [\d.,]+ \S", done.stdout) and "nan" not in done.stdout

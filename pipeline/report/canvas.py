@@ -16,11 +16,15 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from pipeline.records import atomic_path
 from pipeline.schemes.table import SCHEMES
 
+MAX_LINES = 6
+"""In one panel, besides the line at zero."""
+_LOSS_ROOM = 0.3
+"""The room that losses may take on an axis of gains, as a share of the room for gains."""
 _MARKERS = "osD^vPX<>p"
 _SETTINGS = {
     "font.family": "DejaVu Sans",  # Shipped with matplotlib, so figures match across machines.
@@ -29,7 +33,7 @@ _SETTINGS = {
     "axes.formatter.useoffset": False,
     "axes.grid": True,
     "grid.color": "0.92",
-    "lines.markersize": 4.5,
+    "lines.markersize": 5.5,
     "lines.linewidth": 1.3,
     "legend.fontsize": 8,
 }
@@ -57,6 +61,9 @@ class Style:
     @property
     def band(self) -> dict[str, Any]:
         return {"color": self.colour, "alpha": 0.18, "linewidth": 0}
+
+
+_SQUEEZED = Style("Shorter scale for losses", "#F6ECE8", "")
 
 
 def scheme_style(name: str) -> Style:
@@ -117,7 +124,7 @@ class Canvas:
             # Staggered, so that series which coincide all stay visible.
             step = len(x) // 5
             keywords = {"markevery": (2 * len(axes.lines) % step, step), **keywords}
-        keywords = style.keywords | keywords
+        keywords = style.keywords | {"markersize": 8 if len(x) == 1 else None} | keywords
         sns.lineplot(x=x, y=y, estimator=None, sort=False, legend=False, ax=axes, **keywords)
         if ci95 is not None:
             half = np.asarray(ci95, dtype=float)
@@ -125,7 +132,7 @@ class Canvas:
                 axes.errorbar(x, y, half, color=style.colour, linewidth=0.8)
             else:
                 axes.fill_between(x, y - half, y + half, **style.band)
-        self.enter(style, linestyle=style.dashes if len(x) > 1 else "")
+        self.enter(style, linestyle=style.dashes if len(x) > 1 else "", markersize=6)
 
     def level(self, axes: Axes, style: Style, y: float, ci95: float | None) -> None:
         """A horizontal line across the panel, in its 95% band."""
@@ -133,6 +140,27 @@ class Canvas:
         if ci95 is not None and ci95 > 0:
             axes.axhspan(y - ci95, y + ci95, **style.band)
         self.enter(style, marker="")
+
+    def gain_axis(self, axes: Axes, along: str = "y") -> None:
+        """Mark zero. Losses that would flatten the gains get a shaded band and a shorter scale."""
+        across, span = (
+            (axes.axhline, axes.axhspan) if along == "y" else (axes.axvline, axes.axvspan)
+        )
+        across(0, color="0.45", linewidth=0.7, zorder=1.5)
+        low, high = getattr(axes, f"get_{along}lim")()
+        drawn = np.concatenate([line.get_xydata() for line in axes.lines])[:, "xy".index(along)]
+        best = np.nanmax(drawn)
+        if best < 1 or -np.nanmin(drawn) < 2 * _LOSS_ROOM * best:
+            return
+        low, high = 1.05 * low, min(high, 1.12 * best)
+        squeeze = _LOSS_ROOM * high / -low
+        scales = [lambda v, k=k: np.where(v < 0, v * k, v) for k in (squeeze, 1 / squeeze)]
+        getattr(axes, f"set_{along}scale")("function", functions=scales)
+        ticks = [MaxNLocator(2).tick_values(low, 0), MaxNLocator(4).tick_values(0, high)]
+        getattr(axes, f"set_{along}ticks")(np.unique(np.concatenate(ticks)))
+        axes.set(**{f"{along}lim": (low, high)})
+        span(low, 0, color=_SQUEEZED.colour, linewidth=0, zorder=0.2)
+        self.enter(_SQUEEZED, linewidth=7)
 
     def enter(self, style: Style, **keywords: Any) -> None:
         """Put a style in the legend, once."""
@@ -175,6 +203,13 @@ class Canvas:
 def wrapped(text: str, width: int) -> str:
     """Text of any length in at most three lines."""
     return textwrap.fill(text, width, max_lines=3, placeholder="…")
+
+
+def bits_axis(axes: Axes, along: str, most: float) -> None:
+    """Logarithmic, but linear below one bit, so that the schemes which send nothing are on it."""
+    getattr(axes, f"set_{along}scale")("symlog", linthresh=1, linscale=0.4)
+    axes.set(**{f"{along}lim": (-0.3, 1.6 * max(1, most))})
+    plain_ticks(getattr(axes, f"{along}axis"))
 
 
 def plain_ticks(axis: Any) -> None:

@@ -2,14 +2,14 @@
 
 metrics.json              `summarise_all`; the caller writes it
 tables/scenario.json      what was scored and by which checkpoints, and the format version
-tables/by_slot.csv        rate and bits in each slot
+tables/by_slot.csv        rate, bits and gain in each slot
 tables/by_power.csv       settled rate at each power
 tables/user_rate_cdf.csv  quantiles of the users' rates
 tables/paired.csv         differences in rate between schemes, on the same episodes
 """
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -37,6 +37,9 @@ _FIGURES = (
     "rate_vs_slot",
     "rate_vs_power",
     "bits_vs_slot",
+    "gain_vs_slot",
+    "gain_vs_power",
+    "gain_vs_bits",
     "user_rate_cdf",
     "learning_curves",
     "cell_layout",
@@ -108,6 +111,13 @@ def write_tables(
     return [*paths, scenario]
 
 
+def as_in_the_paper(schemes: Iterable[str]) -> list[str]:
+    """Those that the paper's figures and table show; none, unless its DQN is among them."""
+    scored = set(schemes)
+    papers = [name for name in (*PAPER_BASELINES, "dqn_paper") if name in scored]
+    return papers if "dqn_paper" in scored else []
+
+
 def figure_files(folder: Path) -> list[Path]:
     """Every file that the figures stage may write there."""
     drawn = [f"{name}.{end}" for name in _FIGURES for end in ("png", "pdf", "csv")]
@@ -148,6 +158,7 @@ def _by_slot(scores: Mapping[str, Scores]) -> Iterator[Row]:
                 **mean(rates).named("rate"),
                 "bits": float(own.bits[slot]),
                 "bits_unicast": float(own.bits_unicast[slot]),
+                **gain(rates, scores[REFERENCE].slot_rate[:, slot]).named("gain"),
             }
 
 

@@ -1,4 +1,4 @@
-"""The table of metrics: how each is measured, named and printed. Also the names of swept keys."""
+"""The table of metrics: how each is measured, named and printed."""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
@@ -103,7 +103,7 @@ METRICS = {
         (LOCAL,),
         "Over local",
     ),
-    "gain_first_round": _gain("First-round gain", lambda s: s.first_round, "First round"),
+    "gain_first_round": _gain("Gain after the first round", lambda s: s.first_round, "First round"),
     "gain_first_round_mean": _gain("Mean gain in the first round", lambda s: s.first_round_mean),
     "sum_rate": Quantity("Sum rate", _RATE, ".2f", lambda s: mean(s.settled * s.n_cells)),
     "rate_geomean": Quantity("Geometric-mean rate", _RATE, ".3f", lambda s: mean(_geomean(s))),
@@ -116,7 +116,7 @@ METRICS = {
         "Unicast bits per slot", lambda s: s.bits_unicast.mean(), "Unicast"
     ),
     "bits_per_bs": Quantity(
-        "Bits sent per BS a slot", "", ",.2f", lambda s: s.bits.mean() / s.n_cells
+        "Bits per BS and slot", "", ",.2f", lambda s: s.bits.mean() / s.n_cells
     ),
     "episodes": _count("Episodes", lambda s: len(s.slot_rate), "Episodes"),
     "gain_on_wmmse_episodes": Quantity(
@@ -137,33 +137,6 @@ METRICS = {
 }
 BIT_COUNTS = ("bits_per_slot", "bits_per_slot_unicast", "bits_per_bs")
 DIFFERENCE = Quantity("Difference", _RATE, "+.3f")
-
-_KEYS = {
-    "scheme": "Scheme",
-    "variant": "Variant",
-    "network": "Network",
-    "channel": "Channel model",
-    "model": "Model",
-    "seed": "Seed",
-    "power_dbm": "Transmit power (dBm)",
-    "csi_error_db": "Channel estimation error (dB)",
-    "channel.speed_kmh": "User speed (km/h)",
-    "network.n_cells": "Cells",
-    "network.n_antennas": "Antennas per BS",
-    "network.neighbours": "Neighbours",
-    "network.users_per_cell": "Users per cell",
-    "model.width": "Width",
-    "agent.learning_rate": "Learning rate",
-    "agent.gamma": "Discount γ",
-    "backhaul.bits": "Bit budget",
-    "backhaul.delay_slots": "Backhaul delay (slots)",
-    "backhaul.loss": "Chance of message loss",
-    "report.delay_slots": "Report delay (slots)",
-    "report.step_db": "Report quantiser step (dB)",
-    "scheduler.kind": "Scheduler",
-    "scheme.pricing.damping": "Damping",
-    "scheme.pricing.prediction": "Prediction",
-}
 
 
 def summarise_all(scores: Mapping[str, Scores]) -> dict[str, dict[str, Any]]:
@@ -188,21 +161,9 @@ def headline(metrics: Mapping[str, Mapping[str, Any]]) -> dict[str, float]:
     return {key: round(value, 4) for key, value in figures.items() if value is not None}
 
 
-def label(column: str) -> str:
-    """The axis label of a metric or a swept key."""
-    return METRICS[column].label if column in METRICS else _KEYS.get(column, column)
-
-
 def cell(entry: Mapping[Any, Any], metric: str) -> str:
     """A metric of one scheme, with its interval."""
     return METRICS[metric].text(entry.get(metric), entry.get(f"{metric}_ci95"))
-
-
-def setting(value: Any) -> str:
-    """A swept value; empty where a variant does not sweep its key."""
-    if missing(value):
-        return ""
-    return f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
 def is_metric(column: str) -> bool:

@@ -21,6 +21,8 @@ class PlotSpec:
     log_x: bool = False
     schemes: tuple[str, ...] = ()
     """Those shown; none: all that were scored."""
+    table: tuple[str, ...] = ()
+    """Further metrics, for the table alone."""
 
     @classmethod
     def parse(cls, figure: Mapping[str, Any], keys: Sequence[str]) -> "PlotSpec":
@@ -28,7 +30,7 @@ class PlotSpec:
         for key in figure:
             one_of("figure.KEY", key, tuple(field.name for field in fields(cls)))
         given = dict(figure)
-        for key in given.keys() & {"x", "y", "schemes"}:
+        for key in given.keys() & {"x", "y", "schemes", "table"}:
             names = given[key] if isinstance(given[key], list | tuple) else [given[key]]
             require(
                 len(names) > 0 and all(isinstance(name, str) for name in names),
@@ -38,8 +40,9 @@ class PlotSpec:
         spec = cls(**given)
         for name in spec.x:
             one_of("figure.x", name, (*keys, "scheme", *BIT_COUNTS))
-        for name in spec.y:
-            one_of("figure.y", name, tuple(METRICS))
+        for key, names in ("y", spec.y), ("table", spec.table):
+            for name in names:
+                one_of(f"figure.{key}", name, tuple(METRICS))
         one_of("figure.hue", spec.hue, (*keys, "scheme"))
         require(isinstance(spec.log_x, bool), "figure.log_x takes true or false.")
         return spec

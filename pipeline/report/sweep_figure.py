@@ -13,8 +13,10 @@ from matplotlib.ticker import NullLocator
 from pipeline.errors import require
 from pipeline.records import write_text
 from pipeline.report.canvas import (
+    MAX_LINES,
     Canvas,
     Style,
+    bits_axis,
     ordered_styles,
     plain_ticks,
     scheme_style,
@@ -22,10 +24,11 @@ from pipeline.report.canvas import (
     wrapped,
 )
 from pipeline.report.csv_rows import Row, missing, write_rows
-from pipeline.report.metrics import BIT_COUNTS, METRICS, in_order, label, setting
+from pipeline.report.labels import condition, in_words, label, setting
+from pipeline.report.metrics import BIT_COUNTS, METRICS, in_order
 from pipeline.report.plot_spec import PlotSpec
 from pipeline.report.sweep_table import sweep_table, swept_keys
-from pipeline.schemes.table import LOCAL
+from pipeline.schemes.table import LOCAL, SCHEMES
 
 MAX_PANELS = 24
 _UNSET = ("null", "None")
@@ -43,6 +46,10 @@ class _Panel:
         """The values along x, as text, in the order of the jobs."""
         names = [setting(row[self.x]) for row in self.rows]
         return in_order(names) if self.x == "scheme" else list(dict.fromkeys(names))
+
+    @property
+    def labels(self) -> list[str]:
+        return [in_words(self.x, name) for name in self.names]
 
     @property
     def numeric(self) -> bool:
@@ -92,13 +99,14 @@ def _draw(
     if spec.hue == "scheme" and spec.x[0] in BIT_COUNTS:
         rows = _versions_apart(rows, keys)
     panels = [panel for y in spec.y for x in spec.x for panel in _panels(rows, keys, x, y, spec)]
+    panels = [part for panel in panels for part in _uncrowded(panel, spec.hue, bool(local))]
     if len(panels) > MAX_PANELS:
         title = f"{title} (the first {MAX_PANELS} of {len(panels)} panels)"
         panels = panels[:MAX_PANELS]
     styles = _styles(rows, spec.hue)
     size_in = None
     if not panels[0].numeric:
-        longest = min(36, max(len(name) for panel in panels for name in panel.names))
+        longest = min(36, max(len(name) for panel in panels for name in panel.labels))
         dots = max(len(panel.names) + 0.3 * len(panel.rows) for panel in panels)
         width_in = (4.4 if len(panels) == 1 else 2.8) + 0.06 * longest
         size_in = (width_in, min(20, max(2.2, 1 + 0.24 * dots)))
@@ -114,6 +122,8 @@ def _draw(
         else:
             _dots(canvas, axes, panel, series)
         _yardstick(canvas, axes, panel, local)
+        if panel.y.startswith("gain"):
+            canvas.gain_axis(axes, "y" if panel.numeric else "x")
         axes.set_title(wrapped(panel.title, 44))
     if title:
         canvas.figure.suptitle(wrapped(title, int(11 * canvas.figure.get_figwidth())))
@@ -149,6 +159,8 @@ def _versions_apart(rows: list[Row], keys: list[str]) -> list[Row]:
 def _panels(rows: list[Row], keys: list[str], x: str, y: str, spec: PlotSpec) -> list[_Panel]:
     """Split by as few keys as leave each series one value at each x."""
     rows = [row for row in rows if setting(row.get(x))]
+    if y.startswith("gain"):  # The line at zero stands for the scheme that the gain is over.
+        rows = [row for row in rows if row["scheme"] != METRICS[y].against[0]] or rows
 
     def point(row: Row, columns: Sequence[str]) -> tuple[str, ...]:
         return tuple(setting(row.get(column)) for column in columns)
@@ -163,16 +175,37 @@ def _panels(rows: list[Row], keys: list[str], x: str, y: str, spec: PlotSpec) ->
         groups.setdefault(point(row, splits), {}).setdefault(point(row, [x, spec.hue]), row)
     panels = []
     for values, points in groups.items():
-        parts = [f"{label(k)}: {value}" for k, value in zip(splits, values, strict=True) if value]
+        parts = [condition(k, value) for k, value in zip(splits, values, strict=True) if value]
         panels.append(_Panel(x, y, ", ".join(parts), list(points.values())))
     return panels
+
+
+def _uncrowded(panel: _Panel, hue: str, with_yardstick: bool) -> list[_Panel]:
+    """The panel in as few equal parts as have room for its lines. Each keeps local pricing."""
+    names = list(dict.fromkeys(setting(row.get(hue)) for row in panel.rows))
+    if hue == panel.x or len(names) + with_yardstick <= MAX_LINES:
+        return [panel]
+    if hue == "scheme":
+        names = sorted(names, key=lambda name: _place(name.partition(" ")[0]))
+    others = [name for name in names if name != LOCAL]
+    parts = -(-len(others) // (MAX_LINES - (with_yardstick or LOCAL in names)))
+    groups = [{LOCAL, *group} for group in np.array_split(others, parts)]
+    return [
+        replace(panel, rows=[row for row in panel.rows if setting(row.get(hue)) in group])
+        for group in groups
+    ]
+
+
+def _place(scheme: str) -> int:
+    """In the table of schemes, which keeps those of a kind together."""
+    return [*SCHEMES, scheme].index(scheme)
 
 
 def _styles(rows: list[Row], hue: str) -> dict[str, Style]:
     if hue == "scheme":
         return {name: scheme_style(name) for name in in_order(row["scheme"] for row in rows)}
     names = list(dict.fromkeys(setting(row.get(hue)) for row in rows))
-    labels = [name if hue == "variant" else f"{label(hue)} = {name or 'default'}" for name in names]
+    labels = [condition(hue, name) for name in names]
     return dict(zip(names, ordered_styles(labels), strict=True))
 
 
@@ -180,48 +213,37 @@ def _lines(
     canvas: Canvas, axes: Axes, panel: _Panel, series: dict[Style, list[Row]], log_x: bool
 ) -> None:
     values = sorted({row[panel.x] for row in panel.rows if row[panel.x] not in _UNSET})
-    log_x = log_x and values[-1] > 0
-    # A count of no bits is drawn as a level. Any other value that has no place on the axis, such
-    # as an error that is switched off, makes it an evenly spaced one.
-    levels = log_x and panel.x in BIT_COUNTS
+    # A value that has no place on the axis, such as an error that is switched off, makes it an
+    # evenly spaced one. Counts of bits have an axis with a place for zero.
+    of_bits, log_x = log_x and panel.x in BIT_COUNTS, log_x and values[-1] > 0
     unset = [name for name in _UNSET if name in panel.names]
-    even = bool(unset) or (log_x and not levels and values[0] <= 0)
+    even = bool(unset) or (log_x and not of_bits and values[0] <= 0)
     place = {value: index if even else value for index, value in enumerate([*unset, *values])}
     for style, rows in series.items():
         placed = sorted(rows, key=lambda row: place[row[panel.x]])
-        if levels and placed[0][panel.x] == 0:
-            y, ci95 = panel.estimates([placed.pop(0)])[:, 0]
-            canvas.level(axes, replace(style, label=f"{style.label} (0 bits)"), y, ci95)
-        if placed:
-            x = [place[row[panel.x]] for row in placed]
-            alone: dict[str, Any] = {"markersize": 7} if len(x) == 1 else {}
-            canvas.line(axes, style, x, *panel.estimates(placed), **alone)
-        if levels and style == scheme_style("wmmse"):
-            # The rate that the others try to reach on fewer bits.
-            target = panel.estimates(rows)[0].max()
-            axes.axhline(target, color=style.colour, linestyle=":", linewidth=0.7, zorder=1)
+        x, (y, ci95) = [place[row[panel.x]] for row in placed], panel.estimates(placed)
+        canvas.line(axes, style, x, y, ci95)
+        if of_bits and len(x) == 1 and placed[0]["scheme"] in (LOCAL, "wmmse"):
+            # What the bits must beat, and what they aim for.
+            axes.axhline(y[0], color=style.colour, linestyle=":", linewidth=0.7, zorder=1)
     axes.set(xlabel=wrapped(label(panel.x), 44), ylabel=label(panel.y))
-    if log_x and not even:
-        axes.set_xscale("log")
-        plain_ticks(axes.xaxis)
-    spacing = np.diff(np.log(values) if log_x and not even and not levels else values)
-    roomy = len(values) <= 9 and (len(values) < 2 or spacing.min() > 0.06 * spacing.sum())
-    if even or (roomy and not levels):
-        axes.set_xticks(list(place.values()), ["none"] * len(unset) + list(map(setting, values)))
-        axes.xaxis.set_minor_locator(NullLocator())
+    if of_bits:
+        bits_axis(axes, "x", values[-1])
+    else:
+        if log_x and not even:
+            axes.set_xscale("log")
+            plain_ticks(axes.xaxis)
+        spacing = np.diff(np.log(values) if log_x and not even else values)
+        if even or (len(values) <= 9 and all(spacing > 0.045 * spacing.sum())):
+            names = ["none"] * len(unset) + list(map(setting, values))
+            axes.set_xticks(list(place.values()), names)
+            axes.xaxis.set_minor_locator(NullLocator())
     if panel.y in BIT_COUNTS:
-        axes.set_yscale("symlog", linthresh=1, linscale=0.5)
-        axes.set_ylim(-0.2, 2 * max(1, *(row[panel.y] for row in panel.rows)))
-        plain_ticks(axes.yaxis)
+        bits_axis(axes, "y", max(row[panel.y] for row in panel.rows))
 
 
 def _dots(canvas: Canvas, axes: Axes, panel: _Panel, series: dict[Style, list[Row]]) -> None:
     names = panel.names
-    if panel.y.startswith("gain") and panel.x != "scheme":
-        reference = scheme_style("max_slnr")
-        series = {style: rows for style, rows in series.items() if style != reference}
-        axes.axvline(0, color=reference.colour)
-        canvas.enter(reference, marker="")
     for place, name in enumerate(names):
         here = [(s, row) for s in series for row in series[s] if setting(row[panel.x]) == name]
         offsets = (np.arange(len(here)) - (len(here) - 1) / 2) * min(0.2, 0.8 / max(1, len(here)))
@@ -233,9 +255,8 @@ def _dots(canvas: Canvas, axes: Axes, panel: _Panel, series: dict[Style, list[Ro
                 canvas.enter(dot, markersize=6)
         if place % 2:
             axes.axhspan(place - 0.5, place + 0.5, color="0.96", linewidth=0, zorder=0)
-    shown = [scheme_style(name).label if panel.x == "scheme" else name for name in names]
-    axes.set_yticks(range(len(names)), [wrapped(name, 36) for name in shown])
+    axes.set_yticks(range(len(names)), [wrapped(name, 36) for name in panel.labels])
     axes.set(xlabel=label(panel.y), ylim=(len(names) - 0.5, -0.5))
-    if panel.x not in ("scheme", "variant"):
+    if panel.x not in ("scheme", "variant", "network"):
         axes.set_ylabel(wrapped(label(panel.x), 30))
     axes.grid(False, axis="y")

@@ -3,14 +3,13 @@
 from collections.abc import Sequence
 
 from pipeline.report.csv_rows import Row
+from pipeline.report.labels import label, setting
 from pipeline.report.metrics import (
     BIT_COUNTS,
     METRICS,
     cell,
     in_order,
     is_metric,
-    label,
-    setting,
 )
 from pipeline.report.plot_spec import PlotSpec
 from pipeline.report.tables import escape, markdown
@@ -28,9 +27,15 @@ def sweep_table(rows: Sequence[Row], spec: PlotSpec, scale: str) -> str:
     keys = swept_keys(rows)
     metrics = list(dict.fromkeys([*(x for x in spec.x if x in BIT_COUNTS), *spec.y]))
     if keys and len(metrics) == 1:
-        table, shown = _by_scheme(rows, keys, metrics[0])
+        parts = [
+            _by_scheme(rows, keys, metric) for metric in dict.fromkeys([*metrics, *spec.table])
+        ]
+        table, shown = parts[0]
+        table += "".join(f"\n\n{escape(name)}:\n\n{more}" for more, name in parts[1:])
+        if spec.table:
+            table, shown = f"{escape(shown)}:\n\n{table}", "Means"
     else:
-        table, shown = by_metric(rows, keys, metrics), "Means"
+        table, shown = by_metric(rows, keys, list(dict.fromkeys([*metrics, *spec.table]))), "Means"
     notes = [f"{shown}, with 95% intervals over {episodes_text(rows)}."]
     if fitted := in_order(row["scheme"] for row in rows if setting(row.get("fitted_on_scored"))):
         notes.append(escape(f"Fitted on some of the scored episodes: {', '.join(fitted)}."))
@@ -66,7 +71,7 @@ def episodes_text(rows: Sequence[Row]) -> str:
 def _by_scheme(rows: Sequence[Row], keys: Sequence[str], metric: str) -> tuple[str, str]:
     schemes = in_order(row["scheme"] for row in rows)
     if metric.startswith("gain") and len(schemes) > 1:
-        schemes = [name for name in schemes if name != "max_slnr"]
+        schemes = [name for name in schemes if name not in ("max_slnr", METRICS[metric].against[0])]
     with_gain = metric in ("rate", "sum_rate")
     points: dict[tuple[str, ...], dict[str, str]] = {}
     for row in rows:

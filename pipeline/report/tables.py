@@ -9,7 +9,7 @@ from tabulate import tabulate
 
 from pipeline.records import write_text
 from pipeline.report.csv_rows import write_rows
-from pipeline.report.evaluation import Evaluation
+from pipeline.report.evaluation import Evaluation, as_in_the_paper
 from pipeline.report.metrics import METRICS, UNDEFINED, cell, in_order
 from pipeline.schemes.table import REFERENCE
 
@@ -112,7 +112,8 @@ def _bits_rows(evaluations: Sequence[Evaluation]) -> list[list[str]]:
         return f"{cell(entry, 'bits_per_slot')} / {cell(entry, 'bits_per_slot_unicast')}"
 
     rows = [["Scheme", *(evaluation.label for evaluation in evaluations)]]
-    for name in schemes_of(evaluations):
+    scored = schemes_of(evaluations)
+    for name in as_in_the_paper(scored) or scored:
         rows.append([name, *(counts(evaluation.metrics.get(name)) for evaluation in evaluations)])
     sizes = [(evaluation.n_antennas, evaluation.n_cells) for evaluation in evaluations]
     if all(size in PAPER_IFU_BITS for size in sizes):

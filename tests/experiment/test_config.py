@@ -12,6 +12,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+import yaml
 
 from pipeline.errors import InputError
 from pipeline.experiment.cache.policies import policy_key
@@ -143,6 +144,23 @@ def test_a_result_depends_on_all_that_its_scheme_imports_and_on_no_other(tmp_pat
     names = ("evaluate.py", "schemes/table.py", "schemes/ifu.py", "radio/beams/regularised.py")
     changes = [list(map(ne, *pair)) for pair in pairwise(map(after_editing, names))]
     assert changes == [[0, 0, 0, 0], [1, 0, 0, 0], [0, 1, 1, 1]]
+
+
+def test_adding_a_scheme_changes_the_recipe_of_no_other(tmp_path):
+    shutil.copytree(RESOURCES / "pipeline", tmp_path / "pipeline")
+    shutil.copytree(RESOURCES / "conf", tmp_path / "conf")
+
+    def recipes():
+        command = [sys.executable, "-m", "pipeline.experiment.configure", "schemes=[all]", "out=."]
+        subprocess.run(command, cwd=tmp_path, check=True)
+        return {path.stem: yaml.safe_load(path.read_text()) for path in tmp_path.glob("recipes/*")}
+
+    before, schemes = recipes(), tmp_path / "pipeline" / "schemes"
+    shutil.copy(schemes / "max_slnr.py", schemes / "new.py")
+    with (schemes / "table.py").open("a") as table:
+        table.write('SCHEMES["new"] = Row("schemes.new:MaxSlnr", "New", "#123456", "x")\n')
+    after = recipes()
+    assert after["evaluate"]["schemes"].pop("new") and after == before
 
 
 def test_only_the_adapter_imports_the_inner_modules_of_hydra():

@@ -116,12 +116,17 @@ def test_dvc_reruns_only_what_an_edit_affects(shell, tmp_path):
         shutil.copy(ROOT / name, name)
     for name in ("README.md", "docs/results.md"):
         Path(name).write_text("<!-- begin generated: headline -->\n<!-- end generated -->\n")
+    Path("docs/tables.md").write_text(
+        "<!-- begin generated: sweep mine -->\n<!-- end generated -->"
+    )
     subprocess.run(["git", "init", "--quiet"], check=True)
     save_channels(0)
 
     plan = re.sub(r",results/nt(3_nc7|4_nc\d)", "", Path("dvc.yaml").read_text())
     plan = re.sub(r"(?m)^ +(- )?(results/)?nt(3_nc7|4_nc\d)\b.*\n", "", plan)
-    plan = re.sub(r"(?ms)^  configure_umi:.*?(?=^  figures:)", "", plan)
+    plan = re.sub(
+        r"(?ms)^  configure_umi:.*?(?=^  figures:)|^ +- results/(umi|munich)[^\n]*\n", "", plan
+    )
     own = "      mine: {overrides: channel=file channel.path=my.npy, input: my.npy}\n"
     Path("dvc.yaml").write_text(plan.replace("  - scenarios:\n", f"  - scenarios:\n{own}"))
     config = yaml.safe_load(Path("conf/config.yaml").read_text())
@@ -141,14 +146,12 @@ def test_dvc_reruns_only_what_an_edit_affects(shell, tmp_path):
         ran = re.findall(r"Running stage '(.+)'", shell.finish(start("repro", *arguments)))
         return {name for name in ran if not name.startswith("configure")}
 
-    assert repro("generate") == {"generate@mine", "generate@nt3_nc6"}
-    pair = [start("repro", "-s", f"train_{name}@nt3_nc6") for name in ("dqn", "dqn_paper")]
-    for process in pair:
-        shell.finish(process)
-    assert not repro() & {"train_dqn@nt3_nc6", "train_dqn_paper@nt3_nc6"}
+    Path("sweeps/mine.yaml").write_text("overrides: ['power_dbm=20,30', 'schemes=[ifu]']")
+    shell.finish(shell.python("-m", "pipeline.experiment.publishing", "--jobs", "2", "mine"))
+    assert json.loads(shell.finish(start("status", "--json"))) == {}
+    assert "| 20 " in Path("docs/tables.md").read_text()
     assert "wmmse" in json.loads(Path("results/nt3_nc6/metrics.json").read_text())
     assert "learned_pricing" in Path("README.md").read_text()
-    assert repro() == set()
     assert "dqn.gain" in shell.finish(start("metrics", "show"))
     shell.finish(start("plots", "show"))
     assert "validation_gain" in Path("dvc_plots/index.html").read_text()
@@ -156,7 +159,7 @@ def test_dvc_reruns_only_what_an_edit_affects(shell, tmp_path):
     with Path("pipeline/simulator/loop.py").open("a") as source:
         source.write("# Only a comment.\n")
     assert repro() == set()
-    replace_in("conf/config.yaml", "wmmse_episodes: 2000", "wmmse_episodes: 4")
+    replace_in("dvc.yaml", "wmmse_episodes=1000", "wmmse_episodes=4")
     assert repro() == {"evaluate@mine", "evaluate@nt3_nc6", "figures"}
 
     def git(*arguments):

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from pipeline.report.canvas import scheme_style
-from pipeline.report.csv_rows import read_rows
+from pipeline.report.csv_rows import read_rows, write_rows
 from pipeline.report.evaluation import figure_files, read_evaluation
 from pipeline.report.figures import draw_figures
 from pipeline.schemes.table import SCHEMES
@@ -20,11 +20,14 @@ def test_every_figure_shows_its_data(tmp_path, make_folder, paper_scores, drawn)
     draw_figures([replace(read_evaluation(folder), **described)], tmp_path)
     base = paper_scores["max_slnr"].settled
 
-    assert drawn.points("rate_vs_slot", "dqn")[[0, -1]] == pytest.approx(
-        np.array([[0, 1.06 * base.mean()], [9, 1.08 * base.mean()]]), rel=1e-5
-    )
-    assert drawn.points("rate_vs_slot", "wmmse")[:, 1] == pytest.approx(1.2 * base[:10].mean())
-    assert drawn.points("rate_vs_power", "dqn")[:, 0].tolist() == [27, 33]
+    assert drawn.points("rate_vs_slot", "ifu")[-1] == pytest.approx([9, 1.03 * base.mean()])
+    ends = drawn.points("gain_vs_slot", "dqn")[[0, -1]]
+    assert ends.ravel() == pytest.approx([0, 6, 9, 8], rel=1e-5)
+    assert drawn.points("gain_vs_slot", "wmmse")[:, 1] == pytest.approx(20)
+    assert drawn.points("gain_vs_power", "dqn").ravel() == pytest.approx([27, 8, 33, 8])
+    papers = ["Max-SLNR", "Beta-random", "IFU-selection", "DQN, the paper's"]
+    assert list(drawn["rate_vs_power"].legend) == list(drawn["bits_vs_slot"].legend) == papers
+    assert {row["scheme"] for row in read_rows(tmp_path / "rate_vs_slot.csv")} == set(paper_scores)
     assert drawn.points("bits_vs_slot", "ifu")[-1].tolist() == [9, 860]
     assert drawn.points("learning_curves", "dqn").tolist() == [[10, 1], [20, 2]]
     median = np.median(paper_scores["dqn"].user_rate)
@@ -33,6 +36,38 @@ def test_every_figure_shows_its_data(tmp_path, make_folder, paper_scores, drawn)
     assert sent[-1]["cumulative_bits_unicast"] == 1100
     last_user = {"kind": "user", "cell": 5, "x_m": 10, "y_m": 11}
     assert read_rows(tmp_path / "cell_layout.csv")[-1] == last_user
+
+
+def test_a_users_scheme_is_among_the_six_drawn(tmp_path, make_folder, make_scores, drawn):
+    scores = {name: make_scores(1.1) for name in [*SCHEMES, "mine"]}
+    draw_figures([read_evaluation(make_folder(tmp_path, scores))], tmp_path)
+    for name in "gain_vs_slot", "user_rate_cdf":
+        shown = drawn[name].legend.keys() - {"First round ends"}
+        assert len(shown) == 6 and {"mine", "Local pricing"} <= shown
+
+
+def test_the_sweeps_beside_the_figures_give_seeds_and_budgets(
+    tmp_path, make_folder, paper_scores, drawn
+):
+    curves = [
+        {"scenario": "nt3_nc6", "scheme": "dqn", "episodes": n, "validation_gain": gain * n / 1000}
+        for gain in (1, 2, 6)
+        for n in (0, 10)
+    ]
+    write_rows(tmp_path / "sweeps/seeds/curves.csv", curves)
+    points = [(name, 5, 0.1) for name in SCHEMES] + [("hub_pricing", 2, 0.04)]
+    budgets = [
+        {"network": "nt3_nc6", "scheme": name, "gain": gain, "gain_ci95": 0.01, "episodes": 9}
+        | {"bits_per_slot": bits, "bits_per_slot_unicast": bits}
+        for name, bits, gain in points
+    ]
+    write_rows(tmp_path / "sweeps/bits/table.csv", budgets)
+    folder = make_folder(tmp_path / "nt3_nc6", paper_scores)
+    draw_figures([read_evaluation(folder)], tmp_path / "figures")
+    assert drawn.points("learning_curves", "dqn").ravel() == pytest.approx([0, 0, 10, 3])
+    band = drawn["learning_curves"].axes[0].collections[0].get_paths()[0].vertices
+    assert sorted({y for x, y in band if x == 10}) == pytest.approx([1, 6])
+    assert drawn.points("gain_vs_bits", "hub_pricing").ravel() == pytest.approx([2, 4, 5, 10])
 
 
 def test_folders_of_one_name_get_a_panel_each(tmp_path, make_folder, make_scores, drawn):

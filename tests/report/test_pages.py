@@ -20,7 +20,7 @@ def squeezed(text):
     return re.sub(" +", " ", text)
 
 
-@pytest.mark.parametrize("name", ["README.md", "docs/results.md"])
+@pytest.mark.parametrize("name", ["README.md", "docs/results.md", "docs/tables.md"])
 def test_the_committed_pages_match_the_committed_results(name):
     if not any(ROOT.glob("results/*/metrics.json")):
         pytest.skip("There are no results yet.")
@@ -29,8 +29,8 @@ def test_the_committed_pages_match_the_committed_results(name):
     assert page.read_text(encoding="utf-8") == refreshed(page, Blocks(ROOT / "results"))
 
 
-def test_every_block_of_the_results_page_is_known(tmp_path):
-    text = refreshed(ROOT / "docs" / "results.md", Blocks(tmp_path))
+def test_every_block_of_the_tables_page_is_known(tmp_path):
+    text = refreshed(ROOT / "docs" / "tables.md", Blocks(tmp_path))
     assert text.count(NOT_RUN) == text.count(END) > 0
 
 
@@ -73,11 +73,13 @@ def test_a_bad_page_leaves_all_pages_alone(tmp_path, text, message):
     ("block", "expected"),
     [
         ("wmmse", "| dqn | 40 ± 0% |"),
-        ("best_response", "| Settled | dqn's share of that gain | 80% | 80% |"),
+        ("best_response", "| Steady state | dqn's share of that gain | 80% | 80% |"),
         ("schemes", "| 86 | 110 | 40 |"),
         ("table_1", "| ifu | 86 / 110 |"),
         ("claims", "| dqn_paper | does not hold | -4.0"),
         ("claims", "(round: +6.0%)"),
+        ("verdicts", "| A higher rate than IFU-selection | does not hold | not tested | holds |"),
+        ("summary", "| dqn | +8.0 ± 0.0% (6) |"),
         ("ray_traced", "fine-tuned"),
     ],
 )
@@ -94,23 +96,35 @@ def test_spread_over_seeds(tmp_path):
     ]
     write_rows(tmp_path / "sweeps" / "seeds" / "table.csv", rows)
     text = squeezed(Blocks(tmp_path).text("seed_spread"))
-    assert "| dqn | Settled | 3 | +6.0% | +5.0% to +7.0% | 1.00 |" in text
+    assert "| dqn | Steady state | 3 | +6.0% | +5.0% to +7.0% | 1.00 |" in text
     assert "| dqn | First round | 3 | +2.0% | +0.0% to +4.0% | 2.00 |" in text
 
 
 @pytest.mark.parametrize(
-    ("wmmse", "episodes", "expected"),
+    ("leads", "expected"),
     [
-        (8, 50, r"first reaches .* at 14 bits \(84 if .* with 101%"),
-        (10, 50, r"does not reach .* at 28 bits .* with 83%"),
-        (8, 20, NOT_RUN),
+        ((-0.02, 0.001, 0.005), "| 3 antennas, 6 cells | 14 | 28 | +0.1% | 4,032 |"),
+        ((-0.03, -0.02, -0.01), "| 3 antennas, 6 cells | 28 | 56 | -1.0% | 4,032 |"),
     ],
 )
-def test_fewest_bits_that_reach_wmmse(tmp_path, wmmse, episodes, expected):
-    rows = [{"scheme": "wmmse", "gain": wmmse, "episodes": episodes}] + [
-        {"backhaul.bits": n, "scheme": "learned_pricing", "gain": rate, "bits_per_slot": n}
-        | {"episodes": 50, "bits_per_slot_unicast": 6 * n}
-        for n, rate in ((56, 8.2), (7, 7.9), (14, 8.1), (28, 8.3))
+def test_fewest_bits_that_reach_wmmse(tmp_path, leads, expected):
+    points = [("wmmse", 4032, 0), *zip(["hub_pricing"] * 3, (7, 14, 28), leads, strict=True)]
+    rows = [
+        {"network": "nt3_nc6", "scheme": name, "gain_over_wmmse": lead}
+        | {"bits_per_slot": bits, "bits_per_slot_unicast": 2 * bits}
+        for name, bits, lead in points
     ]
     write_rows(tmp_path / "sweeps" / "bits" / "table.csv", rows)
-    assert re.search(expected, Blocks(tmp_path).text("fewest_bits"))
+    assert expected in squeezed(Blocks(tmp_path).text("fewest_bits"))
+
+
+def test_every_link_between_the_pages_leads_somewhere():
+    for page in [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *ROOT.glob("docs/*.md")]:
+        text = re.sub(r"(?s)```.*?```|`[^`\n]*`", "", page.read_text(encoding="utf-8"))
+        for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+            target = page.parent / path if path else page
+            assert target.exists(), f"{page.name}: {path}"
+            if anchor:
+                headings = re.findall(r"(?m)^#+ (.+)", target.read_text(encoding="utf-8"))
+                names = [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+                assert anchor in names, f"{page.name}: {path}#{anchor}"

@@ -2,9 +2,12 @@ import pandas as pd
 import pytest
 
 from pipeline.errors import InputError
+from pipeline.report.canvas import scheme_style
 from pipeline.report.csv_rows import read_rows
+from pipeline.report.labels import condition
 from pipeline.report.plot_spec import PlotSpec
 from pipeline.report.sweep_figure import report_sweep
+from pipeline.schemes.table import SCHEMES
 
 
 def row(scheme, rate, point, bits=0):
@@ -37,7 +40,7 @@ def test_a_line_for_each_scheme(tmp_path, report, drawn):
     assert read_rows(tmp_path / "table.csv") == [pytest.approx(each) for each in rows]
 
 
-def test_bits_are_on_a_log_axis_with_no_bits_as_a_level(report, drawn):
+def test_bits_are_on_a_log_axis_that_has_a_place_for_none(report, drawn):
     rows = [row("max_slnr", 5, {"variant": "fixed"}), row("wmmse", 6, {"variant": "fixed"}, 4032)]
     for bits in (8, 2):
         point = {"variant": "budget", "backhaul.bits": bits}
@@ -45,9 +48,9 @@ def test_bits_are_on_a_log_axis_with_no_bits_as_a_level(report, drawn):
     table = report(rows, x="bits_per_slot", log_x=True)
     assert [line[0] for line in table[1:]] == ["max_slnr", "pricing", "pricing", "wmmse"]
     (axes,) = drawn["figure"].axes
-    assert axes.get_xscale() == "log" and "Max-SLNR (0 bits)" in drawn["figure"].legend
+    assert axes.get_xscale() == "symlog"
     assert drawn.points("figure", "pricing").ravel() == pytest.approx([2, 5.2, 8, 5.8])
-    assert drawn.points("figure", "max_slnr")[:, 1].tolist() == [5, 5]
+    assert drawn.points("figure", "max_slnr").tolist() == [[0, 5]]
 
 
 def test_two_versions_of_a_scheme_share_the_axis_of_bits(report, drawn):
@@ -58,7 +61,49 @@ def test_two_versions_of_a_scheme_share_the_axis_of_bits(report, drawn):
             rows += [row("max_slnr", 5, point), row("pricing", rate + bits, point, bits)]
     report(rows, x="bits_per_slot", log_x=True)
     assert len(drawn["figure"].axes) == 1
-    assert list(drawn["figure"].legend) == ["Max-SLNR (0 bits)", "Pricing", "Pricing (delta)"]
+    assert list(drawn["figure"].legend) == ["Max-SLNR", "Pricing", "Pricing (delta)"]
+
+
+def test_crowded_panels_are_split_and_each_keeps_local_pricing(report, drawn):
+    report([row(name, 6, {"power_dbm": p}) for name in SCHEMES for p in (1, 2)], y="gain")
+    names = {scheme_style(name).colour: name for name in SCHEMES}
+    panels = [
+        [names[line.get_color()] for line in axes.lines if line.get_color() in names]
+        for axes in drawn["figure"].axes
+    ]
+    assert all(len(panel) <= 6 and "local_pricing" in panel for panel in panels)
+    assert set().union(*panels) == SCHEMES.keys() - {"max_slnr"}
+
+
+@pytest.mark.parametrize(("far_rate", "scale"), [(1, "function"), (4.9, "linear")])
+def test_a_far_off_scheme_stays_in_view_and_leaves_room(report, drawn, far_rate, scale):
+    rates = {"dqn": 5.5, "beta_random": far_rate}
+    report([row(name, rates[name], {"a": a}) for name in rates for a in (1, 2)], y="gain")
+    (axes,) = drawn["figure"].axes
+    points = axes.transData.transform([(1, 20 * far_rate - 100), (1, 0), (1, 10)])
+    far, zero, best = axes.transAxes.inverted().transform(points)[:, 1]
+    assert axes.get_yscale() == scale and 0 < far < zero < best < 1 and best - zero > 0.55
+
+
+def test_further_metrics_are_tabulated_and_not_drawn(report, drawn):
+    table = report(
+        [row("dqn", 6, {"a": a}, bits=a) for a in (3, 9)], y="gain", table="bits_per_slot"
+    )
+    assert table[1] == ["3", "+20.0 ± 1.0%"] and table[-1] == ["9", "9"]
+    assert len(drawn["figure"].axes) == 1
+
+
+@pytest.mark.parametrize(
+    ("key", "text", "words"),
+    [
+        ("network", "nt4_nc21", "4 antennas, 21 cells"),
+        ("channel", "gauss_markov", "Gauss-Markov"),
+        ("network.cell_radius_m", "70", "Cell radius (m): 70"),
+        ("scheme.pricing.coding", "delta", "Coding: delta"),
+    ],
+)
+def test_keys_and_values_are_shown_in_words(key, text, words):
+    assert condition(key, text) == words
 
 
 def test_a_further_key_gets_panels_rather_than_being_averaged(report, drawn):
@@ -71,7 +116,7 @@ def test_a_further_key_gets_panels_rather_than_being_averaged(report, drawn):
 def test_each_x_has_a_panel_of_the_rows_that_sweep_it(report, drawn):
     rows = [row("dqn", 5 + n, {"variant": key, key: n}) for key in "ab" for n in (0, 1)]
     report(rows, x=["a", "b"], y="gain")
-    assert [axes.get_xlabel() for axes in drawn["figure"].axes] == ["a", "b"]
+    assert [axes.get_xlabel() for axes in drawn["figure"].axes] == ["A", "B"]
     assert drawn.points("figure", "dqn", panel=1).ravel() == pytest.approx([0, 0, 1, 20])
 
 
@@ -85,8 +130,8 @@ def test_an_unset_value_comes_first(report, drawn):
 def test_lines_by_a_key_for_one_scheme(report, drawn):
     points = [{"a": a, "b": b} for a in (1, 2) for b in (0, 0.5)]
     rows = [row(name, sum(p.values()), p) for p in points for name in ("max_slnr", "dqn")]
-    assert report(rows, x="a", hue="b", schemes=["dqn"])[0] == ["a", "b", "dqn"]
-    assert list(drawn["figure"].legend) == ["b = 0", "b = 0.5"]
+    assert report(rows, x="a", hue="b", schemes=["dqn"])[0] == ["A", "B", "dqn"]
+    assert list(drawn["figure"].legend) == ["B: 0", "B: 0.5"]
 
 
 def test_a_sweep_overridden_down_to_one_job_is_still_reported(report, drawn):
@@ -109,6 +154,7 @@ def test_variants_keep_their_order_and_their_text(tmp_path, report):
         ({"colour": "a"}, "colour is unknown"),
         ({"x": "powr"}, "figure.x=powr is unknown"),
         ({"y": ["rate", "speed"]}, "figure.y=speed is unknown"),
+        ({"table": "speed"}, "figure.table=speed is unknown"),
         ({"y": []}, "figure.y takes a name"),
         ({"x": 3}, "figure.x takes a name"),
         ({"hue": "b"}, "figure.hue=b is unknown"),

@@ -15,12 +15,13 @@ def test_console_table_orders_schemes_and_marks_the_fitted(paper_scores):
 
 
 def test_table_1_prints_counted_bits_and_keeps_names_as_text(tmp_path, make_folder, paper_scores):
-    paper_scores["dqn"].bits[:5] = 7
+    paper_scores["dqn_paper"].bits[:5] = 7
     folder = make_folder(tmp_path, paper_scores, name=r"50%|\input{x}")
     markdown, latex, _ = (p.read_text() for p in write_table_1([read_evaluation(folder)], tmp_path))
-    assert r"dqn & 6.5 / 30 \\" in latex and r"ifu & 86 / 110 \\" in latex
+    assert r"paper & 6.5 / 30 \\" in latex and r"ifu & 86 / 110 \\" in latex
     assert r"50\%\textbar{}\textbackslash{}input\{x\}" in latex and r"max\_slnr" in latex
     assert r"50%\|\\input{x}" in markdown and "6.5 / 30" in markdown
+    assert "wmmse" not in markdown and "wmmse" in (tmp_path / "table_1.csv").read_text()
 
 
 def test_markdown_escapes_markup_but_not_scheme_names():

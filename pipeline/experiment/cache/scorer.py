@@ -17,6 +17,7 @@ from pipeline.learning.header import read_header
 from pipeline.radio.channels import Channels
 from pipeline.report.metrics import summarise_all
 from pipeline.schemes.table import REFERENCE, SCHEMES
+from pipeline.settings import System
 from pipeline.simulator.estimates import with_filter
 from pipeline.simulator.interface import Scheme
 from pipeline.simulator.scores import Scores, score
@@ -144,6 +145,11 @@ class Scorer:
         """The training split, or all of a file that is too short to have one."""
         return self.data.episodes("train") or self.data.episodes("all")
 
+    @cached_property
+    def _system(self) -> System:
+        """With the filter of the estimates fitted, which is the same at every power."""
+        return with_filter(self.config.system, self._fitting)
+
     def _fitted_on_scored(self) -> list[str]:
         filtered = self.config.needs_filter
         fitted = [name for name in self.names if filtered or self._make(name).needs_fitting]
@@ -159,7 +165,7 @@ class Scorer:
         channels = self.channels[:count]
 
         def run() -> Scores:
-            scheme, system = self._make(name), with_filter(config.system, self._fitting)
+            scheme, system = self._make(name), replace(self._system, power_dbm=config.power_dbm)
             if scheme.needs_fitting:
                 scheme.fit(self._fitting, system)
             with progress(f"score {name} at {config.power_dbm:g} dBm", len(channels)) as advance:

@@ -4,6 +4,7 @@ import sys
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import asdict, replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from pipeline.experiment.sweep.plan import Job, JobsFailed, Study
 from pipeline.experiment.sweep.task import JOB_TAG, PARENT_TAG, Task
 from pipeline.experiment.tracking.runs import Run, Tracker, stage_run
 from pipeline.records import read_record, write_record
+from pipeline.report.csv_rows import Row, write_rows
 from pipeline.report.plot_spec import PlotSpec
 from pipeline.sources import digest
 
@@ -37,7 +39,7 @@ def run_sweep(name: str, study: Study, jobs: Sequence[Job], overrides: Sequence[
     tracker = Tracker(config.experiment)
     tracker.close_abandoned()
     tasks = [Task.of(job) for job in jobs]
-    key = digest(name, [task.label for task in tasks])
+    key = _key(name, tasks)
     earlier = tracker.search(f"tags.sweep_key = '{key}'")
     tags = {"stage": "sweep", "sweep": name, "sweep_key": key}
     title = config.run_name or " ".join(["sweep", name, *changes])
@@ -51,7 +53,8 @@ def run_sweep(name: str, study: Study, jobs: Sequence[Job], overrides: Sequence[
             if finished:
                 summary = _summary(finished, len(tasks), study.title or name, changes)
                 stored = Path(config.cache_dir, "sweeps", key, _SUMMARY)
-                write_record(stored, summary | {"figure": asdict(spec), "key": key})
+                whole = len(finished) == len(tasks)
+                write_record(stored, summary | {"figure": asdict(spec), "key": key, "whole": whole})
                 run.log_files([stored])
                 run.log_files(_report(read_record(stored), name, config))
             else:
@@ -67,6 +70,18 @@ def run_sweep(name: str, study: Study, jobs: Sequence[Job], overrides: Sequence[
         tracker.print_link()
 
 
+def publish(name: str, study: Study, jobs: Sequence[Job], overrides: Sequence[str]) -> None:
+    """Run a sweep, unless `out` holds all its results already. Those are then only drawn again."""
+    config = jobs[0].config
+    path = _out(name, config) / _SUMMARY
+    stored = read_record(path) if path.exists() else {}
+    if stored.get("whole") and stored["key"] == _key(name, [Task.of(job) for job in jobs]):
+        shown = {"title": study.title or name, "figure": asdict(_spec(study, []))}
+        _report(stored | shown, name, config)
+    else:
+        run_sweep(name, study, jobs, overrides)
+
+
 def redraw(name: str, config: Config) -> None:
     """Draw the latest sweep of this name from the MLflow store alone."""
     tracker = Tracker(config.experiment)
@@ -78,6 +93,10 @@ def redraw(name: str, config: Config) -> None:
                     run.log_files(_report(summary, name, config))
                 return
     raise InputError(f"MLflow holds no results of +sweep={name}: run it with the train stage.")
+
+
+def _key(name: str, tasks: Sequence[Task]) -> str:
+    return digest(name, [task.label for task in tasks])
 
 
 def _spec(study: Study, changes: Sequence[str]) -> PlotSpec:
@@ -113,6 +132,11 @@ def _summary(
         for job, result in zip(jobs, results, strict=True)
         for scheme, entry in result["metrics"].items()
     ]
+    curves: dict[str, list[Row]] = {}
+    for job, result in zip(jobs, results, strict=True):
+        for scheme, policy in result["policies"].items():  # Several jobs may score one policy.
+            whose = {"scenario": job.trainings[scheme].scenario, "job": job.name, "scheme": scheme}
+            curves.setdefault(policy, [whose | row for row in result["curves"][scheme]])
     trainings = [config for job in jobs for config in job.trainings.values()]
     scale = [
         f"{_listed(job.config.scenario for job in jobs)}:",
@@ -127,7 +151,12 @@ def _summary(
     if len(tasks) < n_jobs:
         scale.append(f"Missing: {n_jobs - len(tasks)} of {n_jobs} jobs, which failed.")
     scale += dict.fromkeys(note for result in results for note in result["notes"])
-    return {"title": title, "scale": " ".join(scale), "rows": rows}
+    return {
+        "title": title,
+        "scale": " ".join(scale),
+        "rows": rows,
+        "curves": [*chain(*curves.values())],
+    }
 
 
 def _listed(values: Iterable[object]) -> str:
@@ -143,7 +172,7 @@ def _clear(out: Path, key: str | None) -> None:
     with suppress(InputError):
         if key is not None and read_record(out / _SUMMARY).get("key") == key:
             return
-    names = (_SUMMARY, "table.csv", "table.md", "figure.png", "figure.pdf")
+    names = (_SUMMARY, "table.csv", "table.md", "curves.csv", "figure.png", "figure.pdf")
     set_aside(out, [out / name for name in names], "the table and figure of an earlier sweep")
 
 
@@ -157,6 +186,8 @@ def _report(summary: dict[str, Any], name: str, config: Config) -> list[Path]:
     figure: Any = {k: tuple(v) if isinstance(v, list) else v for k, v in summary["figure"].items()}
     frame, spec = pd.DataFrame(summary["rows"]), PlotSpec(**figure)
     paths = report_sweep(frame, spec, out, title=summary["title"], scale=summary["scale"])
+    if summary.get("curves"):  # Release 0.1 kept none.
+        paths.append(write_rows(out / "curves.csv", summary["curves"]))
     print("", (out / "table.md").read_text(encoding="utf-8"), sep="\n")
     print(f"Table: {out / 'table.md'}\nFigure: {out / 'figure.png'}")
     return paths

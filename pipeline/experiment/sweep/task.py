@@ -119,6 +119,7 @@ class Task:
         scorer = Scorer(replace(self.job.config, export=None), self.job.checkpoints | paths)
         return {
             "metrics": scorer.metrics(scorer.scores()),
+            "curves": {name: PolicyFiles(path).curve for name, path in paths.items()},
             "policies": {name: path.parent.name for name, path in paths.items()},
             **scorer.facts,
         }

@@ -6,14 +6,15 @@ from functools import cached_property
 from pathlib import Path
 
 from pipeline.errors import require
-from pipeline.report.csv_rows import Row, read_rows
+from pipeline.report.csv_rows import Row
 from pipeline.report.evaluation import Evaluation, read_evaluation, read_metrics
-from pipeline.report.metrics import METRICS, UNDEFINED, cell, in_order, label, setting
-from pipeline.report.pages.claims import claims_table
+from pipeline.report.labels import label, setting
+from pipeline.report.metrics import METRICS, UNDEFINED, cell, in_order
+from pipeline.report.pages.claims import claims_table, verdicts_table
+from pipeline.report.pages.overview import fewest_bits, summary, sweep_rows
 from pipeline.report.sweep_table import episodes_text, swept_keys
 from pipeline.report.tables import (
     bits_table,
-    escape,
     markdown,
     scheme_table,
     schemes_of,
@@ -21,7 +22,7 @@ from pipeline.report.tables import (
 from pipeline.schemes.table import REFERENCE
 
 NOT_RUN = "Not run yet."
-_WHEN = {"First round": "gain_first_round", "Settled": "gain"}
+_WHEN = {"First round": "gain_first_round", "Steady state": "gain"}
 _RAY_TRACED = {
     "whole_file": "Policies trained on synthetic channels, scored on the whole file:",
     "synthetic": "The same policies, on the file's test split:",
@@ -78,7 +79,7 @@ def _headline(networks: Sequence[Evaluation]) -> str:
     powers = " and ".join(dict.fromkeys(f"{each.power_dbm:g}" for each in networks))
     scored = f"{full} ({'; '.join(subsets)})" if subsets else full
     caption = (
-        f"Settled gain over Max-SLNR by (N_T, N_C) at {powers} dBm, with 95% intervals over "
+        f"Steady-state gain over Max-SLNR by (N_T, N_C) at {powers} dBm, with 95% intervals over "
         f"{scored}."
     )
     return (
@@ -127,11 +128,6 @@ def _against_best_response(networks: Sequence[Evaluation]) -> str:
     return markdown(["Gain", "Scheme", *(each.label for each in networks), "Mean"], body, 2)
 
 
-def _sweep_rows(results: Path, name: str) -> list[Row]:
-    path = results / "sweeps" / name / "table.csv"
-    return read_rows(path) if path.exists() else []
-
-
 def _grouped(rows: Sequence[Row], keys: Sequence[str]) -> dict[tuple[str, ...], list[Row]]:
     groups: dict[tuple[str, ...], list[Row]] = {}
     for row in rows:
@@ -140,9 +136,7 @@ def _grouped(rows: Sequence[Row], keys: Sequence[str]) -> dict[tuple[str, ...], 
 
 
 def _seed_spread(results: Path) -> str:
-    rows = [
-        row for row in _sweep_rows(results, "seeds") if None not in map(row.get, _WHEN.values())
-    ]
+    rows = [row for row in sweep_rows(results, "seeds") if None not in map(row.get, _WHEN.values())]
     keys = [key for key in swept_keys(rows) if key != "seed"]
     body = []
     for name in in_order(row["scheme"] for row in rows if row["scheme"] != REFERENCE):
@@ -156,40 +150,9 @@ def _seed_spread(results: Path) -> str:
     return markdown(header, body, 2 + len(keys)) if body else ""
 
 
-def _fewest_bits(results: Path) -> str:
-    rows = _sweep_rows(results, "bits")
-    keys = [key for key in swept_keys(rows) if key not in ("variant", "backhaul.bits")]
-    # A key that only some variants set is an option of their schemes, not a scenario.
-    keys = [key for key in keys if all(setting(row.get(key)) for row in rows)]
-    lines = []
-    for point, group in _grouped(rows, keys).items():
-        # Equal counts of test episodes are the same episodes, whichever job scored them.
-        wmmse = {row["episodes"]: row["gain"] for row in group if row["scheme"] == "wmmse"}
-        for name in "learned_pricing", "hub_pricing":
-            shares = sorted(
-                (
-                    row["bits_per_slot"],
-                    row["bits_per_slot_unicast"],
-                    row["gain"] / wmmse[row["episodes"]],
-                )
-                for row in group
-                if row["scheme"] == name and wmmse.get(row["episodes"])
-            )
-            if not shares:
-                continue
-            reached = [each for each in shares if each[2] >= 1]
-            *bits, share = reached[0] if reached else max(shares, key=lambda each: each[2])
-            once, unicast = map(METRICS["bits_per_slot"].text, bits)
-            budgets = _span([each[0] for each in shares], "bits_per_slot")
-            where = f"{escape(', '.join(point))}: " if point else ""
-            lines.append(
-                f"{where}Over budgets of {budgets} bits per slot, `{name}` "
-                f"{'first reaches' if reached else 'does not reach'} the mean rate of `wmmse` on "
-                f"the same episodes{'' if reached else '. It comes closest'} at {once} bits "
-                f"({unicast} if counted for each receiver), with {share:.0%} of its gain over "
-                "Max-SLNR."
-            )
-    return "\n\n".join(lines)
+def _umi(results: Path) -> str:
+    scored = (results / "umi" / "metrics.json").exists()
+    return scheme_table(read_metrics(results / "umi")) if scored else ""
 
 
 def _ray_traced(results: Path) -> str:
@@ -205,12 +168,15 @@ _NETWORK_BLOCKS: dict[str, Callable[[Sequence[Evaluation]], str]] = {
     "headline": _headline,
     "schemes": _all_schemes,
     "claims": claims_table,
+    "verdicts": verdicts_table,
     "table_1": bits_table,
     "wmmse": _against_wmmse,
     "best_response": _against_best_response,
 }
 _OTHER_BLOCKS: dict[str, Callable[[Path], str]] = {
     "seed_spread": _seed_spread,
-    "fewest_bits": _fewest_bits,
     "ray_traced": _ray_traced,
+    "summary": summary,
+    "fewest_bits": fewest_bits,
+    "umi": _umi,
 }

@@ -56,23 +56,27 @@ def verdict(findings: Sequence[Finding | None]) -> str:
 def claims_table(evaluations: Sequence[Evaluation]) -> str:
     """The verdicts with their deciding figures, then the rules, in Markdown."""
     body = []
-    scored = [
-        name
-        for name in SCHEMES
-        if name != "dqn_td" or any(name in each.metrics for each in evaluations)
-    ]
     for number, claim in enumerate(CLAIMS, 1):
-        for scheme in scored:
+        for scheme in SCHEMES:
             findings = claim.findings(evaluations, scheme)
             figures = [
                 UNDEFINED if each is None else f"{each.figure} {'✓' if each.holds else '✗'}"
                 for each in findings
             ]
-            text = f"{number}. {claim.text}" if scheme == scored[0] else ""
+            text = f"{number}. {claim.text}" if scheme == SCHEMES[0] else ""
             body.append([text, scheme, verdict(findings), *figures])
     header = ["Claim", "Scheme", "Verdict", *(evaluation.label for evaluation in evaluations)]
     rules = [f"{number}. {claim.rule}" for number, claim in enumerate(CLAIMS, 1)]
     return "\n".join([markdown(header, body, 3), "", "Deciding figures and rules:", "", *rules])
+
+
+def verdicts_table(evaluations: Sequence[Evaluation]) -> str:
+    """The verdicts alone, in Markdown."""
+    body = [
+        [claim.text, *(verdict(claim.findings(evaluations, scheme)) for scheme in SCHEMES)]
+        for claim in CLAIMS
+    ]
+    return markdown(["The paper's claim", *SCHEMES], body, 1 + len(SCHEMES))
 
 
 def _bounds(row: Row, key: str) -> tuple[float, float]:
@@ -162,31 +166,32 @@ CLAIMS = (
     ),
     Claim(
         "The gap to Max-SLNR is then kept",
-        "The lead after the first round → settled. The settled lead has its interval above zero, "
-        "and the change between the two is not significantly negative. Weaker form: the first "
-        "condition alone.",
+        "The lead after the first round → in the steady state. The latter has its interval above "
+        "zero, and the change between the two is not significantly negative. Weaker form: the "
+        "first condition alone.",
         _gap_kept,
     ),
     Claim(
         "A higher rate than IFU-selection",
-        "The settled lead over `ifu` has its interval above zero.",
+        "The steady-state lead over `ifu` has its interval above zero.",
         _beats("ifu"),
     ),
     Claim(
         "A higher rate than Beta-random",
-        "The settled lead over `beta_random` has its interval above zero.",
+        "The steady-state lead over `beta_random` has its interval above zero.",
         _beats("beta_random"),
     ),
     Claim(
         "The highest rate at every power",
-        "At each power, the settled lead over the best of those three baselines has its interval "
-        "above zero. The closest is shown.",
+        "At each power, the steady-state lead over the best of those three baselines has its "
+        "interval above zero. The closest is shown.",
         _highest_at_every_power,
     ),
     Claim(
         "The gap to Max-SLNR grows with power",
-        "The growth of the settled lead from the lowest power to the highest, and the lead that it "
-        "starts from. The growth, and the lead at the highest power, have intervals above zero.",
+        "The growth of the steady-state lead from the lowest power to the highest, and the lead "
+        "that it starts from. The growth, and the lead at the highest power, have intervals above "
+        "zero.",
         _gap_grows,
     ),
     Claim(

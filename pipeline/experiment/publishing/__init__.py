@@ -1,0 +1,1 @@
+"""Remaking the published results on every core: what `make repro` and `make publish` run."""

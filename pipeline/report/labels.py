@@ -1,0 +1,83 @@
+"""Swept keys and their values in words, for axes, titles and the headings of tables."""
+
+import re
+from typing import Any
+
+from pipeline.report.csv_rows import missing
+from pipeline.report.metrics import METRICS
+from pipeline.schemes.table import SCHEMES
+
+_KEYS = {
+    "network": "Antennas and cells",
+    "channel": "Channel model",
+    "model": "Q-network",
+    "power_dbm": "Transmit power (dBm)",
+    "noise_dbm": "Noise power (dBm)",
+    "csi_error_db": "Channel estimation error (dB)",
+    "csi_filter": "Filtered estimates",
+    "channel.speed_kmh": "User speed (km/h)",
+    "network.n_cells": "Cells",
+    "network.n_antennas": "Antennas per BS",
+    "agent.gamma": "Discount γ",
+    "agent.episodes": "Training episodes",
+    "backhaul.bits": "Budget (bits per slot)",
+    "backhaul.delay_slots": "Backhaul delay (slots)",
+    "backhaul.loss": "Probability of message loss",
+    "report.delay_slots": "Report delay (slots)",
+    "report.step_db": "Report quantiser step (dB)",
+    "scheduler.kind": "Scheduler",
+}
+_UNITS = {"db": "dB", "dbm": "dBm", "hz": "Hz", "kmh": "km/h", "m": "m", "s": "s", "slots": "slots"}
+_VALUES = {
+    "scheme": {name: row.label for name, row in SCHEMES.items()},
+    "channel": {
+        "jakes": "Jakes",
+        "gauss_markov": "Gauss-Markov",
+        "static": "Static",
+        "rician": "Rician",
+        "umi": "3GPP UMi",
+        "uma": "3GPP UMa",
+    },
+    "model": {
+        "equivariant": "Equivariant",
+        "mlp": "MLP, 128 wide",
+        "mlp_paper": "MLP, unsorted users",
+        "mlp_centred": "MLP, centred gains",
+        **{f"mlp_{width}": f"MLP, {width} wide" for width in (64, 256, 512)},
+    },
+    "scheduler.kind": {"proportional_fair": "Proportional fair", "round_robin": "Round robin"},
+}
+
+
+def label(column: str) -> str:
+    """The name of a metric or a swept key, with its unit."""
+    if column in METRICS:
+        return METRICS[column].label
+    *words, last = column.rpartition(".")[2].split("_")
+    words.append(f"({_UNITS[last]})" if words and last in _UNITS else last)
+    return _KEYS.get(column, capitalised(" ".join(words)))
+
+
+def setting(value: Any) -> str:
+    """A swept value as it is typed; empty where a variant does not sweep its key."""
+    if missing(value):
+        return ""
+    return f"{value:.12g}" if isinstance(value, float) else str(value)
+
+
+def in_words(key: str, text: str) -> str:
+    """A swept value as a figure shows it."""
+    if key == "network" and (size := re.fullmatch(r"nt(\d+)_nc(\d+)", text)):
+        return f"{size[1]} antennas, {size[2]} cells"
+    return capitalised(text) if key == "variant" else _VALUES.get(key, {}).get(text, text)
+
+
+def condition(key: str, text: str) -> str:
+    """A key at one value, as the title of a panel or the label of a line."""
+    if text and key in ("variant", "network", *_VALUES):
+        return in_words(key, text)
+    return f"{label(key)}: {text or 'default'}"
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]

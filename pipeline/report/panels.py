@@ -1,0 +1,202 @@
+"""The panels of the figures stage, each after the function that gives its data."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from pipeline.report.canvas import MAX_LINES, Canvas, Style, bits_axis, plain_ticks, scheme_style
+from pipeline.report.csv_rows import read_rows
+from pipeline.report.evaluation import Evaluation, as_in_the_paper
+from pipeline.report.labels import label
+from pipeline.report.metrics import METRICS, in_order
+from pipeline.schemes.table import LOCAL, REFERENCE, SCHEMES
+
+_FIRST_CHOICE = (
+    *(LOCAL, "dqn", "adaptive_pricing", "hub_pricing", "wmmse"),
+    *("dqn_paper", "learned_pricing", "pricing", "dqn_td", "ifu"),
+)
+"""Those to draw when not all fit in a panel, after the user's own."""
+_AGAINST_BITS = (LOCAL, "ifu", "dqn_paper", "dqn", "adaptive_pricing", "hub_pricing")
+_CEILINGS = ("wmmse", "wmmse_best")
+
+_Series = list[tuple[Style, pd.DataFrame]]
+
+
+def _series(frame: pd.DataFrame, names: Iterable[str]) -> _Series:
+    return [(scheme_style(name), frame[frame.scheme == name]) for name in in_order(names)]
+
+
+def _featured(frame: pd.DataFrame, *, reference: bool) -> _Series:
+    scored = [name for name in in_order(frame.scheme) if name != REFERENCE]
+    own = [name for name in scored if name not in SCHEMES]
+    ranked = [name for name in dict.fromkeys([*own, *_FIRST_CHOICE, *scored]) if name in scored]
+    return _series(frame, ([REFERENCE] * reference + ranked)[:MAX_LINES])
+
+
+def _papers(frame: pd.DataFrame) -> _Series:
+    names = as_in_the_paper(frame.scheme)
+    return _series(frame, names) if names else _featured(frame, reference=True)
+
+
+def _whole_numbers(axes: Axes, most: int = 6) -> None:
+    axes.xaxis.set_major_locator(MaxNLocator(most, integer=True, steps=[1, 2, 5, 10]))
+
+
+def _percent(own: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
+    return 100 * own.gain.astype(float), 100 * own.gain_ci95.astype(float)
+
+
+def slots(evaluation: Evaluation) -> pd.DataFrame:
+    """A scheme that skipped slots has one row with no slot: its steady state."""
+    frame, columns = pd.DataFrame(evaluation.by_slot), ["rate", "rate_ci95", "gain", "gain_ci95"]
+    if "gain" not in frame:  # Release 0.1 stored rates alone.
+        reference = frame[frame.scheme == REFERENCE].set_index("slot").rate
+        frame["gain"] = frame.rate / frame.slot.map(reference) - 1
+    rows: list[Any] = []
+    for name, own in frame.groupby("scheme", sort=False):
+        skipped = own.rate.isna().any()
+        rows += (
+            [{"scheme": name} | evaluation.metrics[str(name)]]
+            if skipped
+            else own.to_dict("records")
+        )
+    return pd.DataFrame(rows, columns=["scheme", "slot", *columns])
+
+
+def rate_vs_slot(canvas: Canvas, axes: Axes, evaluation: Evaluation, frame: pd.DataFrame) -> None:
+    for style, own in _papers(frame):
+        _over_slots(canvas, axes, style, own.slot, own.rate, None)
+    _slot_axis(canvas, axes, evaluation, frame, "rate")
+
+
+def gain_vs_slot(canvas: Canvas, axes: Axes, evaluation: Evaluation, frame: pd.DataFrame) -> None:
+    for style, own in _featured(frame, reference=False):
+        _over_slots(canvas, axes, style, own.slot, *_percent(own))
+    canvas.gain_axis(axes)
+    _slot_axis(canvas, axes, evaluation, frame, "gain")
+
+
+def _over_slots(
+    canvas: Canvas, axes: Axes, style: Style, slot: pd.Series, y: pd.Series, ci95: pd.Series | None
+) -> None:
+    if slot.isna().all():
+        steady = replace(style, label=f"{style.label} (steady state)")
+        canvas.level(axes, steady, y.iloc[0], None if ci95 is None else ci95.iloc[0])
+    else:
+        canvas.line(axes, style, slot, y, ci95)
+
+
+def _slot_axis(
+    canvas: Canvas, axes: Axes, evaluation: Evaluation, frame: pd.DataFrame, metric: str
+) -> None:
+    if evaluation.round_slots - 1 <= frame.slot.max():
+        first_round = Style("First round ends", "0.6", "", ":")
+        axes.axvline(evaluation.round_slots - 1, zorder=1, **first_round.keywords)
+        canvas.enter(first_round)
+    axes.set(xlabel="Slot", ylabel=label(metric))
+    _whole_numbers(axes)
+
+
+def powers(evaluation: Evaluation) -> pd.DataFrame:
+    frame = pd.DataFrame(evaluation.by_power)
+    return frame if frame.power_dbm.nunique() > 1 else pd.DataFrame()
+
+
+def rate_vs_power(canvas: Canvas, axes: Axes, _: Evaluation, frame: pd.DataFrame) -> None:
+    for style, own in _papers(frame):
+        canvas.line(axes, style, own.power_dbm, own.rate)
+    axes.set(xlabel=label("power_dbm"), ylabel=label("rate"))
+
+
+def gain_vs_power(canvas: Canvas, axes: Axes, _: Evaluation, frame: pd.DataFrame) -> None:
+    for style, own in _featured(frame, reference=False):
+        canvas.line(axes, style, own.power_dbm, *_percent(own))
+    canvas.gain_axis(axes)
+    axes.set(xlabel=label("power_dbm"), ylabel=label("gain"))
+
+
+def cumulative_bits(evaluation: Evaluation) -> pd.DataFrame:
+    frame = pd.DataFrame(evaluation.by_slot)
+    totals = frame.groupby("scheme")[["bits", "bits_unicast"]].cumsum().add_prefix("cumulative_")
+    return frame[["scheme", "slot"]].join(totals)
+
+
+def bits_vs_slot(canvas: Canvas, axes: Axes, _: Evaluation, frame: pd.DataFrame) -> None:
+    series = _papers(frame)
+    for style, own in series:
+        canvas.line(axes, style, own.slot, own.cumulative_bits)
+    bits_axis(axes, "y", max(own.cumulative_bits.max() for _, own in series))
+    axes.set(xlabel="Slot", ylabel="Cumulative backhaul bits")
+    _whole_numbers(axes)
+
+
+def of_sweep(path: Path, column: str) -> Callable[[Evaluation], pd.DataFrame]:
+    """Gives the rows of a sweep's file, if there is one, whose column names the evaluation."""
+    rows = read_rows(path) if path.exists() else []
+    return lambda each: pd.DataFrame([row for row in rows if row.get(column) == each.name])
+
+
+def budgets(path: Path) -> Callable[[Evaluation], pd.DataFrame]:
+    """Gives the points of the sweep `bits`, for a network on which it scored the whole range."""
+    rows_of, wanted = of_sweep(path, "network"), [*_AGAINST_BITS, *_CEILINGS]
+
+    def points(evaluation: Evaluation) -> pd.DataFrame:
+        frame = rows_of(evaluation)
+        if frame.empty or not set(frame.scheme) >= set(wanted):
+            return pd.DataFrame()
+        columns = ["scheme", "bits_per_slot", "bits_per_slot_unicast", "gain", "gain_ci95"]
+        frame = frame.loc[frame.scheme.isin(wanted), [*columns, "episodes"]]
+        return frame.drop_duplicates().sort_values("bits_per_slot", kind="stable")
+
+    return points
+
+
+def gain_vs_bits(canvas: Canvas, axes: Axes, _: Evaluation, frame: pd.DataFrame) -> None:
+    for style, own in _series(frame, _AGAINST_BITS):
+        canvas.line(axes, style, own.bits_per_slot, *_percent(own))
+    for style, own in _series(frame, _CEILINGS):
+        gain, bits = (
+            100 * own.gain.iloc[0],
+            METRICS["bits_per_slot"].text(own.bits_per_slot.iloc[0]),
+        )
+        canvas.level(axes, style, gain, None)
+        place = (0.02, gain), (0, 2), axes.get_yaxis_transform(), "offset points"
+        axes.annotate(f"on {bits} bits", *place, color=style.colour, size=7)
+    axes.margins(y=0.08)
+    canvas.gain_axis(axes)
+    bits_axis(axes, "x", frame.bits_per_slot[frame.scheme.isin(_AGAINST_BITS)].max())
+    axes.set(xlabel=label("bits_per_slot"), ylabel=label("gain"))
+
+
+def user_rate_cdf(canvas: Canvas, axes: Axes, _: Evaluation, frame: pd.DataFrame) -> None:
+    for style, own in _featured(frame, reference=True):
+        canvas.line(axes, style, own.rate, own.share)
+    # The largest rate is one user's luck, and would squeeze all the rest to the left.
+    right = frame.rate[frame.share < 1].max() or 1
+    axes.set(xlabel="User rate (bit/s/Hz)", ylabel="Share of users at or below")
+    axes.set(xlim=(-0.02 * right, 1.02 * right), ylim=(0, 1))
+
+
+def curves(evaluation: Evaluation) -> pd.DataFrame:
+    policies = evaluation.checkpoints.items()
+    return pd.DataFrame([{"scheme": name, **row} for name, own in policies for row in own["curve"]])
+
+
+def learning(canvas: Canvas, axes: Axes, _: Evaluation, frame: pd.DataFrame) -> None:
+    """The mean of a scheme's trainings, in a band from the lowest to the highest."""
+    for style, own in _series(frame, frame.scheme):
+        gains = (100 * own.validation_gain).groupby(own.episodes)
+        mean, runs = gains.mean(), gains.size().max()
+        canvas.line(axes, style, mean.index, mean)
+        if runs > 1:
+            axes.fill_between(mean.index, gains.min(), gains.max(), **style.band)
+            canvas.enter(Style(f"Range of {runs} seeds", "0.85", ""), linewidth=7)
+    canvas.gain_axis(axes)
+    axes.set(xlabel="Training episodes", ylabel="Validation gain over Max-SLNR (%)")
+    _whole_numbers(axes, 5)
+    plain_ticks(axes.xaxis)

@@ -1,0 +1,91 @@
+import json
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import psutil
+import pytest
+
+from pipeline.experiment.publishing import study
+from pipeline.experiment.publishing.pool import Command, run_all
+from pipeline.report.csv_rows import read_rows
+
+
+def python(code, *needs):
+    return Command(["-c", f"from pathlib import Path; import time\n{code}"], frozenset(needs))
+
+
+def test_commands_overlap_but_wait_for_what_they_need(folder):
+    # Each of the pair ends only once the other has started.
+    meet = (
+        "Path('{}').touch()\n"
+        "for _ in range(3000): Path('{}').exists() and exit(); time.sleep(0.01)\n"
+        "exit(1)"
+    )
+    commands = {
+        "last": python("assert Path('a').exists() and Path('b').exists()", "a", "b", "not listed"),
+        "a": python(meet.format("a", "b")),
+        "b": python(meet.format("b", "a")),
+    }
+    assert run_all(commands, 2, Path("logs")) == []
+
+
+def test_a_failure_stops_only_what_needs_it(folder, capsys):
+    commands = {
+        "bad": python("raise ValueError('as asked')"),
+        "after": python("Path('after').touch()", "bad"),
+        "apart": python("Path('apart').touch()"),
+    }
+    assert run_all(commands, 1, Path("logs")) == ["bad"]
+    assert Path("apart").exists() and not Path("after").exists()
+    assert "as asked" in capsys.readouterr().err
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs SIGTERM")
+def test_an_interrupt_ends_the_children_of_the_commands_too(folder):
+    child = "import os, time; open('pid', 'w').write(str(os.getpid())); time.sleep(600)"
+    starter = "import subprocess, sys; subprocess.run([sys.executable, '-c', sys.argv[1]])"
+    code = (
+        "from pathlib import Path; from pipeline.experiment.cli import short_errors\n"
+        "from pipeline.experiment.publishing.pool import *\n"
+        f"commands = {{'a': Command({['-c', starter, child]!r})}}\n"
+        "with short_errors(): run_all(commands, 1, Path('logs'))"
+    )
+    process = subprocess.Popen([sys.executable, "-c", code])
+    while not (Path("pid").exists() and Path("pid").read_text()):
+        assert process.poll() is None
+        time.sleep(0.05)
+    grandchild = psutil.Process(int(Path("pid").read_text()))
+    process.send_signal(signal.SIGTERM)
+    assert process.wait() == 130
+    assert not grandchild.is_running() or grandchild.status() == psutil.STATUS_ZOMBIE
+
+
+def test_a_published_sweep_is_rerun_only_if_its_science_changed(stage, capsys):
+    def publish(title, powers):
+        tiny = [
+            "network=nt2_nc3",
+            "channel.slots=10",
+            "data.train=8",
+            "data.validation=4",
+            "episodes=4",
+        ]
+        overrides = [*tiny, "agent.episodes=8", "schemes=[dqn]", f"power_dbm={powers}"]
+        Path("sweeps/mine.yaml").write_text(json.dumps({"title": title, "overrides": overrides}))
+        study.main("mine")
+        return "jobs, of which" in capsys.readouterr().out
+
+    Path("sweeps").mkdir()
+    out = Path("results/sweeps/mine")
+    assert publish("First", "20,30")
+    table = (out / "table.csv").read_bytes()
+    starts = [row["job"] for row in read_rows(out / "curves.csv") if row["episodes"] == 0]
+    assert starts == ["power_dbm=20", "power_dbm=30"]
+    shutil.rmtree("outputs")
+    assert not publish("Second", "20,30")
+    assert json.loads((out / "sweep.json").read_text())["title"] == "Second"
+    assert (out / "table.csv").read_bytes() == table
+    assert publish("Second", "20,31")
