@@ -1,4 +1,4 @@
-# Each variant changes one thing that the paper leaves open; the last, the length of training.
+# Each variant changes one thing that the paper leaves open.
 title: The paper's DQN against what the paper leaves open
 overrides:
   - agent=paper
@@ -10,5 +10,4 @@ variants:
   target copied every 20 updates: [agent.target_period=20]
   exploration from 0.2: [agent.epsilon_start=0.2]
   linear gains: [model.log_gains=false]
-  4 antennas, 7 cells, 60,000 episodes: [network=nt4_nc7, agent.episodes=60000]
 figure: {x: variant, y: [gain, gain_first_round], schemes: [dqn_paper]}

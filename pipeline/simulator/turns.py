@@ -62,7 +62,7 @@ def weight_matrix(known: np.ndarray, topology: Topology, bs: np.ndarray) -> np.n
 def action_rates(
     table: np.ndarray, gains: np.ndarray, weight: np.ndarray, topology: Topology, bs: np.ndarray
 ) -> np.ndarray:
-    """The weighted sum rate of the cells that a BS minds, for each of its actions, the rest held.
+    """The weighted sum rate of the cells near a BS, for each of its actions, the rest held.
 
     Takes the gain tables[episode, bs, action, cell] of those BSs, the network's present
     gains[episode, bs, cell] and weight[episode, cell]. Gives [episode, bs, action] in bit/s/Hz.

@@ -1,7 +1,7 @@
 """The paper's binary-weight beams in a BS's own order, in a network of any size.
 
-A BS chooses weights for its neighbourhood. The other cells that it minds keep weight 1 whenever it
-serves its own user, so all ones is Max-SLNR over the minded cells.
+A BS chooses weights for its neighbourhood. Other cells within `Topology.minded` keep weight 1
+whenever it serves its own user, so all ones is Max-SLNR over those cells.
 """
 
 import numpy as np
@@ -39,7 +39,7 @@ def action_beams(
 
 
 def action_gains(h: np.ndarray, group: int) -> np.ndarray:
-    """Gains [..., action, minded cell] of every action, from h[..., cell, antenna]."""
+    """Gains [..., action, near cell] of every action, from h[..., cell, antenna]."""
     if h.shape[-2] == group:
         return gain_table(h, 0)
     h = h[..., :MINDED_CELLS, :]
