@@ -15,7 +15,7 @@ variants:
   hub:
     - network=nt3_nc6,nt3_nc7,nt4_nc6,nt4_nc7
     - schemes=[local_pricing,hub_pricing,wmmse]
-    - backhaul.bits=7,14,21,30,42,56,84
+    - backhaul.bits=7,14,21,30,42,56,63,84
   delta coding:  # Where learned_pricing starts.
     - schemes=[pricing]
     - scheme.pricing.coding=delta

@@ -50,13 +50,11 @@ class Style:
 
     @property
     def keywords(self) -> dict[str, Any]:
-        return {
-            "color": self.colour,
-            "marker": self.marker,
-            "linestyle": self.dashes,
-            "markeredgecolor": "white",
-            "markeredgewidth": 0.4,
-        }
+        filled = self.marker in Line2D.filled_markers
+        rim = {"markeredgecolor": "white", "markeredgewidth": 0.4}
+        strokes = {"markeredgecolor": self.colour, "markeredgewidth": 1.4}
+        look = {"color": self.colour, "marker": self.marker, "linestyle": self.dashes}
+        return look | (rim if filled else strokes)
 
     @property
     def band(self) -> dict[str, Any]:
@@ -124,7 +122,8 @@ class Canvas:
             # Staggered, so that series which coincide all stay visible.
             step = len(x) // 5
             keywords = {"markevery": (2 * len(axes.lines) % step, step), **keywords}
-        keywords = style.keywords | {"markersize": 8 if len(x) == 1 else None} | keywords
+        alone = {"markersize": 8, "zorder": 3} if len(x) == 1 else {}
+        keywords = style.keywords | alone | keywords
         sns.lineplot(x=x, y=y, estimator=None, sort=False, legend=False, ax=axes, **keywords)
         if ci95 is not None:
             half = np.asarray(ci95, dtype=float)

@@ -144,12 +144,12 @@ def _versions_apart(rows: list[Row], keys: list[str]) -> list[Row]:
     """Name a scheme's later versions `scheme (version)`, so that all share one axis of bits."""
     shared = [key for key in keys if key != "variant" and all(setting(r.get(key)) for r in rows)]
     telling = [key for key in keys if key not in (*shared, "backhaul.bits")]
-    first: dict[str, str] = {}
+    first: dict[tuple[Any, ...], str] = {}
     results: dict[tuple[Any, ...], Row] = {}
     for row in rows:
         version = ", ".join(filter(None, (setting(row.get(key)) for key in telling)))
         name = row["scheme"]
-        if first.setdefault(name, version) != version:
+        if first.setdefault((name, *map(row.get, shared)), version) != version:
             name = f"{name} ({version})"
         result = (row["scheme"], row["bits_per_slot"], row["rate"], *map(row.get, shared))
         results.setdefault(result, row | {"scheme": name})

@@ -52,12 +52,14 @@ def by_metric(rows: Sequence[Row], keys: Sequence[str], metrics: Sequence[str]) 
         metrics = [*metrics, "gain_geomean"]
     body = []
     for name in in_order(row["scheme"] for row in rows):
-        own = [row for row in rows if row["scheme"] == name]
-        results = [[cell(row, metric) for metric in metrics] for row in own]
-        points = [[setting(row.get(key)) for key in keys] for row in own]
-        if len(own) > 1 and all(result == results[0] for result in results):
-            points, results = [["all"] * len(keys)], results[:1]
-        body += [[name, *point, *result] for point, result in zip(points, results, strict=True)]
+        repeats: dict[tuple[str, ...], list[Row]] = {}
+        for row in (row for row in rows if row["scheme"] == name):
+            result = tuple(repr(row.get(metric)) for metric in ["rate", *metrics])
+            repeats.setdefault(result, []).append(row)
+        for same in repeats.values():
+            values = [{setting(row.get(key)) for row in same} for key in keys]
+            point = [each.pop() if len(each) == 1 else "all" for each in values]
+            body.append([name, *point, *(cell(same[0], metric) for metric in metrics)])
     return markdown(["Scheme", *map(label, [*keys, *metrics])], body, 1 + len(keys))
 
 

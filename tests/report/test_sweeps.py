@@ -85,6 +85,14 @@ def test_a_far_off_scheme_stays_in_view_and_leaves_room(report, drawn, far_rate,
     assert axes.get_yscale() == scale and 0 < far < zero < best < 1 and best - zero > 0.55
 
 
+def test_a_scheme_that_ignores_a_key_is_listed_once_for_each_other_value(report, drawn):
+    rows = [row("ifu", 5 + a, {"a": a, "b": b}) for a in (1, 2) for b in (1, 2, 3)]
+    assert [line[:3] for line in report(rows, y=["rate", "gain"])[1:]] == [
+        ["ifu", "1", "all"],
+        ["ifu", "2", "all"],
+    ]
+
+
 def test_further_metrics_are_tabulated_and_not_drawn(report, drawn):
     table = report(
         [row("dqn", 6, {"a": a}, bits=a) for a in (3, 9)], y="gain", table="bits_per_slot"

@@ -51,6 +51,12 @@ def plan(sweeps: Sequence[str]) -> dict[str, Command]:
     return commands | studies | {_LAST: Command(last.arguments, last.needs.union(studies))}
 
 
+def _run(commands: dict[str, Command], jobs: int) -> None:
+    print(f"Steps to check or run: {len(commands)}, {jobs} at a time. Logs: {_LOGS}", flush=True)
+    if failed := run_all(commands, jobs, _LOGS):
+        raise JobsFailed(f"{', '.join(failed)} failed. The same command tries again.")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(f"python -m {__package__}", description=__doc__)
     parser.add_argument("sweeps", nargs="*", help="to publish in results/sweeps, in this order")
@@ -62,9 +68,11 @@ def main() -> None:
         for name in chosen.sweeps:
             load_study(name)
         commands = plan(chosen.sweeps)
-        print(f"Steps to check or run: {len(commands)}, {chosen.jobs} at a time. Logs: {_LOGS}")
-        if failed := run_all(commands, chosen.jobs, _LOGS):
-            raise JobsFailed(f"{', '.join(failed)} failed. The same command tries again.")
+        # Any edit makes these stale, and what they write tells which other stages it has reached.
+        if first := {name: own for name, own in commands.items() if name.startswith("configure")}:
+            _run(first, chosen.jobs)
+            commands = plan(chosen.sweeps)
+        _run(commands, chosen.jobs)
         print(f"Up to date after {(time.monotonic() - started_s) / 60:.1f} minutes.")
 
 

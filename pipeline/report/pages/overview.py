@@ -27,7 +27,10 @@ def sweep_rows(results: Path, name: str) -> list[Row]:
 
 
 def summary(results: Path) -> str:
-    """Gain and bits of the main schemes, on two of the paper's networks and on UMi."""
+    """Gain and bits of the main schemes, on two of the paper's networks and on UMi.
+
+    The gains of a column are all of the same episodes: those that WMMSE was scored on.
+    """
     columns = {
         heading: read_metrics(results / name)
         for name, heading in _FOLDERS.items()
@@ -39,7 +42,9 @@ def summary(results: Path) -> str:
         columns[f"3GPP UMi, {_ALL_HEAR_ALL}"] = {row["scheme"]: row for row in rows}
 
     def text(entry: Row | None) -> str:
-        return f"{cell(entry, 'gain')} ({entry['bits_per_slot']:,.0f})" if entry else ""
+        if entry is None:
+            return ""
+        return f"{cell(entry, 'gain_on_wmmse_episodes')} ({entry['bits_per_slot']:,.0f})"
 
     body = [[name, *(text(scored.get(name)) for scored in columns.values())] for name in _SHOWN]
     return markdown(["Scheme", *columns], body) if columns else ""
