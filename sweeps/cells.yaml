@@ -7,10 +7,11 @@ overrides:
   - agent.episodes=2560
   - episodes=100
 variants:
-  binary weights: ["schemes=[dqn]", agent.transitions_per_update=64]
-  six neighbours: ["schemes=[local_pricing,pricing,learned_pricing,adaptive_pricing]"]
+  six neighbours:
+    - schemes=[local_pricing,dqn,pricing,learned_pricing,adaptive_pricing]
+    - agent.transitions_per_update=64
   all hear all: [network.neighbours=all, "schemes=[local_pricing,adaptive_pricing]"]
-  centralised: ["network.n_cells=choice(19)", "schemes=[best_response,wmmse]"]
+  centralised: ["network.n_cells=choice(19)", "schemes=[local_pricing,best_response,wmmse]"]
 training:
   - network.n_cells=19
 figure: {x: network.n_cells, y: gain, table: bits_per_bs}

@@ -6,4 +6,4 @@ overrides:
 variants:
   20 km/h: [channel.speed_kmh=20, "backhaul.bits=84,168,336"]
   3GPP UMi, 7 sites: [channel=umi, "backhaul.bits=21,42,84,168"]
-figure: {x: backhaul.bits, y: gain, log_x: true, table: gain_over_wmmse}
+figure: {x: backhaul.bits, y: gain_over_wmmse, log_x: true, table: gain}

@@ -149,9 +149,9 @@ class Canvas:
         low, high = getattr(axes, f"get_{along}lim")()
         drawn = np.concatenate([line.get_xydata() for line in axes.lines])[:, "xy".index(along)]
         best = np.nanmax(drawn)
-        if best < 1 or -np.nanmin(drawn) < 2 * _LOSS_ROOM * best:
+        if len(self.legend) < 2 or best < 1 or -np.nanmin(drawn) < 2 * _LOSS_ROOM * best:
             return
-        low, high = 1.05 * low, min(high, 1.12 * best)
+        low, high = 1.05 * low, min(high, 1.25 * best)
         squeeze = _LOSS_ROOM * high / -low
         scales = [lambda v, k=k: np.where(v < 0, v * k, v) for k in (squeeze, 1 / squeeze)]
         getattr(axes, f"set_{along}scale")("function", functions=scales)

@@ -250,9 +250,9 @@ def _dots(canvas: Canvas, axes: Axes, panel: _Panel, series: dict[Style, list[Ro
         for (style, row), offset in zip(here, offsets, strict=True):
             value, ci95 = panel.estimates([row])
             dot = replace(style, dashes="")
-            axes.errorbar(value, place + offset, xerr=ci95, markersize=6, **dot.keywords)
+            axes.errorbar(value, place + offset, xerr=ci95, markersize=7, **dot.keywords)
             if panel.x != "scheme" or style != scheme_style(name):
-                canvas.enter(dot, markersize=6)
+                canvas.enter(dot, markersize=7)
         if place % 2:
             axes.axhspan(place - 0.5, place + 0.5, color="0.96", linewidth=0, zorder=0)
     axes.set_yticks(range(len(names)), [wrapped(name, 36) for name in panel.labels])

@@ -58,11 +58,14 @@ def test_delay_and_loss():
     assert lead("delay_slots", 1)["dqn"] < 0 and lead("loss", 0.05)["learned_pricing"] < 0
     assert lead("delay_slots", 8)["hub_pricing"] > 0.9 * lead("delay_slots", 0)["hub_pricing"]
     assert lead("loss", 0.5)["hub_pricing"] < 0
+    assert study("csi_error", "gain_over_local", csi_error_db=-10)["hub_pricing"] < 0
 
 
 def test_sectors():
     umi = read_metrics(RESULTS / "umi")
     assert umi["dqn"]["gain_over_local"] < 0 and 0.3 < umi["wmmse"]["gain"] < 0.4
+    uma = study("3gpp", variant="UMa", power_dbm=30)
+    assert uma["dqn"] < uma["local_pricing"] and uma["wmmse"] < umi["wmmse"]["gain"]
     assert umi["adaptive_pricing"]["silenced"] == pytest.approx(0.25, abs=0.04)
     rows = [row for row in sweep_rows(RESULTS, "neighbours") if row["scheme"] == "adaptive_pricing"]
     fixed, strongest, everyone = (row["gap_closed_wmmse"] for row in rows)
