@@ -7,4 +7,4 @@ overrides:
   - scheme.pricing.damping=0,0.2,0.5
   - scheme.pricing.prediction=0,0.35,0.7,1
   - schemes=[local_pricing,pricing]
-figure: {x: scheme.pricing.damping, hue: scheme.pricing.prediction, y: gain, schemes: [pricing]}
+figure: {x: scheme.pricing.damping, hue: scheme.pricing.prediction, y: gain_over_local, schemes: [pricing]}

@@ -70,8 +70,10 @@ def test_sectors():
     rows = [row for row in sweep_rows(RESULTS, "neighbours") if row["scheme"] == "adaptive_pricing"]
     fixed, strongest, everyone = (row["gap_closed_wmmse"] for row in rows)
     assert fixed < 2 / 3 and strongest == pytest.approx(0.9, abs=0.03) and everyone > 0.95
-    for metric in "gain", "gain_geomean":
-        assert study("fair_sectors", metric)["adaptive_pricing"] > 0
+    for metric in "rate", "rate_p5":
+        fair = study("fair_sectors", metric)
+        assert fair["adaptive_pricing"] > fair["max_slnr"]
+    assert study("fair_sectors", "silenced")["adaptive_pricing"] < 0.03
     assert study("antennas", **{"network.n_antennas": 16})["wmmse"] < 0.03
 
 
