@@ -17,4 +17,4 @@ variants:
   history: [model.history=true]
   lookahead: [agent.lookahead_slots=5]
   broad data: [agent.broaden=0.1]
-figure: {x: variant, y: [gain, gain_first_round], schemes: [dqn]}
+figure: {x: variant, hue: variant, y: [gain, gain_first_round], schemes: [dqn]}

@@ -251,7 +251,7 @@ def _dots(canvas: Canvas, axes: Axes, panel: _Panel, series: dict[Style, list[Ro
             value, ci95 = panel.estimates([row])
             dot = replace(style, dashes="")
             axes.errorbar(value, place + offset, xerr=ci95, markersize=7, **dot.keywords)
-            if panel.x != "scheme" or style != scheme_style(name):
+            if style.label != in_words(panel.x, name):  # Else the axis says it.
                 canvas.enter(dot, markersize=7)
         if place % 2:
             axes.axhspan(place - 0.5, place + 0.5, color="0.96", linewidth=0, zorder=0)
