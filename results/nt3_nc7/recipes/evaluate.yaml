@@ -21,7 +21,7 @@ channel:
   test_share: 0.25
   direction: downlink
 data_seed: 0
-source: 7b37773fc0289b51e7de
+source: a0dc4c9e48f58beb9a0a
 train: 5000
 system:
   power_dbm: 30.0
@@ -42,7 +42,7 @@ system:
 seed: 0
 split: null
 episodes: null
-wmmse_episodes: 2000
+wmmse_episodes: 1000
 powers_dbm:
 - 27.0
 - 28.0
@@ -51,7 +51,7 @@ powers_dbm:
 - 31.0
 - 32.0
 - 33.0
-power_episodes: 2000
+power_episodes: 1000
 export: null
 validation: 500
 test: 20000
@@ -59,37 +59,37 @@ schemes:
   max_slnr:
     options: null
     device: cpu
-    source: 287b177d70a8a53268f8
+    source: e1a59f6aa4e658d78d52
   local_pricing:
     options:
       per_cell: true
     device: cpu
-    source: b1949ac77f5924bc5731
+    source: 0a5426f242b5ee01b254
   beta_random:
     options: null
     device: cpu
-    source: 18ccd91eed9a4199e9b6
+    source: f0b0c63099323edb2001
   ifu:
     options:
       quantiser_bits: 1
     device: cpu
-    source: 16e99c5044994992c3ec
+    source: 106afced327973c53c09
   dqn_paper:
     options: null
     device: cpu
-    source: 13d1c99974a06c8ecdf3
+    source: 8a662c0f0cac40bc2e41
   dqn_td:
     options: null
     device: cpu
-    source: 13d1c99974a06c8ecdf3
+    source: 8a662c0f0cac40bc2e41
   dqn:
     options: null
     device: cpu
-    source: 13d1c99974a06c8ecdf3
+    source: 8a662c0f0cac40bc2e41
   best_response:
     options: null
     device: cpu
-    source: 411f332907e94b2d34ad
+    source: 0a636d8e8d62759d7b2a
   pricing:
     options:
       coding: turns
@@ -97,20 +97,20 @@ schemes:
       prediction: 0.7
       shrinkage: 0.04
     device: cpu
-    source: 7bf3d39e5fc5c2b634a3
+    source: 4ef8e6090663c80fcf01
   learned_pricing:
     options: null
     device: cpu
-    source: 200dd05d0b8115065e77
+    source: 1e0ae5abc2ba5e6115af
   adaptive_pricing:
     options:
       receivers: null
     device: cpu
-    source: 3898e910ed6e2842b71e
+    source: 8ca1914072343380b4de
   hub_pricing:
     options: null
     device: cpu
-    source: f93a95ecaae796ffa7c7
+    source: bee4c9492cba5201792e
   wmmse_delayed:
     options:
       restarts: 0
@@ -119,7 +119,7 @@ schemes:
       max_iterations: 2000
       priced_starts: 0
     device: cpu
-    source: 24fcca8569a61e604401
+    source: a087290685f716d2a50a
   wmmse_predicted:
     options:
       restarts: 0
@@ -128,7 +128,7 @@ schemes:
       max_iterations: 2000
       priced_starts: 0
     device: cpu
-    source: 24fcca8569a61e604401
+    source: a087290685f716d2a50a
   wmmse:
     options:
       restarts: 0
@@ -137,7 +137,7 @@ schemes:
       max_iterations: 2000
       priced_starts: 0
     device: cpu
-    source: 24fcca8569a61e604401
+    source: a087290685f716d2a50a
   wmmse_best:
     options:
       restarts: 0
@@ -146,5 +146,5 @@ schemes:
       max_iterations: 2000
       priced_starts: 15
     device: cpu
-    source: 24fcca8569a61e604401
+    source: a087290685f716d2a50a
 checkpoints: {}

@@ -21,7 +21,7 @@ channel:
   test_share: 0.25
   direction: downlink
 data_seed: 0
-source: 7b37773fc0289b51e7de
+source: a0dc4c9e48f58beb9a0a
 train: 5000
 validation: 500
 test: 20000

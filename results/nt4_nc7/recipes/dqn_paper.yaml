@@ -21,7 +21,7 @@ channel:
   test_share: 0.25
   direction: downlink
 data_seed: 0
-source: 7b37773fc0289b51e7de
+source: a0dc4c9e48f58beb9a0a
 train: 5000
 validation: 500
 system:
@@ -73,5 +73,5 @@ agent:
   optimiser: adam
 seed: 0
 device: cpu
-learner: 6f64c1a0eb5a234846bd
+learner: 97acc46add35bf8e6215
 init: null

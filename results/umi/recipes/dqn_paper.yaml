@@ -21,7 +21,7 @@ channel:
   test_share: 0.25
   direction: downlink
 data_seed: 0
-source: aecdc1cd00a1daaa930a
+source: a9c7f9186fe1f605f0ab
 train: 400
 validation: 40
 system:
@@ -73,5 +73,5 @@ agent:
   optimiser: adam
 seed: 0
 device: cpu
-learner: 6f64c1a0eb5a234846bd
+learner: 97acc46add35bf8e6215
 init: null

@@ -21,7 +21,7 @@ channel:
   test_share: 0.25
   direction: downlink
 data_seed: 0
-source: aecdc1cd00a1daaa930a
+source: a9c7f9186fe1f605f0ab
 train: 400
 system:
   power_dbm: 30.0
@@ -53,11 +53,11 @@ schemes:
     options:
       per_cell: true
     device: cpu
-    source: b1949ac77f5924bc5731
+    source: 0a5426f242b5ee01b254
   dqn:
     options: null
     device: cpu
-    source: 13d1c99974a06c8ecdf3
+    source: 8a662c0f0cac40bc2e41
   pricing:
     options:
       coding: turns
@@ -65,16 +65,16 @@ schemes:
       prediction: 0.7
       shrinkage: 0.04
     device: cpu
-    source: 7bf3d39e5fc5c2b634a3
+    source: 4ef8e6090663c80fcf01
   learned_pricing:
     options: null
     device: cpu
-    source: 200dd05d0b8115065e77
+    source: 1e0ae5abc2ba5e6115af
   adaptive_pricing:
     options:
       receivers: null
     device: cpu
-    source: 3898e910ed6e2842b71e
+    source: 8ca1914072343380b4de
   wmmse:
     options:
       restarts: 0
@@ -83,5 +83,5 @@ schemes:
       max_iterations: 2000
       priced_starts: 0
     device: cpu
-    source: 24fcca8569a61e604401
+    source: a087290685f716d2a50a
 checkpoints: {}

@@ -21,7 +21,7 @@ channel:
   test_share: 0.25
   direction: downlink
 data_seed: 0
-source: aecdc1cd00a1daaa930a
+source: a9c7f9186fe1f605f0ab
 train: 400
 validation: 40
 test: 200
