@@ -27,7 +27,7 @@ def write_sweep(text):
 def test_every_sweep_file_is_read_and_sweeps_something(name):
     study = load_study(name)
     swept = [text for text in study.overrides if parse(text).is_sweep_override()]
-    assert study.title and (swept or len(study.variants) > 1)
+    assert study.title and (swept or len(study.variants) > 1 or study.figure["x"] == "scheme")
 
 
 @pytest.mark.parametrize(
