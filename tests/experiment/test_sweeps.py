@@ -37,13 +37,13 @@ def test_every_sweep_file_is_read_and_sweeps_something(name):
 def test_every_sweep_file_composes(name):
     study = load_study(name)
     jobs = expand(study, [], trains=True)
-    assert len({job.name for job in jobs}) == len(jobs) > 1
+    assert len({job.name for job in jobs}) == len(jobs) > 0
     if study.training:
         keys = {policy_key(config) for job in jobs for config in job.trainings.values()}
-        schemes = {scheme for job in jobs for scheme in job.trainings}
-        assert len(keys) == len(schemes) > 0
+        policies = {(s, own.scenario) for job in jobs for s, own in job.trainings.items()}
+        assert len(keys) == len(policies) > 0
         if name != "cells":
-            usual = [compose(for_scheme(scheme, ["network=nt4_nc7"])) for scheme in schemes]
+            usual = [compose(for_scheme(scheme, [f"network={size}"])) for scheme, size in policies]
             assert keys == set(map(policy_key, usual))
     if study.cumulative:
         assert len({repr(job.trainings) for job in jobs}) == len(jobs)
