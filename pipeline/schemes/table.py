@@ -124,7 +124,7 @@ SCHEMES = {
     ),
     "ifu": Row("schemes.ifu:Ifu", "IFU-selection", "#7FBF4D", "s", IfuOptions(), by_default=True),
     "dqn_paper": Row(_DQN, "DQN, the paper's", "#56B4E9", "<", agent="paper", headline=True),
-    "dqn_td": Row(_DQN, "DQN, action taken", "#44AA99", "x", agent="td", headline=True),
+    "dqn_td": Row(_DQN, "DQN, action taken", "#44AA99", "x", agent="td"),
     "dqn": Row(_DQN, "DQN, all actions", "#0072B2", "D", agent="all_actions", headline=True),
     "best_response": Row(
         "schemes.best_response:BestResponse", "Best response", "#CC79A7", "p", centralised=True
