@@ -37,7 +37,8 @@ def test_every_sweep_file_is_read_and_sweeps_something(name):
 def test_every_sweep_file_composes(name):
     study = load_study(name)
     jobs = expand(study, [], trains=True)
-    assert len({job.name for job in jobs}) == len(jobs) > 0
+    assert len({job.name for job in jobs}) == len(jobs)
+    assert (len(jobs) == 1) if name == "realistic" else (len(jobs) > 1)
     if study.training:
         keys = {policy_key(config) for job in jobs for config in job.trainings.values()}
         policies = {(s, own.scenario) for job in jobs for s, own in job.trainings.items()}
