@@ -12,8 +12,8 @@ from benchmarks.measure import Figure, timed
 from benchmarks.policies import BRIEFLY, episodes_of, trained
 from pipeline.api import make_scheme
 from pipeline.radio.drawing import draw_channels
-from pipeline.schemes.table import LEARNED_SCHEMES
 from pipeline.settings import Channel, Network, System
+from pipeline.settings.learning import LEARNED_SCHEMES
 from pipeline.simulator.interface import Scheme
 from pipeline.simulator.scores import score
 

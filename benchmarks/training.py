@@ -15,10 +15,10 @@ from benchmarks.policies import episodes_of, settings_of, trained
 from pipeline.gym import BeamformingEnv
 from pipeline.learning.dqn.mlp import LAYERS, Mlp
 from pipeline.radio.channels import Channels
+from pipeline.schemes.paper.turns import TakingTurns
 from pipeline.settings import Agent, Model, System
 from pipeline.simulator.interface import Setup, View
 from pipeline.simulator.loop import Play
-from pipeline.simulator.turns import TakingTurns
 
 
 class _TimedEnvs(DummyVecEnv):

@@ -13,8 +13,8 @@ from benchmarks.policies import episodes_of
 from pipeline.radio import slnr_beams
 from pipeline.radio.beams.wmmse import wmmse_beams
 from pipeline.radio.rates import link_gains, rates, signal_and_interference
-from pipeline.schemes.table import WmmseOptions
 from pipeline.settings import System
+from pipeline.settings.schemes import WmmseOptions
 
 _NORM_TOLERANCE = 1e-6
 _NEWTON_STEPS = 50

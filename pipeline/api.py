@@ -15,8 +15,9 @@ from pipeline.radio.files import from_array, open_channels
 from pipeline.radio.topology import Topology
 from pipeline.report.metrics import summarise_all
 from pipeline.schemes.making import built_in, class_of, from_target
-from pipeline.schemes.table import LEARNED_SCHEMES, SCHEMES
-from pipeline.settings import Backhaul, Channel, Network, Report, Scheduler, System
+from pipeline.schemes.table import SCHEMES
+from pipeline.settings import Backhaul, Channel, Link, Network, Report, Scheduler, Sounding, System
+from pipeline.settings.learning import LEARNED_SCHEMES
 from pipeline.simulator.estimates import with_filter
 from pipeline.simulator.interface import Inbox, Message, Scheme, Setup, View
 from pipeline.simulator.locality import check_locality
@@ -31,12 +32,14 @@ __all__ = [
     "Channels",
     "Inbox",
     "InputError",
+    "Link",
     "Message",
     "Network",
     "Report",
     "Scheduler",
     "Scheme",
     "Setup",
+    "Sounding",
     "System",
     "View",
     "check_locality",

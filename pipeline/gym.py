@@ -11,12 +11,13 @@ import numpy as np
 from pipeline.errors import InputError, require
 from pipeline.radio.channels import ONE_SUBCARRIER, Channels
 from pipeline.radio.drawing import draw_channels
+from pipeline.radio.rates import at_power
+from pipeline.schemes.paper.state import paper_state
+from pipeline.schemes.paper.turns import TakingTurns, starting_rates, weight_matrix
 from pipeline.settings import Channel, Network, System
 from pipeline.settings.learning import check_scale
 from pipeline.simulator.interface import View
 from pipeline.simulator.loop import Play, Slot
-from pipeline.simulator.paper_state import paper_state
-from pipeline.simulator.turns import TakingTurns, starting_rates, weight_matrix
 
 try:
     import gymnasium
@@ -91,7 +92,7 @@ class BeamformingEnv(gymnasium.Env[np.ndarray, np.int64]):
             f"There is no episode {episode}: give an index from 0 to {count - 1}.",
         )
         self._episode, self._slot, self._scheme = int(episode), 0, _Told()
-        self._h = self._channels[episode : episode + 1].read() * np.float32(self._system.amplitude)
+        self._h = at_power(self._channels[episode : episode + 1].read(), self._system)
         loop_seed = int(self.np_random.integers(2**31))
         self._slots = Play(self._scheme, self._h, topology, self._system, loop_seed)
 

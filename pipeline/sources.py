@@ -12,7 +12,7 @@ INSTALLED = (PACKAGE / "conf").is_dir()
 """A wheel holds conf/ and sweeps/ inside the package; a checkout holds them beside it."""
 RESOURCES = PACKAGE if INSTALLED else PACKAGE.parent
 _TYPES = ("annotation", "returns")
-_ONLY_VALUES = ("errors.py", "schemes/table.py", "settings/learning.py")
+_ONLY_VALUES = ("errors.py", "schemes/table.py", "settings/schemes.py", "settings/learning.py")
 """These decide a result only through values, which its recipe holds."""
 
 

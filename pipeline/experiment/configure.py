@@ -34,7 +34,8 @@ from pipeline.experiment.config.composition import (
 from pipeline.experiment.config.hydra_adapter import quoted
 from pipeline.experiment.config.schema import UNCHANGED
 from pipeline.records import encoding_of, write_text
-from pipeline.schemes.table import LEARNED_SCHEMES, SCHEMES
+from pipeline.schemes.table import SCHEMES
+from pipeline.settings.learning import LEARNED_SCHEMES
 from pipeline.sources import file_digest
 
 _PARAMS = Path("params.yaml")

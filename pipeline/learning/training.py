@@ -23,7 +23,7 @@ from pipeline.learning.pricing.network import PriceNetwork
 from pipeline.learning.pricing.scheme import start_from_pricing
 from pipeline.radio.channels import BATCH_BYTES, Channels
 from pipeline.schemes.making import class_of
-from pipeline.schemes.max_slnr import MaxSlnr
+from pipeline.schemes.paper.max_slnr import MaxSlnr
 from pipeline.settings import Agent, Model, System
 from pipeline.settings.learning import check_scale
 from pipeline.simulator.estimates import with_filter

@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from pipeline.errors import require
+from pipeline.radio.fading import Fading, Held
 from pipeline.radio.topology import Topology
 
 BATCH_BYTES = 2**28
@@ -23,8 +25,8 @@ class Channels:
     The user with index u belongs to cell `u // users_per_cell`.
     """
 
-    reader: Callable[[int, int], np.ndarray]
-    """Gives the source's episodes start..stop; see `read`."""
+    reader: Callable[[int, int], np.ndarray | Fading]
+    """Gives the source's episodes start..stop: an array that `Held` takes, or a stream."""
     origin: str
     """Hash of the source. Two sets share episodes when origins match and spans overlap."""
     span: range
@@ -35,8 +37,15 @@ class Channels:
     topology: Topology
     subcarriers: int = 1
     """An episode is one drop. It has a row in `read` for each of these, played on its own."""
+    user_antennas: int = 1
+    streams: bool = False
+    """Whether `reader` gives a stream, so that an episode need not fit in memory."""
 
     def __post_init__(self) -> None:
+        if not self.streams:
+            self._check_size()
+
+    def _check_size(self) -> None:
         require(
             self.episode_bytes <= MAX_EPISODE_BYTES,
             f"One episode takes {self.episode_bytes / 2**30:.1f} GiB and the limit is 1 GiB: "
@@ -64,6 +73,7 @@ class Channels:
             * self.n_cells**2
             * self.users_per_cell
             * self.n_antennas
+            * self.user_antennas
         )
 
     @property
@@ -76,23 +86,40 @@ class Channels:
         shared = range(max(span.start, self.span.start), min(span.stop, self.span.stop))
         return origin == self.origin and len(shared) > 0
 
+    def fading(self) -> Fading:
+        """The channels to every antenna of every user, a slot at a time."""
+        source = self.reader(self.span.start, self.span.stop)
+        return Held(source) if isinstance(source, np.ndarray) else source
+
+    def read_antennas(self) -> np.ndarray:
+        """As `read`, but [episode, slot, bs, user, user antenna, antenna]."""
+        self._check_size()
+        fading = self.fading()
+        if isinstance(fading, Held):
+            return fading.h[:, : self.slots]
+        first = fading.at(0)
+        h = np.empty((len(first), self.slots, *first.shape[1:]), np.complex64)
+        for slot in range(self.slots):
+            h[:, slot] = fading.at(slot) if slot else first
+        return h
+
     def read(self) -> np.ndarray:
         """complex64 [episode, slot, bs, user, antenna]: linear amplitudes with path loss.
 
         The array may be a read-only view.
         """
-        return self.reader(self.span.start, self.span.stop)
+        return self.read_antennas()[..., 0, :]
 
     def cut(self, slots: int) -> "Channels":
         """The same episodes, ended after at most so many slots."""
         if slots >= self.slots:
             return self
-
-        def reader(start: int, stop: int) -> np.ndarray:
-            whole = replace(self, span=range(start, stop))
-            return np.concatenate([batch.read()[:, :slots].copy() for batch in whole.batches()])
-
+        reader = self.reader if self.streams else partial(self._first_slots, slots)
         return replace(self, reader=reader, slots=slots)
+
+    def _first_slots(self, slots: int, start: int, stop: int) -> np.ndarray:
+        batches = replace(self, span=range(start, stop)).batches()
+        return np.concatenate([batch.read_antennas()[:, :slots].copy() for batch in batches])
 
     def batches(self) -> Iterator["Channels"]:
         """Consecutive pieces, each small enough to `read`."""

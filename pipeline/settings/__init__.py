@@ -3,21 +3,23 @@
 The library takes these directly, and the stages use them as Hydra's schema.
 """
 
-from pipeline.schemes.table import IfuOptions, PricingOptions, WmmseOptions
 from pipeline.settings.learning import Agent, Model
 from pipeline.settings.radio import Channel, Network
-from pipeline.settings.system import Backhaul, Report, Scheduler, System
+from pipeline.settings.schemes import IfuOptions, PricingOptions, WmmseOptions
+from pipeline.settings.system import Backhaul, Link, Report, Scheduler, Sounding, System
 
 __all__ = [
     "Agent",
     "Backhaul",
     "Channel",
     "IfuOptions",
+    "Link",
     "Model",
     "Network",
     "PricingOptions",
     "Report",
     "Scheduler",
+    "Sounding",
     "System",
     "WmmseOptions",
 ]

@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 
 from pipeline.errors import one_of, require, within
-from pipeline.schemes.table import LEARNED_SCHEMES
 from pipeline.settings.radio import MAX_NEIGHBOURS
+
+LEARNED_SCHEMES = ("dqn_paper", "dqn_td", "dqn", "learned_pricing")
 
 
 def check_scale(scheme: str, n_cells: int, group: int) -> None:

@@ -5,30 +5,17 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pipeline.errors import one_of, require, within
+from pipeline.settings.file_keys import FILE_KEYS, check_file_keys
 
 MAX_ANTENNAS = 64
 MAX_CELLS = 61
 MAX_NEIGHBOURS = 9
 MAX_USERS_PER_CELL = 32
+MAX_USER_ANTENNAS = 4
 MAX_SLOTS = 5000
 FULL_RINGS = (7, 19, 37, 61)
 MODELS = sorted(path.stem for path in Path(__file__).parents[1].glob("radio/models/[!_.]*.py"))
 LIGHT_M_PER_S = 299_792_458.0
-LAYOUTS = ("native", "sionna", "sionna_paths", "deepmimo", "quadriga")
-AXES = (
-    "episode",
-    "slot",
-    "bs",
-    "user",
-    "antenna",
-    "rx_antenna",
-    "subcarrier",
-    "real_imag",
-    "path",
-    "scene",
-)
-_FILE_KEYS: tuple[str, ...] = ("path", "layout", "axes", "key", "subcarrier", "rx_antenna", "drops")
-_FILE_KEYS += ("direction", "assign", "ofdm_subcarriers")
 
 
 @dataclass
@@ -44,11 +31,13 @@ class Network:
     cell_radius_m: float = 70.0
     """Circumradius of a hexagon."""
     min_distance_m: float = 10.0
+    user_antennas: int = 1
 
     def __post_init__(self) -> None:
         within("network.n_antennas", self.n_antennas, 1, MAX_ANTENNAS)
         within("network.n_cells", self.n_cells, 2, MAX_CELLS)
         within("network.users_per_cell", self.users_per_cell, 1, MAX_USERS_PER_CELL)
+        within("network.user_antennas", self.user_antennas, 1, MAX_USER_ANTENNAS)
         require(
             self.neighbours in ("all", *range(1, MAX_NEIGHBOURS + 1)),
             f"network.neighbours={self.neighbours} is unknown: use 1 to {MAX_NEIGHBOURS}, or all.",
@@ -93,7 +82,8 @@ class Channel:
     """The array to read, in a file of several. With `*`, the numbered arrays to stack."""
     subcarrier: int | str | None = None
     """The one to use, or `all`."""
-    rx_antenna: int | None = None
+    rx_antenna: int | str | None = None
+    """The one to use, or `all`."""
     scale_db: float = 0.0
     """Added to the gain of every link."""
     drops: int | None = None
@@ -106,6 +96,8 @@ class Channel:
     """`strongest`: in each drop a user joins the BS that it hears best. None: in cell order."""
     ofdm_subcarriers: int | None = None
     """Undoes the division of every gain by this number, which DeepMIMO makes."""
+    antennas: int | None = None
+    """Of one BS, where an axis merges them with another."""
 
     def __post_init__(self) -> None:
         one_of("channel.model", self.model, (*MODELS, "file"))
@@ -119,9 +111,9 @@ class Channel:
         within("channel.rician_k_db", self.rician_k_db, -40, 40)
         if self.model == "file":
             require(bool(self.path), "channel=file needs a file: add channel.path=FILE.")
-            self._check_file_keys()
+            check_file_keys(self)
         else:
-            for key in _FILE_KEYS:
+            for key in (*FILE_KEYS, "assign"):
                 require(
                     getattr(self, key) == getattr(Channel, key),
                     f"channel.{key} is read only with channel=file: add that.",
@@ -131,35 +123,3 @@ class Channel:
     def doppler_rad_per_slot(self) -> float:
         """2π f_d times the slot length: the largest phase change in a slot."""
         return 2 * math.pi * (self.speed_kmh / 3.6 * self.carrier_hz / LIGHT_M_PER_S) * self.slot_s
-
-    def _check_file_keys(self) -> None:
-        if isinstance(self.subcarrier, str):
-            require(self.subcarrier == "all", "channel.subcarrier takes a number from 0, or all.")
-        else:
-            within("channel.subcarrier", self.subcarrier, 0, 1e6)
-        within("channel.ofdm_subcarriers", self.ofdm_subcarriers, 1, 1e6)
-        one_of("channel.direction", self.direction, ("downlink", "uplink"))
-        require(
-            self.direction == "downlink" or self.axes is None,
-            "channel.axes already says which end is the BS: leave out channel.direction.",
-        )
-        if self.assign is not None:
-            one_of("channel.assign", self.assign, ("strongest",))
-            require(self.drops is None, "A pool assigns its own users: leave out channel.assign.")
-        within("channel.rx_antenna", self.rx_antenna, 0, 1e6)
-        within("channel.scale_db", self.scale_db, -300, 300)
-        within("channel.drops", self.drops, 1, 1e6)
-        within("channel.validation_share", self.validation_share, 0.01, 0.98)
-        within("channel.test_share", self.test_share, 0.01, 0.98)
-        require(
-            self.validation_share + self.test_share < 1,
-            "channel.validation_share and channel.test_share leave nothing to train on: lower one.",
-        )
-        if self.layout is not None:
-            one_of("channel.layout", self.layout, LAYOUTS)
-            require(self.axes is None, "Give channel.layout or channel.axes, not both.")
-        if self.axes is not None:
-            for axis in self.axes:
-                one_of("channel.axes", axis, AXES)
-                require(self.axes.count(axis) == 1, f"channel.axes names {axis} twice: keep one.")
-            require({"bs", "user"} <= set(self.axes), "channel.axes must name both bs and user.")

@@ -60,10 +60,10 @@ class Links:
     def upload(self, channels: np.ndarray, slot: int) -> tuple[np.ndarray, np.ndarray | None]:
         """Send every BS's channels[episode, bs, user, antenna] to the hub.
 
-        Returns the hub's copy, and `HubView.fresh`.
-        The hub starts with the first slot's channels, and keeps its last copy when one is lost.
+        The hub stands at BS 0, whose own channels cost nothing. It starts with the first slot's
+        channels, and keeps its last copy when one is lost. Returns that copy, and `HubView.fresh`.
         """
-        bits = BITS_PER_COMPLEX * channels[0].size
+        bits = BITS_PER_COMPLEX * channels[0, 1:].size
         self.count(bits, bits)
         due = self._delay("hub", channels)
         kept = self._survives(f"hub {slot}", channels.shape[1:2])

@@ -14,6 +14,9 @@ from pipeline.radio.channels import Channels
 from pipeline.radio.topology import Topology
 from pipeline.settings import System
 
+HUB = 0
+"""The BS at which a central controller stands."""
+
 
 @dataclass(frozen=True)
 class Setup:

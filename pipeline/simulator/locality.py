@@ -8,6 +8,7 @@ import numpy as np
 
 from pipeline.errors import require
 from pipeline.radio.channels import Channels
+from pipeline.radio.rates import at_power
 from pipeline.settings import System
 from pipeline.simulator.estimates import with_filter
 from pipeline.simulator.interface import Centralised, Inbox, Message, Scheme, Setup, View
@@ -23,7 +24,7 @@ def check_locality(scheme: Scheme, channels: Channels, system: System | None = N
     system = with_filter(system or System(), channels)
     require(not isinstance(scheme, Centralised), f"{type(scheme).__name__} is centralised.")
     require(len(channels) >= 2, "The locality check needs at least two episodes.")
-    h = channels.read() * np.float32(system.amplitude)
+    h = at_power(channels.read(), system)
     for bs in range(channels.n_cells):
         for _ in Play(_Twins(scheme, bs), h, channels.topology, system):
             pass

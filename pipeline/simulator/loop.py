@@ -95,7 +95,7 @@ class Play(Iterator[Slot]):
         beams = self._beams(view, known, error)
         self._past_gains.append(link_gains(self._h[:, t], beams))
         gains = schedule.among_served(self._past_gains[-1])
-        slot_rates = rates(gains)
+        slot_rates = rates(gains, cap=self._system.link.cap)
         schedule.record(t, slot_rates)
         truth = schedule.among_served(self._h[:, t])
         return Slot(t, view, truth, beams, gains, slot_rates, schedule.served, *links.settle())

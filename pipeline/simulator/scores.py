@@ -7,6 +7,7 @@ import numpy as np
 
 from pipeline.errors import require
 from pipeline.radio.channels import ONE_SUBCARRIER, Channels
+from pipeline.radio.rates import at_power
 from pipeline.settings import System
 from pipeline.simulator.interface import Scheme
 from pipeline.simulator.loop import Play
@@ -104,7 +105,7 @@ def score(
 
     for batch in channels.batches():
         rows = np.array(batch.rows) - channels.rows.start
-        h = batch.read() * np.float32(system.amplitude)
+        h = at_power(batch.read(), system)
         user_rate[rows] = np.where(batch.topology.present(h), 0, np.nan)
         for slot in Play(scheme, h, batch.topology, system, seed, batch.rows.start, scored=scored):
             slot_rate[rows, slot.index] = slot.rates.mean(-1)

@@ -141,7 +141,12 @@ def test_a_result_depends_on_all_that_its_scheme_imports_and_on_no_other(tmp_pat
             source.write("EDITED = 1\n")
         return subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path).split()
 
-    names = ("evaluate.py", "schemes/table.py", "schemes/ifu.py", "radio/beams/regularised.py")
+    names = (
+        "evaluate.py",
+        "schemes/table.py",
+        "schemes/paper/ifu.py",
+        "radio/beams/regularised.py",
+    )
     changes = [list(map(ne, *pair)) for pair in pairwise(map(after_editing, names))]
     assert changes == [[0, 0, 0, 0], [1, 0, 0, 0], [0, 1, 1, 1]]
 

@@ -15,8 +15,8 @@ import yaml
 from pipeline.errors import InputError
 from pipeline.experiment.configure import changes, configure
 from pipeline.radio.drawing import draw_channels
-from pipeline.schemes.table import LEARNED_SCHEMES
 from pipeline.settings import Channel, Network
+from pipeline.settings.learning import LEARNED_SCHEMES
 
 ROOT = Path(__file__).parents[2]
 

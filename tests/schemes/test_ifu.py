@@ -7,8 +7,8 @@ import pytest
 from pipeline.errors import InputError
 from pipeline.radio.beams import reference
 from pipeline.radio.drawing import draw_channels
-from pipeline.schemes.ifu import Ifu, lloyd_max
-from pipeline.schemes.max_slnr import MaxSlnr
+from pipeline.schemes.paper.ifu import Ifu, lloyd_max
+from pipeline.schemes.paper.max_slnr import MaxSlnr
 from pipeline.settings import Backhaul, Channel, IfuOptions, Network, System
 from pipeline.simulator.locality import check_locality
 from pipeline.simulator.loop import Play

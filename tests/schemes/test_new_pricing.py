@@ -21,8 +21,8 @@ from pipeline.api import (
 from pipeline.radio.beams.price_trials import sum_rates
 from pipeline.radio.beams.priced import priced_beams
 from pipeline.radio.rates import link_gains, rates
-from pipeline.schemes.hub_pricing import climb
-from pipeline.schemes.local_pricing import cautious_beams
+from pipeline.schemes.pricing.hub import climb
+from pipeline.schemes.pricing.local import cautious_beams
 from pipeline.simulator.estimates import with_filter
 from pipeline.simulator.loop import Play
 from pipeline.simulator.scores import score

@@ -19,12 +19,12 @@ from pipeline.api import (
 from pipeline.radio import binary_beams
 from pipeline.radio.beams.actions import action_gains
 from pipeline.radio.rates import link_gains, rates
-from pipeline.schemes.pricing import PriceCodec
+from pipeline.schemes.paper.state import paper_state
+from pipeline.schemes.paper.turns import weight_matrix
+from pipeline.schemes.pricing.plain import PriceCodec
 from pipeline.simulator.interface import Inbox, Setup
 from pipeline.simulator.loop import Play
-from pipeline.simulator.paper_state import paper_state
 from pipeline.simulator.scores import score
-from pipeline.simulator.turns import weight_matrix
 
 ROUGH = System(csi_error_db=-20, backhaul=Backhaul(delay_slots=1, loss=0.2))
 PLAIN = ["beta_random", "ifu", "best_response", "pricing", "wmmse", "wmmse_delayed"]

@@ -6,10 +6,10 @@ from scipy.special import j0
 
 from pipeline.api import Channel, InputError, Network, System, compare, draw_channels, make_scheme
 from pipeline.radio.draws import Draws
+from pipeline.schemes.pricing.sign_coding import Agenda, ChannelPrior, Copy, Encoder
 from pipeline.simulator.estimates import Estimates, with_filter
 from pipeline.simulator.loop import Play
 from pipeline.simulator.prediction import ORDER, Predictor, unit_series
-from pipeline.simulator.sign_coding import Agenda, ChannelPrior, Copy, Encoder
 
 NETWORK = Network(3, 4)
 

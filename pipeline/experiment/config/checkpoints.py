@@ -7,8 +7,7 @@ from pipeline.errors import require
 from pipeline.experiment.config.schema import Config
 from pipeline.learning.header import read_header
 from pipeline.learning.pretrained import PRETRAINED, pretrained
-from pipeline.schemes.table import LEARNED_SCHEMES
-from pipeline.settings.learning import check_scale
+from pipeline.settings.learning import LEARNED_SCHEMES, check_scale
 
 
 def located(config: Config, scheme: str, name: str) -> Path:

@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from pipeline.errors import one_of, require, within
-from pipeline.schemes.table import LEARNED_SCHEMES, SCHEMES
+from pipeline.schemes.table import SCHEMES
 from pipeline.settings import Agent, Channel, Model, Network, System
+from pipeline.settings.learning import LEARNED_SCHEMES
 
 MAX_EPISODES = 10**7
 MAX_POWERS = 100

@@ -18,7 +18,7 @@ from pipeline.experiment.config.composition import compose, for_scheme, key_of, 
 from pipeline.experiment.config.hydra_adapter import Override
 from pipeline.experiment.config.schema import Config
 from pipeline.records import encoding_of
-from pipeline.schemes.table import LEARNED_SCHEMES
+from pipeline.settings.learning import LEARNED_SCHEMES
 from pipeline.sources import RESOURCES
 
 MAX_JOBS = 1000

@@ -21,9 +21,9 @@ from pipeline.learning.dqn.scheme import Observer, QNetwork
 from pipeline.radio.beams.actions import action_gains
 from pipeline.radio.bits import to_bits
 from pipeline.radio.topology import MINDED_CELLS
+from pipeline.schemes.paper.turns import weight_matrix
 from pipeline.settings import Model
 from pipeline.simulator.interface import Setup, View
-from pipeline.simulator.turns import weight_matrix
 
 _GUESSES = 2
 _ROUNDS = 2

@@ -14,9 +14,9 @@ from pipeline.learning.episodes import Episodes
 from pipeline.learning.learner import Learner, prefixed, under
 from pipeline.radio.beams.actions import action_beams, action_gains
 from pipeline.radio.rates import link_gains, rates
+from pipeline.schemes.paper.turns import action_rates, starting_rates
 from pipeline.settings import Agent
 from pipeline.simulator.loop import Slot
-from pipeline.simulator.turns import action_rates, starting_rates
 
 # The all-action loss, chosen on validation data. Temperatures are in bit/s/Hz.
 _FIT_WEIGHT = 0.05

@@ -5,10 +5,10 @@ import torch
 from torch import nn
 
 from pipeline.learning.dqn.scheme import Observer, QNetwork
+from pipeline.schemes.paper.state import paper_state
+from pipeline.schemes.paper.turns import weight_matrix
 from pipeline.settings import Model
 from pipeline.simulator.interface import Setup, View
-from pipeline.simulator.paper_state import paper_state
-from pipeline.simulator.turns import weight_matrix
 
 LAYERS = 7
 

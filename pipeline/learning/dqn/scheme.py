@@ -9,8 +9,8 @@ from torch import nn
 
 from pipeline.learning.header import Header
 from pipeline.learning.neural import NeuralScheme, one_thread, values
+from pipeline.schemes.paper.turns import TakingTurns
 from pipeline.simulator.interface import Setup, View
-from pipeline.simulator.turns import TakingTurns
 
 Observer = Callable[[View, np.ndarray], tuple[np.ndarray, np.ndarray]]
 """From a view and the actions heard: state[row, feature], and own_action[row, action].

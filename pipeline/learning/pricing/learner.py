@@ -16,7 +16,7 @@ from pipeline.learning.neural import values
 from pipeline.learning.pricing.beam_layer import PricedBeam
 from pipeline.learning.pricing.scheme import LearnedPricing
 from pipeline.radio.rates import link_gains, rates
-from pipeline.schemes.pricing import LEAST_CORRECTION, SILENT_SINR, Pricing
+from pipeline.schemes.pricing.plain import LEAST_CORRECTION, SILENT_SINR, Pricing
 from pipeline.settings import Agent
 from pipeline.simulator.interface import Inbox, Message, View
 

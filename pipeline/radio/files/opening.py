@@ -48,7 +48,7 @@ def open_channels(channel: Channel, network: Network) -> Channels:
         with _named(str(channel.path)):
             unchanged = not channels.streamed or _stamp(path) == stamp
             require(unchanged, "it changed while in use: run the command again.")
-            return channels.reader(start, stop)
+            return np.asarray(channels.reader(start, stop))
 
     return replace(
         channels,

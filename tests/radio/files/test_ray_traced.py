@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from pipeline.radio.files import suspicions
-from pipeline.schemes.max_slnr import MaxSlnr
+from pipeline.schemes.paper.max_slnr import MaxSlnr
 from pipeline.settings import System
 from pipeline.simulator.scores import score
 

@@ -17,13 +17,13 @@ from pipeline.errors import require
 from pipeline.radio.beams.priced import priced_beams
 from pipeline.radio.channels import Channels
 from pipeline.radio.draws import Draws
-from pipeline.radio.rates import link_gains, rates
+from pipeline.radio.rates import at_power, link_gains, rates
 from pipeline.radio.topology import Topology
-from pipeline.schemes.table import LocalPricingOptions
+from pipeline.schemes.tuning import Merit, ascend
 from pipeline.settings import System
+from pipeline.settings.schemes import LocalPricingOptions
 from pipeline.simulator.estimates import Estimates
 from pipeline.simulator.interface import Scheme, Setup, View
-from pipeline.simulator.tuning import Merit, ascend
 
 PASSES = 5
 
@@ -130,7 +130,7 @@ class _Snapshots:
         ]
         parts = []
         for batch in sample.cut(_SETTLED_SLOT if system.csi_filter else 1).batches():
-            h = batch.read() * np.float32(system.amplitude)
+            h = at_power(batch.read(), system)
             estimates = Estimates(h, system, Draws(0, batch.rows))
             *_, (known, error) = map(estimates.at, range(h.shape[1]))
             arrays = h[:, -1], known, 0 * known[..., 0].real if error is None else error

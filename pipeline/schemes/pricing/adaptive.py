@@ -26,13 +26,13 @@ from scipy.special import expit
 from pipeline.radio.bits import from_bits, to_bits
 from pipeline.radio.channels import BATCH_BYTES, Channels
 from pipeline.radio.rates import link_gains
-from pipeline.schemes.local_pricing import LocalPricing, cautious_beams
-from pipeline.schemes.pricing import extrapolated, log_price_of
-from pipeline.schemes.table import AdaptivePricingOptions
+from pipeline.schemes.pricing.local import LocalPricing, cautious_beams
+from pipeline.schemes.pricing.plain import extrapolated, log_price_of
+from pipeline.schemes.tuning import Merit, ascend
 from pipeline.settings import System
+from pipeline.settings.schemes import AdaptivePricingOptions
 from pipeline.simulator.interface import Inbox, Message, Setup, View
 from pipeline.simulator.scores import over_users, score
-from pipeline.simulator.tuning import Merit, ascend
 
 
 class Code(NamedTuple):

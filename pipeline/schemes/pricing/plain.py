@@ -18,8 +18,8 @@ from pipeline.radio.beams.priced import priced_beams
 from pipeline.radio.bits import from_bits, to_bits
 from pipeline.radio.channels import Channels
 from pipeline.radio.rates import link_gains
-from pipeline.schemes.table import PricingOptions
 from pipeline.settings import System
+from pipeline.settings.schemes import PricingOptions
 from pipeline.simulator.interface import Inbox, Message, Scheme, Setup, View
 from pipeline.simulator.scores import score
 

@@ -5,9 +5,9 @@ import numpy as np
 from pipeline.radio.beams.actions import action_beams, action_gains
 from pipeline.radio.channels import Channels
 from pipeline.radio.rates import link_gains
+from pipeline.schemes.paper.turns import action_rates
 from pipeline.settings.learning import check_scale
-from pipeline.simulator.interface import Centralised, HubView, Setup
-from pipeline.simulator.turns import action_rates
+from pipeline.simulator.interface import HUB, Centralised, HubView, Setup
 
 
 class BestResponse(Centralised):
@@ -34,5 +34,5 @@ class BestResponse(Centralised):
         gains = link_gains(hub.channels, action_beams(h, self._actions, topology.group))
         table = action_gains(h[:, acting], topology.group)
         value = action_rates(table, gains, hub.weight, topology, acting)
-        self._actions[:, acting], self._acting = value.argmax(-1), len(acting)
+        self._actions[:, acting], self._acting = value.argmax(-1), int((acting != HUB).sum())
         return action_beams(hub.local.channels, self._actions, topology.group, hub.local.error)

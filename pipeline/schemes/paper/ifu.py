@@ -11,7 +11,7 @@ from pipeline.radio.beams.actions import action_beams
 from pipeline.radio.beams.binary import binary_beams, serving_actions, serving_gains
 from pipeline.radio.bits import from_bits, to_bits
 from pipeline.radio.channels import BATCH_BYTES, Channels
-from pipeline.radio.rates import link_gains, rates
+from pipeline.radio.rates import at_power, link_gains, rates
 from pipeline.radio.topology import Topology
 from pipeline.settings import IfuOptions, System
 from pipeline.settings.learning import check_scale
@@ -87,7 +87,7 @@ class Ifu(Scheme):
         require(len(training) > 0, "ifu has no training episodes to fit its quantisers on.")
         topology, n_antennas = training.topology, training.n_antennas
         sets = self._sets = _Candidates(topology, n_antennas)
-        h = _snapshots(training) * np.float32(system.amplitude)
+        h = at_power(_snapshots(training), system)
         local = h[:, np.arange(topology.n_cells)[:, None], topology.neighbours]
         free_rates = np.log2(1 + serving_gains(local[:_FIT_EPISODES], n_antennas))
 

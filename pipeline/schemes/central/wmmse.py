@@ -12,8 +12,8 @@ from pipeline.radio.beams.priced import priced_beams
 from pipeline.radio.beams.wmmse import wmmse_beams
 from pipeline.radio.channels import Channels
 from pipeline.radio.rates import link_gains, signal_and_interference
-from pipeline.schemes.table import WmmseOptions
 from pipeline.settings import System
+from pipeline.settings.schemes import WmmseOptions
 from pipeline.simulator.backhaul import BITS_PER_COMPLEX
 from pipeline.simulator.estimates import as_estimated, fitting_sample
 from pipeline.simulator.interface import Centralised, HubView, Setup
@@ -34,7 +34,7 @@ class Wmmse(Centralised):
         self._past: deque[HubView] = deque(maxlen=self.options.age_slots + 1)
 
     def reply_bits(self) -> int:
-        return BITS_PER_COMPLEX * self.setup.topology.n_cells * self.setup.n_antennas
+        return BITS_PER_COMPLEX * (self.setup.topology.n_cells - 1) * self.setup.n_antennas
 
     def solve(self, hub: HubView) -> np.ndarray | None:
         self._past.append(hub)

@@ -3,7 +3,7 @@
 Tracking prices from reports stops in poor local optima. So the bits go to finding a good one,
 slowly and coarsely, and each BS forms the beam from its own fresh channels:
 
-1. Every BS streams sign bits to BS 0, the hub: see `simulator.sign_coding`.
+1. Every BS streams sign bits to BS 0, the hub: see `schemes.pricing.sign_coding`.
 2. Every few slots the hub picks one of four levels for each user, and broadcasts them. A level is
    the interference I_j that the user is to suffer, at a price of π_j = 1 / I_j, or that it is off.
    The hub tries levels on its copy, predicted across the delay, and
@@ -25,14 +25,13 @@ from pipeline.errors import require
 from pipeline.radio.beams.price_trials import sum_rates
 from pipeline.radio.bits import from_bits, to_bits
 from pipeline.radio.channels import Channels
-from pipeline.schemes.local_pricing import LocalPricing, cautious_beams
+from pipeline.radio.rates import at_power
+from pipeline.schemes.pricing.local import LocalPricing, cautious_beams
+from pipeline.schemes.pricing.sign_coding import Agenda, ChannelPrior, Copy, Encoder, Topic
 from pipeline.settings import System
 from pipeline.simulator.estimates import as_estimated, fitting_sample
-from pipeline.simulator.interface import Inbox, Message, Setup, View
+from pipeline.simulator.interface import HUB, Inbox, Message, Setup, View
 from pipeline.simulator.prediction import unit_series, window_covariance
-from pipeline.simulator.sign_coding import Agenda, ChannelPrior, Copy, Encoder, Topic
-
-_HUB = 0
 
 # Chosen on validation data.
 _LEVEL_BITS = 2
@@ -70,7 +69,7 @@ class HubPricing(LocalPricing):
     def fit(self, training: Channels, system: System) -> None:
         self.check(training)
         super().fit(training, system)
-        h = fitting_sample(training) * np.float32(system.amplitude)
+        h = at_power(fitting_sample(training), system)
         self._prior = ChannelPrior.fit(as_estimated(h, system), training.topology)
         correlation = window_covariance(unit_series(h), min(9, h.shape[1]))[0]
         self._steady_slots = max(
@@ -136,7 +135,7 @@ class HubPricing(LocalPricing):
             signs = self._encoder.signs(topic)
             block += [(topic, signs)] * bool(self._block)
         self._travelling.append(topic)
-        return Message(np.arange(1, signs.shape[1]), signs[:, 1:] > 0, to=_HUB)
+        return Message(np.arange(1, signs.shape[1]), signs[:, 1:] > 0, to=HUB)
 
     def receive(self, inbox: Inbox, exchange: int) -> None:
         delay = self.setup.system.backhaul.delay_slots
@@ -144,12 +143,12 @@ class HubPricing(LocalPricing):
             return
         if exchange == 1:
             bs = np.arange(self.setup.topology.n_cells)
-            member = self.setup.topology.position[:, _HUB]
+            member = self.setup.topology.position[:, HUB]
             levels = from_bits(inbox.bits[:, bs, member].reshape(*self._heard.shape, _LEVEL_BITS))
             self._heard = np.where(inbox.arrived[:, bs, member, None], levels, self._heard)
             return
-        topic, arrived = self._travelling.popleft(), inbox.arrived[:, _HUB]
-        signs = (2.0 * inbox.bits[:, _HUB] - 1) * arrived[..., None]
+        topic, arrived = self._travelling.popleft(), inbox.arrived[:, HUB]
+        signs = (2.0 * inbox.bits[:, HUB] - 1) * arrived[..., None]
         if topic is not None:
             self._copy.add(topic, signs)
             self._arrived += [(topic, signs, arrived)] * bool(self._block)
@@ -173,7 +172,7 @@ class HubPricing(LocalPricing):
             self._chosen = self._search(self._predicted(view), view.slot)
             self._own.append((view.slot + delay, self._chosen))
         return Message(
-            np.array([_HUB]), to_bits(self._chosen, _LEVEL_BITS).reshape(len(self._chosen), 1, -1)
+            np.array([HUB]), to_bits(self._chosen, _LEVEL_BITS).reshape(len(self._chosen), 1, -1)
         )
 
     def _predicted(self, view: View) -> np.ndarray:
@@ -190,7 +189,7 @@ class HubPricing(LocalPricing):
             uniform = self.setup.uniform(view.slot, (_SAMPLES, *variance.shape))
             draws = ndtri(uniform).swapaxes(0, 1) * _SAMPLED_SHARE * np.sqrt(variance)
         h = np.stack([self._copy.channels(weights, noise) for noise in draws], axis=1)
-        h[:, :, _HUB] = own[:, None, _HUB]
+        h[:, :, HUB] = own[:, None, HUB]
         return h[:, :, np.arange(topology.n_cells)[:, None], topology.position]
 
     def _search(self, h: np.ndarray, slot: int) -> np.ndarray:
@@ -202,7 +201,7 @@ class HubPricing(LocalPricing):
 
     def beams(self, view: View) -> np.ndarray:
         if self._own and self._own[0][0] == view.slot:
-            self._heard[:, _HUB] = self._own.popleft()[1]
+            self._heard[:, HUB] = self._own.popleft()[1]
         prices, interference = self._levels[:, self.setup.topology.in_own_order(self._heard)]
         beams = cautious_beams(
             view.channels, 1 / prices, 1.0, interference[..., 0], view.error, _PASSES

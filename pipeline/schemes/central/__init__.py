@@ -1,0 +1,1 @@
+"""References that gather the channels at a hub."""
