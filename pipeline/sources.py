@@ -3,14 +3,17 @@
 import ast
 import hashlib
 import json
+from collections.abc import Iterator
 from functools import cache
+from importlib.util import resolve_name
 from pathlib import Path
 from typing import Any
 
 PACKAGE = Path(__file__).parent
 INSTALLED = (PACKAGE / "conf").is_dir()
-"""A wheel holds conf/ and sweeps/ inside the package; a checkout holds them beside it."""
+"""A wheel holds the folders of `RESOURCES` inside the package; a checkout holds them beside it."""
 RESOURCES = PACKAGE if INSTALLED else PACKAGE.parent
+_RESOURCES = [RESOURCES / name for name in ("conf", "sweeps", "pretrained")]
 _TYPES = ("annotation", "returns")
 _ONLY_VALUES = ("errors.py", "schemes/table.py", "settings/schemes.py", "settings/learning.py")
 """These decide a result only through values, which its recipe holds."""
@@ -47,25 +50,64 @@ def _outline(node: Any) -> Any:
 
 @cache
 def source_digest(*modules: str, within: str | tuple[str, ...] = "pipeline.") -> str:
-    """A hash of these modules, and of all under `within` that they import, however deeply."""
-    found: set[Path] = set()
+    """A hash of these modules, and of all under `within` that they import, however deeply.
+
+    It also covers the `__init__.py` of each package above them, which Python runs first, and the
+    data files in all their folders. What such a package imports counts only if it is asked for.
+    """
+    found: dict[str, Path] = {}
     waiting = list(modules)
     while waiting:
-        stem = PACKAGE.parent.joinpath(*waiting.pop().split("."))
-        path = stem / "__init__.py" if stem.is_dir() else stem.with_suffix(".py")
-        if path not in found and path.exists() and not any(map(path.match, _ONLY_VALUES)):
-            found.add(path)
-            waiting += [name for name in _imports(path) if name.startswith(within)]
-    return digest(sorted(map(code_digest, found)))
+        name = waiting.pop()
+        if name not in found and (path := _file_of(name)):
+            found[name] = path
+            waiting += [other for other in _imports(path) if other.startswith(within)]
+    code = {path for name in found for path in map(_file_of, _lineage(name)) if path}
+    data = {path for folder in {path.parent for path in code} for path in _data_in(folder)}
+    hashes = {path: code_digest(path) for path in code} | {path: file_digest(path) for path in data}
+    return digest({path.relative_to(PACKAGE.parent).as_posix(): hashes[path] for path in hashes})
+
+
+@cache
+def _file_of(module: str) -> Path | None:
+    stem = PACKAGE.parent.joinpath(*module.split("."))
+    for path in stem / "__init__.py", stem.with_suffix(".py"):
+        if path.is_file() and not any(map(path.match, _ONLY_VALUES)):
+            return path
+    return None
+
+
+def _lineage(module: str) -> list[str]:
+    """a, a.b and a.b.c for a.b.c."""
+    parts = module.split(".")
+    return [".".join(parts[: depth + 1]) for depth in range(len(parts))]
+
+
+def _data_in(folder: Path) -> Iterator[Path]:
+    """All that is not code, in a folder and in those of its subfolders that are no package."""
+    for path in folder.iterdir():
+        if path.name.startswith((".", "__")) or path.name.endswith(("~", ".py")):
+            continue
+        if path.is_file():
+            yield path
+        elif path.is_dir() and path not in _RESOURCES and not (path / "__init__.py").exists():
+            yield from _data_in(path)
 
 
 @cache
 def _imports(path: Path) -> list[str]:
     """The modules that a file may import. Some of the names are not modules."""
+    package = ".".join(path.parent.relative_to(PACKAGE.parent).parts)
     names = []
     for node in ast.walk(ast.parse(path.read_bytes())):
-        if isinstance(node, ast.ImportFrom):
-            names += [f"{node.module}", *(f"{node.module}.{each.name}" for each in node.names)]
-        elif isinstance(node, ast.Import):
-            names += [each.name for each in node.names]
+        match node:
+            case ast.ImportFrom(module=module, level=level):
+                source = resolve_name("." * level + (module or ""), package)
+                names += [source, *(f"{source}.{each.name}" for each in node.names)]
+            case ast.Import():  # `import a.b.c` gives the use of a and a.b as well.
+                names += [name for each in node.names for name in _lineage(each.name)]
+            case ast.Call(args=[ast.Constant(value=str(name)), *_]) if ast.unparse(
+                node.func
+            ).endswith("import_module"):
+                names.append(resolve_name(name, package))
     return names

@@ -41,3 +41,24 @@ def test_threads_of_the_caller_and_forked_children_get_the_same_tables(monkeypat
     with multiprocessing.get_context("fork").Pool(1) as pool:
         tables.append(pool.apply_async(gain_table, (H, 0)).get(timeout=300))
     assert all(np.array_equal(table, expected) for table in tables)
+
+
+def test_a_kernel_runs_where_no_folder_can_be_written(tmp_path):
+    # Files stand where Numba wants its folders, which stops even a user who may write anywhere.
+    for name in "__pycache__", "home":
+        (tmp_path / name).touch()
+    (tmp_path / "mine.py").write_text(
+        "import numpy as np\n"
+        "from pipeline.radio.beams.compiling import kernel\n"
+        "@kernel\n"
+        "def fill(start, stop, out): out[start] = 7\n"
+        "fill(0, 1, out := np.zeros(1)); print(out)"
+    )
+    home = dict.fromkeys(["HOME", "XDG_CACHE_HOME"], str(tmp_path / "home"))
+    done = subprocess.run(
+        [sys.executable, tmp_path / "mine.py"],
+        env=home | {"PYTHONPATH": str(PACKAGE.parent)},
+        capture_output=True,
+        text=True,
+    )
+    assert done.stdout == "[7.]\n" and done.stderr.count("set NUMBA_CACHE_DIR") == 1

@@ -1,6 +1,7 @@
 """Compiling kernels, and running them on several cores."""
 
 import os
+import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
@@ -18,7 +19,21 @@ def kernel(function: Callable[..., None]) -> Callable[..., None]:
     its cache after the function, so a hash of all those files in the name keeps old code out.
     """
     function.__qualname__ += f"_{source_digest(function.__module__)}"
-    return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    try:
+        compiled.enable_caching()
+    except RuntimeError:  # Numba found no folder to write in.
+        _warn_uncached()
+    return compiled
+
+
+@cache
+def _warn_uncached() -> None:
+    warnings.warn(
+        "Neither thinbeam's folder nor your home can be written, so each process compiles its "
+        "kernels anew: set NUMBA_CACHE_DIR to a folder that can.",
+        stacklevel=1,
+    )
 
 
 def over_rows(compiled: Callable[..., None], rows: int, grain: int, *arguments: Any) -> None:
