@@ -40,6 +40,8 @@ class Channels:
     user_antennas: int = 1
     streams: bool = False
     """Whether `reader` gives a stream, so that an episode need not fit in memory."""
+    model: str = "file"
+    """The `channel.model` that they come from."""
 
     def __post_init__(self) -> None:
         if not self.streams:
