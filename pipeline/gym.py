@@ -96,9 +96,8 @@ class BeamformingEnv(gymnasium.Env[np.ndarray, np.int64]):
         loop_seed = int(self.np_random.integers(2**31))
         self._slots = Play(self._scheme, self._h, topology, self._system, loop_seed)
 
-        first = self._h[0, 0]
-        local = topology.in_own_order(self._h[:, 0])[0]
-        self._rates = starting_rates(first, local)
+        first = self._h[:, 0]
+        self._rates = starting_rates(first, topology.in_own_order(first))[0]
         return self._observe(np.full((1, *topology.neighbours.shape), 2**topology.n_cells - 1))
 
     def step(self, action: np.int64) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
@@ -119,7 +118,7 @@ class BeamformingEnv(gymnasium.Env[np.ndarray, np.int64]):
     def _observe(self, known: np.ndarray) -> tuple[np.ndarray, dict[str, Any]]:
         topology = self._channels.topology
         bs = topology.acting(self._slot)
-        h = self._h[:, min(self._slot, self._channels.slots - 1), bs[0], topology.order[bs[0]]]
+        h = topology.in_own_order(self._h[:, min(self._slot, self._channels.slots - 1)])[:, bs[0]]
         beta = weight_matrix(known[:, bs], topology, bs)[0]
         state, self._own_action = paper_state(h, beta, topology.position[bs])
         info = {"episode_index": self._episode, "bs": int(bs[0]), "rates": self._rates.copy()}

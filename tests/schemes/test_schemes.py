@@ -21,7 +21,7 @@ from pipeline.radio.beams.actions import action_gains
 from pipeline.radio.rates import link_gains, rates
 from pipeline.schemes.paper.state import paper_state
 from pipeline.schemes.paper.turns import weight_matrix
-from pipeline.schemes.pricing.plain import PriceCodec
+from pipeline.schemes.pricing.codec import PriceCodec
 from pipeline.simulator.interface import Inbox, Setup
 from pipeline.simulator.loop import Play
 from pipeline.simulator.scores import score

@@ -6,12 +6,15 @@ the β matrix, puts out a few guesses of both, and
 
     R(a) = Σ_j mean over guesses of log2(1 + S_j / (I_j + g_j[a])) + b_j β_j[a],
 
-with S_0 = g_0[a] for the own user. The paper's reward is a change in sum rate, so
+with S_0 = g_0[a] for the own user, and each SINR held to the link's highest. The paper's reward is
+a change in sum rate, so
 
     Q(a) = R(a) − R(the action now held) + V,
 
 where V is the worth of later slots. Renumbering the other users renumbers the actions alike.
 """
+
+import math
 
 import numpy as np
 import torch
@@ -51,11 +54,26 @@ class Equivariant(QNetwork):
         bits = torch.from_numpy(to_bits(np.arange(2**group), group).T).float()
         self.register_buffer("bits", bits, persistent=False)
 
-    def forward(self, state: torch.Tensor) -> torch.Tensor:
-        parts = state.unflatten(1, (self.group, -1)).split(
-            [_FEATURES, self.group, 2**self.group], 2
-        )
-        features, beta, table = parts
+    def forward(self, state: torch.Tensor, max_sinr: float = math.inf) -> torch.Tensor:
+        features, beta, table = self._parts(state)
+        rate, later = self._rate_and_later(features, beta, table, max_sinr)
+        held = beta[:, 0] @ 2.0 ** torch.arange(self.group, device=state.device)
+        return rate - rate.gather(1, held[:, None].long()) + later
+
+    def ranking(self, state: torch.Tensor, max_sinr: float) -> torch.Tensor:
+        return self._rate_and_later(*self._parts(state), max_sinr)[0]
+
+    def _parts(self, state: torch.Tensor) -> tuple[torch.Tensor, ...]:
+        return state.unflatten(1, (self.group, -1)).split([_FEATURES, self.group, 2**self.group], 2)
+
+    def _rate_and_later(
+        self, features: torch.Tensor, beta: torch.Tensor, table: torch.Tensor, max_sinr: float
+    ) -> tuple[torch.Tensor, torch.Tensor]:
+        """R[row, action] and V[row, 1]."""
+
+        def capped(sinr: torch.Tensor) -> torch.Tensor:
+            return sinr.clamp(max=max_sinr) if max_sinr < math.inf else sinr
+
         x = self.embed(features)
         edges = beta / self.group * 2
         for mix, context in zip(self.mix, self.context, strict=True):
@@ -70,14 +88,13 @@ class Equivariant(QNetwork):
         level = features[..., :1].mean(1, keepdim=True) * _LOG_SCALE + _LOG_SCALE
         signal = (2 * signal[:, 1:] + level + 3).clamp(-30, _MAX_LOG).exp()
         rest = 1 + (2 * rest + level - 2).clamp(-30, _MAX_LOG).exp()
-        own = torch.log(1 + table[:, :1] / rest[:, 0, :, None]).sum(1)
+        own = torch.log(1 + capped(table[:, :1] / rest[:, 0, :, None])).sum(1)
         # Multiplying over the guesses leaves one logarithm for each user and action.
-        leak, product = table[:, 1:].contiguous(), torch.ones((), device=state.device)
+        leak, product = table[:, 1:].contiguous(), table.new_ones(())
         for s, i in zip(signal.split(1, -1), rest[:, 1:].split(1, -1), strict=True):
-            product = torch.addcmul(product, product, s / (i + leak))
+            product = torch.addcmul(product, product, capped(s / (i + leak)))
         rate = (own + product.log().sum(1)) / (_GUESSES * np.log(2)) + bias[..., 0] @ self.bits
-        held = beta[:, 0] @ 2.0 ** torch.arange(self.group, device=state.device)
-        return rate - rate.gather(1, held[:, None].long()) + later
+        return rate, later
 
     def observer(self, setup: Setup) -> Observer:
         return _Memory(setup, self.history).observe

@@ -136,7 +136,7 @@ class AllActionLearner(_QLearner):
             if len(waiting) > self.agent.lookahead_slots:
                 bs, decision = waiting.popleft()
                 topology = self.scheme.setup.topology
-                h = slot.channels[:, bs[:, None], topology.order[bs]]
+                h = topology.in_own_order(slot.channels)[:, bs]
                 table = action_gains(h, topology.group)
                 value = action_rates(table, slot.gains, slot.view.weight, topology, bs)
                 value = np.take_along_axis(np.concatenate(value), decision.own_action, 1)

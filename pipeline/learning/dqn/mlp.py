@@ -1,5 +1,7 @@
 """The paper's network: seven fully connected layers with ReLU, on the paper's state."""
 
+import math
+
 import numpy as np
 import torch
 from torch import nn
@@ -29,7 +31,7 @@ class Mlp(QNetwork):
             inputs = model.width
         self.layers = nn.Sequential(*layers, nn.Linear(inputs, 2**group))
 
-    def forward(self, state: torch.Tensor) -> torch.Tensor:
+    def forward(self, state: torch.Tensor, max_sinr: float = math.inf) -> torch.Tensor:
         return self.layers(state - 0.5)
 
     def observer(self, setup: Setup) -> Observer:

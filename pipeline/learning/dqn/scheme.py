@@ -21,7 +21,14 @@ own_action gives each in the BS's order.
 
 
 class QNetwork(nn.Module):
-    """Maps state[row, feature] to Q[row, action], and says how that state is made."""
+    """Maps state[row, feature] to Q[row, action], and says how that state is made.
+
+    It is also given the link's highest SINR, for a network that holds the rate formula.
+    """
+
+    def ranking(self, state: torch.Tensor, max_sinr: float) -> torch.Tensor:
+        """Q up to a constant in each row, which is all that a choice needs."""
+        return self(state, max_sinr)
 
     def observer(self, setup: Setup) -> Observer:
         """A maker of states for one batch of episodes, to be called once in every slot."""
@@ -54,7 +61,8 @@ class Dqn(NeuralScheme, TakingTurns):
     def choose(self, view: View) -> np.ndarray:
         state, own_action = self._observe(view, self.known)
         with torch.inference_mode(), one_thread():
-            action = values(self.network(self.tensor(state))).argmax(-1)
+            ranking = self.network.ranking(self.tensor(state), self.setup.system.link.max_sinr)
+        action = values(ranking).argmax(-1)
         if self.epsilon:
             coin, drawn = self.setup.uniform(view.slot, (len(view.acting), 2)).reshape(-1, 2).T
             uniform = (drawn * own_action.shape[1]).astype(int)

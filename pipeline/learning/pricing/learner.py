@@ -16,7 +16,8 @@ from pipeline.learning.neural import values
 from pipeline.learning.pricing.beam_layer import PricedBeam
 from pipeline.learning.pricing.scheme import LearnedPricing
 from pipeline.radio.rates import link_gains, rates
-from pipeline.schemes.pricing.plain import LEAST_CORRECTION, SILENT_SINR, Pricing
+from pipeline.schemes.pricing.plain import LEAST_CORRECTION, Pricing
+from pipeline.schemes.pricing.price import log_price_of
 from pipeline.settings import Agent
 from pipeline.simulator.interface import Inbox, Message, View
 
@@ -46,7 +47,7 @@ class Differentiable(LearnedPricing):
         interference = self._along(np.log(view.interference), reported.log()).exp()
         signal = link_gains(self.tensor(view.channels[:, :, :1]), self.past_beams[-1])[..., 0]
         ratio = signal / interference
-        price = self._along(log_price, ((ratio + SILENT_SINR) / (1 + ratio) / interference).log())
+        price = self._along(log_price, log_price_of(1.0, ratio, interference, xp=torch))
         last_sent = self._along(codec.log_price, self._heard)[..., 0]
         wanted = self.corrected_price(view, interference, ratio, price, last_sent)
         # Straight through the quantiser, but not past its outermost levels: a network that is

@@ -224,6 +224,12 @@ def workspace(size: int) -> np.ndarray:
 
 
 @inlined
+def least(x: Any, y: Any) -> Any:
+    """The smaller of two real values in each lane."""
+    return where(x > y, y, x)
+
+
+@inlined
 def norm2(n: int, x: Any) -> Any:
     total = spread(0.0)
     for i in range(n):

@@ -10,30 +10,33 @@ from pipeline.radio.beams.lanes import (
     first_of,
     gather,
     get,
+    imag,
     join,
+    least,
+    log,
+    real,
     spread,
     workspace,
 )
 from pipeline.radio.beams.priced import solve
 from pipeline.radio.beams.regularised import work_size
-from pipeline.radio.beams.wmmse import measure, sum_rate
+from pipeline.radio.beams.wmmse import measure
 
 
 @compiled
-def _try(h: np.ndarray, trials: np.ndarray, values: np.ndarray, memory: np.ndarray) -> None:
-    """The lanes share the channels h[sample, bs * user * antenna], and each takes a trial."""
-    cells = trials.shape[1]
+def _try(
+    h: np.ndarray, trials: np.ndarray, max_sinr: float, values: np.ndarray, memory: np.ndarray
+) -> None:
+    """The lanes share the channels h[sample, bs * user * antenna], and each takes a trial.
+
+    A trial is the `cost` of `solve`, and then each BS's `terms`.
+    """
+    cells = trials.shape[1] // 2
     n, links = h.shape[1] // cells**2, first_of(memory)
     exact = after(links, h.shape[1])
-    cost, heard, ones = (
-        after(exact, cells**2),
-        after(exact, cells**2 + cells),
-        after(exact, cells**2 + 2 * cells),
-    )
-    beams = after(ones, cells)
+    cost = after(exact, cells**2)
+    heard, beams = after(cost, 2 * cells), after(cost, 3 * cells)
     work = after(beams, cells * n)
-    for j in range(cells):
-        ones[j] = join(1.0, 0.0)
     for sample in range(len(h)):
         for k in range(h.shape[1]):
             links[k] = join(h[sample, k].real, h[sample, k].imag)
@@ -41,29 +44,40 @@ def _try(h: np.ndarray, trials: np.ndarray, values: np.ndarray, memory: np.ndarr
             gather(trials, first, cost)
             for i in range(cells):
                 own, beam = after(links, i * cells * n), after(beams, i * n)
-                solve(cells, n, own, i, cost, spread(0.0), work, beam)
+                solve(cells, n, own, i, cost, cost[cells + i], work, beam)
             measure(cells, n, links, exact, beams, heard)
-            total = sum_rate(cells, heard, ones)
+            total = spread(0.0)
+            for j in range(cells):
+                total += log(1.0 + least(real(heard[j]) / imag(heard[j]), spread(max_sinr)))
             for lane in range(min(WIDTH, len(trials) - first)):
                 values[first + lane] += get(total, lane) / len(h)
 
 
 @kernel
-def _try_rows(start: int, stop: int, h: np.ndarray, trials: np.ndarray, values: np.ndarray) -> None:
-    cells, size = trials.shape[2], h.shape[2]
+def _try_rows(
+    start: int, stop: int, h: np.ndarray, trials: np.ndarray, max_sinr: float, values: np.ndarray
+) -> None:
+    cells, size = trials.shape[2] // 2, h.shape[2]
     memory = workspace(2 * size + cells * (cells + 3) + work_size(size // cells**2))
     for row in range(start, stop):
-        _try(h[row], trials[row], values[row], memory)
+        _try(h[row], trials[row], max_sinr, values[row], memory)
 
 
-def sum_rates(h: np.ndarray, prices: np.ndarray, interference: np.ndarray) -> np.ndarray:
+def sum_rates(
+    h: np.ndarray,
+    prices: np.ndarray,
+    interference: np.ndarray,
+    enough: np.ndarray | float = np.inf,
+    max_sinr: float = np.inf,
+) -> np.ndarray:
     """[row, trial] in nats, when every BS takes its priced beam; the mean over the samples.
 
-    Takes h[row, sample, bs, user, antenna] in cell order, and prices and interference, each
-    [row, trial, user].
+    Takes h[row, sample, bs, user, antenna] in cell order, and the terms of `priced_beams`, each
+    [row, trial, user]. A SINR above `max_sinr` counts for no more than that.
     """
     links = np.array(h, np.complex128, order="C").reshape(*h.shape[:2], -1)
-    values = np.zeros(prices.shape[:2])
-    trials = np.ascontiguousarray(prices + 1j * interference, np.complex128)
-    over_rows(_try_rows, len(h), 1, links, trials, values)
+    rows, count, cells = prices.shape
+    values, trials = np.zeros((rows, count)), np.zeros((rows, count, 2 * cells), np.complex128)
+    trials[..., :cells], trials.imag[..., cells:] = prices + 1j * interference, enough
+    over_rows(_try_rows, len(h), 1, links, trials, float(max_sinr), values)
     return values

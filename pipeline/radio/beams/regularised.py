@@ -88,22 +88,31 @@ def least_shift(trace: Any, most: Any) -> Any:
 
 
 @inlined
-def resolve(n: int, size: int, work: Any, shift: Any, own_term: Any) -> tuple[Any, Any, Any]:
-    """Solve (T + shift I + own_term e₁ e₁ᵀ) x = e₁ for the reduced matrix T, and keep x / x₁.
+def resolve(n: int, size: int, work: Any, shift: Any, own_term: Any) -> tuple[Any, Any]:
+    """Solve (T + shift I + own_term e₁ e₁ᵀ) x = e₁ for the reduced matrix T.
 
-    Gives x₁, ‖x / x₁‖², and −d‖x‖²/d shift over 2 x₁².
+    Gives x₁ and ‖x / x₁‖². It keeps each x_k / x_{k−1}, with 1 / pivot as its imaginary part.
     """
     band = _band(n, work)
-    pivot, square, slope = real(band[size - 1]) + shift, spread(1.0), spread(0.0)
+    pivot, square = real(band[size - 1]) + shift, spread(1.0)
     for k in range(size - 2, -1, -1):
         inverse = 1.0 / pivot
         ratio = imag(band[k]) * inverse
-        band[n + k + 1] = join(0.0 - ratio, 0.0)
-        slope = ratio * ratio * (slope + square * square * inverse)
+        band[n + k + 1] = join(0.0 - ratio, inverse)
         square = 1.0 + ratio * ratio * square
         pivot = real(band[k]) + shift - imag(band[k]) * ratio
-    first = 1.0 / (pivot + own_term)
-    return first, square, slope + square * square * first
+    return 1.0 / (pivot + own_term), square
+
+
+@inlined
+def slope(n: int, size: int, work: Any, first: Any) -> Any:
+    """−d‖x‖²/d shift over 2 x₁², for the last solution of `resolve`, whose x₁ is `first`."""
+    x, square, total = after(_band(n, work), n), spread(1.0), spread(0.0)
+    for k in range(size - 1, 0, -1):
+        ratio = real(x[k])
+        total = ratio * ratio * (total + square * square * imag(x[k]))
+        square = 1.0 + ratio * ratio * square
+    return total + square * square * first
 
 
 @inlined

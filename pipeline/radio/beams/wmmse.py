@@ -31,7 +31,7 @@ from pipeline.radio.beams.lanes import (
     where,
     workspace,
 )
-from pipeline.radio.beams.regularised import expand, least_shift, reduce, resolve, work_size
+from pipeline.radio.beams.regularised import expand, least_shift, reduce, resolve, slope, work_size
 
 _NORM_TOLERANCE = 1e-6
 """Of a beam before it is scaled to the power limit. The rate errs by about its square."""
@@ -65,7 +65,7 @@ def _measure(cells: int, n: int, h: Any, error: Any, beams: Any, heard: Any) -> 
 
 
 @inlined
-def sum_rate(cells: int, heard: Any, weight: Any) -> Any:
+def _sum_rate(cells: int, heard: Any, weight: Any) -> Any:
     """In nats."""
     total = spread(0.0)
     for j in range(cells):
@@ -100,12 +100,12 @@ def _respond(
     for _ in range(_NEWTON_STEPS):
         limited = shift > least
         shift = where(limited, shift, least)
-        first, square, slope = resolve(n, size, work, shift + imag(terms), own_term)
+        first, square = resolve(n, size, work, shift + imag(terms), own_term)
         excess = pull * first * sqrt(square) - 1.0
         off = where(limited, excess * excess > _NORM_TOLERANCE**2, excess > _NORM_TOLERANCE)
         if not anywhere(off):
             break
-        shift = where(off, shift + excess * square / slope, shift)
+        shift = where(off, shift + excess * square / slope(n, size, work, first), shift)
     cost[own] = join(real(cost[own]), limited * shift)
     expand(
         n, size, work, where(limited + (excess > 0.0), 1.0, (1.0 + excess) * (1.0 + excess)), beam
@@ -183,7 +183,7 @@ def _climb(
             measure(cells, n, h, error, best, heard)
             for j in range(cells):
                 cost[j] = where(ended, join(0.0, 0.0), cost[j])
-            reached = where(ended, sum_rate(cells, heard, weight), reached)
+            reached = where(ended, _sum_rate(cells, heard, weight), reached)
             streak, last_rise, steps = (
                 streak * (1.0 - ended),
                 last_rise * (1.0 - ended),
@@ -194,7 +194,7 @@ def _climb(
         measure(cells, n, h, error, trial, heard)
         _step(cells, n, h, error, weight, heard, cost, work, trial)
         measure(cells, n, h, error, trial, heard)
-        value = sum_rate(cells, heard, weight)
+        value = _sum_rate(cells, heard, weight)
         rise = value - reached
         rose = rise > 0.0
         for a in range(size):

@@ -15,9 +15,8 @@ from pipeline.radio.rates import at_power, link_gains, rates
 from pipeline.radio.topology import Topology
 from pipeline.settings import IfuOptions, System
 from pipeline.settings.learning import check_scale
-from pipeline.simulator.interface import Inbox, Message, Scheme, Setup, View
+from pipeline.simulator.interface import HUB, Inbox, Message, Scheme, Setup, View
 
-_HUB = 0
 _FIT_EPISODES = 1024
 _FIT_SAMPLES = 4096
 _FIT_RATES = 2**18
@@ -88,7 +87,7 @@ class Ifu(Scheme):
         topology, n_antennas = training.topology, training.n_antennas
         sets = self._sets = _Candidates(topology, n_antennas)
         h = at_power(_snapshots(training), system)
-        local = h[:, np.arange(topology.n_cells)[:, None], topology.neighbours]
+        local = topology.in_own_order(h)
         free_rates = np.log2(1 + serving_gains(local[:_FIT_EPISODES], n_antennas))
 
         levels = np.zeros((sets.size.max() + 1, 2**self._width))
@@ -122,24 +121,24 @@ class Ifu(Scheme):
     def send(self, view: View, exchange: int) -> Message:
         if exchange == 1:
             chosen = to_bits(self._best_set(), self._sets.index_bits)
-            return Message(np.array([_HUB]), chosen[:, None])
+            return Message(np.array([HUB]), chosen[:, None])
         gains = serving_gains(view.channels, self.setup.n_antennas)
         codes = np.zeros(gains.shape, dtype=np.uint8)
         for threshold in self._thresholds:
             codes += gains > threshold
         bits = np.stack([codes >> k & 1 for k in range(self._width)], axis=2)
-        return Message(np.arange(gains.shape[1]), bits.reshape(*gains.shape[:2], -1), to=_HUB)
+        return Message(np.arange(gains.shape[1]), bits.reshape(*gains.shape[:2], -1), to=HUB)
 
     def receive(self, inbox: Inbox, exchange: int) -> None:
         position = self.setup.topology.position
         if exchange == 0:
-            arrived = inbox.arrived[:, _HUB, position[_HUB]]
-            self._reports[arrived] = inbox.bits[:, _HUB, position[_HUB]][arrived]
+            arrived = inbox.arrived[:, HUB, position[HUB]]
+            self._reports[arrived] = inbox.bits[:, HUB, position[HUB]][arrived]
             self._heard |= arrived
         else:
             bs = np.arange(len(position))
-            action = self._sets.action[from_bits(inbox.bits[:, bs, position[:, _HUB]]), bs]
-            self._actions = np.where(inbox.arrived[:, bs, position[:, _HUB]], action, self._actions)
+            action = self._sets.action[from_bits(inbox.bits[:, bs, position[:, HUB]]), bs]
+            self._actions = np.where(inbox.arrived[:, bs, position[:, HUB]], action, self._actions)
 
     def beams(self, view: View) -> np.ndarray:
         return action_beams(view.channels, self._actions, self.setup.topology.group, view.error)

@@ -1,6 +1,6 @@
 """Interference pricing on one bit per BS and slot, with its code fitted to the conditions.
 
-The price is that of `pricing`, sent by adaptive delta modulation: a bit moves each listener's copy
+The price (see `price`) is sent by adaptive delta modulation: a bit moves each listener's copy
 x of ln π up or down by a step. A copy also decays towards a typical value, and a lost bit moves it
 by nothing. A BS turns each price back into the interference that the other BSs cause that user,
 
@@ -10,98 +10,26 @@ blends ln o with the constant of `local_pricing`, and pays 1 / (that + its own l
 trust in what it hears it is `local_pricing`, so it need never do worse. `fit` tunes the code and
 the trust on training episodes, under the delay, loss, reports and estimates that it is given.
 
-With `receivers`, a message goes to only so many BSs: a new bit to those that its user hears most,
-and in the sender's next turn the same bit to as many again, since more listeners are worth more
-than fresher prices. Each BS tells the cells that it reaches best how well, and each cell picks
-among those. These bits are counted.
+With `receivers`, a message goes to only so many BSs: see `listeners`.
 """
 
 from collections import deque
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
 
-from pipeline.radio.bits import from_bits, to_bits
 from pipeline.radio.channels import BATCH_BYTES, Channels
 from pipeline.radio.rates import link_gains
+from pipeline.schemes.pricing.adaptive_code import STARTS, code_of, knobs_of
+from pipeline.schemes.pricing.listeners import Listeners
 from pipeline.schemes.pricing.local import LocalPricing, cautious_beams
-from pipeline.schemes.pricing.plain import extrapolated, log_price_of
+from pipeline.schemes.pricing.price import Trend, log_price_of
 from pipeline.schemes.tuning import Merit, ascend
 from pipeline.settings import System
 from pipeline.settings.schemes import AdaptivePricingOptions
 from pipeline.simulator.interface import Inbox, Message, Setup, View
 from pipeline.simulator.scores import over_users, score
 
-
-class Code(NamedTuple):
-    """The tuned constants, each [episode, 1, 1] or one for all."""
-
-    step: np.ndarray
-    """The least step of the copy."""
-    growth: np.ndarray
-    """The step is multiplied by this when a bit repeats, and divided by it when not."""
-    memory: np.ndarray
-    typical: np.ndarray
-    """Of ln π, over that of the local plan."""
-    prediction: np.ndarray
-    """Slots by which the sender extrapolates."""
-    silent_sinr: np.ndarray
-    """Added to the SINR in a price, so that a silenced user can come back."""
-    trust: np.ndarray
-    own_trust: np.ndarray
-    """In the report of the BS's own user."""
-    own_share: np.ndarray
-    """Of its own leakage, that a BS allows for."""
-    discount: np.ndarray
-    """Added to ln o, which lowers every price paid."""
-    favour: np.ndarray
-    """A user counts for more by this power of its own gain, which steers towards better optima."""
-    plan_share: np.ndarray
-    """How much of the local plan's priorities is kept for users whose prices are heard."""
-    most_step: np.ndarray
-    least_others: np.ndarray
-    """The other BSs are taken to cause at least this share of a user's interference."""
-    smoothing: np.ndarray
-    """The weight of the last slot's copy in the price that is paid."""
-    forgetting: np.ndarray
-    """How far a copy returns to the typical when its cell may have changed user."""
-
-    @classmethod
-    def of(cls, knobs: np.ndarray) -> "Code":
-        """From knobs[..., field], which are unbounded and alike in scale."""
-        k = np.moveaxis(knobs.astype(np.float32), -1, 0)[..., None, None]
-        return cls(
-            0.5 * np.exp(0.4 * k[0]),
-            1 + 0.3 * np.exp(0.8 * k[1]),
-            expit(3 + k[2]),
-            k[3],
-            np.exp(0.6 * k[4]),
-            0.2 * np.exp(k[5]),
-            expit(2 + k[6]),
-            expit(2 + 1.5 * k[7]),
-            expit(1.5 * k[8]),
-            0.3 * k[9],
-            0.02 * k[10],
-            0.5 + 0.5 * k[11],
-            2 * np.exp(0.4 * k[12]),
-            expit(k[13] - 1.4),
-            0.2 * k[14],
-            expit(1.5 * k[15]),
-        )
-
-
-_STARTS = np.array(
-    [
-        [0.9, 0.6, 2.0, 0.8, 0.5, 0.1, 0.4, 2.5, -0.7, 0.2, 1.0, -1.0, -1.7, 1.3, 0.7, 0.0],
-        [-1.1, -3.5, -1.3, 0.0, 0.2, -0.9, 0.8, 0.9, 2.3, -1.1, 1.0, 0.0, -3.4, 4.4, 0.8, 0.0],
-        [1.9, -2.9, 1.8, -0.9, -1.2, -4.1, -0.2, 2.9, 2.6, -0.4, 0.6, 0.5, -0.7, 1.9, 1.0, 0.0],
-        [-3.4, -2.7, 0.5, -2.0, -1.2, -3.4, -1.6, 1.4, 4.2, -0.7, 0.8, 1.0, -4.4, 5.2, 1.2, 0.0],
-        [0.0, 0.0, 1.0, 0.0, -1.0, 0.0, 0.0, 2.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0],
-    ]
-)
-"""From validation data: for a perfect, lossy, late and very bad backhaul, and for a scheduler."""
 _STEPS, _STEP = 20, 0.25
 _FIT_BS_SLOTS = 20_000
 """In the episodes of one step."""
@@ -111,10 +39,6 @@ _FIT_SLOTS, _SCHEDULED_FIT_SLOTS = 50, 1000
 _RATE_FLOOR = 0.3
 _FORGOTTEN_SLOTS = 25
 _TYPICAL_GAIN = 1e4
-
-_GAIN_BITS, _GAIN_STEP_DB = 4, 4.0
-_SPARE_OFFERS = 3
-_OFFER_PERIOD_SLOTS = 100
 
 
 class AdaptivePricing(LocalPricing):
@@ -156,7 +80,7 @@ class AdaptivePricing(LocalPricing):
             episodes = rng.permutation(len(h))[:rows]
             return len(episodes), lambda knobs: merit(knobs, episodes)
 
-        start = max(_STARTS, key=lambda knobs: merit(knobs).mean())
+        start = max(map(knobs_of, STARTS.values()), key=lambda knobs: merit(knobs).mean())
         # A scheduler's fairness shows only in long episodes, which are too costly to climb on.
         tuned = [] if scheduled else [ascend(start, batch, _STEPS, _STEP, rng)]
         best, its_merit = None, merit(None)
@@ -171,7 +95,7 @@ class AdaptivePricing(LocalPricing):
         if self.knobs is None:
             return
         assert self.plan is not None
-        topology, system, self._code = setup.topology, setup.system, Code.of(self.knobs)
+        topology, system, self._code = setup.topology, setup.system, code_of(self.knobs)
         shape = (setup.episodes, *topology.neighbours.shape)
         self._planned = self.plan[0, topology.order[:, : topology.minded]].astype(np.float32)
         middle = np.median(self.plan[0]).astype(np.float32)
@@ -185,12 +109,9 @@ class AdaptivePricing(LocalPricing):
         self._leaks: deque[np.ndarray] = deque(
             maxlen=system.backhaul.delay_slots + system.report.delay_slots
         )
-        self._last_price: np.ndarray | None = None
-        self._offers = np.full(shape, -1)
-        # Of one message, or 0 if it goes to all.
-        self._listeners = self.receivers if self.receivers < topology.group - 1 else 0
-        self._said = np.zeros((*shape[:2], 1), dtype=bool)
-        self._repeating = np.full(topology.n_cells, bool(self._listeners))
+        self._trend = Trend()
+        few = 0 < self.receivers < topology.group - 1
+        self._listeners = Listeners(setup, self.receivers) if few else None
         self._speakers = min(setup.bit_budget, topology.round_slots)
 
     def send(self, view: View, exchange: int) -> Message | None:
@@ -202,7 +123,7 @@ class AdaptivePricing(LocalPricing):
             changed = np.isin(self.setup.topology.neighbours, view.acting) * self._code.forgetting
             self._copy = self._copy + changed * (self._typical - self._copy)
             self._step = self._step + changed * (self._code.most_step - self._step)
-        return self._offer(view)
+        return self._listeners.offer(view) if self._listeners else None
 
     def _price(self, view: View) -> Message | None:
         if view.interference is None:
@@ -211,20 +132,13 @@ class AdaptivePricing(LocalPricing):
         interference = view.interference[..., None]
         sinr = link_gains(view.channels[:, :, :1], self._beams) / interference
         price = log_price_of(self._weight(view), sinr, interference, code.silent_sinr)
-        wanted, self._last_price = extrapolated(price, self._last_price, code.prediction), price
+        bits = self._trend.ahead(price, code.prediction) > self._copy[..., :1]
         speaks = (
             topology.turn - view.slot * self._speakers
         ) % topology.round_slots < self._speakers
-        senders = np.flatnonzero(speaks)
-        bits = wanted > self._copy[..., :1]
-        if not self._listeners:
-            return Message(senders, bits[:, senders])
-        self._repeating = self._repeating ^ speaks
-        again = self._repeating[:, None]
-        self._said = np.where(again | ~speaks[:, None], self._said, bits)
-        first, both = (self._largest(self._offers, n * self._listeners) for n in (1, 2))
-        to = np.where(again, both & ~first, first) & self._padded(self._offers >= 0)
-        return Message(senders, self._said[:, senders], to[:, senders])
+        if self._listeners:
+            return self._listeners.address(speaks, bits)
+        return Message(np.flatnonzero(speaks), bits[:, speaks])
 
     def _weight(self, view: View) -> np.ndarray:
         own = view.channels[:, :, :1]
@@ -233,38 +147,13 @@ class AdaptivePricing(LocalPricing):
             * ((1 + np.vecdot(own, own).real) / _TYPICAL_GAIN) ** self._code.favour
         )
 
-    def _offer(self, view: View) -> Message | None:
-        """Tell the cells that a BS reaches best how well: now and then, or when users change."""
-        topology, everyone = self.setup.topology, view.slot % _OFFER_PERIOD_SLOTS == 0
-        if not self._listeners or not (everyone or self.setup.users_per_cell > 1):
-            return None
-        gain = (np.abs(view.channels) ** 2).mean(-1)
-        levels = (10 * np.log10(1 + gain) / _GAIN_STEP_DB).astype(int).clip(0, 2**_GAIN_BITS - 1)
-        asked = np.isin(np.arange(topology.n_cells), view.acting) | everyone
-        self._offers[:, asked] = np.minimum(self._offers[:, asked], 0)
-        to = self._largest(gain[..., : topology.group], 2 * self._listeners + _SPARE_OFFERS)
-        return Message(
-            np.arange(topology.n_cells), to_bits(levels, _GAIN_BITS), to & asked[topology.order]
-        )
-
-    def _largest(self, values: np.ndarray, count: int) -> np.ndarray:
-        """bool [episode, bs, cell]: the other members of largest values[episode, bs, member]."""
-        chosen = np.zeros(values.shape, dtype=bool)
-        ranked = 1 + np.argsort(-values[..., 1:], axis=-1, kind="stable")
-        np.put_along_axis(chosen, ranked[..., :count], True, axis=-1)
-        return self._padded(chosen)
-
-    def _padded(self, members: np.ndarray) -> np.ndarray:
-        return np.pad(
-            members, [(0, 0), (0, 0), (0, self.setup.topology.n_cells - members.shape[2])]
-        )
-
     def receive(self, inbox: Inbox, exchange: int) -> None:
-        if exchange == 0:
-            self._offers = np.where(inbox.arrived, from_bits(inbox.bits), self._offers)
-            return
         code, arrived = self._code, inbox.arrived.copy()
-        arrived[..., 0] &= ~self._repeating  # A sender has acted on that bit already.
+        if self._listeners:
+            if exchange == 0:
+                self._listeners.take_offers(inbox)
+                return
+            arrived[..., 0] &= ~self._listeners.repeating  # A sender has acted on that bit already.
         sign = np.where(inbox.bits[..., 0], np.float32(1), np.float32(-1))
         self._copy = self._copy + arrived * sign * self._step
         step = np.where(sign == self._sign, self._step * code.growth, self._step / code.growth)
