@@ -96,16 +96,18 @@ class _Pretrained(Scheme):
 
     def __init__(self, name: str, device: str) -> None:
         self._name, self._device, self.uses_report = name, device, class_of(name).uses_report
-        self._loaded: dict[tuple[int, int, int], Scheme] = {}
+        self._model = "file"
+        self._loaded: dict[tuple[int, int, int, str], Scheme] = {}
 
     def _load(self, n_antennas: int, topology: Topology) -> Scheme:
-        size = n_antennas, topology.n_cells, topology.group
-        if size not in self._loaded:
-            path = pretrained(self._name, *size)
-            self._loaded[size] = make_scheme(self._name, checkpoint=path, device=self._device)
-        return self._loaded[size]
+        network = n_antennas, topology.n_cells, topology.group, self._model
+        if network not in self._loaded:
+            path = pretrained(self._name, *network)
+            self._loaded[network] = make_scheme(self._name, checkpoint=path, device=self._device)
+        return self._loaded[network]
 
     def check(self, channels: Channels) -> None:
+        self._model = channels.model
         self._load(channels.n_antennas, channels.topology).check(channels)
 
     def reset(self, setup: Setup) -> None:

@@ -73,10 +73,18 @@ def test_mistakes_are_named(call, named):
 
 
 @pytest.mark.parametrize("name", ["dqn", "learned_pricing"])
-def test_pretrained_is_the_committed_policy_of_the_network(name):
+@pytest.mark.parametrize(
+    ("n_cells", "model", "folder"),
+    [(6, "jakes", "nt4_nc6"), (19, "jakes", "nt4_nc7"), (19, "rician", "nt4_nc7")],
+)
+def test_pretrained_is_the_packaged_policy_of_the_same_kind_of_network(
+    name, n_cells, model, folder
+):
+    path = ROOT / "pretrained" / folder / f"{name}.safetensors"
     schemes = {
         "named": api.make_scheme(name, checkpoint="pretrained"),
-        "by path": api.make_scheme(name, checkpoint=ROOT / f"results/nt4_nc6/{name}.safetensors"),
+        "by path": api.make_scheme(name, checkpoint=path),
     }
-    table = api.compare(api.draw_channels(api.Network(4, 6), api.Channel(slots=12), 8), schemes)
+    channels = api.draw_channels(api.Network(4, n_cells), api.Channel(model, slots=12), 8)
+    table = api.compare(channels, schemes)
     assert table.rate["named"] == table.rate["by path"] > table.rate["max_slnr"]

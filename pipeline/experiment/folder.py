@@ -1,6 +1,6 @@
 """An `out` folder, in which nothing stale may pass as current, and nothing is deleted.
 
-When a stage replaces something, the files that were made from it move to `superseded/N/`.
+What a stage replaces moves to `superseded/N/`, with the files that were made from it.
 """
 
 import itertools
@@ -41,26 +41,26 @@ def stored_evaluation(out: Path) -> Evaluation | None:
     return None
 
 
-def made_from(evaluation: Evaluation) -> list[Path]:
-    """The exports and figures of an evaluation."""
-    out = evaluation.folder
-    exports = [out / "export" / f"{name}.{end}" for name in evaluation.metrics for end in _EXPORTS]
-    return exports + figure_files(out / "figures")
+def scores_and_figures(out: Path, evaluation: Evaluation | None) -> list[Path]:
+    """The files of an evaluation, with its exports if it can be read, and its figures."""
+    schemes = evaluation.metrics if evaluation else ()
+    exports = [out / "export" / f"{name}.{end}" for name in schemes for end in _EXPORTS]
+    return [*(out / name for name in SCORE_FILES), *exports, *figure_files(out / "figures")]
 
 
 def place_policy(config: Config, policy: PolicyFiles) -> PolicyFiles:
-    """Copy a policy to `out`. Scores of the checkpoint that it replaces are set aside with that."""
+    """Copy a policy to `out`. The checkpoint that it replaces is set aside, with any scores."""
     out, scheme = config.out_dir, config.agent.scheme
     placed = PolicyFiles.at(out, scheme)
     with locked(Path(config.cache_dir, "locks", "out"), str(out)):
-        old = stored_evaluation(out)
-        if (
-            old
-            and _scored_here(old, scheme)
-            and file_digest(placed.checkpoint) != file_digest(policy.checkpoint)
-        ):
-            stale = [*placed.paths, *(out / name for name in SCORE_FILES), *made_from(old)]
-            set_aside(out, stale, f"the earlier {scheme} and its scores. Run evaluate again")
+        earlier = placed.checkpoint
+        if earlier.exists() and file_digest(earlier) != file_digest(policy.checkpoint):
+            old = stored_evaluation(out)
+            if old and _scored_here(old, scheme):
+                stale = [*placed.paths, *scores_and_figures(out, old)]
+                set_aside(out, stale, f"the earlier {scheme} and its scores. Run evaluate again")
+            else:
+                set_aside(out, placed.paths, f"the earlier {scheme}")
         policy.copy_to(placed)
     return placed
 

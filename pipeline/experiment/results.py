@@ -32,10 +32,11 @@ def write_results(scorer: Scorer, scores: dict[str, Scores], metrics: dict[str, 
 
     folder.set_aside_other_data(config, facts["data_hash"])
     old = folder.stored_evaluation(out)
-    if old and [old.metrics, old.scored, old.checkpoints] != json.loads(
-        json.dumps([metrics, scored, checkpoints])
-    ):
-        folder.set_aside(out, folder.made_from(old), "the figures and exports of earlier scores")
+    new = json.loads(json.dumps([metrics, scored, checkpoints]))
+    same = old is not None and [old.metrics, old.scored, old.checkpoints] == new
+    if (out / "metrics.json").exists() and not same:
+        stale = folder.scores_and_figures(out, old)
+        folder.set_aside(out, stale, "the earlier scores, with their figures and exports")
     # Written last, so that an interrupted stage leaves no mixture that reads as whole.
     (out / "metrics.json").unlink(missing_ok=True)
     tables = write_tables(

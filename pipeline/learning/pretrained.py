@@ -4,25 +4,26 @@ from pathlib import Path
 
 from pipeline.errors import require
 from pipeline.learning.header import read_header
-from pipeline.sources import INSTALLED, RESOURCES
+from pipeline.sources import RESOURCES
 
 PRETRAINED = "pretrained"
 """Stands for the packaged policy wherever a checkpoint's path is asked for."""
-_FOLDER = RESOURCES / (PRETRAINED if INSTALLED else "results")
-_SCENARIOS = ("nt*_nc*", "umi")
+_3GPP = ("umi", "uma")
 
 
-def pretrained(scheme: str, n_antennas: int, n_cells: int, group: int, model: str = "") -> Path:
-    """Of the policies that fit such a network, the nearest in channel model and then in cells."""
-    paths = sorted(
-        path for name in _SCENARIOS for path in _FOLDER.glob(f"{name}/{scheme}.safetensors")
-    )
+def pretrained(scheme: str, n_antennas: int, n_cells: int, group: int, model: str) -> Path:
+    """Of the policies that fit such a network, the nearest in kind of model and then in cells.
+
+    The kinds are 3GPP's models and those with the paper's geometry. A file may be of either.
+    """
+    paths = sorted((RESOURCES / PRETRAINED).glob(f"*/{scheme}.safetensors"))
     distance = {}
     for path in paths:
         header = read_header(path)
         if (header.n_antennas, header.group) == (n_antennas, group):
-            other_model = header.config["channel"]["model"] != model.replace("uma", "umi")
-            distance[path] = other_model, abs(header.config["network"]["n_cells"] - n_cells)
+            same_kind = (header.config["channel"]["model"] in _3GPP) == (model in _3GPP)
+            cells_apart = abs(header.config["network"]["n_cells"] - n_cells)
+            distance[path] = not (same_kind or model == "file"), cells_apart
     require(
         bool(distance),
         f"No pretrained {scheme} fits {n_antennas} antennas and {group} cells in a neighbourhood: "

@@ -4,7 +4,6 @@ import re
 import shutil
 import subprocess
 import sys
-import tomllib
 from dataclasses import asdict
 from itertools import pairwise
 from operator import ne
@@ -16,6 +15,7 @@ import yaml
 
 from pipeline.errors import InputError
 from pipeline.experiment.cache.policies import policy_key
+from pipeline.experiment.config.checkpoints import located
 from pipeline.experiment.config.composition import compose, for_scheme, parse
 from pipeline.experiment.sweep.plan import Study, expand
 from pipeline.settings import System
@@ -161,7 +161,7 @@ def test_adding_a_scheme_changes_the_recipe_of_no_other(tmp_path):
         return {path.stem: yaml.safe_load(path.read_text()) for path in tmp_path.glob("recipes/*")}
 
     before, schemes = recipes(), tmp_path / "pipeline" / "schemes"
-    shutil.copy(schemes / "max_slnr.py", schemes / "new.py")
+    shutil.copy(schemes / "paper/max_slnr.py", schemes / "new.py")
     with (schemes / "table.py").open("a") as table:
         table.write('SCHEMES["new"] = Row("schemes.new:MaxSlnr", "New", "#123456", "x")\n')
     after = recipes()
@@ -210,9 +210,29 @@ def test_text_stays_text_in_lists_and_sweeps_and_null_still_unsets():
         assert [job.point["run_name"] for job in jobs] == ["1.10", "007"]
 
 
-def test_the_wheel_holds_every_committed_policy():
-    build = tomllib.loads((RESOURCES / "pyproject.toml").read_text())["tool"]["hatch"]["build"]
-    committed = {
-        p.relative_to(RESOURCES).as_posix() for p in RESOURCES.glob("results/*/*.safetensors")
-    }
-    assert committed == build["targets"]["wheel"]["force-include"].keys() - {"conf", "sweeps"}
+@pytest.mark.parametrize(
+    ("line", "named"),
+    [
+        ("wall_db: 3", "conf/channel/mine.yaml sets channel.wall_db, .* a field of Channel"),
+        ("slots: many", "conf/channel/mine.yaml sets channel.slots wrongly: .*'many'"),
+    ],
+)
+def test_a_fault_in_a_file_of_conf_names_the_file_and_the_key(tmp_path, line, named):
+    (tmp_path / "channel").mkdir()
+    (tmp_path / "channel/mine.yaml").write_text(f"model: jakes\n{line}")
+    with pytest.raises(InputError, match=named):
+        compose(["channel=mine", f"hydra.searchpath=[file://{tmp_path}]"])
+
+
+@pytest.mark.parametrize(
+    ("overrides", "folder"),
+    [
+        ("network=nt4_nc19", "nt4_nc7"),
+        ("network=nt4_nc19 channel=rician", "nt4_nc7"),
+        ("network=nt4_nc7 channel=uma", "umi"),
+        ("network=nt3_nc7 channel=umi", "nt3_nc7"),
+    ],
+)
+def test_the_packaged_policy_is_of_the_same_kind_of_channel_if_one_fits(overrides, folder):
+    path = located(compose(overrides.split()), "dqn", "pretrained")
+    assert path == RESOURCES / "pretrained" / folder / "dqn.safetensors"

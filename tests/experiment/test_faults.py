@@ -6,6 +6,7 @@ import socket
 import sqlite3
 import subprocess
 import sys
+import tomllib
 from contextlib import closing
 from pathlib import Path
 
@@ -230,3 +231,30 @@ def test_thinbeam_ui_prints_a_page_that_it_serves_and_stops_with_its_server(shel
     shell.finish(ui)
     with pytest.raises(requests.ConnectionError):
         requests.get(page, timeout=5)
+
+
+def test_a_client_in_another_folder_reads_runs_that_were_logged_without_the_server(
+    shell, folder, monkeypatch
+):
+    shell.run("generate")
+    _, uri = shell.serve("ui")
+    # What an install leaves for MLflow to find.
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    ((group, points),) = project["entry-points"].items()
+    installed = folder / "client/plugin-1.dist-info"
+    installed.mkdir(parents=True)
+    (installed / "METADATA").write_text("Name: plugin")
+    (installed / "entry_points.txt").write_text(f"[{group}]\nthinbeam = {points['thinbeam']}")
+    monkeypatch.chdir("client")
+    code = f"""
+import mlflow, pathlib
+for store in {uri!r}, "sqlite:///../mlflow.db":
+    client = mlflow.MlflowClient(store)
+    run = client.search_runs(["1"])[0].info.run_id
+    client.log_text(run, "mine", "notes/a.txt")
+    print([file.path for file in client.list_artifacts(run)])
+    print(pathlib.Path(client.download_artifacts(run, "notes", "."), "a.txt").read_text())
+"""
+    printed = shell.finish(shell.python("-c", code))
+    assert printed.count("['config.yaml', 'data.json', 'notes']\nmine\n") == 2, printed
+    assert not Path("mlruns").exists()

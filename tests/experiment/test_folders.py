@@ -123,3 +123,21 @@ def test_the_packaged_policies_are_scored_and_fine_tuned_by_name(stage):
     stage("train", "network=nt3_nc6", "init=pretrained", "out=tuned")
     assert pd.read_csv("tuned/dqn_curve.csv").validation_gain[0] > 0
     assert "No pretrained dqn fits 2 antennas" in stage("train", "init=pretrained", code=2)
+
+
+def test_an_unscored_checkpoint_and_earlier_scores_are_kept(stage):
+    stage("train", "out=c")
+    first = Path("c/dqn.safetensors").read_bytes()
+    assert "c/superseded/1" in stage("train", "out=c", "seed=1")
+    assert Path("c/superseded/1/dqn.safetensors").read_bytes() == first
+
+    stage("evaluate", "out=c", "schemes=[dqn]")
+    metrics = Path("c/metrics.json").read_text()
+    assert "Moved" not in stage("evaluate", "out=c", "schemes=[dqn]")
+    stage("evaluate", "out=c", "schemes=[dqn]", "power_dbm=31")
+    assert Path("c/superseded/2/metrics.json").read_text() == metrics
+    assert described("c/superseded/2")["power_dbm"] == 30 and Path("c/dqn.safetensors").exists()
+
+    Path("c/tables/paired.csv").unlink()
+    stage("evaluate", "out=c", "schemes=[dqn]")
+    assert Path("c/superseded/3/metrics.json").exists()

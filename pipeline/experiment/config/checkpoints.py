@@ -22,7 +22,7 @@ def located(config: Config, scheme: str, name: str) -> Path:
     from pipeline.experiment.cache.datasets import Dataset
 
     file = Dataset(config).episodes("all")
-    return pretrained(scheme, file.n_antennas, file.n_cells, file.topology.group)
+    return pretrained(scheme, file.n_antennas, file.n_cells, file.topology.group, "file")
 
 
 def starting_point(config: Config) -> Path | None:

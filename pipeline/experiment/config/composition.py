@@ -10,7 +10,7 @@ from typing import Any, cast
 import yaml
 from hydra.errors import HydraException, MissingConfigException
 from omegaconf import DictConfig, OmegaConf
-from omegaconf.errors import OmegaConfBaseException
+from omegaconf.errors import ConfigKeyError, OmegaConfBaseException
 
 from pipeline.errors import InputError, require
 from pipeline.experiment.config import hydra_adapter
@@ -136,6 +136,9 @@ def _explained() -> Iterator[None]:
     except (HydraException, OmegaConfBaseException) as error:
         if unknown := re.match(r"Could not override '(.*?)'", str(error)):
             raise _unknown_key(unknown[1]) from error
+        file, inner = re.match(r"In '(.*?)'", str(error)), error.__context__
+        if file and isinstance(inner, OmegaConfBaseException):
+            raise _fault_in_file(f"conf/{file[1]}.yaml", inner) from error
         causes = [error, error.__cause__] if error.__cause__ else [error]
         lines = [str(cause).strip().partition("\n")[0].rstrip(".") for cause in causes]
         lines[0] = lines[0].removeprefix("Error merging override ")
@@ -149,6 +152,16 @@ def yaml_fault(error: Exception) -> str:
         mark = error.problem_mark
         return f"line {mark.line + 1}, column {mark.column + 1}: {error.problem}"
     return str(error).partition("\n")[0]
+
+
+def _fault_in_file(file: str, error: OmegaConfBaseException) -> InputError:
+    if isinstance(error, ConfigKeyError):
+        owner = getattr(error.object_type, "__name__", "its class")
+        return InputError(
+            f"{file} sets {error.full_key}, which is not a config key: mend its spelling, or add "
+            f"it as a field of {owner}."
+        )
+    return InputError(f"{file} sets {error.full_key} wrongly: {yaml_fault(error)}.")
 
 
 def _unknown_key(key: str) -> InputError:

@@ -13,10 +13,8 @@ from mlflow.exceptions import MlflowException
 from pipeline.errors import InputError
 from pipeline.experiment import project_folder
 from pipeline.experiment.cache.entries import locked
+from pipeline.mlflow_plugin import SERVED, SERVERS, SQLITE
 
-SERVED = "mlflow-artifacts:/"
-"""Starts the address of artifacts that pass through a server, which keeps them in mlartifacts/."""
-_SQLITE = "sqlite:///"
 _PATIENCE_S = 4
 
 
@@ -25,16 +23,16 @@ def _chosen() -> str:
 
 
 def _uri() -> str:
-    return _chosen() or f"{_SQLITE}{(project_folder() / 'mlflow.db').as_posix()}"
+    return _chosen() or f"{SQLITE}{(project_folder() / 'mlflow.db').as_posix()}"
 
 
 def is_server() -> bool:
-    return _uri().startswith(("http://", "https://"))
+    return _uri().startswith(SERVERS)
 
 
-def database() -> Path | None:
+def _database() -> Path | None:
     """The store's file, if it is an SQLite database that this process opens itself."""
-    return Path(_uri().removeprefix(_SQLITE)) if _uri().startswith(_SQLITE) else None
+    return Path(_uri().removeprefix(SQLITE)) if _uri().startswith(SQLITE) else None
 
 
 def _without_password(text: str) -> str:
@@ -88,7 +86,7 @@ def _experiment_id(client: MlflowClient, name: str) -> str:
     made_here = not _chosen() and experiment.artifact_location == str(
         Path("mlruns", number).absolute()
     )
-    if database() and (made_here or experiment.artifact_location == f"mlruns/{number}"):
+    if _database() and (made_here or experiment.artifact_location == f"mlruns/{number}"):
         # So that a server on this store takes its clients' files, from any folder or machine.
         _execute(
             "UPDATE experiments SET artifact_location = ? WHERE experiment_id = ?",
@@ -101,7 +99,7 @@ def _experiment_id(client: MlflowClient, name: str) -> str:
 def create_run(client: MlflowClient, experiment_id: str, name: str, tags: dict[str, str]) -> str:
     """The id of a new run. Logged without a server, it keeps its files in mlruns/."""
     info = client.create_run(experiment_id, None, tags, name).info
-    if database() and str(info.artifact_uri).startswith(SERVED):
+    if _database() and str(info.artifact_uri).startswith(SERVED):
         # MLflow's API stores only absolute paths, which break when the project folder moves.
         relative = f"mlruns/{experiment_id}/{info.run_id}/artifacts"
         _execute("UPDATE runs SET artifact_uri = ? WHERE run_uuid = ?", relative, info.run_id)
@@ -109,7 +107,7 @@ def create_run(client: MlflowClient, experiment_id: str, name: str, tags: dict[s
 
 
 def _execute(statement: str, *values: str) -> None:
-    with closing(sqlite3.connect(str(database()), timeout=60)) as connection, connection:
+    with closing(sqlite3.connect(str(_database()), timeout=60)) as connection, connection:
         connection.execute(statement, values)
 
 

@@ -8,7 +8,7 @@ import tempfile
 import time
 import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any, TypeVar
@@ -17,11 +17,11 @@ import yaml
 from mlflow import MlflowClient
 from mlflow.entities import Dataset, DatasetInput, InputTag, Metric, Param, RunTag
 from mlflow.entities import Run as StoredRun
+from mlflow.exceptions import MlflowException
 
 from pipeline.errors import InputError
 from pipeline.experiment.config.schema import Config
 from pipeline.experiment.tracking import connection, provenance
-from pipeline.experiment.tracking.artifacts import Artifacts
 
 T = TypeVar("T")
 _LEARNER = ("model", "agent", "init")
@@ -108,7 +108,7 @@ class Run:
     """One MLflow run."""
 
     def __init__(self, tracker: Tracker, run_id: str) -> None:
-        self._attempt = tracker.attempt
+        self._tracker, self._attempt = tracker, tracker.attempt
         self.id = run_id
 
     def log_config(self, config: Config, training: Config | None = None) -> None:
@@ -128,7 +128,16 @@ class Run:
         source = json.dumps({"tags": {"data_hash": data_hash}})
         dataset = Dataset(f"{scenario} {split}"[:400], data_hash[:16], "code", source)
         entry = DatasetInput(dataset, [InputTag("mlflow.data.context", split)])
-        self._attempt(lambda client: client.log_inputs(self.id, [entry]))
+
+        def log(client: MlflowClient) -> None:
+            try:
+                client.log_inputs(self.id, [entry])
+            except MlflowException:
+                # MLflow looks for the dataset and then adds it, so of two runs that bring a new one
+                # together, one fails. By now it is there.
+                client.log_inputs(self.id, [entry])
+
+        self._attempt(log)
 
     def log_params(self, tree: Mapping[str, Any]) -> None:
         params = [
@@ -157,28 +166,30 @@ class Run:
         self._log_steps([(row["episodes"], {scheme: {**row, "episodes": None}}) for row in rows])
 
     def log_files(self, paths: Sequence[Path]) -> None:
-        self._attempt(lambda client: Artifacts(client, self.id).put(paths))
+        self._attempt(lambda client: [client.log_artifact(self.id, str(path)) for path in paths])
 
     def log_text(self, name: str, text: str) -> None:
-        def upload(client: MlflowClient) -> None:
-            with tempfile.TemporaryDirectory() as folder:
-                Path(folder, name).write_text(text, encoding="utf-8")
-                Artifacts(client, self.id).put([Path(folder, name)])
-
-        self._attempt(upload)
+        self._attempt(lambda client: client.log_text(self.id, text, name))
 
     def read_file(self, name: str, read: Callable[[Path], T]) -> T | None:
         """Read an artifact, or give None if the run lacks it."""
+        files = self._attempt(lambda client: client.list_artifacts(self.id)) or []
+        if name not in [file.path for file in files]:
+            return None
         with tempfile.TemporaryDirectory() as folder:
-            path = self._attempt(lambda client: Artifacts(client, self.id).get(name, Path(folder)))
-            return read(path) if path else None
+            path = self._attempt(lambda client: client.download_artifacts(self.id, name, folder))
+            return read(Path(path)) if path else None
 
     def set_tags(self, tags: Mapping[str, str]) -> None:
         entries = [RunTag(key, value[:_MAX_TEXT]) for key, value in tags.items()]
         self._attempt(lambda client: client.log_batch(self.id, tags=entries))
 
     def end(self, status: str) -> None:
+        """A run that lacks some of its logging ends as KILLED, so that a sweep logs it again."""
         self._attempt(lambda client: client.set_terminated(self.id, status))
+        if self.id and not self._tracker.online:
+            with suppress(Exception):  # The store may be gone, or may have failed only once.
+                self._tracker.client.set_terminated(self.id, "KILLED")
 
     def _log_steps(self, steps: Sequence[tuple[int, Mapping[str, Any]]]) -> None:
         now_ms = int(1000 * time.time())

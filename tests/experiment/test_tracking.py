@@ -1,0 +1,43 @@
+"""Logging beside other processes, and past a failure of the store."""
+
+import uuid
+
+import pytest
+from sqlalchemy import event
+from sqlalchemy.orm import Session
+
+from pipeline.experiment.tracking.runs import Tracker
+
+
+@pytest.fixture
+def tracker(folder, database, monkeypatch):
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", database)
+    return Tracker(uuid.uuid4().hex)
+
+
+def test_two_runs_that_bring_one_new_dataset_together_both_log_it(tracker):
+    with tracker.run("a", {"stage": "a"}) as slow, tracker.run("b", {"stage": "b"}) as quick:
+        overtaken = []
+
+        def overtake(session, *_):
+            """Between the first run's search for the dataset and its insert."""
+            if not overtaken and any(type(row).__name__ == "SqlDataset" for row in session.new):
+                overtaken.append(True)
+                quick.log_data("nt2_nc3", "test", "abc")
+
+        event.listen(Session, "before_flush", overtake)
+        try:
+            slow.log_data("nt2_nc3", "test", "abc")
+        finally:
+            event.remove(Session, "before_flush", overtake)
+    assert overtaken
+    for run in map(tracker.client.get_run, (slow.id, quick.id)):
+        assert run.info.status == "FINISHED" and len(run.inputs.dataset_inputs) == 1
+
+
+def test_a_run_whose_logging_stopped_is_neither_running_nor_finished(tracker, capsys):
+    with tracker.run("a", {"stage": "a"}) as run:
+        run.log_params({"seed": 0})
+        run.log_params({"seed": 1})
+    assert "logging to MLflow has stopped" in capsys.readouterr().err
+    assert tracker.client.get_run(run.id).info.status == "KILLED"
