@@ -2,27 +2,60 @@
 
 import hashlib
 import json
-from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from pipeline.errors import one_of, require, within
 from pipeline.radio.channels import Channels
 from pipeline.radio.draws import Draws
-from pipeline.radio.models import ChannelModel, Drops, model_of
+from pipeline.radio.fading import Fading
+from pipeline.radio.models import ChannelModel, Drops, Parts, model_of
 from pipeline.settings import Channel, Network
 
 SPLITS = ("train", "validation", "test")
+_KEPT_BYTES = 2**30
+_KEPT_BYTES_OF_A_BLOCK = 2**26
 
 
 def _draws(seed: int, split: str, start: int, stop: int) -> Draws:
     return Draws(len(SPLITS) * seed + SPLITS.index(split), range(start, stop))
 
 
-def draw_block(model: ChannelModel, seed: int, split: str, index: int) -> Drops:
-    """The drops of one run of `model.block` episodes."""
-    return model.drop(_draws(seed, split, index * model.block, (index + 1) * model.block))
+def draw_part(model: ChannelModel, seed: int, split: str, index: int, number: int) -> Drops:
+    """One part of the drops of one run of `model.block` episodes."""
+    draws = _draws(seed, split, index * model.block, (index + 1) * model.block)
+    return model.part(draws, number)
+
+
+class _Kept:
+    """`Parts` that stay in memory while there is room. The rest are drawn again when read.
+
+    Each scheme reads the episodes in order, so evicting the oldest would keep none that is of use.
+    """
+
+    def __init__(self, draw: Parts) -> None:
+        self._draw, self._room = draw, _KEPT_BYTES
+        self._kept: dict[tuple[int, int], Drops] = {}
+        self._last: dict[tuple[int, int], Drops] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Kept, (self._draw,)
+
+    def __call__(self, index: int, number: int) -> Drops:
+        key = index, number
+        if found := self._kept.get(key) or self._last.get(key):
+            return found
+        self._last = {}
+        drops = self._draw(index, number)
+        size = sum(array.nbytes for array in drops.values())
+        # Only the start of a long drop stays, so that memory does not grow with the slots.
+        if size <= self._room and (number == 0 or (number + 1) * size <= _KEPT_BYTES_OF_A_BLOCK):
+            self._kept[key], self._room = drops, self._room - size
+        else:
+            self._last = {key: drops}
+        return drops
 
 
 def check_count(model: ChannelModel, key: str, episodes: int) -> None:
@@ -33,27 +66,25 @@ def check_count(model: ChannelModel, key: str, episodes: int) -> None:
     )
 
 
-def faded(
-    model: ChannelModel, blocks: Callable[[int], Drops], episodes: int, seed: int, split: str
-) -> Channels:
-    """The channels of the drops that `blocks(index)` gives."""
+def _read(
+    model: ChannelModel, parts: Parts, seed: int, split: str, start: int, stop: int
+) -> np.ndarray | Fading:
+    return model.read(parts, _draws(seed, split, start, stop))
 
-    def reader(start: int, stop: int) -> np.ndarray:
-        size = model.block
-        first, last = start // size, max(start, stop - 1) // size
-        parts = [blocks(index) for index in range(first, last + 1)]
-        kept = slice(start - first * size, stop - first * size)
-        drops = {name: np.concatenate([part[name] for part in parts])[kept] for name in parts[0]}
-        return model.fade(drops, _draws(seed, split, start, stop))
 
+def faded(model: ChannelModel, parts: Parts, episodes: int, seed: int, split: str) -> Channels:
+    """The channels of the drops that `parts` gives. They can be pickled if it can."""
     return Channels(
-        reader,
+        partial(_read, model, parts, seed, split),
         origin=hashlib.sha256(json.dumps([seed, split, *model.identity()]).encode()).hexdigest(),
         span=range(episodes),
         slots=model.channel.slots,
         n_antennas=model.network.n_antennas,
         users_per_cell=model.network.users_per_cell,
         topology=model.topology(),
+        subcarriers=model.channel.subbands,
+        user_antennas=model.network.user_antennas,
+        streams=model.streams,
     )
 
 
@@ -68,4 +99,4 @@ def draw_channels(
     within("seed", seed, 0, 2**63)
     model = model_of(network, channel)
     check_count(model, "episodes", episodes)
-    return faded(model, cache(partial(draw_block, model, seed, split)), episodes, seed, split)
+    return faded(model, _Kept(partial(draw_part, model, seed, split)), episodes, seed, split)

@@ -13,10 +13,13 @@ class Draws:
 
     seed: int
     episodes: range
+    branch: tuple[int, ...] = (0, 0)
+    """The subband and the user antenna. Each has streams of its own."""
 
     def uniform(self, purpose: str, shape: tuple[int, ...]) -> np.ndarray:
         """[episode, *shape], uniform on [0, 1)."""
-        stream = np.random.PCG64([self.seed, zlib.crc32(purpose.encode())])
+        branch = self.branch if any(self.branch) else ()
+        stream = np.random.PCG64([self.seed, zlib.crc32(purpose.encode()), *branch])
         stream.advance(self.episodes.start * math.prod(shape))
         return np.random.Generator(stream).random((len(self.episodes), *shape))
 

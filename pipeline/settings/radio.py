@@ -1,6 +1,7 @@
 """Settings of the sites, the users and their channels."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,8 +14,12 @@ MAX_NEIGHBOURS = 9
 MAX_USERS_PER_CELL = 32
 MAX_USER_ANTENNAS = 4
 MAX_SLOTS = 5000
+MAX_SUBBANDS = 64
+MAX_ROWS_PER_PORT = 16
 FULL_RINGS = (7, 19, 37, 61)
 MODELS = sorted(path.stem for path in Path(__file__).parents[1].glob("radio/models/[!_.]*.py"))
+STANDARD_MODELS = ("umi", "uma")
+_STANDARD_KEYS = ("bandwidth_hz", "rows_per_port", "tilt_deg", "high_loss_share", "spec_version")
 LIGHT_M_PER_S = 299_792_458.0
 
 
@@ -93,11 +98,27 @@ class Channel:
     direction: str = "downlink"
     """`uplink`: the layout's receivers are the BSs. The channels are taken to be reciprocal."""
     assign: str | None = None
-    """`strongest`: in each drop a user joins the BS that it hears best. None: in cell order."""
+    """`strongest`: in each drop a user joins the BS that it hears best. None: a file is in cell
+    order, and `umi` and `uma` take `strongest`. They also take `sector`: the drops of 0.2.0."""
     ofdm_subcarriers: int | None = None
     """Undoes the division of every gain by this number, which DeepMIMO makes."""
     antennas: int | None = None
     """Of one BS, where an axis merges them with another."""
+
+    subbands: int = 1
+    """Of a model. Each is played as one subcarrier, with the power and noise of the whole band."""
+
+    # Read only when model is "umi" or "uma".
+    bandwidth_hz: float = 10e6
+    """The band that the subbands divide."""
+    rows_per_port: int = 1
+    """Elements, one above the other, that each port feeds."""
+    tilt_deg: float = 102.0
+    """Where those rows point, from the zenith as in TR 38.901: 102 is 12° below the horizon."""
+    high_loss_share: float = 0.0
+    """Of the indoor users, those behind high-loss walls. From 6 GHz."""
+    spec_version: str = "19.2"
+    """The version of TR 38.901 whose tables are used."""
 
     def __post_init__(self) -> None:
         one_of("channel.model", self.model, (*MODELS, "file"))
@@ -109,17 +130,44 @@ class Channel:
         within("channel.path_loss_per_decade_db", self.path_loss_per_decade_db, 0, 80)
         within("channel.shadowing_db", self.shadowing_db, 0, 20)
         within("channel.rician_k_db", self.rician_k_db, -40, 40)
+        within("channel.subbands", self.subbands, 1, MAX_SUBBANDS)
+        if self.model in STANDARD_MODELS:
+            self._check_standard_keys()
+        else:
+            self._unset(_STANDARD_KEYS, "is read only with channel=umi or uma: use one of those")
         if self.model == "file":
             require(bool(self.path), "channel=file needs a file: add channel.path=FILE.")
+            self._unset(["subbands"], "is for a model: a file takes channel.subcarrier=all")
             check_file_keys(self)
         else:
-            for key in (*FILE_KEYS, "assign"):
-                require(
-                    getattr(self, key) == getattr(Channel, key),
-                    f"channel.{key} is read only with channel=file: add that.",
-                )
+            self._unset(FILE_KEYS, "is read only with channel=file: add that")
+            if self.model not in STANDARD_MODELS:
+                self._unset(["assign"], "is read only with channel=file, umi or uma: add one")
+
+    def _unset(self, keys: Iterable[str], complaint: str) -> None:
+        for key in keys:
+            require(getattr(self, key) == getattr(Channel, key), f"channel.{key} {complaint}.")
+
+    def _check_standard_keys(self) -> None:
+        self.spec_version = str(self.spec_version)
+        one_of("channel.spec_version", self.spec_version, ("16.1", "19.2"))
+        if self.assign is not None:
+            one_of("channel.assign", self.assign, ("strongest", "sector"))
+        within("channel.bandwidth_hz", self.bandwidth_hz, 1e4, 2e9)
+        within("channel.rows_per_port", self.rows_per_port, 1, MAX_ROWS_PER_PORT)
+        within("channel.high_loss_share", self.high_loss_share, 0, 1)
+        require(
+            60 <= self.tilt_deg <= 135,
+            f"channel.tilt_deg={self.tilt_deg} is out of range: use 60 to 135, from the zenith, "
+            "so that 102 is 12° below the horizon.",
+        )
+
+    @property
+    def doppler_hz(self) -> float:
+        """f_d, the largest Doppler shift."""
+        return self.speed_kmh / 3.6 * self.carrier_hz / LIGHT_M_PER_S
 
     @property
     def doppler_rad_per_slot(self) -> float:
         """2π f_d times the slot length: the largest phase change in a slot."""
-        return 2 * math.pi * (self.speed_kmh / 3.6 * self.carrier_hz / LIGHT_M_PER_S) * self.slot_s
+        return 2 * math.pi * self.doppler_hz * self.slot_s

@@ -1,17 +1,16 @@
 """The episodes of a config: drawn once and stored, or read from the user's file."""
 
 import sys
-from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
-from pipeline.experiment.cache.entries import locked, read_arrays, write_arrays
+from pipeline.experiment.cache.drops import StoredDrops
 from pipeline.experiment.cache.keys import channel_source
 from pipeline.experiment.config.schema import Config
 from pipeline.experiment.progress import progress
 from pipeline.radio.channels import Channels
-from pipeline.radio.drawing import check_count, draw_block, faded
-from pipeline.radio.models import Drops, model_of
+from pipeline.radio.drawing import check_count, faded
+from pipeline.radio.models import model_of
 from pipeline.sources import digest
 
 # Opening a file hashes all of it, and the jobs of a sweep mostly share one.
@@ -26,7 +25,9 @@ class Dataset:
         self.file = _open(config) if config.from_file else None
         if self.file is None:
             self._model = model_of(config.network, config.channel)
-            self._key = digest(self._model.identity(), config.data.seed, channel_source(config))
+            # With every value, since `identity` cannot tell that a default was edited.
+            recipe = self._model.identity(), self._model.settings(), channel_source(config)
+            self._key = digest(*recipe, config.data.seed)
 
     @property
     def file_hash(self) -> str | None:
@@ -39,8 +40,8 @@ class Dataset:
         """
         if self.file is None:
             split, data = _drawn(split), self.config.data
-            blocks = lru_cache(2)(partial(self._block, split))
-            return faded(self._model, blocks, count or getattr(data, split), data.seed, split)
+            count = count or getattr(data, split)
+            return faded(self._model, self._stored(split), count, data.seed, split)
         if split == "all":
             return self.file[:count]
         from pipeline.radio.files import split_channels
@@ -58,14 +59,18 @@ class Dataset:
         self.check(split, count)
         channels, split = self.episodes(split, count), _drawn(split)
         if self.file is None:
-            size = self._model.block
-            blocks = range(-(-len(channels) // size))
-            missing = [index for index in blocks if not self._path(split, index).exists()]
+            size, stored = self._model.block, self._stored(split)
+            missing = stored.missing(range(-(-len(channels) // size)))
             with progress(f"draw {split}", len(missing) * size) as advance:
                 for index in missing:
-                    self._block(split, index)
+                    stored.draw(index)
                     advance(size)
         return channels
+
+    def draw(self, split: str, episode: int) -> None:
+        """Store the block that holds this episode. Other processes may draw others meanwhile."""
+        if self.file is None:
+            self._stored(_drawn(split)).draw(episode // self._model.block)
 
     def layout(self, split: str) -> dict[str, Any] | None:
         """The sites, and the users of the first episode. A file has no map.
@@ -74,7 +79,7 @@ class Dataset:
         """
         if self.file is not None:
             return None
-        drops = self._block(_drawn(split), 0)
+        drops = self._stored(_drawn(split))(0, 0)
         users_m = drops["positions_m"][0]
         return {
             "radius_m": self.config.network.cell_radius_m if "gain_db" in drops else None,
@@ -82,18 +87,11 @@ class Dataset:
             "users_m": users_m.astype(float).round(3).tolist(),
         }
 
-    def _path(self, split: str, index: int) -> Path:
-        folder = self.config.data.dir or Path(self.config.cache_dir, "data")
-        return Path(folder, f"{split}-{self._key}", f"{index}.npz")
-
-    def _block(self, split: str, index: int) -> Drops:
-        path = self._path(split, index)
-        if not path.exists():
-            lock = Path(self.config.cache_dir, "locks", path.parent.name)
-            with locked(lock, f"the {split} data"):
-                if not path.exists():
-                    write_arrays(path, draw_block(self._model, self.config.data.seed, split, index))
-        return read_arrays(path)
+    def _stored(self, split: str) -> StoredDrops:
+        config, name = self.config, f"{split}-{self._key}"
+        folder = Path(config.data.dir or Path(config.cache_dir, "data"), name)
+        locks = Path(config.cache_dir, "locks", name)
+        return StoredDrops(self._model, config.data.seed, split, folder, locks)
 
 
 def _drawn(split: str) -> str:

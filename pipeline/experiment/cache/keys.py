@@ -4,7 +4,9 @@ from dataclasses import asdict, is_dataclass
 from typing import Any
 
 from pipeline.experiment.config.schema import Config
+from pipeline.radio.models.tr38901.installed import untested_sionna
 from pipeline.schemes.table import SCHEMES
+from pipeline.settings.radio import STANDARD_MODELS
 from pipeline.sources import source_digest
 
 Recipe = dict[str, Any]
@@ -26,6 +28,7 @@ def channel_recipe(config: Config) -> Recipe:
         },
         "data_seed": config.data.seed,
         "source": channel_source(config),
+        **(untested_sionna() if config.channel.model in STANDARD_MODELS else {}),
     }
 
 

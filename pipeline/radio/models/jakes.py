@@ -23,9 +23,11 @@ class Model(ChannelModel):
     def sites_m(self) -> np.ndarray:
         return sites.site_positions_m(self.network)
 
-    def identity(self) -> list[object]:
+    def released_identity(self) -> tuple[list[object], set[str]]:
         network, channel = self.network, self.channel
-        # Named one by one, so that a setting added later leaves old checkpoints' hashes valid.
+        keys = {"model", "slots", "n_antennas", "n_cells", "users_per_cell", "wrap_around"}
+        keys |= {"cell_radius_m", "min_distance_m", "rician_k_db", "slot_s", "speed_kmh"}
+        keys |= {"carrier_hz", "shadowing_db", "path_loss_at_1m_db", "path_loss_per_decade_db"}
         return [
             *(channel.model, channel.slots),
             *(network.n_antennas, network.n_cells, network.users_per_cell, network.wrap_around),
@@ -33,7 +35,7 @@ class Model(ChannelModel):
             *map(float, (channel.slot_s, channel.speed_kmh, channel.carrier_hz)),
             *map(float, (channel.shadowing_db, channel.path_loss_at_1m_db)),
             float(channel.path_loss_per_decade_db),
-        ]
+        ], keys
 
     def drop(self, draws: Draws) -> Drops:
         network, channel = self.network, self.channel

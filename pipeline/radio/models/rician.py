@@ -1,5 +1,7 @@
 """Jakes fading plus a line of sight from a half-wavelength linear array along x."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pipeline.radio import sites
@@ -18,7 +20,8 @@ class Model(jakes.Model):
     def fade(self, drops: Drops, draws: Draws) -> np.ndarray:
         offsets_m = sites.offsets_m(self.network, drops["positions_m"])
         bearing = np.arctan2(offsets_m[..., 1], offsets_m[..., 0])
-        heading = 2 * np.pi * draws.uniform("heading", (1, bearing.shape[2]))
+        of_the_user = replace(draws, branch=(0, 0))
+        heading = 2 * np.pi * of_the_user.uniform("heading", (1, bearing.shape[2]))
         start = 2 * np.pi * draws.uniform("phase", bearing.shape[1:])
         shift = self.channel.doppler_rad_per_slot * np.cos(heading - bearing)
         phase = start[:, None] + shift[:, None] * np.arange(self.channel.slots)[:, None, None]

@@ -1,7 +1,8 @@
-"""TR 38.901's urban macro-cell (UMa), drawn by Sionna on a hexagonal grid with wrap-around."""
+"""TR 38.901's urban macro-cell (UMa)."""
 
-from pipeline.radio.models import umi
+from pipeline.radio.models.tr38901.layout import Scenario
+from pipeline.radio.models.tr38901.model import StandardModel
 
 
-class Model(umi.Model):
-    scenario = "uma"
+class Model(StandardModel):
+    scenario = Scenario("uma", site_distance_m=500, bs_height_m=25, min_distance_m=35)

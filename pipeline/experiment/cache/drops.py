@@ -1,0 +1,89 @@
+"""The drops of one split on disk. Each is drawn once, by whichever process needs it first."""
+
+import shutil
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pipeline.errors import require
+from pipeline.experiment.cache.entries import locked, read_arrays, write_arrays
+from pipeline.radio.drawing import draw_part
+from pipeline.radio.models import ChannelModel, Drops
+from pipeline.records import atomic_path, reading
+
+_MAPPED_BYTES = 2**22
+"""A larger array has a file of its own, which is mapped into memory and not copied."""
+
+
+class StoredDrops:
+    """The model's `Parts`, each an .npz file that names its mapped arrays and is written last."""
+
+    def __init__(
+        self, model: ChannelModel, seed: int, split: str, folder: Path, locks: Path
+    ) -> None:
+        self._model, self._seed, self._split = model, seed, split
+        self._folder, self._locks = folder.absolute(), locks.absolute()
+        self._last: dict[Path, Drops] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_last": {}}
+
+    def __call__(self, index: int, number: int) -> Drops:
+        path = self._drawn(index, number)
+        if found := self._last.get(path):
+            return found
+        drops = read_arrays(path)
+        mapped = drops.pop("mapped", ())
+        for name in mapped:
+            with reading(path):
+                require(_beside(path, name).exists(), f"{path} has lost its {name}: delete it.")
+                drops[name] = np.load(_beside(path, name), mmap_mode="r")
+        self._last = {} if len(mapped) else {path: drops}
+        return drops
+
+    def draw(self, index: int) -> None:
+        """Store what is missing of a block."""
+        for number in range(self._model.parts):
+            self._drawn(index, number)
+
+    def missing(self, blocks: Iterable[int]) -> list[int]:
+        """Those that are not stored whole. Refuses if the disk has no room for them."""
+        numbers = range(self._model.parts)
+        found = [i for i in blocks if not all(self._path(i, n).exists() for n in numbers)]
+        existing = next(each for each in (self._folder, *self._folder.parents) if each.exists())
+        needed, free = len(found) * self._model.block_bytes, shutil.disk_usage(existing).free
+        require(
+            needed <= free,
+            f"The {self._split} drops need {needed / 1e9:.1f} GB and {existing} has "
+            f"{free / 1e9:.1f}: use fewer episodes, or set data.dir to a larger disk.",
+        )
+        return found
+
+    def _path(self, index: int, number: int) -> Path:
+        return self._folder / (f"{index}-{number}.npz" if number else f"{index}.npz")
+
+    def _drawn(self, index: int, number: int) -> Path:
+        path = self._path(index, number)
+        if not path.exists():
+            with locked(self._locks / str(index), f"the {self._split} data"):
+                if not path.exists():
+                    _write(path, draw_part(self._model, self._seed, self._split, index, number))
+        return path
+
+
+def _beside(path: Path, name: str) -> Path:
+    return path.with_suffix(f".{name}.npy")
+
+
+def _write(path: Path, drops: Drops) -> None:
+    # What a killed process left half written can be large, and the lock shows that it is dead.
+    for left in path.parent.glob(f".partial-????????-{path.stem}.*"):
+        left.unlink()
+    mapped = [name for name, array in drops.items() if array.nbytes > _MAPPED_BYTES]
+    for name in mapped:
+        with atomic_path(_beside(path, name)) as scratch:
+            np.save(scratch, drops[name], allow_pickle=False)
+    small = {name: array for name, array in drops.items() if name not in mapped}
+    write_arrays(path, small | ({"mapped": np.array(mapped)} if mapped else {}))

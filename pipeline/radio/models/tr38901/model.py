@@ -1,0 +1,169 @@
+"""The channel model that UMi and UMa share."""
+
+import math
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from pipeline.errors import require
+from pipeline.radio.draws import Draws
+from pipeline.radio.fading import Fading
+from pipeline.radio.models import ChannelModel, Drops, Parts
+from pipeline.radio.models.tr38901.antennas import Panel
+from pipeline.radio.models.tr38901.installed import check_sionna, untested_sionna
+from pipeline.radio.models.tr38901.layout import GRIDS, WALL_MODELS_FROM_HZ, Layout, Scenario
+from pipeline.radio.models.tr38901.rays import Drop
+from pipeline.radio.models.tr38901.windows import Sampling, Stream, interpolate, window
+from pipeline.radio.topology import Topology
+from pipeline.settings import Channel, Network
+
+_SET_BY_THE_STANDARD = {
+    "network": ("cell_radius_m", "min_distance_m"),
+    "channel": ("path_loss_at_1m_db", "path_loss_per_decade_db", "shadowing_db", "rician_k_db"),
+}
+_MAX_SLOT_BYTES = 2**27
+_WINDOW_BYTES = 2**29
+_HELD_EPISODE_BYTES = 2**26
+_MAX_SPLIT_BYTES = 2**36
+_RELEASED_VALUES = 2**20
+"""The most samples of links and antennas that a drop of 0.2.0 had."""
+
+
+class StandardModel(ChannelModel):
+    """Stores a drop as windows of time samples. A long or large one is read as a stream."""
+
+    scenario: Scenario
+
+    def __init__(self, network: Network, channel: Channel) -> None:
+        super().__init__(network, channel)
+        self._by_sector = channel.assign == "sector"
+        self._check()
+        self.layout = Layout(self.scenario, network.n_cells)
+        self.panel = Panel(
+            network.n_antennas, channel.rows_per_port, channel.tilt_deg, self.layout.n_sectors == 3
+        )
+        self.sampling = self._sampling()
+        self.block, self.parts = 1, math.ceil(channel.slots / len(self.sampling.weights))
+        self.block_bytes = self.parts * len(self.sampling.times) * self._slot_bytes
+        self.max_episodes = max(1, _MAX_SPLIT_BYTES // self.block_bytes)
+        self.streams = channel.slots * self._slot_bytes > _HELD_EPISODE_BYTES
+        self._last: dict[int, Drop] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_last": {}}
+
+    def _check(self) -> None:
+        network, channel, name = self.network, self.channel, f"channel={self.scenario.name}"
+        check_sionna(name)
+        require(
+            network.n_cells in GRIDS and network.n_antennas % 2 == 0,
+            f"{name} has 21 or 57 sectors (or 7 or 19 whole sites), and pairs of cross-polarised "
+            "antennas: use network=nt4_nc21, or another such size.",
+        )
+        for group, own in ("network", network), ("channel", channel):
+            for key in _SET_BY_THE_STANDARD[group]:
+                unset = getattr(own, key) == getattr(type(own), key)
+                require(unset, f"{group}.{key} is set by the standard with {name}: leave it out.")
+        require(
+            5e8 <= channel.carrier_hz <= 1e11, f"{name} takes channel.carrier_hz of 5e8 to 1e11."
+        )
+        require(
+            channel.bandwidth_hz <= channel.carrier_hz / 10,
+            f"{name} takes a channel.bandwidth_hz of up to a tenth of channel.carrier_hz.",
+        )
+        require(
+            channel.high_loss_share == 0
+            or (channel.carrier_hz >= WALL_MODELS_FROM_HZ and not self._by_sector),
+            "channel.high_loss_share needs a carrier of 6 GHz or more, and channel.assign="
+            "strongest: leave it out.",
+        )
+        require(
+            self._slot_bytes <= _MAX_SLOT_BYTES,
+            f"One slot of {name} would take {self._slot_bytes / 2**20:.0f} MiB and the limit is "
+            f"{_MAX_SLOT_BYTES // 2**20}: use fewer users, antennas or subbands.",
+        )
+
+    @property
+    def _slot_shape(self) -> tuple[int, ...]:
+        network = self.network
+        links = network.n_cells, network.n_cells * network.users_per_cell
+        return self.channel.subbands, *links, network.user_antennas, network.n_antennas
+
+    @property
+    def _slot_bytes(self) -> int:
+        return 8 * math.prod(self._slot_shape)
+
+    def _sampling(self) -> Sampling:
+        slots, doppler = self.channel.slots, self.channel.doppler_rad_per_slot
+        if self._by_sector:
+            released = Sampling.evenly(slots, doppler)
+            if len(released.times) * self._slot_bytes <= 8 * _RELEASED_VALUES:
+                return released
+        return Sampling.fewest(slots, doppler, min(max(_WINDOW_BYTES // self._slot_bytes, 12), 32))
+
+    def released_identity(self) -> tuple[list[object], set[str]]:
+        network, channel = self.network, self.channel
+        sizes = network.n_antennas, network.n_cells, network.users_per_cell, channel.slots
+        timing = map(float, (channel.slot_s, channel.speed_kmh, channel.carrier_hz))
+        keys = {"model", "n_antennas", "n_cells", "users_per_cell", "slots", "wrap_around"}
+        keys |= {"slot_s", "speed_kmh", "carrier_hz", "assign"}
+        attachment = [] if self._by_sector else ["strongest"]
+        return [self.scenario.name, *sizes, *timing, *attachment, *untested_sionna().items()], keys
+
+    @cached_property
+    def _plan(self) -> tuple[np.ndarray, np.ndarray]:
+        """The mean loss in dB [bs, cell], and sites_m[bs, xy]."""
+        if self._by_sector:
+            from pipeline.radio.models.tr38901 import sector
+
+            return sector.plan(self.scenario, self.network.n_cells)
+        return self.layout.planned_loss_db(), self.layout.sites_m.repeat(self.layout.n_sectors, 0)
+
+    def topology(self) -> Topology:
+        return Topology.plan(self._plan[0], self.network.group)
+
+    def sites_m(self) -> np.ndarray:
+        return self._plan[1]
+
+    def rays(self, seed: int) -> Drop:
+        """The users and rays of one drop."""
+        from pipeline.radio.models.tr38901 import sector, strongest  # torch is slow to import
+
+        if self._by_sector:
+            return sector.draw(self.layout, self.channel, self.network.users_per_cell, seed)
+        return strongest.draw(
+            self.layout, self.panel, self.channel, self.network.users_per_cell, seed
+        )
+
+    def summed(self, drop: Drop, slots: np.ndarray) -> np.ndarray:
+        """h[slot, subband, bs, user, user antenna, antenna], at the centre of each subband."""
+        channel = self.channel
+        offsets_hz = channel.bandwidth_hz * ((np.arange(channel.subbands) + 0.5) / channel.subbands)
+        return drop.channels(
+            self.panel,
+            self.network.user_antennas,
+            slots * channel.slot_s,
+            offsets_hz - channel.bandwidth_hz / 2,
+        )
+
+    def part(self, draws: Draws, number: int) -> Drops:
+        seed = int(draws.uniform("sionna", ()).item() * 2**32)
+        # The rays are kept from one window of a drop to the next.
+        drop = self._last.get(seed) or self.rays(seed)
+        self._last = {seed: drop} if number + 1 < self.parts else {}
+        first = number * len(self.sampling.weights)
+        samples = self.summed(drop, first + self.sampling.times)
+        stored = window(samples, self.sampling.weights[: self.channel.slots - first])
+        return stored | {"positions_m": drop.positions_m[None].astype(np.float32)}
+
+    def read(self, parts: Parts, draws: Draws) -> np.ndarray | Fading:
+        slots, length = self.channel.slots, len(self.sampling.weights)
+        if self.streams:
+            episodes = [partial(parts, episode) for episode in draws.episodes]
+            return Stream(episodes, self._slot_shape, slots, length)
+        h = np.empty((len(draws.episodes), slots, *self._slot_shape), np.complex64)
+        for out, episode in zip(h, draws.episodes, strict=True):
+            for number in range(self.parts):
+                interpolate(parts(episode, number), slice(None), out[number * length :][:length])
+        return h.swapaxes(1, 2).reshape(-1, slots, *self._slot_shape[1:])

@@ -1,0 +1,123 @@
+"""Drops in which each user is served by the cell that it hears best."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import torch
+
+from pipeline.radio.models.tr38901 import scattering
+from pipeline.radio.models.tr38901.antennas import Panel
+from pipeline.radio.models.tr38901.layout import Layout, Users
+from pipeline.radio.models.tr38901.rays import Drop, Rays
+from pipeline.settings import Channel
+
+_GROUP_USERS = 64
+"""With fewer users than this, a call of Sionna is mostly overhead."""
+
+
+def draw(layout: Layout, panel: Panel, channel: Channel, users_per_cell: int, seed: int) -> Drop:
+    """One drop, whose users stand upright, and face and move in any direction."""
+    rng = np.random.default_rng(seed)
+    positions_m, rays = attached(layout, panel, channel, users_per_cell, rng)
+    sites, users, length = rays.power.shape
+    phases = rng.random((sites, users, layout.n_sectors, 4, length - 1), np.float32)
+    phases *= 2 * math.pi
+    bearing, heading = 2 * math.pi * rng.random((2, users))
+    level = np.zeros(users)
+    return Drop(
+        rays,
+        phases,
+        layout.sectors,
+        positions_m[:, :2],
+        np.column_stack([bearing, level, level]),
+        channel.doppler_hz * np.column_stack([np.cos(heading), np.sin(heading), level]),
+    )
+
+
+def attached(
+    layout: Layout,
+    panel: Panel,
+    channel: Channel,
+    users_per_cell: int,
+    rng: np.random.Generator,
+    scattered: bool = True,
+) -> tuple[np.ndarray, Rays]:
+    """positions_m[user, xyz] and rays of `users_per_cell` users for each cell, in cell order.
+
+    Users arrive in random order and join their strongest cell, or leave if it is full. None is
+    moved to another cell or picked for its gain, so the geometry is that of an uneven drop.
+    """
+    # Enough to fill every cell nearly always, since shadowing is correlated only within a crowd.
+    per_site = math.ceil(layout.n_sectors * (users_per_cell + 2.5 * users_per_cell**0.5 + 2))
+    members: list[list[int]] = [[] for _ in range(layout.n_cells)]
+    positions_m, groups, arrived = [], [], 0
+    with scattering.seeded(int(rng.integers(2**63))):
+        while min(map(len, members)) < users_per_cell:
+            crowd = layout.users(rng, per_site, channel.carrier_hz, channel.high_loss_share)
+            cells = []
+            for users in _by_floor(crowd):
+                positions_m.append(users.positions_m)
+                groups.append(_rays(layout, channel, users, scattered))
+                cells += groups[-1].coupling(panel, layout.sectors).argmax(0).tolist()
+            for user in rng.permutation(len(cells)):
+                members[cells[user]].append(arrived + user)
+            arrived += len(cells)
+    kept = np.array([cell[:users_per_cell] for cell in members]).ravel()
+    return np.concatenate(positions_m)[kept], _picked(groups, kept)
+
+
+def _picked(groups: list[Rays], users: np.ndarray) -> Rays:
+    """`Rays.of_users(groups)[:, users]`, with no copy of those who left."""
+    ordered, first, parts = np.sort(users), 0, []
+    while groups:
+        group = groups.pop(0)
+        count = group.power.shape[1]
+        parts.append(group[:, ordered[(first <= ordered) & (ordered < first + count)] - first])
+        first += count
+    return Rays.of_users(parts)[:, np.searchsorted(ordered, users)]
+
+
+def _by_floor(crowd: Users) -> Iterator[Users]:
+    """Groups whose large-scale parameters are independent: the street, and each floor.
+
+    Correlating them costs the cube of a group's size.
+    """
+    floors = crowd.indoor * crowd.positions_m[:, 2]
+    group = np.zeros(len(floors), bool)
+    for floor in np.unique(floors):
+        group |= floors == floor
+        if group.sum() >= _GROUP_USERS or floor == floors.max():
+            yield crowd[group]
+            group[:] = False
+
+
+def _rays(layout: Layout, channel: Channel, users: Users, scattered: bool) -> Rays:
+    def batch(values: np.ndarray) -> torch.Tensor:
+        return torch.from_numpy(np.ascontiguousarray(values[None], np.float32))
+
+    def raised(points_m: np.ndarray) -> np.ndarray:
+        return np.insert(points_m, 2, layout.scenario.bs_height_m, -1)
+
+    images_m = users.positions_m[:, :2] - layout.offsets_m(users.positions_m)
+    topology = {
+        "ut_loc": batch(users.positions_m),
+        "bs_loc": batch(raised(layout.sites_m)),
+        "bs_virtual_loc": batch(raised(images_m)),
+        "in_state": torch.from_numpy(users.indoor[None]),
+        "distance_2d_in": batch(users.depth_m.T),
+        # Sionna asks for these, but they matter only once the rays are summed.
+        "ut_orientations": batch(0 * users.positions_m),
+        "ut_velocities": batch(0 * users.positions_m),
+        "bs_orientations": batch(0 * raised(layout.sites_m)),
+    }
+    name = layout.scenario.name
+    scenario = scattering.scenario_of(name, channel, "low", **topology)
+    lsp = scattering.large_scale(scenario)
+    if users.high_loss.any():
+        walled = scattering.scenario_of(name, channel, "high", los=scenario.outdoor_los, **topology)
+        high_loss = torch.from_numpy(users.high_loss)
+        lsp.pathloss = torch.where(high_loss, scattering.large_scale(walled).pathloss, lsp.pathloss)
+    if not scattered:
+        return scattering.direct_rays(scenario, lsp)
+    return scattering.all_rays(scenario, lsp, scattering.small_scale(scenario, lsp))
