@@ -14,7 +14,7 @@ BATCH_BYTES = 2**28
 BATCH_EPISODES = 512
 MAX_EPISODE_BYTES = 2**30
 ONE_SUBCARRIER = (
-    "Exports and the Gymnasium environment take one subcarrier: set channel.subcarrier=0."
+    "The Gymnasium environment takes one subcarrier: set channel.subcarrier=0, or subbands=1."
 )
 
 
@@ -36,7 +36,7 @@ class Channels:
     users_per_cell: int
     topology: Topology
     subcarriers: int = 1
-    """An episode is one drop. It has a row in `read` for each of these, played on its own."""
+    """Or subbands. An episode is one drop, and has a row in `read` for each of these."""
     user_antennas: int = 1
     streams: bool = False
     """Whether `reader` gives a stream, so that an episode need not fit in memory."""
@@ -108,7 +108,7 @@ class Channels:
     def read(self) -> np.ndarray:
         """complex64 [episode, slot, bs, user, antenna]: linear amplitudes with path loss.
 
-        The array may be a read-only view.
+        Of a user with several antennas, that is the first. The array may be a read-only view.
         """
         return self.read_antennas()[..., 0, :]
 

@@ -94,6 +94,11 @@ class Sounding:
         within("sounding.power_dbm", self.power_dbm, -50, 80)
         within("sounding.users", self.users, 0, MAX_CELLS * MAX_USERS_PER_CELL)
 
+    @property
+    def by_pilots(self) -> bool:
+        """Whether the pilots are noisy or sparse, so that they must be simulated."""
+        return self.power_dbm is not None or self.period_slots > 1
+
 
 @dataclass
 class System:
@@ -148,8 +153,7 @@ class System:
     @property
     def needs_filter(self) -> bool:
         """Whether a filter must be fitted: exact and fresh estimates need none."""
-        noisy = self.csi_error_db is not None or self.sounding.power_dbm is not None
-        return self.csi_filter and (noisy or self.sounding.period_slots > 1)
+        return self.csi_filter and (self.csi_error_db is not None or self.sounding.by_pilots)
 
     @property
     def amplitude(self) -> float:

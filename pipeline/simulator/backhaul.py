@@ -46,7 +46,7 @@ class Links:
             self._check(message)
             message = deepcopy(message)  # The sender may reuse its arrays while it travels.
             reach = self._reach(message)
-            self._bill(message, reach & ~own)
+            self._bill(self._as_billed(message), own)
             if self._settings.delay_slots:
                 yield self._inbox(message, reach & own)
         due = self._delay(lane, message)
@@ -63,6 +63,7 @@ class Links:
         The hub stands at BS 0, whose own channels cost nothing. It starts with the first slot's
         channels, and keeps its last copy when one is lost. Returns that copy, and `HubView.fresh`.
         """
+        channels = np.require(channels, requirements="O")  # A stream reuses its array.
         bits = BITS_PER_COMPLEX * channels[0, 1:].size
         self.count(bits, bits)
         due = self._delay("hub", channels)
@@ -83,9 +84,22 @@ class Links:
             return np.ones(shape, dtype=bool)
         return self._draws.uniform(f"loss {purpose}", shape) >= self._settings.loss
 
-    def _bill(self, message: Message, links: np.ndarray) -> None:
+    def _as_billed(self, message: Message) -> Message:
+        """A message of no bits still tells one, by coming or not, to all who might have had it."""
+        if message.bits.shape[-1]:
+            return message
+        shape = (*message.bits.shape[:2], 1)
+        if message.addressed is None:
+            return Message(message.senders, np.zeros(shape), message.to)
+        others = message.addressed[..., 1:].astype(bool)
+        if (others == others[..., :1]).all():
+            return Message(message.senders, np.zeros(shape))
+        everyone = np.ones_like(message.addressed)
+        return Message(message.senders, np.zeros((*everyone.shape, 1)), everyone)
+
+    def _bill(self, message: Message, own: np.ndarray) -> None:
         """A sender with no receiver pays nothing. Bits that differ by receiver are no broadcast."""
-        links = links.reshape(-1, *self._topology.neighbours.shape)
+        links = (self._reach(message) & ~own).reshape(-1, *self._topology.neighbours.shape)
         episode, *link = np.nonzero(links)
         senders = np.zeros(links.shape[:2], dtype=bool)
         senders[episode, self._topology.neighbours[tuple(link)]] = True

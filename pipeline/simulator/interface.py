@@ -7,6 +7,7 @@ order (`Topology.order`), so index 0 is always its own user. Power and noise are
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -31,7 +32,9 @@ class Setup:
     """`uniform(slot, shape)`: seeded draws [episode, *shape], the same whatever the batch size."""
     users_per_cell: int = 1
     system: System = field(default_factory=System)
-    """The conditions, such as the backhaul's delay."""
+    """The conditions, such as the backhaul's delay, and the link's cap."""
+    subbands: int = 1
+    """Those that a `MultiUserScheme` sees. Any other plays each as an episode of its own."""
 
 
 @dataclass(frozen=True)
@@ -53,7 +56,35 @@ class View:
     user: np.ndarray | int = 0
     """[episode, bs]: which of its own users it serves, counted within the cell."""
     error: np.ndarray | None = None
-    """[episode, bs, cell]: with `csi_filter`, the error variance of each entry of `channels`."""
+    """[episode, bs, cell]: their error variance, with `csi_filter` or `sounding.users`."""
+
+
+@dataclass(frozen=True)
+class CellView:
+    """What each BS knows by itself in one slot, when it may serve several users at once."""
+
+    slot: int
+    channels: np.ndarray
+    """complex64 [episode, bs, subband, cell, user, antenna]: its estimates. Cell 0 is its own."""
+    error: np.ndarray | None
+    """[episode, bs, subband, cell, user]: as `View.error`."""
+    mean_gain: np.ndarray
+    """[episode, bs, cell, user]: its long-term gain to each user, for one pair of antennas."""
+    weight: np.ndarray
+    """[episode, bs, user]: each own user's fairness weight, which falls as 1 / its throughput.
+
+    Zero for an empty place, where cells differ in size.
+    """
+    interference: np.ndarray | None
+    """[episode, bs, subband, user]: each own user's last report of noise and other cells' power.
+
+    None until the first report arrives.
+    """
+    user_hears: np.ndarray
+    """[episode, bs, user, cell]: each own user's report of its long-term gain from every BS."""
+
+
+ViewT = TypeVar("ViewT", View, CellView)
 
 
 @dataclass(frozen=True)
@@ -84,17 +115,15 @@ class Inbox:
     """bool [episode, bs, member]."""
 
 
-class Scheme:
+class BaseScheme(Generic[ViewT]):
     """A distributed scheme. In each slot: `send` and `receive` for each exchange, then `beams`."""
 
     exchanges = 1
     """Rounds of messages within a slot."""
-    uses_report = False
-    """Whether it reads `View.interference`, which the paper does not assume."""
 
     @property
     def needs_fitting(self) -> bool:
-        return type(self).fit is not Scheme.fit
+        return type(self).fit is not BaseScheme.fit
 
     def check(self, channels: Channels) -> None:
         """Raise `InputError` if the scheme cannot run on such a network."""
@@ -106,16 +135,37 @@ class Scheme:
         """Start a batch of episodes."""
         self.setup = setup
 
-    def send(self, view: View, exchange: int) -> Message | None:
+    def send(self, view: ViewT, exchange: int) -> Message | None:
         """The message of this exchange, if any."""
         return None
 
     def receive(self, inbox: Inbox, exchange: int) -> None:
         """Take in what arrived. With a delay, own and late messages come in separate calls."""
 
-    def beams(self, view: View) -> np.ndarray:
-        """complex [episode, bs, antenna], each of norm at most 1."""
+    def beams(self, view: ViewT) -> np.ndarray:
         raise NotImplementedError
+
+
+class Scheme(BaseScheme[View]):
+    """One beam a BS, to the user that the scheduler picks.
+
+    `beams` gives complex [episode, bs, antenna], each of norm at most 1.
+    """
+
+    uses_report = False
+    """Whether it reads `View.interference`, which the paper does not assume."""
+
+
+class MultiUserScheme(BaseScheme[CellView]):
+    """Each BS picks its own users, beams and powers.
+
+    `beams` gives complex [episode, bs, subband, own user, antenna]: zero for a user who is not
+    served, and of power at most 1 in all for each BS and subband.
+    """
+
+
+class Ceiling(MultiUserScheme):
+    """Combines the rows of all BSs at once. It is billed for that, but never delayed."""
 
 
 @dataclass(frozen=True)

@@ -1,121 +1,219 @@
 """Algorithm 1 of the paper: the one slot loop, for every scheme, in training and evaluation."""
 
-from collections import deque
 from collections.abc import Container, Iterator
 from dataclasses import dataclass
+from typing import Any, TypeVar
 
 import numpy as np
 
 from pipeline.errors import InputError, require
 from pipeline.radio.draws import Draws
+from pipeline.radio.fading import Fading, Held
 from pipeline.radio.rates import link_gains, rates
 from pipeline.radio.topology import Topology
 from pipeline.settings import System
 from pipeline.simulator.backhaul import Links
-from pipeline.simulator.estimates import Estimates, quantised
-from pipeline.simulator.interface import Centralised, HubView, Scheme, Setup, View
+from pipeline.simulator.estimates import Estimator
+from pipeline.simulator.interface import BaseScheme, Centralised, HubView, Scheme, Setup, View
+from pipeline.simulator.link import NrLink, expected_sinr
 from pipeline.simulator.scheduler import Schedule
+from pipeline.simulator.users import Users, own_links
 
 
 @dataclass(frozen=True)
-class Slot:
-    """The truth about one slot, for scoring and for rewards. Schemes never see it."""
+class Outcome:
+    """The truth about one slot, for scoring. Schemes never see it. A row is one subband."""
 
     index: int
-    view: View
-    channels: np.ndarray
-    """[episode, bs, cell, antenna], to the served users in cell order."""
     beams: np.ndarray
-    """[episode, bs, antenna]; NaN, like the gains and rates, if the scheme skipped the slot."""
-    gains: np.ndarray
-    """[episode, bs, cell]."""
+    """[row, stream, antenna]; NaN, like the rates, if the scheme skipped the slot."""
     rates: np.ndarray
-    """[episode, cell] in bit/s/Hz."""
+    """[row, stream] in bit/s/Hz."""
     served: np.ndarray
+    """[row, stream]: the user of each stream."""
+    blocks: np.ndarray | None
+    """[episode, 2]: the transport blocks sent and lost, on an NR link."""
     bits: float
-    """The mean over the episodes."""
+    """The mean over what the scheme takes for episodes."""
     bits_unicast: float
 
 
-class Play(Iterator[Slot]):
-    """Runs a scheme on h[episode, slot, bs, user, antenna], scaled so that power and noise are 1.
+@dataclass(frozen=True)
+class Slot(Outcome):
+    """With one stream a BS: also what rewards are made of."""
 
-    `scored` names the slots whose rates will be read (default: all). It is a class, not a
-    generator, so that a running episode can be copied.
+    view: View
+    channels: np.ndarray
+    """[row, bs, cell, antenna], to the served users in cell order, as they sound."""
+    gains: np.ndarray
+    """[row, bs, cell], over those channels."""
+
+
+@dataclass(frozen=True)
+class Air:
+    """The channels of one slot, with power and noise 1."""
+
+    slot: int
+    antennas: np.ndarray
+    """[row, bs, user, user antenna, antenna]."""
+    sounded: np.ndarray
+    """[row, bs, user, antenna]: through each user's combiner."""
+    known: np.ndarray
+    """The BSs' estimates of that."""
+    error: np.ndarray | None
+    """[row, bs, user]."""
+    reports: np.ndarray | None
+    """[row, user]."""
+
+
+OutcomeT = TypeVar("OutcomeT", bound=Outcome)
+
+
+class Loop(Iterator[OutcomeT]):
+    """Sounding, the backhaul, the receivers and the link. A subclass asks the scheme for beams.
+
+    It is a class, not a generator, so that a running episode can be copied.
+    """
+
+    def __init__(
+        self,
+        fading: Fading,
+        slots: int,
+        topology: Topology,
+        system: System,
+        seed: int,
+        first_row: int,
+        subbands: int,
+    ) -> None:
+        self._fading, self._slots, self._topology, self._system = fading, slots, topology, system
+        self._first = fading.at(0)
+        self._shape = rows, _, users, _, _ = self._first.shape
+        self._subbands, self._slot = subbands, 0
+        self._by_row = Draws(seed, range(first_row, first_row + rows))
+        self._by_episode = Draws(seed, range(first_row // subbands, (first_row + rows) // subbands))
+        self._users = Users(system)
+        self._estimator = Estimator(fading, system, self._by_row, subbands)
+        self._link = None
+        if system.link.kind == "nr":
+            self._link = NrLink(users, subbands, system.link.cap, self._by_episode)
+        self.present = np.ones((rows, users), dtype=bool)
+        """[row, user]: false for an empty place, which no BS reaches."""
+        if topology.uneven:
+            self.present = np.asarray(fading.mean_gain.any(axis=1))
+
+    def _start(self, scheme: BaseScheme[Any], draws: Draws, subbands: int) -> None:
+        topology, system = self._topology, self._system
+        _, cells, users, _, n_antennas = self._shape
+        self._links = Links(topology, system.backhaul, draws)
+
+        def uniform(slot: int, shape: tuple[int, ...]) -> np.ndarray:
+            return draws.uniform(f"scheme {slot}", shape)
+
+        budget = topology.group if system.backhaul.bits is None else system.backhaul.bits
+        sizes = len(draws.episodes), n_antennas, topology
+        scheme.reset(Setup(*sizes, budget, uniform, users // cells, system, subbands))
+
+    def __next__(self) -> OutcomeT:
+        t = self._slot
+        if t == self._slots:
+            raise StopIteration
+        self._slot += 1
+        antennas = self._fading.at(t) if t else self._first
+        sounded = self._users.sound(t, antennas)
+        known, error = self._estimator.see(t, sounded)
+        return self._serve(Air(t, antennas, sounded, known, error, self._users.reports))
+
+    def _serve(self, air: Air) -> OutcomeT:
+        raise NotImplementedError
+
+    def _exchange(self, scheme: BaseScheme[Any], view: Any) -> None:
+        for exchange in range(scheme.exchanges):
+            message = scheme.send(view, exchange)
+            for inbox in self._links.carry(message, f"exchange {exchange}", view.slot):
+                scheme.receive(inbox, exchange)
+
+    def _deliver(self, air: Air, beams: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+        """The rates [row, user] of beams[row, user, antenna], and `Outcome.blocks`."""
+        sinr = self._users.decode(air.antennas, beams)
+        if self._link is None:
+            return np.log2(1 + sinr).clip(max=self._system.link.cap), None
+        own = own_links(air.known)
+        expected = expected_sinr(
+            own,
+            beams.astype(np.complex64).reshape(own.shape),
+            1.0 if air.reports is None else air.reports.reshape(own.shape[:-1]),
+            0.0 if air.error is None else own_links(air.error),
+        )
+        sent = np.asarray(beams.any(-1))
+        return self._link.deliver(air.slot, sent, expected.reshape(sinr.shape), sinr)
+
+
+class Play(Loop[Slot]):
+    """Runs a scheme with one beam a BS. It takes each subband for an episode of its own.
+
+    Takes h[row, slot, bs, user, (user antenna,) antenna], scaled so that power and noise are 1, or
+    such a `Fading` and its `slots`. `scored` names the slots whose rates are read (default: all).
     """
 
     def __init__(
         self,
         scheme: Scheme,
-        h: np.ndarray,
+        h: np.ndarray | Fading,
         topology: Topology,
         system: System,
         seed: int = 0,
         first_episode: int = 0,
         *,
         scored: Container[int] | None = None,
+        slots: int = 0,
+        subbands: int = 1,
     ) -> None:
-        self._scheme, self._h, self._topology, self._system = scheme, h, topology, system
-        episodes, slots, n_cells, n_users, n_antennas = h.shape
-        users_per_cell = n_users // n_cells
-        self._scored = range(slots) if scored is None or users_per_cell > 1 else scored
-        draws = Draws(seed, range(first_episode, first_episode + episodes))
-        self._links = Links(topology, system.backhaul, draws)
-        self._schedule = Schedule(system.scheduler, topology, topology.present(h))
-        self._estimates = Estimates(h, system, draws)
-        self._foreign = np.arange(n_cells)[:, None] != np.arange(n_users) // users_per_cell
-        self._past_gains: deque[np.ndarray] = deque(maxlen=system.report.delay_slots)
-        self._needs_reports = scheme.uses_report or users_per_cell > 1
-        self._slot = 0
+        fading, slots = (Held(h), h.shape[1]) if isinstance(h, np.ndarray) else (h, slots)
+        super().__init__(fading, slots, topology, system, seed, first_episode, subbands)
+        self._scheme, (_, cells, users, user_antennas, _) = scheme, self._shape
+        self._plain = user_antennas == 1 and self._link is None
+        """Whether a user's rate follows from the gains alone."""
+        self._needs_reports = scheme.uses_report or users > cells
+        # Averages of throughput, interference and ACKs need every slot.
+        self._scored = (
+            range(slots) if scored is None or users > cells or not self._plain else scored
+        )
+        self._schedule = Schedule(system.scheduler, topology, self.present)
+        self._start(scheme, self._by_row, 1)
 
-        def uniform(slot: int, shape: tuple[int, ...]) -> np.ndarray:
-            return draws.uniform(f"scheme {slot}", shape)
-
-        budget = topology.group if system.backhaul.bits is None else system.backhaul.bits
-        scheme.reset(Setup(episodes, n_antennas, topology, budget, uniform, users_per_cell, system))
-
-    def __next__(self) -> Slot:
-        t, schedule, links = self._slot, self._schedule, self._links
-        if t == self._h.shape[1]:
-            raise StopIteration
-        self._slot += 1
-        (known, error), reports = self._estimates.at(t), self._reports()
-        schedule.pick(t, known, reports, links)
+    def _serve(self, air: Air) -> Slot:
+        t, schedule = air.slot, self._schedule
+        schedule.pick(t, air.known, air.reports, self._links)
+        reports = air.reports if self._scheme.uses_report else None
         view = View(
             t,
             self._topology.acting(t),
-            schedule.local(known),
+            schedule.local(air.known),
             schedule.weight,
-            schedule.of_served(reports)
-            if self._scheme.uses_report and reports is not None
-            else None,
+            None if reports is None else schedule.of_served(reports),
             schedule.choice.copy(),
-            None if error is None else schedule.local(error[..., None])[..., 0],
+            None if air.error is None else schedule.local(air.error[..., None])[..., 0],
         )
-        beams = self._beams(view, known, error)
-        self._past_gains.append(link_gains(self._h[:, t], beams))
-        gains = schedule.among_served(self._past_gains[-1])
-        slot_rates = rates(gains, cap=self._system.link.cap)
+        beams, truth = self._beams(view, air), schedule.among_served(air.sounded)
+        if self._plain:
+            gains = link_gains(air.sounded, beams)
+            if self._needs_reports:
+                self._users.measure(gains)
+            gains = schedule.among_served(gains)
+            slot_rates, blocks = rates(gains, cap=self._system.link.cap), None
+        else:
+            by_user, blocks = self._deliver(air, schedule.by_user(beams))
+            gains, slot_rates = link_gains(truth, beams), schedule.of_served(by_user)
         schedule.record(t, slot_rates)
-        truth = schedule.among_served(self._h[:, t])
-        return Slot(t, view, truth, beams, gains, slot_rates, schedule.served, *links.settle())
+        bill = self._links.settle()
+        return Slot(t, beams, slot_rates, schedule.served, blocks, *bill, view, truth, gains)
 
-    def _reports(self) -> np.ndarray | None:
-        """[episode, user]: the interference plus noise that every user reports now."""
-        if not self._needs_reports or len(self._past_gains) != self._past_gains.maxlen:
-            return None
-        reports, step_db = (
-            1 + (self._past_gains[0] * self._foreign).sum(1),
-            self._system.report.step_db,
-        )
-        return quantised(reports, step_db) if step_db else reports
-
-    def _beams(self, view: View, known: np.ndarray, error: np.ndarray | None) -> np.ndarray:
+    def _beams(self, view: View, air: Air) -> np.ndarray:
         scheme, links, t = self._scheme, self._links, view.slot
         shape = view.channels[:, :, 0].shape
         if isinstance(scheme, Centralised):
-            at_hub, fresh = links.upload(self._schedule.among_served(known), t)
-            error = None if error is None else self._schedule.among_served(error)
+            at_hub, fresh = links.upload(self._schedule.among_served(air.known), t)
+            error = None if air.error is None else self._schedule.among_served(air.error)
             beams = scheme.solve(
                 HubView(at_hub, view.weight, view, t in self._scored, error, fresh)
             )
@@ -123,24 +221,26 @@ class Play(Iterator[Slot]):
             if beams is None and t not in self._scored:
                 return np.full(shape, np.nan, dtype=np.complex64)
         else:
-            for exchange in range(scheme.exchanges):
-                for inbox in links.carry(scheme.send(view, exchange), f"exchange {exchange}", t):
-                    scheme.receive(inbox, exchange)
+            self._exchange(scheme, view)
             beams = scheme.beams(view)
-        if beams is None:
-            raise InputError(f"{type(scheme).__name__} gave no beams: return them from `beams`.")
-        _check_beams(beams, shape, scheme)
-        return beams
+        return checked_beams(beams, scheme, "episode, bs, antenna", shape, 1)
 
 
-def _check_beams(beams: np.ndarray, shape: tuple[int, ...], scheme: Scheme) -> None:
+def checked_beams(
+    beams: np.ndarray | None, scheme: object, axes: str, shape: tuple[int, ...], shared: int
+) -> np.ndarray:
+    """Refuse beams of another shape, or whose last `shared` axes have more power than a BS."""
     name = type(scheme).__name__
+    if beams is None:
+        raise InputError(f"{name} gave no beams: return them from `beams`.")
     require(
         beams.shape == shape,
-        f"{name} gave beams of shape {beams.shape}: return [episode, bs, antenna] = {list(shape)}.",
+        f"{name} gave beams of shape {beams.shape}: return [{axes}] = {list(shape)}.",
     )
-    power = np.einsum("...a,...a", beams, beams.conj()).real.max()
+    each = beams.reshape(*shape[:-shared], -1)
+    power = np.einsum("...a,...a", each, each.conj()).real.max()
     require(
         power <= 1 + 1e-4,
-        f"{name} gave a beam of power {power:.3g}: every beam must be finite, of norm at most 1.",
+        f"{name} gave a BS power {power:.3g}: its beams must be finite, of power at most 1 in all.",
     )
+    return beams

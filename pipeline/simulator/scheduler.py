@@ -12,6 +12,24 @@ _START_RATE = 5.0
 """The cell rate, in bit/s/Hz, that throughput averages start from. It also has weight 1."""
 
 
+class Throughput:
+    """Each user's average rate [episode, cell, own user], on which fairness rests."""
+
+    def __init__(self, settings: Scheduler, shape: tuple[int, int, int]) -> None:
+        self._window_slots, self._users = settings.window_slots, shape[-1]
+        self.mean = np.full(shape, _START_RATE / self._users)
+
+    @property
+    def weight(self) -> np.ndarray:
+        """The slope of each user's log throughput, up to a constant."""
+        return (_START_RATE / (self._users * self.mean + 0.01)).astype(np.float32)
+
+    def add(self, slot: int, rates: np.ndarray) -> None:
+        # A plain mean at first, so that the guess it starts from is soon forgotten.
+        step = 1 / min(slot + 2 * self._users, self._window_slots)
+        self.mean = self.mean * (1 - step) + step * rates
+
+
 class Schedule:
     """The served users of one batch of episodes. With one user per cell, nothing ever changes."""
 
@@ -22,7 +40,7 @@ class Schedule:
         shape = (episodes, topology.n_cells)
         self.choice = np.zeros(shape, dtype=int)
         self._heard = np.zeros((*shape, topology.group), dtype=int)
-        self._throughput = np.full((*shape, users_per_cell), _START_RATE / users_per_cell)
+        self._throughput = Throughput(settings, (*shape, users_per_cell))
         self._episode = np.arange(episodes)[:, None]
         self._cell = np.arange(topology.n_cells)
 
@@ -33,11 +51,10 @@ class Schedule:
 
     @property
     def weight(self) -> np.ndarray:
-        """[episode, cell]: the slope of the served user's log throughput, up to a constant."""
+        """[episode, cell]: the fairness weight of the served user."""
         if self._users == 1:
             return np.ones(self.choice.shape, dtype=np.float32)
-        throughput = self._throughput[self._episode, self._cell, self.choice]
-        return (_START_RATE / (self._users * throughput + 0.01)).astype(np.float32)
+        return self._throughput.weight[self._episode, self._cell, self.choice]
 
     def pick(self, slot: int, h: np.ndarray, reports: np.ndarray | None, links: Links) -> None:
         """Let BSs pick from h[episode, bs, user, antenna] and reports[episode, user], and tell."""
@@ -50,7 +67,7 @@ class Schedule:
             own = bs[:, None] * self._users + np.arange(self._users)
             gain = (np.abs(h[:, bs[:, None], own]) ** 2).sum(-1)
             rate = np.log2(1 + gain / (1 if reports is None else reports[:, own]))
-            self.choice[:, bs] = (rate / (self._throughput[:, bs] + 1e-9)).argmax(-1)
+            self.choice[:, bs] = (rate / (self._throughput.mean[:, bs] + 1e-9)).argmax(-1)
         bits = to_bits(self.choice[:, bs], (self._users - 1).bit_length())
         for inbox in links.carry(Message(bs, bits), "served", slot):
             self._heard = np.where(inbox.arrived, from_bits(inbox.bits), self._heard)
@@ -58,10 +75,15 @@ class Schedule:
     def record(self, slot: int, rates: np.ndarray) -> None:
         """Add a slot's rates[episode, cell] to the throughput averages."""
         if self._users > 1:
-            # A plain mean at first, so that the guess it starts from is soon forgotten.
-            step = 1 / min(slot + 2 * self._users, self._settings.window_slots)
-            self._throughput *= 1 - step
-            self._throughput[self._episode, self._cell, self.choice] += step * rates
+            self._throughput.add(slot, self.by_user(rates).reshape(self._throughput.mean.shape))
+
+    def by_user(self, values: np.ndarray) -> np.ndarray:
+        """values[episode, cell, ...] as [episode, user, ...], zero for those not served."""
+        spread = np.zeros(
+            (len(values), len(self._cell) * self._users, *values.shape[2:]), values.dtype
+        )
+        spread[self._episode, self.served] = values
+        return spread
 
     def local(self, h: np.ndarray) -> np.ndarray:
         """[episode, bs, cell, antenna] in each BS's order, to the users it believes are served.

@@ -1,16 +1,16 @@
 """Stream episodes through the slot loop and keep their results."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from pipeline.errors import require
-from pipeline.radio.channels import ONE_SUBCARRIER, Channels
-from pipeline.radio.rates import at_power
+from pipeline.radio.channels import Channels
 from pipeline.settings import System
-from pipeline.simulator.interface import Scheme
-from pipeline.simulator.loop import Play
+from pipeline.simulator.interface import BaseScheme, MultiUserScheme
+from pipeline.simulator.playing import play
 
 MAX_KEPT_BYTES = 2**32
 
@@ -43,9 +43,13 @@ class Scores:
     n_cells: int
     round_slots: int
     beams: np.ndarray | None = None
-    """complex64 [episode, slot, bs, antenna], on request."""
+    """On request: complex64 [episode, slot, bs or user, antenna], then any subbands."""
     slot_user_rate: np.ndarray | None = None
     """float32 [episode, slot, user], with the beams."""
+    streams: np.ndarray | None = None
+    """[episode]: users that a cell serves at once when settled. Multi-user schemes only."""
+    blocks: np.ndarray | None = None
+    """[episode, 2]: transport blocks sent, and lost, in the slots of `user_rate`. NR links only."""
 
     @property
     def settled(self) -> np.ndarray:
@@ -72,12 +76,39 @@ class Scores:
         return np.exp(over_users(np.log(self.user_rate + 1e-9, dtype=np.float64)))
 
     def first(self, count: int) -> "Scores":
-        """The rates of the first `count` episodes."""
-        return replace(self, slot_rate=self.slot_rate[:count], user_rate=self.user_rate[:count])
+        """The first `count` episodes."""
+        return replace(self, **{key: value[:count] for key, value in self._by_episode().items()})
+
+    def _by_episode(self) -> dict[str, Any]:
+        keys = ("slot_rate", "user_rate", "beams", "slot_user_rate", "streams", "blocks")
+        return {key: getattr(self, key) for key in keys if getattr(self, key) is not None}
+
+    @classmethod
+    def joined(cls, parts: Sequence["Scores"]) -> "Scores":
+        """Of all the parts' episodes, in order."""
+        if len(parts) == 1:
+            return parts[0]
+        counts = [len(part.slot_rate) for part in parts]
+        joined: dict[str, Any] = {}
+        for key in parts[0]._by_episode():
+            joined[key] = np.concatenate([getattr(part, key) for part in parts])
+        for key in "bits", "bits_unicast":
+            joined[key] = np.average([getattr(part, key) for part in parts], 0, counts)
+        return replace(parts[0], **joined)
+
+
+def check_kept_size(channels: Channels, multi_user: bool) -> None:
+    """Refuse to keep more beams than fit in memory."""
+    users = channels.n_cells * channels.users_per_cell
+    beams = (users if multi_user else channels.n_cells) * channels.n_antennas
+    require(
+        len(channels.rows) * channels.slots * (8 * beams + 4 * users) <= MAX_KEPT_BYTES,
+        "The beams would take over 4 GiB: keep fewer episodes.",
+    )
 
 
 def score(
-    scheme: Scheme,
+    scheme: BaseScheme[Any],
     channels: Channels,
     system: System,
     seed: int = 0,
@@ -85,43 +116,64 @@ def score(
     progress: Callable[[int], object] | None = None,
 ) -> Scores:
     """Score a fitted scheme. `progress(n)` is told of each n episodes done."""
-    episodes, slots, n_cells = len(channels), channels.slots, channels.n_cells
-    n_users, round_slots = n_cells * channels.users_per_cell, channels.topology.round_slots
-    require(episodes > 0, "There are no episodes to score.")
-    # A scheduler serves each user seldom, so a user's rate needs a longer window than a cell's.
-    window = range(slots)[settled_slots(slots) if n_users == n_cells else slice(slots // 2, None)]
-    scored = None if keep_beams else {min(round_slots, slots) - 1, *window}
-
-    slot_rate = np.empty((len(channels.rows), slots), dtype=np.float32)
-    user_rate = np.zeros((len(channels.rows), n_users), dtype=np.float32)
-    bits = np.zeros((2, slots))
-    beams = slot_user_rate = None
+    require(len(channels) > 0, "There are no episodes to score.")
     if keep_beams:
-        require(channels.subcarriers == 1, ONE_SUBCARRIER)
-        size = episodes * slots * (8 * n_cells * channels.n_antennas + 4 * n_users)
-        require(size <= MAX_KEPT_BYTES, "The beams would take over 4 GiB: keep fewer episodes.")
-        beams = np.empty((episodes, slots, n_cells, channels.n_antennas), dtype=np.complex64)
-        slot_user_rate = np.zeros((episodes, slots, n_users), dtype=np.float32)
-
+        check_kept_size(channels, isinstance(scheme, MultiUserScheme))
+    parts = []
     for batch in channels.batches():
-        rows = np.array(batch.rows) - channels.rows.start
-        h = at_power(batch.read(), system)
-        user_rate[rows] = np.where(batch.topology.present(h), 0, np.nan)
-        for slot in Play(scheme, h, batch.topology, system, seed, batch.rows.start, scored=scored):
-            slot_rate[rows, slot.index] = slot.rates.mean(-1)
-            bits[:, slot.index] += len(rows) * np.array([slot.bits, slot.bits_unicast])
-            if slot.index in window:
-                user_rate[rows[:, None], slot.served] += slot.rates / len(window)
-            if beams is not None and slot_user_rate is not None:
-                beams[rows, slot.index] = slot.beams
-                slot_user_rate[rows[:, None], slot.index, slot.served] = slot.rates
+        parts.append(_score_batch(scheme, batch, system, seed, keep_beams))
         if progress is not None:
             progress(len(batch))
-    bits /= episodes
-    if channels.subcarriers > 1:  # Those of one drop are not independent samples.
-        slot_rate, user_rate = (
-            x.reshape(episodes, -1, x.shape[1]).mean(1) for x in (slot_rate, user_rate)
-        )
+    return Scores.joined(parts)
+
+
+def _score_batch(
+    scheme: BaseScheme[Any], channels: Channels, system: System, seed: int, keep_beams: bool
+) -> Scores:
+    episodes, rows, slots = len(channels), len(channels.rows), channels.slots
+    n_cells, round_slots = channels.n_cells, channels.topology.round_slots
+    n_users, settled = n_cells * channels.users_per_cell, range(slots)[settled_slots(slots)]
+    # A scheduler serves each user seldom, so a user's rate needs a longer window than a cell's.
+    window = settled if n_users == n_cells else range(slots // 2, slots)
+    scored = None if keep_beams else {min(round_slots, slots) - 1, *window}
+    loop, row = play(scheme, channels, system, seed, scored), np.arange(rows)[:, None]
+    multi_user = isinstance(scheme, MultiUserScheme)
+
+    slot_rate = np.empty((rows, slots), dtype=np.float32)
+    user_rate = np.where(loop.present, np.float32(0), np.float32(np.nan))
+    bits, streams, blocks = np.zeros((2, slots)), np.zeros(rows), np.zeros((episodes, 2))
+    beams = slot_user_rate = None
+    if keep_beams:
+        shape = (rows, slots, n_users if multi_user else n_cells, channels.n_antennas)
+        beams = np.empty(shape, dtype=np.complex64)
+        slot_user_rate = np.zeros((rows, slots, n_users), dtype=np.float32)
+    for slot in loop:
+        slot_rate[:, slot.index] = slot.rates.sum(-1) / n_cells
+        bits[:, slot.index] = slot.bits, slot.bits_unicast
+        if slot.index in window:
+            user_rate[row, slot.served] += slot.rates / len(window)
+            blocks += 0 if slot.blocks is None else slot.blocks
+        if multi_user and slot.index in settled:
+            streams += slot.beams.any(-1).sum(-1) / (n_cells * len(settled))
+        if beams is not None and slot_user_rate is not None:
+            beams[:, slot.index] = slot.beams
+            slot_user_rate[row, slot.index, slot.served] = slot.rates
+
+    def by_episode(values: np.ndarray) -> np.ndarray:
+        """[episode, ..., subband]. The subbands of one drop are not independent samples."""
+        return np.moveaxis(values.reshape(episodes, -1, *values.shape[1:]), 1, -1)
+
+    if not multi_user:  # Each subband has had its own messages.
+        bits *= channels.subcarriers
     return Scores(
-        slot_rate, user_rate, bits[0], bits[1], n_cells, round_slots, beams, slot_user_rate
+        by_episode(slot_rate).mean(-1),
+        by_episode(user_rate).mean(-1),
+        bits[0],
+        bits[1],
+        n_cells,
+        round_slots,
+        beams if beams is None or rows == episodes else by_episode(beams),
+        None if slot_user_rate is None else by_episode(slot_user_rate).mean(-1),
+        by_episode(streams).mean(-1) if multi_user else None,
+        blocks if system.link.kind == "nr" else None,
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,8 @@ from filelock import FileLock, Timeout
 
 from pipeline.records import FORMAT_VERSION, atomic_path, current, reading
 from pipeline.simulator.scores import Scores
+
+_EXPORTED = ("beams", "slot_user_rate")
 
 
 @contextmanager
@@ -41,10 +44,9 @@ def read_arrays(path: Path) -> dict[str, Any]:
 
 def write_scores(path: Path, scores: Mapping[str, Scores]) -> None:
     """Write each scheme's per-episode results as arrays named `<scheme>.<field>`."""
-    kept = ("slot_rate", "user_rate", "bits", "bits_unicast", "n_cells", "round_slots")
-    write_arrays(
-        path, {f"{name}.{key}": getattr(scores[name], key) for name in scores for key in kept}
-    )
+    kept = [each.name for each in fields(Scores) if each.name not in _EXPORTED]
+    arrays = {f"{name}.{key}": getattr(scores[name], key) for name in scores for key in kept}
+    write_arrays(path, {label: value for label, value in arrays.items() if value is not None})
 
 
 def read_scores(path: Path) -> dict[str, Scores]:

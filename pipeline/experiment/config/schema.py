@@ -99,9 +99,6 @@ class Config(System):
             one_of("split", self.split, ("train", "validation", "test", "all"))
         if self.export is not None:
             one_of("export", self.export, ("npz", "mat"))
-            require(
-                self.channel.subcarrier != "all", "export takes one channel.subcarrier, not all."
-            )
         require(0 < len(self.experiment) <= 200, "experiment needs a name of 1 to 200 characters.")
         self._check_schemes()
 
