@@ -47,7 +47,7 @@ class Users:
         return receiver.combine(h, self._combiners)
 
     def decode(self, h: np.ndarray, beams: np.ndarray) -> np.ndarray:
-        """The SINR [row, user] of beams[row, user, antenna]. The users also measure their reports."""
+        """The SINR [row, user] of beams[row, user, antenna]. Users also measure their reports."""
         sinr, outside = receiver.receive(h, beams)
         if self._combiners is None:
             self._measured.append(outside[..., 0, 0].real)
