@@ -13,7 +13,7 @@ from pipeline.radio.channels import ONE_SUBCARRIER, Channels
 from pipeline.radio.drawing import draw_channels
 from pipeline.radio.rates import at_power
 from pipeline.schemes.paper.state import paper_state
-from pipeline.schemes.paper.turns import TakingTurns, starting_rates, weight_matrix
+from pipeline.schemes.paper.turns import TakingTurns, first_change, starting_rates, weight_matrix
 from pipeline.settings import Channel, Network, System
 from pipeline.settings.learning import check_scale
 from pipeline.simulator.interface import View
@@ -97,7 +97,7 @@ class BeamformingEnv(gymnasium.Env[np.ndarray, np.int64]):
         self._slots = Play(self._scheme, self._h, topology, self._system, loop_seed)
 
         first = self._h[:, 0]
-        self._rates = starting_rates(first, topology.in_own_order(first))[0]
+        self._rates = starting_rates(first, topology.in_own_order(first), self._system.link.cap)[0]
         return self._observe(np.full((1, *topology.neighbours.shape), 2**topology.n_cells - 1))
 
     def step(self, action: np.int64) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
@@ -107,13 +107,17 @@ class BeamformingEnv(gymnasium.Env[np.ndarray, np.int64]):
             last = self._own_action.size - 1
             raise InputError(f"The action is {action!r}: give a whole number from 0 to {last}.")
         self._scheme.action = self._own_action[:, [int(action)]]
-        before, self._rates = self._rates, next(self._slots).rates[0]
+        slot = next(self._slots)
+        change = (
+            slot.rates - self._rates if slot.index else first_change(slot, self._system.link.cap)
+        )
+        self._rates = slot.rates[0]
         self._slot += 1
         truncated = self._slot == self._channels.slots
         if truncated:
             self._slots = None
         state, info = self._observe(self._scheme.known)
-        return state, float((self._rates - before).sum()), False, truncated, info
+        return state, float(change.sum()), False, truncated, info
 
     def _observe(self, known: np.ndarray) -> tuple[np.ndarray, dict[str, Any]]:
         topology = self._channels.topology

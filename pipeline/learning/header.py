@@ -1,13 +1,15 @@
 """What a checkpoint says about itself. Reading it needs no torch, so checks come before work."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from safetensors import SafetensorError, safe_open
 
 from pipeline.errors import InputError, readable, require
+from pipeline.settings import Channel, Network, System
 
 if TYPE_CHECKING:
     from pipeline.radio.channels import Channels
@@ -52,19 +54,38 @@ class Header:
 
     def unlike(self, recipe: dict[str, Any]) -> list[str]:
         """The conditions of its training that differ in this recipe, each as `key=value`."""
-        found: list[str] = []
-        for group in ("network", "channel", "system"):
-            trained, now = (_flat(each.get(group, {})) for each in (self.config, recipe))
-            if group == "channel" and trained.get("model", now["model"]) != now["model"]:
-                return [f"channel={trained['model']}", *found]
-            if group == "network" and recipe["channel"]["model"] == "file":
-                continue
-            for key, value in trained.items():
-                slack = self.agent["power_spread_db"] if key == "power_dbm" else None
-                if value != now.get(key) if slack is None else abs(value - now[key]) > slack:
-                    name = key if group == "system" else f"{group}.{key}"
-                    found.append(f"{name}={'null' if value is None else value}")
+        if not self.config:
+            return []
+        trained, now = _conditions(self.config), _conditions(recipe)
+        found, skipped = [], ["network."] if now["channel.model"] == "file" else []
+        if trained["channel.model"] != now["channel.model"]:
+            found.append(f"channel={trained['channel.model']}")
+            skipped.append("channel.")
+        for key, value in trained.items():
+            same = value == now.get(key)
+            if key == "power_dbm":
+                same = _distance_db(value, now[key]) <= self.agent["power_spread_db"]
+            if not same and not key.startswith(tuple(skipped)):
+                found.append(f"{key}={'null' if value is None else value}")
         return found
+
+
+def _conditions(recipe: dict[str, Any]) -> dict[str, Any]:
+    """Every setting by its config key. One that the recipe lacks had its default."""
+    defaults = {"network": asdict(Network()), "channel": asdict(Channel())}
+    given = {group: recipe.get(group, {}) for group in defaults} | recipe.get("system", {})
+    flat = _flat(defaults | asdict(System())) | _flat(given)
+    if flat["channel.model"] in ("umi", "uma") and flat["channel.assign"] is None:
+        # The releases that knew of no link also served each user from its own sector.
+        flat["channel.assign"] = "strongest" if "link" in given else "sector"
+    return flat
+
+
+def _distance_db(one: float | list[float], other: float | list[float]) -> float:
+    """The most that a BS's power differs by. Lists of unlike networks are compared all with all."""
+    first, second = (each if isinstance(each, list) else [each] for each in (one, other))
+    pairs = zip(first, second, strict=True) if len(first) == len(second) else product(first, second)
+    return max(abs(a - b) for a, b in pairs)
 
 
 def _flat(tree: dict[str, Any]) -> dict[str, Any]:

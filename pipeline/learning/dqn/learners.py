@@ -14,8 +14,8 @@ from pipeline.learning.episodes import Episodes
 from pipeline.learning.learner import Learner, prefixed, under
 from pipeline.radio.beams.actions import action_beams, action_gains
 from pipeline.radio.rates import link_gains, rates
-from pipeline.schemes.paper.turns import action_rates, starting_rates
-from pipeline.settings import Agent
+from pipeline.schemes.paper.turns import action_rates, first_change
+from pipeline.settings import Agent, Link
 from pipeline.simulator.loop import Slot
 
 # The all-action loss, chosen on validation data. Temperatures are in bit/s/Hz.
@@ -31,6 +31,10 @@ class _QLearner(Learner):
         super().__init__(scheme.network, agent)
         self.scheme, scheme.flip_share = scheme, agent.flip_share
         self._replay = Replay(agent.replay)
+
+    @property
+    def _link(self) -> Link:
+        return self.scheme.setup.system.link
 
     def transitions(self, slots: Iterator[Slot]) -> Iterator[dict[str, np.ndarray]]:
         raise NotImplementedError
@@ -79,9 +83,9 @@ class TdLearner(_QLearner):
 
     def transitions(self, slots: Iterator[Slot]) -> Iterator[dict[str, np.ndarray]]:
         waiting: deque[tuple[np.ndarray, Decision, list[np.ndarray]]] = deque()
+        last = None
         for slot in slots:
-            if slot.index == 0:
-                last_rates = starting_rates(slot.channels, slot.view.channels)
+            change = first_change(slot, self._link.cap) if last is None else slot.rates - last
             waiting.append((slot.view.acting, self.scheme.decision, []))
             if len(waiting) > self.agent.lookahead_slots + 1:
                 _, decision, rewards = waiting.popleft()
@@ -89,30 +93,28 @@ class TdLearner(_QLearner):
                 row["reward"] = np.mean(rewards, axis=0)
                 yield row | ({"next_state": waiting[0][1].state} if self.agent.gamma else {})
             for bs, decision, rewards in waiting:
-                before = (
-                    self._had_it_held(slot, bs, decision) if self.agent.against_held else last_rates
-                )
-                rewards.append((slot.view.weight * (slot.rates - before)).sum(-1, dtype=np.float32))
-            last_rates = slot.rates
+                lead = self._lead(slot, bs, decision) if self.agent.against_held else change
+                rewards.append((slot.view.weight * lead).sum(-1, dtype=np.float32))
+            last = slot.rates
 
-    def _had_it_held(self, slot: Slot, bs: np.ndarray, decision: Decision) -> np.ndarray:
-        """The rates [episode, cell] of this slot, had that BS kept its earlier β."""
+    def _lead(self, slot: Slot, bs: np.ndarray, decision: Decision) -> np.ndarray:
+        """[episode, cell]: this slot's Shannon rates, less those had that BS kept its earlier β."""
         topology, gains = self.scheme.setup.topology, slot.gains.copy()
         error = None if slot.view.error is None else slot.view.error[:, bs]
         beams = action_beams(slot.view.channels[:, bs], decision.held, topology.group, error)
         gains[:, bs] = link_gains(slot.channels[:, bs], beams)
-        return rates(gains)
+        return rates(slot.gains, cap=self._link.cap) - rates(gains, cap=self._link.cap)
 
     def loss(self, batch: dict[str, torch.Tensor], update: int, done: float) -> torch.Tensor:
-        network, target = self.scheme.network, batch["reward"]
+        network, target, max_sinr = self.scheme.network, batch["reward"], self._link.max_sinr
         if update % self.agent.target_period == 0:
             self._target.load_state_dict(network.state_dict())
         if self.agent.gamma:
             with torch.no_grad():
-                later = self._target(batch["next_state"])
-                judge = network(batch["next_state"]) if self.agent.double else later
+                later = self._target(batch["next_state"], max_sinr)
+                judge = network(batch["next_state"], max_sinr) if self.agent.double else later
                 target = target + self.agent.gamma * later.gather(1, judge.argmax(1, True))[:, 0]
-        taken = network(batch["state"]).gather(1, batch["action"][:, None])[:, 0]
+        taken = network(batch["state"], max_sinr).gather(1, batch["action"][:, None])[:, 0]
         return functional.huber_loss(taken, target)
 
     def state(self) -> dict[str, torch.Tensor]:
@@ -138,13 +140,15 @@ class AllActionLearner(_QLearner):
                 topology = self.scheme.setup.topology
                 h = topology.in_own_order(slot.channels)[:, bs]
                 table = action_gains(h, topology.group)
-                value = action_rates(table, slot.gains, slot.view.weight, topology, bs)
+                value = action_rates(
+                    table, slot.gains, slot.view.weight, topology, bs, self._link.cap
+                )
                 value = np.take_along_axis(np.concatenate(value), decision.own_action, 1)
                 regret = (value.max(-1, keepdims=True) - value).astype(np.float32)
                 yield {"state": decision.state, "regret": regret}
 
     def loss(self, batch: dict[str, torch.Tensor], update: int, done: float) -> torch.Tensor:
-        q, regret = self.scheme.network(batch["state"]), batch["regret"]
+        q, regret = self.scheme.network(batch["state"], self._link.max_sinr), batch["regret"]
         # The fit gives Q its meaning, and the ranking spends the network on the actions near the
         # top, where a mistake costs something.
         fit = (q + regret).var(1, correction=0).mean()

@@ -99,7 +99,8 @@ class PriceLearner(Learner):
         scheme.start(episodes)
         for slot in episodes.play(scheme):
             gains = link_gains(scheme.tensor(slot.channels), scheme.past_beams[-1])
-            window.append((scheme.tensor(slot.view.weight) * rates(gains, torch)).mean())
+            slot_rates = rates(gains, torch, episodes.system.link.cap)
+            window.append((scheme.tensor(slot.view.weight) * slot_rates).mean())
             if len(window) == self.agent.unroll_slots or slot.index == episodes.h.shape[1] - 1:
                 loss = -torch.stack(window).mean()
                 if loss.requires_grad:  # It does not before the first report.

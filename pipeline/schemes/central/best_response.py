@@ -33,6 +33,6 @@ class BestResponse(Centralised):
         h = topology.in_own_order(hub.channels)
         gains = link_gains(hub.channels, action_beams(h, self._actions, topology.group))
         table = action_gains(h[:, acting], topology.group)
-        value = action_rates(table, gains, hub.weight, topology, acting)
+        value = action_rates(table, gains, hub.weight, topology, acting, self.setup.system.link.cap)
         self._actions[:, acting], self._acting = value.argmax(-1), int((acting != HUB).sum())
         return action_beams(hub.local.channels, self._actions, topology.group, hub.local.error)

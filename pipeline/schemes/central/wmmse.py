@@ -8,10 +8,9 @@ from scipy.special import ndtri
 from pipeline.errors import require
 from pipeline.radio import slnr_beams
 from pipeline.radio.beams.actions import allowing_for
+from pipeline.radio.beams.capped_wmmse import capped_wmmse_beams, expected_sinr, sum_rate
 from pipeline.radio.beams.priced import priced_beams
-from pipeline.radio.beams.wmmse import wmmse_beams
 from pipeline.radio.channels import Channels
-from pipeline.radio.rates import link_gains, signal_and_interference
 from pipeline.settings import System
 from pipeline.settings.schemes import WmmseOptions
 from pipeline.simulator.backhaul import BITS_PER_COMPLEX
@@ -42,13 +41,11 @@ class Wmmse(Centralised):
 
     def best_beams(self, hub: HubView, h: np.ndarray, error: np.ndarray | None) -> np.ndarray:
         """The best that any start climbs to, for h and the variance of its error."""
-        limits = self.options.tolerance, self.options.max_iterations
+        max_sinr = self.setup.system.link.max_sinr
+        terms = self.options.tolerance, self.options.max_iterations, error, max_sinr
         starts = self._starts(hub.local.slot, h, error)
-        found = np.stack([wmmse_beams(h, hub.weight, start, *limits, error) for start in starts])
-        gains = link_gains(h, found)
-        if error is not None:
-            gains += error * np.vecdot(found, found).real[..., None] * (1 - np.eye(h.shape[1]))
-        best = (np.log1p(np.divide(*signal_and_interference(gains))) * hub.weight).sum(-1).argmax(0)
+        found = np.stack([capped_wmmse_beams(h, hub.weight, start, *terms) for start in starts])
+        best = sum_rate(expected_sinr(h, found, error), hub.weight, max_sinr).argmax(0)
         return found[best, np.arange(len(h))].astype(np.complex64)
 
     def _starts(self, slot: int, h: np.ndarray, error: np.ndarray | None) -> list[np.ndarray]:

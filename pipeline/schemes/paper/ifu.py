@@ -84,11 +84,11 @@ class Ifu(Scheme):
         """Fit, for each α, the quantiser of the reports and the mean sum rate outside the set."""
         self.check(training)
         require(len(training) > 0, "ifu has no training episodes to fit its quantisers on.")
-        topology, n_antennas = training.topology, training.n_antennas
+        topology, n_antennas, cap = training.topology, training.n_antennas, system.link.cap
         sets = self._sets = _Candidates(topology, n_antennas)
         h = at_power(_snapshots(training), system)
         local = topology.in_own_order(h)
-        free_rates = np.log2(1 + serving_gains(local[:_FIT_EPISODES], n_antennas))
+        free_rates = np.log2(1 + serving_gains(local[:_FIT_EPISODES], n_antennas)).clip(max=cap)
 
         levels = np.zeros((sets.size.max() + 1, 2**self._width))
         mean, remaining = np.zeros((2, len(levels)))
@@ -97,7 +97,7 @@ class Ifu(Scheme):
             samples = samples[: max(1, _FIT_RATES // samples[0].size)]
             levels[size], mean[size] = lloyd_max(samples, 2**self._width), samples.mean()
             tried = np.resize(np.flatnonzero(sets.size == size), len(h))
-            user_rates = rates(link_gains(h, binary_beams(local, sets.action[tried], 0)))
+            user_rates = rates(link_gains(h, binary_beams(local, sets.action[tried], 0)), cap=cap)
             remaining[size] = (user_rates * sets.outside[tried]).sum(-1).mean()
 
         self._levels, self._unheard = levels[sets.report_size], mean[sets.report_size]

@@ -12,6 +12,7 @@ from pipeline.radio.bits import from_bits, to_bits
 from pipeline.radio.rates import link_gains, rates, signal_and_interference
 from pipeline.radio.topology import Topology
 from pipeline.simulator.interface import Inbox, Message, Scheme, Setup, View
+from pipeline.simulator.loop import Slot
 
 
 class TakingTurns(Scheme):
@@ -41,12 +42,20 @@ class TakingTurns(Scheme):
         )
 
 
-def starting_rates(h: np.ndarray, local: np.ndarray) -> np.ndarray:
+def starting_rates(h: np.ndarray, local: np.ndarray, cap: float) -> np.ndarray:
     """Rates [..., user] before the first turn, when every β is 1.
 
     Takes the true h[..., bs, user, antenna], and the same as each BS knows it, in its own order.
     """
-    return rates(link_gains(h, slnr_beams(local, 0)))
+    return rates(link_gains(h, slnr_beams(local, 0)), cap=cap)
+
+
+def first_change(slot: Slot, cap: float) -> np.ndarray:
+    """[episode, user]: the change of rate in slot 0, which has no slot before it.
+
+    Max-SLNR was never played, and delivered no blocks. So both rates are Shannon's on any link.
+    """
+    return rates(slot.gains, cap=cap) - starting_rates(slot.channels, slot.view.channels, cap)
 
 
 def weight_matrix(known: np.ndarray, topology: Topology, bs: np.ndarray) -> np.ndarray:
@@ -60,12 +69,18 @@ def weight_matrix(known: np.ndarray, topology: Topology, bs: np.ndarray) -> np.n
 
 
 def action_rates(
-    table: np.ndarray, gains: np.ndarray, weight: np.ndarray, topology: Topology, bs: np.ndarray
+    table: np.ndarray,
+    gains: np.ndarray,
+    weight: np.ndarray,
+    topology: Topology,
+    bs: np.ndarray,
+    cap: float,
 ) -> np.ndarray:
     """The weighted sum rate of the cells near a BS, for each of its actions, the rest held.
 
     Takes the gain tables[episode, bs, action, cell] of those BSs, the network's present
-    gains[episode, bs, cell] and weight[episode, cell]. Gives [episode, bs, action] in bit/s/Hz.
+    gains[episode, bs, cell] and weight[episode, cell]. Gives [episode, bs, action] in bit/s/Hz,
+    of Shannon rates up to `cap`.
     """
     members = topology.order[bs, : table.shape[-1]]
     others = bs[:, None] != np.arange(topology.n_cells)
@@ -73,4 +88,4 @@ def action_rates(
     signal, rest = (np.take_along_axis(x, members[None], -1)[:, :, None] for x in without)
     sinr = signal / (rest + table)
     sinr[..., 0] = table[..., 0] / rest[..., 0]
-    return (np.log2(1 + sinr) @ weight[:, members, None])[..., 0]
+    return (np.log2(1 + sinr).clip(max=cap) @ weight[:, members, None])[..., 0]

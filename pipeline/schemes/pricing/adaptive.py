@@ -10,6 +10,9 @@ blends ln o with the constant of `local_pricing`, and pays 1 / (that + its own l
 trust in what it hears it is `local_pricing`, so it need never do worse. `fit` tunes the code and
 the trust on training episodes, under the delay, loss, reports and estimates that it is given.
 
+Under a cap on the rate, a BS stops near the signal that reaches the cap. More interference then
+costs its user no rate, only what the BS must pay for a stronger beam, and the price falls to that.
+
 With `receivers`, a message goes to only so many BSs: see `listeners`.
 """
 
@@ -36,6 +39,8 @@ _FIT_BS_SLOTS = 20_000
 _POOL, _JUDGING = 20, 6
 """The steps' worth of episodes that are drawn from, and that the result is judged on."""
 _FIT_SLOTS, _SCHEDULED_FIT_SLOTS = 50, 1000
+_PASSES = 2
+_LEAST_SPENT = 1e-3
 _RATE_FLOOR = 0.3
 _FORGOTTEN_SLOTS = 25
 _TYPICAL_GAIN = 1e4
@@ -80,7 +85,8 @@ class AdaptivePricing(LocalPricing):
             episodes = rng.permutation(len(h))[:rows]
             return len(episodes), lambda knobs: merit(knobs, episodes)
 
-        start = max(map(knobs_of, STARTS.values()), key=lambda knobs: merit(knobs).mean())
+        starts = [knobs_of(code, system.link.cap < np.inf) for code in STARTS.values()]
+        start = max(starts, key=lambda knobs: merit(knobs).mean())
         # A scheduler's fairness shows only in long episodes, which are too costly to climb on.
         tuned = [] if scheduled else [ascend(start, batch, _STEPS, _STEP, rng)]
         best, its_merit = None, merit(None)
@@ -110,6 +116,7 @@ class AdaptivePricing(LocalPricing):
             maxlen=system.backhaul.delay_slots + system.report.delay_slots
         )
         self._trend = Trend()
+        self._spent: np.ndarray | float = 1.0
         few = 0 < self.receivers < topology.group - 1
         self._listeners = Listeners(setup, self.receivers) if few else None
         self._speakers = min(setup.bit_budget, topology.round_slots)
@@ -131,7 +138,7 @@ class AdaptivePricing(LocalPricing):
         code, topology = self._code, self.setup.topology
         interference = view.interference[..., None]
         sinr = link_gains(view.channels[:, :, :1], self._beams) / interference
-        price = log_price_of(self._weight(view), sinr, interference, code.silent_sinr)
+        price = log_price_of(self._weight(view) * self._spent, sinr, interference, code.silent_sinr)
         bits = self._trend.ahead(price, code.prediction) > self._copy[..., :1]
         speaks = (
             topology.turn - view.slot * self._speakers
@@ -193,6 +200,30 @@ class AdaptivePricing(LocalPricing):
         share[..., :group] = np.where(heard, code.own_share, 1)
         own = self.plan[1] + code.own_trust[..., 0] * (np.log(view.interference) - self.plan[1])
         worth = 1 / (share * self._weight(view))
-        return cautious_beams(
-            h, np.exp(log_others) / share, worth, np.exp(own), error, 2, self._leaks[-1]
+        interference, max_sinr = np.exp(own), self.setup.system.link.max_sinr
+        others = np.exp(log_others) / share
+        beams, cost = cautious_beams(
+            h,
+            others,
+            worth,
+            interference,
+            error,
+            _PASSES,
+            self._leaks[-1],
+            self._enough(h, interference),
         )
+        if max_sinr < np.inf:
+            # Below the cap a beam costs SINR / (1 + SINR), and one that stops early costs less.
+            sinr = link_gains(h[:, :, :1], beams) / interference[..., None]
+            spent = (cost[..., None] + 1e-9) / (sinr / (1 + sinr) + 1e-9)
+            self._spent = spent.clip(_LEAST_SPENT, 1).astype(np.float32)
+        return beams
+
+    def _enough(self, h: np.ndarray, interference: np.ndarray) -> np.ndarray | float:
+        """[episode, bs]: the signal at which a BS stops."""
+        if self.setup.system.link.cap == np.inf:
+            return np.inf
+        aim = self._code.headroom * self.setup.system.link.max_sinr * interference[..., None]
+        return (aim * ((1 + np.vecdot(h[:, :, :1], h[:, :, :1]).real) / aim) ** self._code.rise)[
+            ..., 0
+        ]

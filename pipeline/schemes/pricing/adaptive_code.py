@@ -42,6 +42,12 @@ class Code(NamedTuple):
     forgetting: Any
     """How far a copy returns to the typical when its cell may have changed user."""
 
+    # Tuned and read only under a cap on the rate.
+    headroom: Any = 1.0
+    """A BS stops at this many times the signal that would reach the cap."""
+    rise: Any = 0.1
+    """The aim moves by this share, in dB, towards the link's whole gain."""
+
 
 class _Scale(NamedTuple):
     """Between a constant and its knob. Knobs are unbounded, and a unit of each matters alike."""
@@ -85,18 +91,21 @@ _SCALES = Code(
     least_others=_share(-1.4, 1),
     smoothing=_linear(0, 0.2),
     forgetting=_share(0, 1.5),
+    headroom=_positive(1, 0.3),
+    rise=_linear(0, 0.05),
 )
 
 
-def knobs_of(code: Code) -> np.ndarray:
-    """[knob], to the nearest tenth."""
-    return np.round([scale.knob(value) for scale, value in zip(_SCALES, code, strict=True)], 1)
+def knobs_of(code: Code, capped: bool) -> np.ndarray:
+    """[knob], to the nearest tenth, of the constants that such a link needs."""
+    knobs = np.round([scale.knob(value) for scale, value in zip(_SCALES, code, strict=True)], 1)
+    return knobs if capped else knobs[: -len(Code._field_defaults)]
 
 
 def code_of(knobs: np.ndarray) -> Code:
     """From knobs[..., knob]."""
     each = np.moveaxis(knobs.astype(np.float32), -1, 0)[..., None, None]
-    return Code(*(scale.value(knob) for scale, knob in zip(_SCALES, each, strict=True)))
+    return Code(*(scale.value(knob) for scale, knob in zip(_SCALES, each, strict=False)))
 
 
 STARTS = {

@@ -9,7 +9,8 @@ slowly and coarsely, and each BS forms the beam from its own fresh channels:
    The hub tries levels on its copy, predicted across the delay, and
    keeps those that give the highest sum rate.
 3. Each BS pays 1 / (I_j + its own leakage), which makes up for some of the copy's error.
-   Until levels reach it, it plays `local_pricing`.
+   Until levels reach it, it plays `local_pricing`. Under a cap on the rate, its user's level also
+   tells it at what signal to stop.
 
 On a lossy backhaul, every few messages up are followed by their parity, from which the hub rebuilds
 one that is lost, and the levels are sent twice.
@@ -17,6 +18,7 @@ one that is lost, and the levels are sent twice.
 
 import math
 from collections import deque
+from itertools import product
 
 import numpy as np
 from scipy.special import ndtri
@@ -49,6 +51,9 @@ _SEARCH_LINKS = 350
 """The search takes as many random starts as fit in so many links: seven at seven cells."""
 _POOR_COPY, _SAMPLES, _SAMPLED_SHARE = 0.3, 6, 0.8
 """Above that error variance, the hub draws so many errors, at that share of their size."""
+_LOWEST_LEVELS, _CAPPED_LOWEST_LEVELS = (0.5, 2, 4, 7), (0.5, 1.25, 2, 4, 7)
+_LEVEL_STEPS = 1.5, 3, 4.5
+"""`fit` tries these ladders of ln I."""
 _PASSES = 2
 _FIT_ROWS = 3000
 
@@ -77,8 +82,12 @@ class HubPricing(LocalPricing):
         )
         rows = h[: max(2, _FIT_ROWS // h.shape[2] ** 2), :1]
         start = np.ones((len(rows), training.n_cells), dtype=int)
-        ladders = [_levels(low, step) for low in (0.5, 2, 4, 7) for step in (1.5, 3, 4.5)]
-        self._levels = max(ladders, key=lambda levels: climb(rows, start, levels)[1].mean())
+        max_sinr = system.link.max_sinr
+        # Under a cap few users are worth switching off, and a fourth price may serve better.
+        lasts = (True,) if max_sinr == np.inf else (True, False)
+        lows = _LOWEST_LEVELS if max_sinr == np.inf else _CAPPED_LOWEST_LEVELS
+        ladders = [_levels(*each, max_sinr) for each in product(lows, _LEVEL_STEPS, lasts)]
+        self._levels = max(ladders, key=lambda each: climb(rows, start, each, max_sinr)[1].mean())
 
     def reset(self, setup: Setup) -> None:
         super().reset(setup)
@@ -195,35 +204,55 @@ class HubPricing(LocalPricing):
     def _search(self, h: np.ndarray, slot: int) -> np.ndarray:
         starts = min(7, _SEARCH_LINKS // (h.shape[1] * h.shape[2] ** 2))
         drawn = (self.setup.uniform(slot, (starts, h.shape[2])) * 2**_LEVEL_BITS).astype(int)
-        found = [climb(h, start, self._levels) for start in (self._chosen, *drawn.swapaxes(0, 1))]
+        found = [
+            climb(h, start, self._levels, self.setup.system.link.max_sinr)
+            for start in (self._chosen, *drawn.swapaxes(0, 1))
+        ]
         chosen, values = map(np.array, zip(*found, strict=True))
         return chosen[values.argmax(0), np.arange(len(h))]
 
     def beams(self, view: View) -> np.ndarray:
         if self._own and self._own[0][0] == view.slot:
             self._heard[:, HUB] = self._own.popleft()[1]
-        prices, interference = self._levels[:, self.setup.topology.in_own_order(self._heard)]
-        beams = cautious_beams(
-            view.channels, 1 / prices, 1.0, interference[..., 0], view.error, _PASSES
+        prices, interference, enough = self._levels[
+            :, self.setup.topology.in_own_order(self._heard)
+        ]
+        beams, _ = cautious_beams(
+            view.channels,
+            1 / prices,
+            1.0,
+            interference[..., 0],
+            view.error,
+            _PASSES,
+            enough=enough[..., 0],
         )
         deaf = self._heard[..., :1] < 0
         return np.where(deaf, super().beams(view), beams) if deaf.any() else beams
 
 
-def _levels(low: float, step: float) -> np.ndarray:
-    """[2, level]: the price and the own interference, from ln I = low upwards, and then off."""
-    interference = np.exp(low + step * np.arange(2**_LEVEL_BITS - 1))
-    return np.array([[*1 / interference, 1e-30], [*_OWN_SHARE * interference, 1e30]])
+def _levels(low: float, step: float, last_is_off: bool, max_sinr: float) -> np.ndarray:
+    """[3, level]: price, own interference and the signal that is enough, from ln I = low up."""
+    interference = np.exp(low + step * np.arange(2**_LEVEL_BITS))
+    own = _OWN_SHARE * interference
+    levels = np.array([1 / interference, own, max_sinr * own])
+    if last_is_off:
+        levels[:2, -1] = 1e-30, 1e30
+    return levels
 
 
-def climb(h: np.ndarray, start: np.ndarray, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def climb(
+    h: np.ndarray, start: np.ndarray, levels: np.ndarray, max_sinr: float
+) -> tuple[np.ndarray, np.ndarray]:
     """Make the best change of one user's level until none helps. Gives levels and sum rate."""
     chosen, count = start.copy(), levels.shape[1]
     changes = np.kron(np.eye(start.shape[1], dtype=int), np.arange(1, count)[:, None])
-    value, rows = sum_rates(h, *levels[:, chosen[:, None]])[:, 0], np.arange(len(h))
+    value, rows = (
+        sum_rates(h, *levels[:, chosen[:, None]], max_sinr=max_sinr)[:, 0],
+        np.arange(len(h)),
+    )
     for _ in range(2 * start.shape[1]):
         trials = (chosen[rows, None] + changes) % count
-        values = sum_rates(h[rows], *levels[:, trials])
+        values = sum_rates(h[rows], *levels[:, trials], max_sinr=max_sinr)
         better = values.max(1) > value[rows]
         rows, best = rows[better], values.argmax(1)[better]
         chosen[rows], value[rows] = trials[better, best], values[better, best]

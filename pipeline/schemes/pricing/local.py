@@ -7,6 +7,9 @@ A BS does not know what else user j hears, so it assumes a typical interference 
 by paying the price π_j = 1 / (c_j + its own leakage) a few times over. The constants are fitted on
 training data and known to all. They come out unequal: the cells agree beforehand whose users are
 protected, as in a frequency plan.
+
+Under a cap on the rate, a BS also stops at the signal that reaches the cap against a third fitted
+interference. It aims higher when its own link is strong, as a margin then leaks little.
 """
 
 from dataclasses import dataclass, replace
@@ -20,7 +23,7 @@ from pipeline.radio.draws import Draws
 from pipeline.radio.rates import at_power, link_gains, rates
 from pipeline.radio.topology import Topology
 from pipeline.schemes.tuning import Merit, ascend
-from pipeline.settings import System
+from pipeline.settings import Link, System
 from pipeline.settings.schemes import LocalPricingOptions
 from pipeline.simulator.estimates import Estimates
 from pipeline.simulator.interface import Scheme, Setup, View
@@ -33,6 +36,8 @@ _STEPS, _STEP = 50, 0.5
 _ROWS, _FIT_PASSES = 256, 3
 _FIT_LINKS, _STEP_LINKS = 125_000, 30_000
 _SETTLED_SLOT = 20
+_START_MARGIN, _START_REACH = 1.0, 2.0
+_REACH_UNIT = 0.1
 
 
 def cautious_beams(
@@ -43,17 +48,20 @@ def cautious_beams(
     error: np.ndarray | None,
     passes: int = PASSES,
     leak: np.ndarray | float = 0.0,
-) -> np.ndarray:
+    enough: np.ndarray | float = np.inf,
+) -> tuple[np.ndarray, np.ndarray]:
     """Beams that pay worth / (others + own leakage), from h[..., cell, antenna] and [..., cell].
 
-    Each pass can only raise the objective. The first starts from the leakage `leak`.
+    Each pass can only raise the objective. The first starts from the leakage `leak`. Also gives
+    each beam's cost[...] in nats: what it pays for its leakage and for its power.
     """
     for _ in range(passes):
-        beams = priced_beams(h, worth / (others + leak), interference, error)[0].astype(
-            np.complex64
-        )
-        leak = link_gains(h, beams) + (0 if error is None else error)
-    return beams
+        prices = worth / (others + leak)
+        exact, shift = priced_beams(h, prices, interference, error, enough)
+        beams = exact.astype(np.complex64)
+        gains = link_gains(h, beams)
+        leak = gains + (0 if error is None else error)
+    return beams, np.vecdot(prices[..., 1:], gains[..., 1:]) + shift * np.vecdot(exact, exact).real
 
 
 class LocalPricing(Scheme):
@@ -62,12 +70,15 @@ class LocalPricing(Scheme):
     def __init__(self, options: LocalPricingOptions | None = None) -> None:
         self.options = options or LocalPricingOptions()
         self.plan: np.ndarray | None = None
-        """[2, cell]: ln c and ln I."""
+        """[constant, cell]: ln c and ln I, and under a cap the two of `_enough`."""
 
     def fit(self, training: Channels, system: System) -> None:
         require(len(training) > 0, "local_pricing has no training episodes to be fitted on.")
         snapshots, rng = _Snapshots.of(training, system), np.random.default_rng(0)
         levels = np.arange(0.0, 20, 1.5)[:, None, None] + np.zeros((2, training.n_cells))
+        if system.link.cap < np.inf:
+            margin, reach = levels[:, :1] + _START_MARGIN, 0 * levels[:, :1] + _START_REACH
+            levels = np.concatenate([levels, margin, reach], axis=1)
         rows = min(_ROWS, max(32, _STEP_LINKS // training.n_cells**2))
         few = snapshots.some(rng, rows)
         alike = max(levels, key=lambda plan: few.merit(plan).mean())
@@ -75,10 +86,11 @@ class LocalPricing(Scheme):
         def batch() -> tuple[int, Merit]:
             return rows, snapshots.some(rng, rows).merit
 
-        plans = [ascend(alike, batch, _STEPS // 2, _STEP, rng, (2, 1))]
+        plans = [ascend(alike, batch, _STEPS // 2, _STEP, rng, (len(alike), 1))]
         # A scheduler that seeks fairness would have to undo a plan that favours some cells.
         if self.options.per_cell and training.users_per_cell == 1:
-            starts = plans[0] + rng.normal(0, _START_SPREAD, (_STARTS, 1, training.n_cells))
+            spread = _START_SPREAD * (np.arange(len(alike)) < 3)[:, None]  # Of the interferences.
+            starts = plans[0] + spread * rng.normal(size=(_STARTS, 1, training.n_cells))
             plans += [ascend(start, batch, _STEPS, _STEP, rng) for start in starts]
         self.plan = max(plans, key=lambda plan: snapshots.merit(plan).mean())
 
@@ -92,13 +104,20 @@ class LocalPricing(Scheme):
     def beams(self, view: View) -> np.ndarray:
         assert self.plan is not None
         return _planned(
-            self.plan, self.setup.topology, view.channels, view.error, view.weight, PASSES
+            self.plan,
+            self.setup.topology,
+            self.setup.system.link,
+            view.channels,
+            view.error,
+            view.weight,
+            PASSES,
         )
 
 
 def _planned(
     plan: np.ndarray,
     topology: Topology,
+    link: Link,
     h: np.ndarray,
     error: np.ndarray | None,
     weight: np.ndarray | float,
@@ -107,9 +126,20 @@ def _planned(
     minded, levels = topology.minded, np.exp(plan)
     others, own = levels[..., 0, topology.order[:, :minded]], levels[..., 1, :]
     error = None if error is None else error[:, :, :minded]
-    return cautious_beams(
-        h[:, :, :minded], others, 1 / np.asarray(weight)[..., None], own, error, passes
-    )
+    worth, enough = 1 / np.asarray(weight)[..., None], _enough(plan, link, h[:, :, 0])
+    return cautious_beams(h[:, :, :minded], others, worth, own, error, passes, enough=enough)[0]
+
+
+def _enough(plan: np.ndarray, link: Link, own: np.ndarray) -> np.ndarray | float:
+    """[row, bs]: the signal at which a BS stops, given its own[row, bs, antenna] channel.
+
+    The plan gives ln of the interference to reach the cap against, and how far the aim then moves
+    towards the link's whole gain.
+    """
+    if link.cap == np.inf or plan.shape[-2] == 2:
+        return np.inf
+    aim, reach = link.max_sinr * np.exp(plan[..., 2, :]), _REACH_UNIT * plan[..., 3, :]
+    return aim * ((1 + np.vecdot(own, own).real) / aim) ** reach
 
 
 @dataclass(frozen=True)
@@ -120,6 +150,7 @@ class _Snapshots:
     known: np.ndarray
     error: np.ndarray | None
     topology: Topology
+    link: Link
 
     @classmethod
     def of(cls, training: Channels, system: System) -> "_Snapshots":
@@ -139,7 +170,7 @@ class _Snapshots:
         known, variance = map(topology.in_own_order, (known, variance))
         if users > 1:
             known[:, :, topology.group :] = 0  # A BS is not told who is served there.
-        return cls(truth, known, None if error is None else variance, topology)
+        return cls(truth, known, None if error is None else variance, topology, system.link)
 
     def some(self, rng: np.random.Generator, count: int) -> "_Snapshots":
         rows = rng.integers(len(self.truth), size=count)
@@ -147,6 +178,6 @@ class _Snapshots:
         return replace(self, truth=self.truth[rows], known=self.known[rows], error=error)
 
     def merit(self, plan: np.ndarray) -> np.ndarray:
-        """[row]: the rate per cell under plan[..., 2, cell]."""
-        beams = _planned(plan, self.topology, self.known, self.error, 1.0, _FIT_PASSES)
-        return rates(link_gains(self.truth, beams)).mean(-1)
+        """[row]: the rate per cell under plan[..., constant, cell]."""
+        beams = _planned(plan, self.topology, self.link, self.known, self.error, 1.0, _FIT_PASSES)
+        return rates(link_gains(self.truth, beams), cap=self.link.cap).mean(-1)
