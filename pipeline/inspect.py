@@ -17,12 +17,31 @@ else:
 
 
 def inspect(config: "Config") -> None:
-    """Print the sizes, SNRs, blocked links and time correlation of the channels."""
+    """Print the sizes, SNRs, blocked links and time correlation of the channels.
+
+    With +case=calibration, print and save their coupling loss and geometry beside 3GPP's.
+    """
     from pipeline.experiment.cache.datasets import Dataset
     from pipeline.radio.files import describe
+    from pipeline.radio.models.tr38901.calibration import is_calibration
 
+    if is_calibration(config.network, config.channel):
+        _calibrate(config)
+        return
     channels = Dataset(config).episodes(config.split or "all", config.episodes)
     print(describe(channels, config.system))
+
+
+def _calibrate(config: "Config") -> None:
+    from pipeline.experiment.progress import progress
+    from pipeline.radio.models.tr38901.calibration import POWER_DBM, calibrate
+    from pipeline.report.calibration import calibration_table, save_calibration
+
+    drops = config.episodes or config.data.test
+    with progress("calibrate", len(POWER_DBM) * drops) as advance:
+        record = calibrate(config.network, config.channel, drops, config.data.seed, advance)
+    print(calibration_table(record))
+    print("\nSaved:", ", ".join(map(str, save_calibration(record, config.out_dir))))
 
 
 if __name__ == "__main__":

@@ -85,6 +85,7 @@ def faded(model: ChannelModel, parts: Parts, episodes: int, seed: int, split: st
         subcarriers=model.channel.subbands,
         user_antennas=model.network.user_antennas,
         streams=model.streams,
+        model=model.channel.model,
     )
 
 

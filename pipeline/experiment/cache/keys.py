@@ -16,7 +16,7 @@ def channel_source(config: Config) -> str:
     """A hash of the code that reads or draws the channels."""
     drawn = "pipeline.radio.drawing", f"pipeline.radio.models.{config.channel.model}"
     modules = ["pipeline.radio.files"] if config.from_file else drawn
-    return source_digest(*modules, within="pipeline.radio")
+    return source_digest(*modules, "pipeline.settings.radio", within="pipeline.radio")
 
 
 def channel_recipe(config: Config) -> Recipe:

@@ -136,16 +136,16 @@ class StandardModel(ChannelModel):
             self.layout, self.panel, self.channel, self.network.users_per_cell, seed
         )
 
+    @property
+    def offsets_hz(self) -> np.ndarray:
+        """From the carrier to the centre of each subband."""
+        subbands = self.channel.subbands
+        return self.channel.bandwidth_hz * ((np.arange(subbands) + 0.5) / subbands - 0.5)
+
     def summed(self, drop: Drop, slots: np.ndarray) -> np.ndarray:
-        """h[slot, subband, bs, user, user antenna, antenna], at the centre of each subband."""
-        channel = self.channel
-        offsets_hz = channel.bandwidth_hz * ((np.arange(channel.subbands) + 0.5) / channel.subbands)
-        return drop.channels(
-            self.panel,
-            self.network.user_antennas,
-            slots * channel.slot_s,
-            offsets_hz - channel.bandwidth_hz / 2,
-        )
+        """h[slot, subband, bs, user, user antenna, antenna]."""
+        times_s = slots * self.channel.slot_s
+        return drop.channels(self.panel, self.network.user_antennas, times_s, self.offsets_hz)
 
     def part(self, draws: Draws, number: int) -> Drops:
         seed = int(draws.uniform("sionna", ()).item() * 2**32)
