@@ -5,6 +5,12 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
+
+from pipeline.experiment.config.composition import compose
+from pipeline.inspect import inspect
+from pipeline.radio.models.tr38901.installed import sionna_version
+from pipeline.report.calibration import calibration_block
 
 ROOT = Path(__file__).parents[1]
 
@@ -27,6 +33,21 @@ def test_a_file_is_described_and_its_scale_doubted(tmp_path):
 def test_drawn_channels_are_described(tmp_path):
     done = python(tmp_path, "-m", "pipeline.inspect", "network=nt4_nc7", "episodes=3")
     assert re.search(r"Episodes +3\n.*\nBSs \(N_C\) +7\nAntennas \(N_T\) +4", done.stdout)
+
+
+@pytest.mark.skipif(not sionna_version(), reason="no Sionna")
+def test_the_calibration_is_printed_and_saved_beside_3gpps(tmp_path, capsys):
+    toy = "episodes=1", "network.users_per_cell=1", f"out={tmp_path / 'calibration'}"
+    assert calibration_block(tmp_path) == ""
+    inspect(compose(["+case=calibration", *toy]))
+    printed = capsys.readouterr().out
+    for scenario, theirs in ("UMi", [-6.97, 5.54, 23.94]), ("UMa", [-9.48, 5.83, 24.71]):
+        rows = printed.partition(f"{scenario} geometry")[2].splitlines()[:3]
+        ours, shown, gap = (np.array(row.split()[1::3], float) for row in rows)
+        assert shown.tolist() == theirs and gap == pytest.approx(ours - shown, abs=0.011)
+        assert abs(gap[1]) < 4
+    assert (tmp_path / "calibration/calibration.png").exists()
+    assert re.search(r"\| 3GPP +\| +-6.97 \|", calibration_block(tmp_path))
 
 
 def test_the_standard_inspect_is_not_shadowed():

@@ -78,9 +78,6 @@ def _beside(path: Path, name: str) -> Path:
 
 
 def _write(path: Path, drops: Drops) -> None:
-    # What a killed process left half written can be large, and the lock shows that it is dead.
-    for left in path.parent.glob(f".partial-????????-{path.stem}.*"):
-        left.unlink()
     mapped = [name for name, array in drops.items() if array.nbytes > _MAPPED_BYTES]
     for name in mapped:
         with atomic_path(_beside(path, name)) as scratch:

@@ -3,7 +3,7 @@
 import importlib
 import math
 from collections.abc import Callable
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -45,8 +45,7 @@ class ChannelModel:
 
     def settings(self) -> dict[str, object]:
         """Every setting, whether the model reads it or not, but for who coordinates with whom."""
-        every = vars(self.network) | vars(self.channel)
-        return {key: _plain(value) for key, value in every.items() if key != "neighbours"}
+        return _settings(self.network, self.channel)
 
     def identity(self) -> list[object]:
         """What decides the channels, by which a checkpoint knows what it has seen.
@@ -55,11 +54,11 @@ class ChannelModel:
         the hashes in old checkpoints valid.
         """
         released, covered = self.released_identity()
-        defaults = {each.name: each.default for each in (*fields(Network), *fields(Channel))}
+        defaults = _settings(type(self.network)(), type(self.channel)())
         others = [
             (key, value)
             for key, value in sorted(self.settings().items())
-            if key not in covered and value != _plain(defaults[key])
+            if key not in covered and (key, value) not in defaults.items()
         ]
         return [*released, *others]
 
@@ -95,6 +94,17 @@ class ChannelModel:
             faded = self.fade(drops, replace(draws, branch=branch)) if any(branch) else one
             h[:, branch[0], ..., branch[1], :] = faded
         return h.reshape(-1, *h.shape[2:])
+
+
+def setting_keys(**groups: str) -> set[str]:
+    """`GROUP.NAME` for each of the names in each group's text."""
+    return {f"{group}.{name}" for group, names in groups.items() for name in names.split()}
+
+
+def _settings(network: Network, channel: Channel) -> dict[str, object]:
+    every = {f"network.{key}": value for key, value in vars(network).items()}
+    every |= {f"channel.{key}": value for key, value in vars(channel).items()}
+    return {key: _plain(value) for key, value in every.items() if key != "network.neighbours"}
 
 
 def _plain(value: object) -> object:

@@ -7,7 +7,7 @@ from scipy.special import j0, jv
 
 from pipeline.radio import sites
 from pipeline.radio.draws import Draws
-from pipeline.radio.models import ChannelModel, Drops, over_slots
+from pipeline.radio.models import ChannelModel, Drops, over_slots, setting_keys
 from pipeline.radio.topology import Topology
 
 
@@ -25,9 +25,11 @@ class Model(ChannelModel):
 
     def released_identity(self) -> tuple[list[object], set[str]]:
         network, channel = self.network, self.channel
-        keys = {"model", "slots", "n_antennas", "n_cells", "users_per_cell", "wrap_around"}
-        keys |= {"cell_radius_m", "min_distance_m", "rician_k_db", "slot_s", "speed_kmh"}
-        keys |= {"carrier_hz", "shadowing_db", "path_loss_at_1m_db", "path_loss_per_decade_db"}
+        keys = setting_keys(
+            network="n_antennas n_cells users_per_cell wrap_around cell_radius_m min_distance_m",
+            channel="model slots slot_s speed_kmh carrier_hz shadowing_db rician_k_db "
+            "path_loss_at_1m_db path_loss_per_decade_db",
+        )
         return [
             *(channel.model, channel.slots),
             *(network.n_antennas, network.n_cells, network.users_per_cell, network.wrap_around),

@@ -9,12 +9,12 @@ import numpy as np
 from pipeline.errors import require
 from pipeline.radio.draws import Draws
 from pipeline.radio.fading import Fading
-from pipeline.radio.models import ChannelModel, Drops, Parts
+from pipeline.radio.models import ChannelModel, Drops, Parts, setting_keys
 from pipeline.radio.models.tr38901.antennas import Panel
 from pipeline.radio.models.tr38901.installed import check_sionna, untested_sionna
 from pipeline.radio.models.tr38901.layout import GRIDS, WALL_MODELS_FROM_HZ, Layout, Scenario
 from pipeline.radio.models.tr38901.rays import Drop
-from pipeline.radio.models.tr38901.windows import Sampling, Stream, interpolate, window
+from pipeline.radio.models.tr38901.windows import MAX_SAMPLES, Sampling, Stream, interpolate, window
 from pipeline.radio.topology import Topology
 from pipeline.settings import Channel, Network
 
@@ -24,10 +24,12 @@ _SET_BY_THE_STANDARD = {
 }
 _MAX_SLOT_BYTES = 2**27
 _WINDOW_BYTES = 2**29
+_ENOUGH_SAMPLES = 12
+"""A window may have so many even past `_WINDOW_BYTES`: with fewer it spans too few slots."""
 _HELD_EPISODE_BYTES = 2**26
 _MAX_SPLIT_BYTES = 2**36
-_RELEASED_VALUES = 2**20
-"""The most samples of links and antennas that a drop of 0.2.0 had."""
+_RELEASED_BYTES = 2**23
+"""The samples of the largest drop that 0.2.0 allowed."""
 
 
 class StandardModel(ChannelModel):
@@ -96,18 +98,20 @@ class StandardModel(ChannelModel):
 
     def _sampling(self) -> Sampling:
         slots, doppler = self.channel.slots, self.channel.doppler_rad_per_slot
-        if self._by_sector:
-            released = Sampling.evenly(slots, doppler)
-            if len(released.times) * self._slot_bytes <= 8 * _RELEASED_VALUES:
-                return released
-        return Sampling.fewest(slots, doppler, min(max(_WINDOW_BYTES // self._slot_bytes, 12), 32))
+        most = _RELEASED_BYTES // self._slot_bytes
+        if self._by_sector and (released := Sampling.released(slots, doppler, most)):
+            return released
+        most = max(_WINDOW_BYTES // self._slot_bytes, _ENOUGH_SAMPLES)
+        return Sampling.fewest(slots, doppler, min(most, MAX_SAMPLES))
 
     def released_identity(self) -> tuple[list[object], set[str]]:
         network, channel = self.network, self.channel
         sizes = network.n_antennas, network.n_cells, network.users_per_cell, channel.slots
         timing = map(float, (channel.slot_s, channel.speed_kmh, channel.carrier_hz))
-        keys = {"model", "n_antennas", "n_cells", "users_per_cell", "slots", "wrap_around"}
-        keys |= {"slot_s", "speed_kmh", "carrier_hz", "assign"}
+        keys = setting_keys(
+            network="n_antennas n_cells users_per_cell wrap_around",
+            channel="model slots slot_s speed_kmh carrier_hz assign",
+        )
         attachment = [] if self._by_sector else ["strongest"]
         return [self.scenario.name, *sizes, *timing, *attachment, *untested_sionna().items()], keys
 

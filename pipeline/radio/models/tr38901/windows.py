@@ -15,8 +15,10 @@ from scipy.special import j0
 from pipeline.radio.models import Drops
 
 _MAX_SLOTS = 256
+MAX_SAMPLES = 32
+"""Of a window. Interpolating a slot costs as many products."""
 _RMS_ERROR = 1e-4
-_AHEAD_BYTES = 2**26
+_AHEAD_SLOTS, _AHEAD_BYTES = 16, 2**28
 """Slots are interpolated several at a time, since each product reads all the window's samples."""
 
 
@@ -55,13 +57,20 @@ class Sampling:
         return cls(times[chosen], weights.astype(np.float32))
 
     @classmethod
-    def evenly(cls, slots: int, doppler_rad_per_slot: float) -> "Sampling":
-        """One window as 0.2.0 sampled it: about once a radian, from three samples before slot 0."""
+    def released(cls, slots: int, doppler_rad_per_slot: float, most: int) -> "Sampling | None":
+        """That of 0.2.0: about once a radian, from three samples before slot 0.
+
+        None if the episode takes more samples than `most`.
+        """
         band = max(doppler_rad_per_slot, 1 / slots)
         spacing, margin = max(1, int(1 / band)), 3
         samples = math.ceil((slots - 1) / spacing) + 1 + 2 * margin
-        if samples >= slots or spacing == 1:
-            return cls(np.arange(slots), np.eye(slots, dtype=np.float32))
+        every_slot = samples >= slots or spacing == 1
+        if (slots if every_slot else samples) > most:
+            return None
+        if every_slot:
+            length = min(slots, MAX_SAMPLES)
+            return cls(np.arange(length), np.eye(length, dtype=np.float32))
         times = spacing * np.arange(samples)
         among, towards = (
             j0(1.05 * band * (at[:, None] - times))
@@ -106,7 +115,7 @@ class Stream:
         """`episodes[e](w)` is window w. `shape` is that of a slot of one episode."""
         self._episodes, self._slots, self._window_slots = episodes, slots, window_slots
         slot_bytes = 8 * max(1, len(episodes)) * math.prod(shape)
-        ahead = min(window_slots, max(4, _AHEAD_BYTES // slot_bytes))
+        ahead = min(window_slots, _AHEAD_SLOTS, max(2, _AHEAD_BYTES // slot_bytes))
         self._ahead = np.empty((ahead, len(episodes), *shape), np.complex64)
         self._ready = range(0)
         self._number, self._windows = -1, list[Drops]()
