@@ -17,7 +17,7 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 export MLFLOW_DISABLE_TELEMETRY := true
 export MLFLOW_MODEL_CATALOG_URI :=
 
-.PHONY: run lint test test-all repro publish sweeps ui bench
+.PHONY: run lint test test-all repro publish stale sweeps ui bench
 
 run: $(READY)
 	$(BIN)/python -m pipeline.generate $(QUICK) $(ARGS)
@@ -41,8 +41,11 @@ repro: $(READY)
 	$(if $(ARGS),$(BIN)/python -m dvc repro $(ARGS),$(PUBLISH))
 
 publish: $(READY)
-	$(PUBLISH) $(filter-out $(SKIP),$(SWEEPS))
+	$(PUBLISH) --package $(if $(FORCE),--force) $(filter-out $(SKIP),$(SWEEPS))
 	$(BIN)/python -m benchmarks.run --changed
+
+stale: $(READY)
+	$(BIN)/python -m pipeline.experiment.publishing.study --check $(filter-out $(SKIP),$(SWEEPS))
 
 # Publishes each sweep in results/sweeps. `make repro` then brings the docs up to date.
 sweeps: $(READY)

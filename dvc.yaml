@@ -95,11 +95,6 @@ stages:
     do:
       cmd: ${configure} --run evaluate ${item.overrides} ${scoring} out=results/${key}
       deps:
-        - pipeline/experiment/cache/scorer.py
-        - pipeline/experiment/results.py
-        - pipeline/report/evaluation.py
-        - pipeline/report/metrics.py
-        - pipeline/report/statistics.py
         - results/${key}/data.json
         - results/${key}/recipes/evaluate.yaml
         - results/${key}/dqn.safetensors
@@ -149,11 +144,6 @@ stages:
   evaluate_umi:
     cmd: ${configure} --run evaluate ${umi}
     deps:
-      - pipeline/experiment/cache/scorer.py
-      - pipeline/experiment/results.py
-      - pipeline/report/evaluation.py
-      - pipeline/report/metrics.py
-      - pipeline/report/statistics.py
       - results/umi/recipes/evaluate.yaml
       - results/umi/dqn.safetensors
       - results/umi/learned_pricing.safetensors
@@ -171,6 +161,7 @@ stages:
     deps:
       - pipeline/figures.py
       - pipeline/report
+      - pipeline/schemes/table.py
       - results/nt3_nc6/metrics.json
       - results/nt3_nc6/tables
       - results/nt3_nc7/metrics.json

@@ -8,7 +8,8 @@ import tempfile
 from collections.abc import Iterator
 from functools import partial
 
-from benchmarks.measure import ROOT, THREAD_VARIABLES, Figure, seconds
+from benchmarks.measure import ROOT, Figure, seconds
+from pipeline.settings.threads import THREAD_VARIABLES
 
 _STAGES = ("generate", "train", "evaluate", "figures")
 

@@ -11,8 +11,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from pipeline.settings.threads import THREAD_VARIABLES
+
 ROOT = Path(__file__).resolve().parents[1]
-THREAD_VARIABLES = tuple(f"{name}_NUM_THREADS" for name in ("NUMBA", "OMP", "OPENBLAS", "MKL"))
 
 
 @dataclass(frozen=True)

@@ -15,38 +15,17 @@ from typing import Any
 from tabulate import tabulate
 
 from benchmarks.measure import ROOT, Figure, isolated
+from benchmarks.sections import SECTIONS
 from pipeline.errors import InputError, readable, require
 from pipeline.records import write_text
-from pipeline.schemes.table import SCHEMES
-from pipeline.sources import source_digest
 
 FORMAT_VERSION = 1
-SECTIONS = {
-    "table": ("table.measure", "Gain table at (4,7)"),
-    "wmmse": ("wmmse.measure", "WMMSE at (4,7)"),
-    "training": ("training.measure", "Training the seven-layer DQN at (4,7)"),
-    "scoring": ("scoring.episodes", "Scoring `dqn` at (4,7)"),
-    "decisions": ("decisions.distributed", "One BS's decision, 4 antennas"),
-    "hub": ("decisions.hub", "The decisions of `hub_pricing`"),
-    "cells": ("scoring.cells", "Scoring `learned_pricing` on large networks, 4 antennas"),
-    "startup": ("commands.startup", "Start-up"),
-    "sweep": ("commands.sweep", "`+sweep=power launcher=local`"),
-}
 _BLOCK = re.compile(r"(<!-- begin benchmarks -->\n).*?(<!-- end benchmarks -->)", re.DOTALL)
 
 
 def _measure(name: str, quick: bool) -> list[Figure]:
-    module, function = SECTIONS[name][0].split(".")
+    module, function = SECTIONS[name].function.split(".")
     return list(getattr(importlib.import_module(f"benchmarks.{module}"), function)(quick))
-
-
-def code_of(name: str) -> str:
-    """A hash of the section's code, and of all that it imports or starts."""
-    module = SECTIONS[name][0].partition(".")[0]
-    schemes = [f"pipeline.{row.code.partition(':')[0]}" for row in SCHEMES.values()]
-    unseen = {"commands": ["pipeline.train"], "decisions": schemes, "scoring": schemes}
-    modules = [f"benchmarks.{module}", *unseen.get(module, [])]
-    return source_digest(*modules, within=("benchmarks.", "pipeline."))
 
 
 def _machine() -> str:
@@ -87,20 +66,27 @@ def record(name: str, section: dict[str, Any], results: Path, page: Path) -> Non
     for name, section in sections.items():
         machines.setdefault(section["machine"], []).append(f"`{name}`")
     parts = [f"Measured on {machine}: {', '.join(names)}." for machine, names in machines.items()]
-    parts += [f"### {SECTIONS[name][1]}\n\n{_table(section)}" for name, section in sections.items()]
+    parts += [
+        f"### {SECTIONS[name].title}\n\n{_table(section)}" for name, section in sections.items()
+    ]
     text = "\n\n".join(parts)
     old = page.read_text(encoding="utf-8")
     write_text(page, _BLOCK.sub(lambda block: f"{block[1]}{text}\n{block[2]}", old))
 
 
 def main() -> None:
+    # Imported here, so that Hydra does not count towards the peak memory of a section's process.
+    from benchmarks.pinning import Pinned
+    from pipeline.experiment.tracking.provenance import made_by
+
     parser = argparse.ArgumentParser("python -m benchmarks.run", description=__doc__)
     parser.add_argument("sections", nargs="*", help=f"of {', '.join(SECTIONS)}; default: not sweep")
     parser.add_argument("--quick", action="store_true", help="tiny sizes; nothing is written")
-    parser.add_argument("--changed", action="store_true", help="all whose code has changed")
+    parser.add_argument("--changed", action="store_true", help="all whose pins no longer hold")
     arguments = parser.parse_args()
     names = arguments.sections or [name for name in SECTIONS if name != "sweep"]
     results = ROOT / "results" / "benchmarks.json"
+    pins = ROOT / "results" / "benchmark_pins"
     try:
         before = read_results(results)
         for name in names:
@@ -109,7 +95,7 @@ def main() -> None:
         parser.error(str(error))
     if arguments.changed:
         names = arguments.sections or list(SECTIONS)
-        names = [name for name in names if before.get(name, {}).get("code") != code_of(name)]
+        names = [name for name in names if name not in before or not Pinned(name, pins).hold()]
     if names and os.getloadavg()[0] > 1:
         print("The machine has been busy in the last minute. Times need an idle one.")
 
@@ -119,11 +105,12 @@ def main() -> None:
         threads = 2 if name == "table" else 1
         figures = isolated(_measure, name, arguments.quick, numba_threads=threads)
         measured = [asdict(figure) for figure in figures]
-        section = {"machine": _machine(), "code": code_of(name), "figures": measured}
+        section = {"machine": _machine(), "made_by": made_by(), "figures": measured}
         spent_s = time.perf_counter() - start
-        print(f"\n{SECTIONS[name][1]} ({spent_s:.0f} s)\n\n{_table(section)}", flush=True)
+        print(f"\n{SECTIONS[name].title} ({spent_s:.0f} s)\n\n{_table(section)}", flush=True)
         if not arguments.quick:
             record(name, section, results, ROOT / "docs" / "performance.md")
+            Pinned(name, pins).take()
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@ import json
 import re
 import subprocess
 import sys
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 import pytest
@@ -38,18 +38,26 @@ def test_the_batched_peers_of_wmmse_reach_the_rates_of_the_kernel(size):
         assert rates(link_gains(h, beams)).sum(-1) == pytest.approx(expected, rel=1e-4)
 
 
-def test_only_sections_whose_code_changed_are_run_again(tmp_path, monkeypatch):
+def test_only_sections_whose_code_or_numbers_changed_are_run_again(tmp_path, monkeypatch):
     (tmp_path / "docs").mkdir()
     (tmp_path / "docs" / "performance.md").touch()
-    ran = []
+    ran, names = [], ["table", "hub", "startup"]
+    for name in names:
+        cheap = replace(SECTIONS[name], job="network=nt2_nc3 schemes=[beta_random]")
+        monkeypatch.setitem(SECTIONS, name, cheap)
+    monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(run, "ROOT", tmp_path)
     monkeypatch.setattr(run, "isolated", lambda _, name, *rest, **threads: ran.append(name) or [])
-    monkeypatch.setattr(sys, "argv", ["run", "--changed"])
+    monkeypatch.setattr(sys, "argv", ["run", "--changed", *names])
     run.main()
-    code_of = run.code_of
-    monkeypatch.setattr(run, "code_of", lambda name: "edited" if name == "hub" else code_of(name))
+    for name in names:
+        path = tmp_path / f"results/benchmark_pins/{name}.json"
+        pins = json.loads(path.read_text()) | {"code": "edited"}
+        if name == "hub":
+            pins["jobs"]["nt2_nc3"]["metrics"]["beta_random"]["rate"] += 0.01
+        path.write_text(json.dumps(pins | ({"benchmark": "edited"} if name == "table" else {})))
     run.main()
-    assert ran == [*SECTIONS, "hub"]
+    assert ran == [*names, "table", "hub"]
 
 
 def test_a_section_replaces_only_itself(tmp_path):

@@ -36,10 +36,13 @@ from pipeline.experiment.config.schema import UNCHANGED
 from pipeline.records import encoding_of, write_text
 from pipeline.schemes.table import SCHEMES
 from pipeline.settings.learning import LEARNED_SCHEMES
-from pipeline.sources import file_digest
+from pipeline.sources import file_digest, source_digest
 
 _PARAMS = Path("params.yaml")
 _PLANNED = ("out", "runs", "pages")
+_FLAGS = ("by_default", "costly", "headline")
+"""What the table of schemes decides of the files that `evaluate` writes."""
+_REPORTERS = ("pipeline.experiment.cache.scorer", "pipeline.experiment.results")
 
 
 def changes() -> list[str]:
@@ -78,9 +81,11 @@ def configure(planned: Sequence[str]) -> None:
         init = starting_point(training)
         recipes[scheme] = training_recipe(training) | {"init": init and file_digest(init)}
     given = {name: file_digest(path) for name, path in given_checkpoints(config).items()}
-    recipes["evaluate"] = evaluation_recipe(config, config.schemes or list(SCHEMES)) | {
-        "checkpoints": given
-    }
+    scoring = evaluation_recipe(config, config.schemes or list(SCHEMES))
+    for name in scoring["schemes"].keys() & SCHEMES.keys():
+        scoring["schemes"][name] |= {flag: getattr(SCHEMES[name], flag) for flag in _FLAGS}
+    report = source_digest(*_REPORTERS, within="pipeline.report")
+    recipes["evaluate"] = scoring | {"checkpoints": given, "report": report}
     for step, recipe in recipes.items():
         path = config.out_dir / "recipes" / f"{step}.yaml"
         write_text(path, yaml.safe_dump(recipe, sort_keys=False))

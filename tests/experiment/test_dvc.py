@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ import yaml
 from pipeline.errors import InputError
 from pipeline.experiment.configure import changes, configure
 from pipeline.radio.drawing import draw_channels
+from pipeline.schemes.table import SCHEMES
 from pipeline.settings import Channel, Network
 from pipeline.settings.learning import LEARNED_SCHEMES
 
@@ -188,3 +190,10 @@ def test_dvc_reruns_only_what_an_edit_affects(shell, tmp_path):
     stale = json.loads(shell.finish(start("status", "--json")))
     assert "train_dqn@mine" in stale
     assert not any(name.endswith("nt3_nc6") for name in stale)
+
+
+@pytest.mark.parametrize("flag", ["headline", "costly"])
+def test_a_flag_in_the_table_of_schemes_reruns_evaluate(folder, monkeypatch, flag):
+    before = sections()
+    monkeypatch.setitem(SCHEMES, "ifu", replace(SCHEMES["ifu"], **{flag: True}))
+    assert [name for name, recipe in sections().items() if recipe != before[name]] == ["evaluate"]

@@ -9,7 +9,9 @@ from pathlib import Path
 import psutil
 import pytest
 
+from pipeline.errors import InputError
 from pipeline.experiment.publishing import study
+from pipeline.experiment.publishing.package import package
 from pipeline.experiment.publishing.pool import Command, run_all
 from pipeline.report.csv_rows import read_rows
 
@@ -75,7 +77,7 @@ def test_a_published_sweep_is_rerun_only_if_its_science_changed(stage, capsys):
         ]
         overrides = [*tiny, "agent.episodes=8", "schemes=[dqn]", f"power_dbm={powers}"]
         Path("sweeps/mine.yaml").write_text(json.dumps({"title": title, "overrides": overrides}))
-        study.main("mine")
+        study.main(["mine"])
         return "jobs, of which" in capsys.readouterr().out
 
     Path("sweeps").mkdir()
@@ -89,3 +91,15 @@ def test_a_published_sweep_is_rerun_only_if_its_science_changed(stage, capsys):
     assert json.loads((out / "sweep.json").read_text())["title"] == "Second"
     assert (out / "table.csv").read_bytes() == table
     assert publish("Second", "20,31")
+
+
+def test_only_packaged_scenarios_are_packaged_and_never_an_experiment(folder):
+    for name in "results/umi", "results/mine", "pretrained/umi":
+        Path(name).mkdir(parents=True)
+        Path(name, "dqn.safetensors").write_text(name)
+    Path("params.yaml").write_text("agent: {episodes: 8}")
+    with pytest.raises(InputError, match=r"sets agent\.episodes=8"):
+        package()
+    Path("params.yaml").write_text("agent: {episodes: default}")
+    package()
+    assert [path.read_text() for path in Path("pretrained").glob("*/*")] == ["results/umi"]

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -33,6 +32,14 @@ class PolicyFiles:
     @classmethod
     def at(cls, folder: Path, scheme: str) -> "PolicyFiles":
         return cls(folder / f"{scheme}.safetensors")
+
+    @classmethod
+    def cached(cls, config: Config, key: str, scheme: str) -> "PolicyFiles":
+        return cls.at(Path(config.cache_dir, "policies", key), scheme)
+
+    @property
+    def whole(self) -> bool:
+        return all(path.exists() for path in self.paths)
 
     @property
     def curve_csv(self) -> Path:
@@ -73,20 +80,26 @@ def policy_key(config: Config) -> str:
     return digest(training_recipe(config), Dataset(config).file_hash, init and file_digest(init))
 
 
-def trained(config: Config, run: "Run") -> PolicyFiles:
+def trained(config: Config, run: "Run | None") -> PolicyFiles:
     """The policy of this config, from the cache if any run has made it. Its curve is logged."""
     key, scheme = policy_key(config), config.agent.scheme
-    folder, watch = Path(config.cache_dir, "policies", key), partial(run.log_progress, scheme)
-    policy, state = PolicyFiles.at(folder, scheme), folder / "state.safetensors"
+    policy = PolicyFiles.cached(config, key, scheme)
+    state = policy.checkpoint.with_name("state.safetensors")
+
+    def watch(*rows: Row) -> None:
+        if run:
+            run.log_progress(scheme, *rows)
+
     with locked(Path(config.cache_dir, "locks", key), f"this {scheme} policy"):
-        if all(path.exists() for path in policy.paths):
-            print(f"{scheme} is already trained with these settings, in {folder}.")
+        if policy.whole:
+            print(f"{scheme} is already trained with these settings, in {state.parent}.")
             watch(*policy.curve)
         else:
             if state.exists():
                 print(f"Resuming the training of {scheme}.", flush=True)
             write_rows(policy.curve_csv, _train(config, policy.checkpoint, state, watch))
-            write_record(policy.record, {"sha256": file_digest(policy.checkpoint), "run": run.id})
+            made_by = run.id if run else ""
+            write_record(policy.record, {"sha256": file_digest(policy.checkpoint), "run": made_by})
         state.unlink(missing_ok=True)
     return policy
 

@@ -6,12 +6,14 @@ import subprocess
 import sys
 import time
 from collections.abc import Sequence
+from functools import cache, partial
 from pathlib import Path
 
 from joblib import cpu_count
 
 from pipeline.errors import require, within
 from pipeline.experiment.cli import short_errors
+from pipeline.experiment.publishing.package import check_unchanged
 from pipeline.experiment.publishing.pool import Command, run_all
 from pipeline.experiment.sweep.plan import JobsFailed, load_study
 
@@ -22,33 +24,44 @@ _MOST_WORKERS = 8
 """By default. A stage can take 2 GB of memory."""
 
 
-def plan(sweeps: Sequence[str]) -> dict[str, Command]:
+def plan(
+    sweeps: Sequence[str], *, force: bool = False, package: bool = False
+) -> dict[str, Command]:
     """Every stage that may be stale, those on which most depends first, and then the sweeps."""
-    from dvc.repo import Repo
-
-    with Repo() as repo:
-        graph = repo.index.graph
-        needs = {stage.addressing: {each.addressing for each in graph[stage]} for stage in graph}
+    needs = _needs()
     status = subprocess.run(
         [sys.executable, "-m", "dvc", "status", "--json"], capture_output=True, text=True
     )
     require(status.returncode == 0, f"dvc status failed: {status.stderr.strip()}")
-
-    def downstream(name: str) -> set[str]:
-        return {name}.union(*(downstream(other) for other in needs if name in needs[other]))
-
-    stale = {_LAST}.union(*map(downstream, json.loads(status.stdout).keys() & needs.keys()))
+    stale = {_LAST}.union(*map(_downstream, json.loads(status.stdout).keys() & needs.keys()))
     commands = {
-        name: Command(["-m", "dvc", "--wait-for-lock", "repro", "-s", name], frozenset(needs[name]))
-        for name in sorted(stale, key=lambda name: (len(downstream(name)), name), reverse=True)
-    }
-    # Sweeps take the default policies from the cache, and the packaged ones from results/.
-    policies = frozenset(name for name in needs if name.startswith("train"))
-    studies = {
-        f"sweep@{name}": Command(["-m", f"{__package__}.study", name], policies) for name in sweeps
+        name: Command(["-m", "dvc", "--wait-for-lock", "repro", "-s", name], needs[name])
+        for name in sorted(stale, key=lambda name: (len(_downstream(name)), name), reverse=True)
     }
     last = commands.pop(_LAST)
+    # Sweeps take the default policies from the cache, and the packaged ones from pretrained/.
+    policies = frozenset(name for name in needs if name.startswith("train"))
+    if package:
+        commands["package"] = Command(["-m", f"{__package__}.package"], policies)
+    study = ["-m", f"{__package__}.study", *["--force"] * force]
+    studies = {f"sweep@{name}": Command([*study, name], policies | {"package"}) for name in sweeps}
     return commands | studies | {_LAST: Command(last.arguments, last.needs.union(studies))}
+
+
+@cache
+def _needs() -> dict[str, frozenset[str]]:
+    """The stages that each stage reads from."""
+    from dvc.repo import Repo
+
+    with Repo() as repo:
+        graph = repo.index.graph
+        return {stage.addressing: frozenset(s.addressing for s in graph[stage]) for stage in graph}
+
+
+@cache
+def _downstream(name: str) -> frozenset[str]:
+    later = [other for other, needs in _needs().items() if name in needs]
+    return frozenset([name]).union(*map(_downstream, later))
 
 
 def _run(commands: dict[str, Command], jobs: int) -> None:
@@ -61,17 +74,22 @@ def main() -> None:
     parser = argparse.ArgumentParser(f"python -m {__package__}", description=__doc__)
     parser.add_argument("sweeps", nargs="*", help="to publish in results/sweeps, in this order")
     parser.add_argument("--jobs", type=int, default=min(cpu_count(), _MOST_WORKERS))
+    parser.add_argument("--force", action="store_true", help="rerun the sweeps from nothing")
+    parser.add_argument("--package", action="store_true", help="copy the policies to pretrained/")
     chosen, started_s = parser.parse_args(), time.monotonic()
     with short_errors():
         within("--jobs", chosen.jobs, 1, 1024)
         require(Path("dvc.yaml").exists(), "There is no dvc.yaml here: run this in a clone's root.")
         for name in chosen.sweeps:
             load_study(name)
-        commands = plan(chosen.sweeps)
+        if chosen.package:
+            check_unchanged()
+        planned = partial(plan, chosen.sweeps, force=chosen.force, package=chosen.package)
+        commands = planned()
         # Any edit makes these stale, and what they write tells which other stages it has reached.
         if first := {name: own for name, own in commands.items() if name.startswith("configure")}:
             _run(first, chosen.jobs)
-            commands = plan(chosen.sweeps)
+            commands = planned()
         _run(commands, chosen.jobs)
         print(f"Up to date after {(time.monotonic() - started_s) / 60:.1f} minutes.")
 

@@ -12,9 +12,11 @@ from pathlib import Path
 
 import psutil
 
+from pipeline.settings.threads import THREAD_VARIABLES
+
 _ENVIRONMENT = {
     # The cores go to the commands, and no result depends on the number of threads.
-    **{f"{name}_NUM_THREADS": "1" for name in ("NUMBA", "OMP", "OPENBLAS", "MKL")},
+    **dict.fromkeys(THREAD_VARIABLES, "1"),
     # Otherwise glibc hands each large array back to the system, and faults the next one in.
     "MALLOC_MMAP_THRESHOLD_": str(2**30),
     "MALLOC_TRIM_THRESHOLD_": str(2**32),

@@ -1,18 +1,105 @@
-"""Publish one sweep: `python -m pipeline.experiment.publishing.study NAME`."""
+"""Publish sweeps in results/sweeps, each only if it is stale. Others are only drawn again."""
 
-import sys
+import argparse
+import shutil
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
 
+from pipeline.errors import InputError
 from pipeline.experiment.cli import short_errors
 from pipeline.experiment.config.hydra_adapter import quoted
-from pipeline.experiment.sweep.plan import expand, load_study
-from pipeline.experiment.sweep.runner import publish
+from pipeline.experiment.publishing.history import pins_here
+from pipeline.experiment.publishing.pins import Behaviour, Pins
+from pipeline.experiment.sweep import runner
+from pipeline.experiment.sweep.plan import Job, expand, load_study
+from pipeline.records import read_record, write_record
 
 
-def main(name: str) -> None:
+class Published:
+    """A sweep file, and what results/sweeps holds of it."""
+
+    def __init__(self, name: str) -> None:
+        self._name, self._study, out = name, load_study(name), Path("results", "sweeps", name)
+        self._overrides = [f"out={quoted(out.as_posix())}"]
+        self._jobs = expand(self._study, self._overrides, trains=True)
+        self._now, self._path = Behaviour(self._jobs), out / "pins.json"
+        self._summary = runner.stored_summary(out)
+        self._pins: Pins = read_record(self._path) if self._path.exists() else {}
+
+    @property
+    def _pinned(self) -> bool:
+        """A sweep that is run into the folder by other means leaves the earlier pins there."""
+        return bool(self._pins) and self._pins["sweep"] == self._summary.get("key")
+
+    def change(self) -> str | None:
+        """Why it must run again, if it must."""
+        if not self._summary.get("whole"):
+            return "it has no whole results"
+        if not self._pinned:
+            same = self._summary["key"] == runner.sweep_key(self._name, self._jobs)
+            return None if same else "it has no pins, and its code or settings have changed"
+        spec = runner.plot_spec(self._study)
+        for metric in (*spec.y, *spec.table):
+            if metric not in self._pins["known_metrics"]:
+                return f"it shows {metric}, which is newer than its results"
+        return self._now.change(self._pins, partial(pins_here, self._path, self._study))
+
+    def publish(self, force: bool = False) -> None:
+        why = "it is forced" if force else self.change()
+        print(
+            f"{self._name} runs, as {why}." if why else f"{self._name} is up to date.", flush=True
+        )
+        kept = {}
+        if why is None:
+            runner.show_again(self._name, self._study, self._jobs[0].config, self._summary)
+        elif force:
+            self._run_from_nothing()
+        else:
+            kept = self._now.kept_policies(self._pins) if self._pins else {}
+            self._run([replace(job, policies=kept.get(job.name, {})) for job in self._jobs])
+        try:
+            holds = self._pinned and why is None
+            pins = self._now.renewed(self._pins) if holds else self._now.pins(kept)
+        except InputError as error:
+            print(f"It cannot run at a toy size, so any edit of its code reruns it. {error}")
+        else:
+            key = runner.stored_summary(self._path.parent)["key"]
+            write_record(self._path, pins | {"sweep": key})
+
+    def _run(self, jobs: Sequence[Job]) -> None:
+        runner.run_sweep(self._name, self._study, jobs, self._overrides)
+
+    def _run_from_nothing(self) -> None:
+        """In a cache of its own, which an interrupt leaves to resume from, and success merges."""
+        shared = Path(self._jobs[0].config.cache_dir)
+        own = shared / "forced" / self._name
+        overrides = [*self._overrides, f"cache_dir={quoted(own.as_posix())}"]
+        self._run(expand(self._study, overrides, trains=True))
+        for path in filter(Path.is_file, sorted(own.rglob("*"))):
+            target = shared / path.relative_to(own)
+            if not path.is_relative_to(own / "locks"):
+                target.parent.mkdir(parents=True, exist_ok=True)
+                path.replace(target)
+        shutil.rmtree(own)
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(f"python -m {__package__}.study", description=__doc__)
+    parser.add_argument("sweeps", nargs="+")
+    how = parser.add_mutually_exclusive_group()
+    how.add_argument("--force", action="store_true", help="run them, trusting no pin and no cache")
+    how.add_argument("--check", action="store_true", help="only say which are stale, and why")
+    chosen = parser.parse_args(argv)
     with short_errors():
-        study, overrides = load_study(name), [f"out={quoted(f'results/sweeps/{name}')}"]
-        publish(name, study, expand(study, overrides, trains=True), overrides)
+        for name, published in [(name, Published(name)) for name in chosen.sweeps]:
+            if chosen.check:
+                why = published.change()
+                print(f"{name}: {f'stale, as {why}' if why else 'up to date'}.", flush=True)
+            else:
+                published.publish(chosen.force)
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main()

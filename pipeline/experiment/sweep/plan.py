@@ -18,6 +18,7 @@ from pipeline.experiment.config.composition import compose, for_scheme, key_of, 
 from pipeline.experiment.config.hydra_adapter import Override
 from pipeline.experiment.config.schema import Config
 from pipeline.records import encoding_of
+from pipeline.schemes.table import REFERENCE, SCHEMES
 from pipeline.settings.learning import LEARNED_SCHEMES
 from pipeline.sources import RESOURCES
 
@@ -58,6 +59,18 @@ class Job:
     trainings: dict[str, Config]
     """The config that trains each learned scheme which has no checkpoint."""
     checkpoints: dict[str, Path]
+    policies: dict[str, str] = field(default_factory=dict)
+    """Cache keys of policies that stand for some of `trainings`, though other code made them."""
+
+    @property
+    def schemes(self) -> list[str]:
+        """All that it may score."""
+        config = self.config
+        return (
+            [*SCHEMES, *config.own_schemes]
+            if config.schemes is None
+            else [REFERENCE, *config.schemes]
+        )
 
     @property
     def name(self) -> str:

@@ -15,6 +15,7 @@ from pipeline.experiment.folder import set_aside
 from pipeline.experiment.sweep.launcher import Launcher
 from pipeline.experiment.sweep.plan import Job, JobsFailed, Study
 from pipeline.experiment.sweep.task import JOB_TAG, PARENT_TAG, Task
+from pipeline.experiment.tracking.provenance import made_by
 from pipeline.experiment.tracking.runs import Run, Tracker, stage_run
 from pipeline.records import read_record, write_record
 from pipeline.report.csv_rows import Row, write_rows
@@ -34,12 +35,12 @@ def run_sweep(name: str, study: Study, jobs: Sequence[Job], overrides: Sequence[
     )
     science = [text for text in overrides if key_of(text) not in _NOT_SCIENCE]
     changes = [text for text in science if not key_of(text).startswith("hydra")]
-    spec = _spec(study, changes)
+    spec = plot_spec(study, changes)
     launcher = Launcher([*study.overrides, *overrides], config.cache_dir)
     tracker = Tracker(config.experiment)
     tracker.close_abandoned()
     tasks = [Task.of(job) for job in jobs]
-    key = _key(name, tasks)
+    key = sweep_key(name, jobs)
     earlier = tracker.search(f"tags.sweep_key = '{key}'")
     tags = {"stage": "sweep", "sweep": name, "sweep_key": key}
     title = config.run_name or " ".join(["sweep", name, *changes])
@@ -70,16 +71,15 @@ def run_sweep(name: str, study: Study, jobs: Sequence[Job], overrides: Sequence[
         tracker.print_link()
 
 
-def publish(name: str, study: Study, jobs: Sequence[Job], overrides: Sequence[str]) -> None:
-    """Run a sweep, unless `out` holds all its results already. Those are then only drawn again."""
-    config = jobs[0].config
-    path = _out(name, config) / _SUMMARY
-    stored = read_record(path) if path.exists() else {}
-    if stored.get("whole") and stored["key"] == _key(name, [Task.of(job) for job in jobs]):
-        shown = {"title": study.title or name, "figure": asdict(_spec(study, []))}
-        _report(stored | shown, name, config)
-    else:
-        run_sweep(name, study, jobs, overrides)
+def stored_summary(out: Path) -> dict[str, Any]:
+    """What the folder says of its sweep; empty if it holds none."""
+    return read_record(out / _SUMMARY) if (out / _SUMMARY).exists() else {}
+
+
+def show_again(name: str, study: Study, config: Config, summary: dict[str, Any]) -> None:
+    """Write the table and figure of stored results, as the sweep file now asks."""
+    shown = {"title": study.title or name, "figure": asdict(plot_spec(study))}
+    _report(summary | shown, name, config)
 
 
 def redraw(name: str, config: Config) -> None:
@@ -95,11 +95,12 @@ def redraw(name: str, config: Config) -> None:
     raise InputError(f"MLflow holds no results of +sweep={name}: run it with the train stage.")
 
 
-def _key(name: str, tasks: Sequence[Task]) -> str:
-    return digest(name, [task.label for task in tasks])
+def sweep_key(name: str, jobs: Sequence[Job]) -> str:
+    """A hash of the settings and code of all the jobs."""
+    return digest(name, [Task.of(job).label for job in jobs])
 
 
-def _spec(study: Study, changes: Sequence[str]) -> PlotSpec:
+def plot_spec(study: Study, changes: Sequence[str] = ()) -> PlotSpec:
     texts = [*study.overrides, *changes, *(t for own in study.variants.values() for t in own)]
     keys = dict.fromkeys([*map(key_of, texts), *(["variant"] if study.variants else [])])
     return PlotSpec.parse(study.figure, list(keys))
@@ -154,6 +155,7 @@ def _summary(
     return {
         "title": title,
         "scale": " ".join(scale),
+        "made_by": made_by(),
         "rows": rows,
         "curves": [*chain(*curves.values())],
     }

@@ -34,12 +34,13 @@ class Task:
     @classmethod
     def of(cls, job: Job) -> "Task":
         config = job.config
-        own = [name for name in config.own_schemes if name in (config.schemes or [name])]
-        schemes = [*SCHEMES, *own] if config.schemes is None else ["max_slnr", *config.schemes]
+        own = [name for name in config.own_schemes if name in job.schemes]
+        rows = [SCHEMES[name] for name in job.schemes if name not in own]
         key = digest(
-            evaluation_recipe(config, schemes),
+            evaluation_recipe(config, job.schemes),
+            [(row.by_default, row.costly) for row in rows],
             Dataset(config).file_hash,
-            {name: policy_key(training) for name, training in job.trainings.items()},
+            {name: policy_key(training) for name, training in job.trainings.items()} | job.policies,
             {name: file_digest(path) for name, path in job.checkpoints.items()},
             [_own_code(config, name) for name in own],
             source_digest("pipeline.report.metrics"),
@@ -102,20 +103,25 @@ class Task:
             run.log_params({"variant": self.job.variant or None})
             stored = self.result.exists()
             if not stored:
-                write_record(self.result, self._work(run))
+                write_record(self.result, self.work(run))
             result = read_record(self.result)
             run.log_scoring(config.scenario, result, result["metrics"])
             for name, key in result["policies"].items():
-                policy = PolicyFiles.at(Path(config.cache_dir, "policies", key), name)
+                policy = PolicyFiles.cached(config, key, name)
                 if policy.checkpoint.exists():
                     run.log_progress(name, *(policy.curve if stored else []))
                     run.log_files([policy.checkpoint])
             run.log_files([self.result])
 
-    def _work(self, run: Run) -> dict[str, Any]:
+    def work(self, run: Run | None) -> dict[str, Any]:
+        """The result, from the policies and scores in the cache and those that it lacks."""
         from pipeline.experiment.cache.scorer import Scorer
 
-        paths = {name: trained(own, run).checkpoint for name, own in self.job.trainings.items()}
+        paths = {}
+        for name, training in self.job.trainings.items():
+            key = self.job.policies.get(name)
+            policy = PolicyFiles.cached(training, key, name) if key else trained(training, run)
+            paths[name] = policy.checkpoint
         scorer = Scorer(replace(self.job.config, export=None), self.job.checkpoints | paths)
         return {
             "metrics": scorer.metrics(scorer.scores()),

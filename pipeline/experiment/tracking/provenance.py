@@ -19,7 +19,8 @@ def tags(stage: str) -> dict[str, str]:
     """The tags that every run carries."""
     source = {"mlflow.source.name": f"thinbeam {stage}", "mlflow.source.type": "LOCAL"}
     dvc = {"dvc_experiment": name} if (name := os.environ.get("DVC_EXP_NAME")) else {}
-    return _code() | source | dvc | {PROCESS_TAG: f"{socket.gethostname()} {os.getpid()}"}
+    code = {_COMMIT_TAG if key == "commit" else key: str(own) for key, own in made_by().items()}
+    return code | source | dvc | {PROCESS_TAG: f"{socket.gethostname()} {os.getpid()}"}
 
 
 def has_ended(process: str) -> bool:
@@ -34,15 +35,16 @@ def has_ended(process: str) -> bool:
 
 
 @cache
-def _code() -> dict[str, str]:
+def made_by() -> dict[str, str | bool]:
+    """The commit that is running and whether it was edited, or an installed copy's version."""
     if INSTALLED:
         distribution = metadata.distribution("thinbeam")
         origin = json.loads(distribution.read_text("direct_url.json") or "{}")
         commit = origin.get("vcs_info", {}).get("commit_id")
-        return {"version": distribution.version} | ({_COMMIT_TAG: commit} if commit else {})
+        return {"version": distribution.version} | ({"commit": commit} if commit else {})
     try:
-        changed = _git("status", "--porcelain", "--", "pipeline", "conf", "sweeps")
-        return {_COMMIT_TAG: _git("rev-parse", "HEAD"), "uncommitted_code": str(bool(changed))}
+        changed = _git("status", "--porcelain", "--", "pipeline", "conf", "sweeps", "benchmarks")
+        return {"commit": _git("rev-parse", "HEAD"), "uncommitted_code": bool(changed)}
     except (OSError, subprocess.CalledProcessError):
         return {}
 

@@ -166,7 +166,11 @@ class Run:
         self._log_steps([(row["episodes"], {scheme: {**row, "episodes": None}}) for row in rows])
 
     def log_files(self, paths: Sequence[Path]) -> None:
-        self._attempt(lambda client: [client.log_artifact(self.id, str(path)) for path in paths])
+        def upload(client: MlflowClient) -> None:
+            for path in paths:
+                client.log_artifact(self.id, str(path))
+
+        self._attempt(upload)
 
     def log_text(self, name: str, text: str) -> None:
         self._attempt(lambda client: client.log_text(self.id, text, name))
