@@ -19,7 +19,16 @@ from pipeline.schemes.table import SCHEMES
 from pipeline.settings import Backhaul, Channel, Link, Network, Report, Scheduler, Sounding, System
 from pipeline.settings.learning import LEARNED_SCHEMES
 from pipeline.simulator.estimates import with_filter
-from pipeline.simulator.interface import Inbox, Message, Scheme, Setup, View
+from pipeline.simulator.interface import (
+    BaseScheme,
+    CellView,
+    Inbox,
+    Message,
+    MultiUserScheme,
+    Scheme,
+    Setup,
+    View,
+)
 from pipeline.simulator.locality import check_locality
 from pipeline.simulator.scores import score
 
@@ -28,12 +37,14 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Backhaul",
+    "CellView",
     "Channel",
     "Channels",
     "Inbox",
     "InputError",
     "Link",
     "Message",
+    "MultiUserScheme",
     "Network",
     "Report",
     "Scheduler",
@@ -70,7 +81,7 @@ def make_scheme(
     checkpoint: Path | str | None = None,
     target: str | None = None,
     device: str = "cpu",
-) -> Scheme:
+) -> BaseScheme[Any]:
     """A built-in scheme by name, or a user's from `target="file.py:Class"`.
 
     `options` is a dict, or the scheme's options dataclass. A learned scheme needs `checkpoint`:
@@ -97,9 +108,9 @@ class _Pretrained(Scheme):
     def __init__(self, name: str, device: str) -> None:
         self._name, self._device, self.uses_report = name, device, class_of(name).uses_report
         self._model = "file"
-        self._loaded: dict[tuple[int, int, int, str], Scheme] = {}
+        self._loaded: dict[tuple[int, int, int, str], BaseScheme[Any]] = {}
 
-    def _load(self, n_antennas: int, topology: Topology) -> Scheme:
+    def _load(self, n_antennas: int, topology: Topology) -> BaseScheme[Any]:
         network = n_antennas, topology.n_cells, topology.group, self._model
         if network not in self._loaded:
             path = pretrained(self._name, *network)
@@ -126,7 +137,7 @@ class _Pretrained(Scheme):
 
 def compare(
     channels: Channels,
-    schemes: Sequence[str] | Mapping[str, Scheme],
+    schemes: Sequence[str] | Mapping[str, BaseScheme[Any]],
     system: System | None = None,
     *,
     training: Channels | None = None,
@@ -138,9 +149,11 @@ def compare(
     """
     import pandas as pd
 
-    system = with_filter(system or System(), training)
+    system = system or System()
+    system.check_cells(channels.n_cells)
+    system = with_filter(system, training)
     require(not isinstance(schemes, str), f"Give the schemes as a list: [{schemes!r}].")
-    chosen = {"max_slnr": make_scheme("max_slnr")}
+    chosen: dict[str, BaseScheme[Any]] = {"max_slnr": make_scheme("max_slnr")}
     chosen |= schemes if isinstance(schemes, Mapping) else {n: make_scheme(n) for n in schemes}
     for name, scheme in chosen.items():
         scheme.check(channels)
