@@ -11,8 +11,9 @@ from pipeline.learning.dqn.equivariant import Equivariant
 from pipeline.learning.dqn.mlp import Mlp
 from pipeline.learning.dqn.scheme import QNetwork
 from pipeline.learning.header import HEADER_KEY, Header
-from pipeline.learning.neural import one_thread, torch_device
+from pipeline.learning.neural import torch_device
 from pipeline.learning.pricing.network import PriceNetwork
+from pipeline.radio.models._threads import one_thread
 from pipeline.records import atomic_path
 from pipeline.settings import Model
 

@@ -1,8 +1,5 @@
 """What the schemes that play a neural network have in common."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 import numpy as np
 import torch
 from torch import nn
@@ -42,14 +39,3 @@ def torch_device(name: str) -> torch.device:
         name == "cpu" or torch.cuda.is_available(), "device=cuda, but torch finds no GPU: use cpu."
     )
     return torch.device(name)
-
-
-@contextmanager
-def one_thread() -> Iterator[None]:
-    """Run torch on one thread, since the order of its sums depends on the number of threads."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(threads)

@@ -17,11 +17,12 @@ from pipeline.learning.dqn.learners import AllActionLearner, TdLearner
 from pipeline.learning.episodes import Episodes, training_episodes
 from pipeline.learning.header import FORMAT_VERSION, HEADER_KEY, Header, read_header
 from pipeline.learning.learner import Learner, prefixed, under
-from pipeline.learning.neural import one_thread, torch_device
+from pipeline.learning.neural import torch_device
 from pipeline.learning.pricing.learner import PriceLearner
 from pipeline.learning.pricing.network import PriceNetwork
 from pipeline.learning.pricing.scheme import start_from_pricing
 from pipeline.radio.channels import BATCH_BYTES, Channels
+from pipeline.radio.models._threads import one_thread
 from pipeline.schemes.making import class_of
 from pipeline.schemes.paper.max_slnr import MaxSlnr
 from pipeline.settings import Agent, Model, System

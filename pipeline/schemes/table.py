@@ -10,6 +10,7 @@ from pipeline.settings.schemes import (
     AdaptivePricingOptions,
     IfuOptions,
     LocalPricingOptions,
+    PredictedWmmseOptions,
     PricingOptions,
     WmmseOptions,
 )
@@ -96,15 +97,18 @@ SCHEMES = {
     "hub_pricing": Row(
         "schemes.pricing.hub:HubPricing", "Hub pricing", "#8C510A", "H", headline=True, costly=True
     ),
+    "wmmse_thin": Row(
+        "schemes.central.wmmse_thin:ThinWmmse", "WMMSE, thin", "#999933", "+", costly=True
+    ),
     "wmmse_delayed": Row(
         _WMMSE, "WMMSE, delayed", "#882255", ">", WmmseOptions(age_slots=4), **_SOLVER
     ),
     "wmmse_predicted": Row(
-        "schemes.central.wmmse:PredictingWmmse",
+        "schemes.central.wmmse_predicted:PredictingWmmse",
         "WMMSE, predicted",
         "#AA4499",
         "d",
-        WmmseOptions(age_slots=4),
+        PredictedWmmseOptions(age_slots=4),
         **_SOLVER,
     ),
     "wmmse": Row(_WMMSE, "WMMSE", "#000000", "X", WmmseOptions(), headline=True, **_SOLVER),

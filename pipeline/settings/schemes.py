@@ -39,6 +39,18 @@ class WmmseOptions:
 
 
 @dataclass
+class PredictedWmmseOptions(WmmseOptions):
+    """WMMSE on predicted channels."""
+
+    predictor: str = "filling"
+    """`filling` puts its own guess in place of a lost slot. `wiener` reads only what arrived."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        one_of("scheme.wmmse_predicted.predictor", self.predictor, ("filling", "wiener"))
+
+
+@dataclass
 class PricingOptions:
     """Interference pricing. The defaults were chosen on validation data."""
 

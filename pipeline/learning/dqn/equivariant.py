@@ -55,25 +55,25 @@ class Equivariant(QNetwork):
         self.register_buffer("bits", bits, persistent=False)
 
     def forward(self, state: torch.Tensor, max_sinr: float = math.inf) -> torch.Tensor:
-        features, beta, table = self._parts(state)
-        rate, later = self._rate_and_later(features, beta, table, max_sinr)
-        held = beta[:, 0] @ 2.0 ** torch.arange(self.group, device=state.device)
+        rate, later = self._rate_and_later(state, max_sinr)
+        held = state[:, _FEATURES : _FEATURES + self.group] @ 2.0 ** torch.arange(
+            self.group, device=state.device
+        )
         return rate - rate.gather(1, held[:, None].long()) + later
 
     def ranking(self, state: torch.Tensor, max_sinr: float) -> torch.Tensor:
-        return self._rate_and_later(*self._parts(state), max_sinr)[0]
-
-    def _parts(self, state: torch.Tensor) -> tuple[torch.Tensor, ...]:
-        return state.unflatten(1, (self.group, -1)).split([_FEATURES, self.group, 2**self.group], 2)
+        return self._rate_and_later(state, max_sinr)[0]
 
     def _rate_and_later(
-        self, features: torch.Tensor, beta: torch.Tensor, table: torch.Tensor, max_sinr: float
+        self, state: torch.Tensor, max_sinr: float
     ) -> tuple[torch.Tensor, torch.Tensor]:
         """R[row, action] and V[row, 1]."""
 
         def capped(sinr: torch.Tensor) -> torch.Tensor:
             return sinr.clamp(max=max_sinr) if max_sinr < math.inf else sinr
 
+        sizes = [_FEATURES, self.group, 2**self.group]
+        features, beta, table = state.unflatten(1, (self.group, -1)).split(sizes, 2)
         x = self.embed(features)
         edges = beta / self.group * 2
         for mix, context in zip(self.mix, self.context, strict=True):

@@ -8,7 +8,8 @@ import torch
 from torch import nn
 
 from pipeline.learning.header import Header
-from pipeline.learning.neural import NeuralScheme, one_thread, values
+from pipeline.learning.neural import NeuralScheme, values
+from pipeline.radio.models._threads import one_thread
 from pipeline.schemes.paper.turns import TakingTurns
 from pipeline.simulator.interface import Setup, View
 

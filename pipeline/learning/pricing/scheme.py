@@ -7,9 +7,10 @@ import torch
 from torch import Tensor
 
 from pipeline.learning.header import Header
-from pipeline.learning.neural import NeuralScheme, one_thread, values
+from pipeline.learning.neural import NeuralScheme, values
 from pipeline.learning.pricing.network import PriceNetwork
 from pipeline.radio.channels import Channels
+from pipeline.radio.models._threads import one_thread
 from pipeline.schemes.pricing.plain import Pricing
 from pipeline.settings import PricingOptions, System
 from pipeline.simulator.interface import Message, Scheme, Setup, View

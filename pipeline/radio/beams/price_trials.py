@@ -63,18 +63,13 @@ def _try_rows(
         _try(h[row], trials[row], max_sinr, values[row], memory)
 
 
-def sum_rates(
-    h: np.ndarray,
-    prices: np.ndarray,
-    interference: np.ndarray,
-    enough: np.ndarray | float = np.inf,
-    max_sinr: float = np.inf,
-) -> np.ndarray:
+def sum_rates(h: np.ndarray, terms: np.ndarray, max_sinr: float) -> np.ndarray:
     """[row, trial] in nats, when every BS takes its priced beam; the mean over the samples.
 
-    Takes h[row, sample, bs, user, antenna] in cell order, and the terms of `priced_beams`, each
-    [row, trial, user]. A SINR above `max_sinr` counts for no more than that.
+    Takes h[row, sample, bs, user, antenna] in cell order, and terms[3, row, trial, user]: the
+    price, interference and enough of `priced_beams`. A SINR counts only up to `max_sinr`.
     """
+    prices, interference, enough = terms
     links = np.array(h, np.complex128, order="C").reshape(*h.shape[:2], -1)
     rows, count, cells = prices.shape
     values, trials = np.zeros((rows, count)), np.zeros((rows, count, 2 * cells), np.complex128)

@@ -1,233 +1,43 @@
-"""Pricing through a hub, which keeps a coarse copy of the channels and answers with prices.
+"""Pricing through a hub, which tries levels of interference on its coarse copy of the channels.
 
 Tracking prices from reports stops in poor local optima. So the bits go to finding a good one,
-slowly and coarsely, and each BS forms the beam from its own fresh channels:
-
-1. Every BS streams sign bits to BS 0, the hub: see `schemes.pricing.sign_coding`.
-2. Every few slots the hub picks one of four levels for each user, and broadcasts them. A level is
-   the interference I_j that the user is to suffer, at a price of π_j = 1 / I_j, or that it is off.
-   The hub tries levels on its copy, predicted across the delay, and
-   keeps those that give the highest sum rate.
-3. Each BS pays 1 / (I_j + its own leakage), which makes up for some of the copy's error.
-   Until levels reach it, it plays `local_pricing`. Under a cap on the rate, its user's level also
-   tells it at what signal to stop.
-
-On a lossy backhaul, every few messages up are followed by their parity, from which the hub rebuilds
-one that is lost, and the levels are sent twice.
+slowly and coarsely. The hub gives each user one of four levels, and keeps those that give the
+highest sum rate on its copy. `through_hub` has the protocol.
 """
 
-import math
-from collections import deque
 from itertools import product
 
 import numpy as np
-from scipy.special import ndtri
 
-from pipeline.errors import require
 from pipeline.radio.beams.price_trials import sum_rates
-from pipeline.radio.bits import from_bits, to_bits
-from pipeline.radio.channels import Channels
-from pipeline.radio.rates import at_power
-from pipeline.schemes.pricing.local import LocalPricing, cautious_beams
-from pipeline.schemes.pricing.sign_coding import Agenda, ChannelPrior, Copy, Encoder, Topic
-from pipeline.settings import System
-from pipeline.simulator.estimates import as_estimated, fitting_sample
-from pipeline.simulator.interface import HUB, Inbox, Message, Setup, View
-from pipeline.simulator.prediction import unit_series, window_covariance
+from pipeline.radio.topology import Topology
+from pipeline.schemes.pricing.through_hub import OFF, Guess, ThroughHub
 
 # Chosen on validation data.
 _LEVEL_BITS = 2
-_BITS_PER_REAL_AND_CELL, _MOST_BITS_PER_REAL = 0.035, 0.25
-"""Without `backhaul.bits`: the bits per slot up, for each real coefficient."""
-_DOUBLING_DELAY_SLOTS = 4
-"""That budget grows by itself again with every so many slots of delay."""
-_DRIFT = 0.012
-"""Levels are renewed when the channels' correlation has fallen by this much..."""
-_DOWN_SHARE = 0.2
-"""...unless that would take more than this share of the budget."""
 _OWN_SHARE = 0.5
 """A BS takes its own user's interference to be this share of its level."""
-_SEARCH_LINKS = 350
-"""The search takes as many random starts as fit in so many links: seven at seven cells."""
-_POOR_COPY, _SAMPLES, _SAMPLED_SHARE = 0.3, 6, 0.8
-"""Above that error variance, the hub draws so many errors, at that share of their size."""
 _LOWEST_LEVELS, _CAPPED_LOWEST_LEVELS = (0.5, 2, 4, 7), (0.5, 1.25, 2, 4, 7)
 _LEVEL_STEPS = 1.5, 3, 4.5
 """`fit` tries these ladders of ln I."""
-_PASSES = 2
-_FIT_ROWS = 3000
 
 
-class HubPricing(LocalPricing):
-    exchanges = 2
+class HubPricing(ThroughHub):
+    name, level_bits = "hub_pricing", _LEVEL_BITS
 
-    def check(self, channels: Channels) -> None:
-        require(
-            channels.topology.group == channels.n_cells,
-            "hub_pricing needs every BS to hear the hub: add network.neighbours=all.",
-        )
-        require(
-            channels.users_per_cell == 1,
-            "hub_pricing follows one user per cell: use adaptive_pricing with several.",
-        )
+    def fit_levels(self, h: np.ndarray, topology: Topology, max_sinr: float) -> np.ndarray:
+        choices = product(_LOWEST_LEVELS, _LEVEL_STEPS, [True])
+        if max_sinr < np.inf:  # Few users are worth switching off: a fourth price may serve better.
+            choices = product(_CAPPED_LOWEST_LEVELS, _LEVEL_STEPS, [True, False])
+        ladders = [_levels(*each, max_sinr) for each in choices]
+        start = np.ones((len(h), topology.n_cells), dtype=int)
+        return max(ladders, key=lambda levels: climb(h, start, levels, max_sinr)[1].mean())
 
-    def fit(self, training: Channels, system: System) -> None:
-        self.check(training)
-        super().fit(training, system)
-        h = at_power(fitting_sample(training), system)
-        self._prior = ChannelPrior.fit(as_estimated(h, system), training.topology)
-        correlation = window_covariance(unit_series(h), min(9, h.shape[1]))[0]
-        self._steady_slots = max(
-            1, int((correlation >= (1 - _DRIFT) * correlation[0]).cumprod().sum())
-        )
-        rows = h[: max(2, _FIT_ROWS // h.shape[2] ** 2), :1]
-        start = np.ones((len(rows), training.n_cells), dtype=int)
-        max_sinr = system.link.max_sinr
-        # Under a cap few users are worth switching off, and a fourth price may serve better.
-        lasts = (True,) if max_sinr == np.inf else (True, False)
-        lows = _LOWEST_LEVELS if max_sinr == np.inf else _CAPPED_LOWEST_LEVELS
-        ladders = [_levels(*each, max_sinr) for each in product(lows, _LEVEL_STEPS, lasts)]
-        self._levels = max(ladders, key=lambda each: climb(rows, start, each, max_sinr)[1].mean())
-
-    def reset(self, setup: Setup) -> None:
-        super().reset(setup)
-        cells, backhaul = setup.topology.n_cells, setup.system.backhaul
-        reals = 2 * cells * setup.n_antennas
-        self._repeats = 2 if backhaul.loss else 1
-        # The best size for a block of messages with one parity falls with the root of the loss.
-        self._block = min(16, round(backhaul.loss**-0.5)) if backhaul.loss else 0
-        down, budget = self._repeats * _LEVEL_BITS * cells, backhaul.bits
-        if budget is None:
-            per_real = min(_BITS_PER_REAL_AND_CELL * cells, _MOST_BITS_PER_REAL)
-            up = per_real * (1 + backhaul.delay_slots / _DOUBLING_DELAY_SLOTS) * reals
-            with_parity = 1 + 1 / self._block if self._block else 1
-            budget = int(up * with_parity * (cells - 1) + down / self._steady_slots)
-        share = _DOWN_SHARE * self._repeats * max(1, budget)
-        self._period = max(self._steady_slots, self._repeats, math.ceil(down / share))
-        self._up = max(0, budget - down / self._period) / (cells - 1)
-        self._width = min(math.ceil(self._up), reals)
-        ahead_slots = min(8, 2 * self._steady_slots) + backhaul.delay_slots
-        self._agenda = Agenda(self._prior, setup.n_antennas, self._width, ahead_slots)
-        self._copy = Copy(self._prior, self._agenda, setup.episodes, setup.n_antennas)
-        self._credit = 0.0
-        self._unchecked: list[tuple[Topic, np.ndarray]] = []
-        self._travelling: deque[Topic | None] = deque()
-        self._arrived: list[tuple[Topic, np.ndarray, np.ndarray]] = []
-        self._variances: deque[np.ndarray] = deque(maxlen=backhaul.delay_slots + 1)
-        self._first_answer = math.inf
-        self._chosen = np.ones((setup.episodes, cells), dtype=int)
-        self._heard = np.full((setup.episodes, cells, cells), -1)
-        self._own: deque[tuple[int, np.ndarray]] = deque()
-
-    def send(self, view: View, exchange: int) -> Message | None:
-        if not self._width:
-            return None
-        return self._report(view) if exchange == 0 else self._answer(view)
-
-    def _report(self, view: View) -> Message | None:
-        if view.slot == 0:
-            self._encoder = Encoder(self._prior, self._agenda, view.channels)
-        else:
-            for part in self._agenda, self._copy, self._encoder.copy:
-                part.advance()
-        self._encoder.past.add(view.channels)
-        self._credit += self._up
-        if self._credit < self._width:
-            return None
-        self._credit -= self._width
-        block = self._unchecked
-        if self._block and block and (len(block) == self._block or block[0][0].of_gains):
-            topic, signs = None, np.prod([signs for _, signs in block], axis=0)
-            block.clear()
-        else:
-            topic = self._agenda.next_topic()
-            signs = self._encoder.signs(topic)
-            block += [(topic, signs)] * bool(self._block)
-        self._travelling.append(topic)
-        return Message(np.arange(1, signs.shape[1]), signs[:, 1:] > 0, to=HUB)
-
-    def receive(self, inbox: Inbox, exchange: int) -> None:
-        delay = self.setup.system.backhaul.delay_slots
-        if delay and inbox.arrived[..., 0].any():  # A sender's own message.
-            return
-        if exchange == 1:
-            bs = np.arange(self.setup.topology.n_cells)
-            member = self.setup.topology.position[:, HUB]
-            levels = from_bits(inbox.bits[:, bs, member].reshape(*self._heard.shape, _LEVEL_BITS))
-            self._heard = np.where(inbox.arrived[:, bs, member, None], levels, self._heard)
-            return
-        topic, arrived = self._travelling.popleft(), inbox.arrived[:, HUB]
-        signs = (2.0 * inbox.bits[:, HUB] - 1) * arrived[..., None]
-        if topic is not None:
-            self._copy.add(topic, signs)
-            self._arrived += [(topic, signs, arrived)] * bool(self._block)
-            return
-        for lost, (topic, _, arrived) in enumerate(self._arrived):
-            others = [each for index, (_, each, _) in enumerate(self._arrived) if index != lost]
-            self._copy.add(topic, np.prod([signs, *others], axis=0) * ~arrived[..., None])
-        self._arrived.clear()
-
-    def _answer(self, view: View) -> Message | None:
-        delay = self.setup.system.backhaul.delay_slots
-        self._variances.append(self._agenda.variance.copy())
-        if self._agenda.gains_are_sent:
-            self._first_answer = min(self._first_answer, view.slot + delay + 1)
-        if view.slot < self._first_answer:
-            return None
-        phase = (view.slot - self._first_answer) % self._period
-        if phase >= self._repeats:
-            return None
-        if phase == 0:
-            self._chosen = self._search(self._predicted(view), view.slot)
-            self._own.append((view.slot + delay, self._chosen))
-        return Message(
-            np.array([HUB]), to_bits(self._chosen, _LEVEL_BITS).reshape(len(self._chosen), 1, -1)
-        )
-
-    def _predicted(self, view: View) -> np.ndarray:
-        """The hub's h[episode, sample, bs, user, antenna], midway through the levels' time.
-
-        A poor copy is no single guess: the levels must then suit several draws of its error.
-        """
-        topology, variance = self.setup.topology, self._variances[0]
-        lead = self.setup.system.backhaul.delay_slots + self._period // 2
-        weights = np.linalg.matrix_power(self._agenda.move, lead)[0]
-        own = self._encoder.past.weighted(self._prior.predictor.ahead(view.slot + 1, lead))
-        draws = np.zeros(1)
-        if variance.mean() > _POOR_COPY:
-            uniform = self.setup.uniform(view.slot, (_SAMPLES, *variance.shape))
-            draws = ndtri(uniform).swapaxes(0, 1) * _SAMPLED_SHARE * np.sqrt(variance)
-        h = np.stack([self._copy.channels(weights, noise) for noise in draws], axis=1)
-        h[:, :, HUB] = own[:, None, HUB]
-        return h[:, :, np.arange(topology.n_cells)[:, None], topology.position]
-
-    def _search(self, h: np.ndarray, slot: int) -> np.ndarray:
-        starts = min(7, _SEARCH_LINKS // (h.shape[1] * h.shape[2] ** 2))
-        drawn = (self.setup.uniform(slot, (starts, h.shape[2])) * 2**_LEVEL_BITS).astype(int)
-        found = [
-            climb(h, start, self._levels, self.setup.system.link.max_sinr)
-            for start in (self._chosen, *drawn.swapaxes(0, 1))
-        ]
+    def choose(self, guess: Guess, starts: list[np.ndarray]) -> np.ndarray:
+        max_sinr = self.setup.system.link.max_sinr
+        found = [climb(guess.samples, start, self.levels, max_sinr) for start in starts]
         chosen, values = map(np.array, zip(*found, strict=True))
-        return chosen[values.argmax(0), np.arange(len(h))]
-
-    def beams(self, view: View) -> np.ndarray:
-        if self._own and self._own[0][0] == view.slot:
-            self._heard[:, HUB] = self._own.popleft()[1]
-        prices, interference, enough = self._levels[
-            :, self.setup.topology.in_own_order(self._heard)
-        ]
-        beams, _ = cautious_beams(
-            view.channels,
-            1 / prices,
-            1.0,
-            interference[..., 0],
-            view.error,
-            _PASSES,
-            enough=enough[..., 0],
-        )
-        deaf = self._heard[..., :1] < 0
-        return np.where(deaf, super().beams(view), beams) if deaf.any() else beams
+        return chosen[values.argmax(0), np.arange(len(guess.samples))]
 
 
 def _levels(low: float, step: float, last_is_off: bool, max_sinr: float) -> np.ndarray:
@@ -236,7 +46,7 @@ def _levels(low: float, step: float, last_is_off: bool, max_sinr: float) -> np.n
     own = _OWN_SHARE * interference
     levels = np.array([1 / interference, own, max_sinr * own])
     if last_is_off:
-        levels[:2, -1] = 1e-30, 1e30
+        levels[:, -1] = OFF
     return levels
 
 
@@ -247,12 +57,12 @@ def climb(
     chosen, count = start.copy(), levels.shape[1]
     changes = np.kron(np.eye(start.shape[1], dtype=int), np.arange(1, count)[:, None])
     value, rows = (
-        sum_rates(h, *levels[:, chosen[:, None]], max_sinr=max_sinr)[:, 0],
+        sum_rates(h, levels[:, chosen[:, None]], max_sinr)[:, 0],
         np.arange(len(h)),
     )
     for _ in range(2 * start.shape[1]):
         trials = (chosen[rows, None] + changes) % count
-        values = sum_rates(h[rows], *levels[:, trials], max_sinr=max_sinr)
+        values = sum_rates(h[rows], levels[:, trials], max_sinr)
         better = values.max(1) > value[rows]
         rows, best = rows[better], values.argmax(1)[better]
         chosen[rows], value[rows] = trials[better, best], values[better, best]
