@@ -14,7 +14,7 @@ BATCH_BYTES = 2**28
 BATCH_EPISODES = 512
 MAX_EPISODE_BYTES = 2**30
 ONE_SUBCARRIER = (
-    "The Gymnasium environment takes one subcarrier: set channel.subcarrier=0, or subbands=1."
+    "The Gymnasium environment takes one band: set channel.subcarrier=0, or channel.subbands=1."
 )
 
 

@@ -32,26 +32,3 @@ class Held:
     @cached_property
     def mean_gain(self) -> np.ndarray:
         return (np.abs(self.h) ** 2).mean(axis=(1, 4, 5))
-
-
-class _Scaled:
-    def __init__(self, source: Fading, factors: np.ndarray) -> None:
-        self._source, self._factors = source, factors
-
-    def at(self, slot: int) -> np.ndarray:
-        parts = self._source.at(slot).view(np.float32)
-        if slot == 0:
-            self._out = np.empty_like(parts)
-        return np.multiply(parts, self._factors[:, None, None, None], self._out).view(np.complex64)
-
-    @cached_property
-    def mean_gain(self) -> np.ndarray:
-        return self._source.mean_gain * self._factors[:, None] ** 2
-
-
-def scaled(fading: Fading, factors: np.ndarray) -> Fading:
-    """The channels times factors[bs]."""
-    factors = factors.astype(np.float32)
-    if isinstance(fading, Held):
-        return Held(fading.h * factors[:, None, None, None])
-    return _Scaled(fading, factors)

@@ -63,7 +63,6 @@ class Links:
         The hub stands at BS 0, whose own channels cost nothing. It starts with the first slot's
         channels, and keeps its last copy when one is lost. Returns that copy, and `HubView.fresh`.
         """
-        channels = np.require(channels, requirements="O")  # A stream reuses its array.
         bits = BITS_PER_COMPLEX * channels[0, 1:].size
         self.count(bits, bits)
         due = self._delay("hub", channels)

@@ -1,5 +1,6 @@
 """What a BS knows of its channels in place of the truth."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from pipeline.errors import InputError, require
 from pipeline.radio.channels import MAX_EPISODE_BYTES, Channels
 from pipeline.radio.draws import Draws
-from pipeline.radio.fading import Fading, Held
+from pipeline.radio.fading import Held
 from pipeline.settings import System
 from pipeline.simulator.pilots import PilotFilter, Pilots
 from pipeline.simulator.prediction import Past, Predictor, unit_series
@@ -37,7 +38,7 @@ def _sounded_series(training: Channels, system: System) -> np.ndarray:
     part = _fitting_part(training)
     if part.user_antennas == 1 and part.episode_bytes <= MAX_EPISODE_BYTES:
         return unit_series(part.read())
-    fading, users = part.fading(), Users(system)
+    fading, users = part.fading(), Users(system, np.ones(part.n_cells))
     slots = [users.sound(slot, fading.at(slot))[..., :2].copy() for slot in range(part.slots)]
     return unit_series(np.stack(slots, axis=1))
 
@@ -92,18 +93,20 @@ class Estimator:
     The estimate of a link that is not sounded is zero, and its error is the link's mean gain.
     """
 
-    def __init__(self, fading: Fading, system: System, draws: Draws, subbands: int = 1) -> None:
+    def __init__(
+        self, mean_gain: Callable[[], np.ndarray], system: System, draws: Draws, subbands: int = 1
+    ) -> None:
         fitted = isinstance(system, _Filtered)
         require(fitted or not system.needs_filter, "csi_filter is not fitted.")
         wiener = getattr(system, "wiener", None)
         self._source: Pilots | _Noisy | None = None
         if system.sounding.by_pilots:
-            self._source = Pilots(fading.mean_gain, system, draws, wiener)
+            self._source = Pilots(mean_gain(), system, draws, wiener)
         elif system.csi_error_db is not None:
-            self._source = _Noisy(fading.mean_gain, system.csi_error_db, draws, wiener)
+            self._source = _Noisy(mean_gain(), system.csi_error_db, draws, wiener)
         self._sounded: np.ndarray | None = None
         if system.sounding.users is not None:
-            self._gain = fading.mean_gain
+            self._gain = mean_gain()
             self._sounded = _strongest(self._gain, system.sounding.users, subbands)
 
     def see(self, slot: int, h: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
@@ -129,7 +132,8 @@ class Estimates(Estimator):
     """Of an array h[row, slot, bs, user, antenna]."""
 
     def __init__(self, h: np.ndarray, system: System, draws: Draws) -> None:
-        super().__init__(Held(h), system, draws)
+        held = Held(h)
+        super().__init__(lambda: held.mean_gain, system, draws)
         self._h = h
 
     def at(self, slot: int) -> tuple[np.ndarray, np.ndarray | None]:

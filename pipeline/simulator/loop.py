@@ -7,9 +7,10 @@ from typing import Any, TypeVar
 import numpy as np
 
 from pipeline.errors import InputError, require
+from pipeline.radio.channels import Channels
 from pipeline.radio.draws import Draws
 from pipeline.radio.fading import Fading, Held
-from pipeline.radio.rates import link_gains, rates
+from pipeline.radio.rates import amplitudes, link_gains, rates
 from pipeline.radio.topology import Topology
 from pipeline.settings import System
 from pipeline.simulator.backhaul import Links
@@ -50,8 +51,36 @@ class Slot(Outcome):
 
 
 @dataclass(frozen=True)
+class Source:
+    """The channels of a batch of episodes."""
+
+    fading: Fading
+    factors: np.ndarray
+    """[bs]: they make power and noise 1."""
+    slots: int
+    subbands: int = 1
+
+    @classmethod
+    def held(cls, h: np.ndarray, subbands: int = 1) -> "Source":
+        """Of h[row, slot, bs, user, (user antenna,) antenna], with power and noise 1."""
+        return cls(Held(h), np.ones(h.shape[2], np.float32), h.shape[1], subbands)
+
+    @classmethod
+    def of(cls, channels: Channels, system: System) -> "Source":
+        fading, factors = channels.fading(), amplitudes(system, channels.n_cells).astype(np.float32)
+        if isinstance(fading, Held):
+            h = fading.h[:, : channels.slots] * factors[:, None, None, None]
+            return cls.held(h, channels.subcarriers)
+        return cls(fading, factors, channels.slots, channels.subcarriers)
+
+    def mean_gain(self) -> np.ndarray:
+        """[row, bs, user], with power and noise 1."""
+        return self.fading.mean_gain * self.factors[:, None] ** 2
+
+
+@dataclass(frozen=True)
 class Air:
-    """The channels of one slot, with power and noise 1."""
+    """The channels of one slot. All but `antennas` are scaled so that power and noise are 1."""
 
     slot: int
     antennas: np.ndarray
@@ -77,29 +106,27 @@ class Loop(Iterator[OutcomeT]):
 
     def __init__(
         self,
-        fading: Fading,
-        slots: int,
+        source: Source,
         topology: Topology,
         system: System,
         seed: int,
         first_row: int,
-        subbands: int,
     ) -> None:
-        self._fading, self._slots, self._topology, self._system = fading, slots, topology, system
-        self._first = fading.at(0)
+        self._source, self._topology, self._system = source, topology, system
+        self._first, subbands = source.fading.at(0), source.subbands
         self._shape = rows, _, users, _, _ = self._first.shape
-        self._subbands, self._slot = subbands, 0
+        self._slot = 0
         self._by_row = Draws(seed, range(first_row, first_row + rows))
         self._by_episode = Draws(seed, range(first_row // subbands, (first_row + rows) // subbands))
-        self._users = Users(system)
-        self._estimator = Estimator(fading, system, self._by_row, subbands)
+        self._users = Users(system, source.factors)
+        self._estimator = Estimator(source.mean_gain, system, self._by_row, subbands)
         self._link = None
         if system.link.kind == "nr":
             self._link = NrLink(users, subbands, system.link.cap, self._by_episode)
         self.present = np.ones((rows, users), dtype=bool)
         """[row, user]: false for an empty place, which no BS reaches."""
         if topology.uneven:
-            self.present = np.asarray(fading.mean_gain.any(axis=1))
+            self.present = np.asarray(source.mean_gain().any(axis=1))
 
     def _start(self, scheme: BaseScheme[Any], draws: Draws, subbands: int) -> None:
         topology, system = self._topology, self._system
@@ -114,16 +141,20 @@ class Loop(Iterator[OutcomeT]):
         scheme.reset(Setup(*sizes, budget, uniform, users // cells, system, subbands))
 
     def __next__(self) -> OutcomeT:
+        return self.serve(self.sense())
+
+    def sense(self) -> Air:
+        """Begin the next slot. `serve` must follow."""
         t = self._slot
-        if t == self._slots:
+        if t == self._source.slots:
             raise StopIteration
         self._slot += 1
-        antennas = self._fading.at(t) if t else self._first
+        antennas = self._source.fading.at(t) if t else self._first
         sounded = self._users.sound(t, antennas)
         known, error = self._estimator.see(t, sounded)
-        return self._serve(Air(t, antennas, sounded, known, error, self._users.reports))
+        return Air(t, antennas, sounded, known, error, self._users.reports)
 
-    def _serve(self, air: Air) -> OutcomeT:
+    def serve(self, air: Air) -> OutcomeT:
         raise NotImplementedError
 
     def _exchange(self, scheme: BaseScheme[Any], view: Any) -> None:
@@ -151,37 +182,34 @@ class Loop(Iterator[OutcomeT]):
 class Play(Loop[Slot]):
     """Runs a scheme with one beam a BS. It takes each subband for an episode of its own.
 
-    Takes h[row, slot, bs, user, (user antenna,) antenna], scaled so that power and noise are 1, or
-    such a `Fading` and its `slots`. `scored` names the slots whose rates are read (default: all).
+    An array h is as `Source.held` takes it. `scored` names the slots whose rates will be read
+    (default: all).
     """
 
     def __init__(
         self,
         scheme: Scheme,
-        h: np.ndarray | Fading,
+        h: np.ndarray | Source,
         topology: Topology,
         system: System,
         seed: int = 0,
         first_episode: int = 0,
         *,
         scored: Container[int] | None = None,
-        slots: int = 0,
-        subbands: int = 1,
     ) -> None:
-        fading, slots = (Held(h), h.shape[1]) if isinstance(h, np.ndarray) else (h, slots)
-        super().__init__(fading, slots, topology, system, seed, first_episode, subbands)
+        source = Source.held(h) if isinstance(h, np.ndarray) else h
+        super().__init__(source, topology, system, seed, first_episode)
         self._scheme, (_, cells, users, user_antennas, _) = scheme, self._shape
         self._plain = user_antennas == 1 and self._link is None
         """Whether a user's rate follows from the gains alone."""
         self._needs_reports = scheme.uses_report or users > cells
         # Averages of throughput, interference and ACKs need every slot.
-        self._scored = (
-            range(slots) if scored is None or users > cells or not self._plain else scored
-        )
+        skips = users == cells and self._plain
+        self._scored = scored if skips and scored is not None else range(source.slots)
         self._schedule = Schedule(system.scheduler, topology, self.present)
         self._start(scheme, self._by_row, 1)
 
-    def _serve(self, air: Air) -> Slot:
+    def serve(self, air: Air) -> Slot:
         t, schedule = air.slot, self._schedule
         schedule.pick(t, air.known, air.reports, self._links)
         reports = air.reports if self._scheme.uses_report else None

@@ -6,12 +6,10 @@ from typing import Any
 import numpy as np
 
 from pipeline.radio.channels import Channels
-from pipeline.radio.fading import Fading, scaled
-from pipeline.radio.rates import amplitudes
 from pipeline.settings import System
 from pipeline.simulator.backhaul import BITS_PER_COMPLEX
 from pipeline.simulator.interface import BaseScheme, Ceiling, CellView, MultiUserScheme, Scheme
-from pipeline.simulator.loop import Air, Loop, Outcome, Play, checked_beams
+from pipeline.simulator.loop import Air, Loop, Outcome, Play, Source, checked_beams
 from pipeline.simulator.scheduler import Throughput
 
 
@@ -19,19 +17,21 @@ class MultiUserPlay(Loop[Outcome]):
     """Every user has a stream, which may be empty. One message serves all subbands."""
 
     def __init__(
-        self, scheme: MultiUserScheme, fading: Fading, channels: Channels, system: System, seed: int
+        self, scheme: MultiUserScheme, channels: Channels, system: System, seed: int
     ) -> None:
-        topology, subbands = channels.topology, channels.subcarriers
-        super().__init__(
-            fading, channels.slots, topology, system, seed, channels.rows.start, subbands
+        topology, subbands, source = (
+            channels.topology,
+            channels.subcarriers,
+            Source.of(channels, system),
         )
+        super().__init__(source, topology, system, seed, channels.rows.start)
         self._scheme, cells = scheme, topology.n_cells
         self._own_shape = len(channels), cells, channels.users_per_cell
         self._throughput = Throughput(system.scheduler, self._own_shape)
         self._here = self._by_cell(self.present).any(2)
         bs, subband = np.arange(cells)[:, None, None], np.arange(subbands)[:, None]
         self._places = (subband * cells + bs) * cells + topology.order[:, None]
-        self._mean_gain = self._local(fading.mean_gain).mean(2)
+        self._mean_gain = self._local(source.mean_gain()).mean(2)
         own_place = np.take_along_axis(topology.position.T, topology.order, axis=1)
         self._user_hears = self._mean_gain[:, topology.order, own_place].mT
         self._start(scheme, self._by_episode, subbands)
@@ -46,7 +46,7 @@ class MultiUserPlay(Loop[Outcome]):
         episodes, cells, users = self._own_shape
         return values.reshape(episodes, -1, cells, users).swapaxes(1, 2)
 
-    def _serve(self, air: Air) -> Outcome:
+    def serve(self, air: Air) -> Outcome:
         scheme = self._scheme
         view = CellView(
             air.slot,
@@ -79,18 +79,8 @@ def play(
     scored: Container[int] | None = None,
 ) -> Loop[Any]:
     """The slots of a batch of episodes. Only the rates of those `scored` need be right."""
-    fading = scaled(channels.fading(), amplitudes(system, channels.n_cells))
     if isinstance(scheme, MultiUserScheme):
-        return MultiUserPlay(scheme, fading, channels, system, seed)
+        return MultiUserPlay(scheme, channels, system, seed)
     assert isinstance(scheme, Scheme)
-    return Play(
-        scheme,
-        fading,
-        channels.topology,
-        system,
-        seed,
-        channels.rows.start,
-        scored=scored,
-        slots=channels.slots,
-        subbands=channels.subcarriers,
-    )
+    source = Source.of(channels, system)
+    return Play(scheme, source, channels.topology, system, seed, channels.rows.start, scored=scored)

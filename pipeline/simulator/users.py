@@ -24,9 +24,12 @@ class Users:
 
     The combiner is the one of best SINR from the own BS against the mean interference. A report is
     of the noise and the other cells' power through it. Decoding uses all antennas, by MMSE-IRC.
+
+    Channels are scaled by factors[bs] on the way, which saves a pass over the largest array.
     """
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: System, factors: np.ndarray) -> None:
+        self._factors = factors.astype(np.float32)
         self._period, self._step_db = system.sounding.period_slots, system.report.step_db
         self._measured: deque[np.ndarray] = deque(maxlen=system.report.delay_slots)
         self._combiners: np.ndarray | None = None
@@ -36,7 +39,7 @@ class Users:
         """[row, bs, user, antenna] from h[row, bs, user, user antenna, antenna]."""
         rows, _, users, rx, _ = h.shape
         if rx == 1:
-            return h[..., 0, :]
+            return h[..., 0, :] * self._factors[:, None, None]
         if slot % self._period == 0 or self._combiners is None:
             own, steps = own_links(h).reshape(rows, users, rx, -1), self._period
             if self._combiners is None:
@@ -44,11 +47,12 @@ class Users:
                 self._combiners = np.eye(rx)[np.vecdot(own, own).real.argmax(-1)]
                 steps = _FIRST_STEPS
             self._combiners = receiver.follow(own, self._mean, self._combiners, steps)
-        return receiver.combine(h, self._combiners)
+        return receiver.combine(h, self._combiners, self._factors)
 
     def decode(self, h: np.ndarray, beams: np.ndarray) -> np.ndarray:
         """The SINR [row, user] of beams[row, user, antenna]. Users also measure their reports."""
-        sinr, outside = receiver.receive(h, beams)
+        factors = self._factors.repeat(beams.shape[1] // len(self._factors))
+        sinr, outside = receiver.receive(h, beams * factors[:, None])
         if self._combiners is None:
             self._measured.append(outside[..., 0, 0].real)
         else:

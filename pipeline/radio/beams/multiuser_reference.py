@@ -33,8 +33,8 @@ def follow(own: np.ndarray, outside: np.ndarray, combiners: np.ndarray, steps: i
     return combiners
 
 
-def combine(h: np.ndarray, combiners: np.ndarray) -> np.ndarray:
-    weights = combiners.astype(h.dtype)[:, None]
+def combine(h: np.ndarray, combiners: np.ndarray, factors: np.ndarray) -> np.ndarray:
+    weights = (combiners[:, None] * factors[:, None, None]).astype(h.dtype)
     return np.asarray(sum(weights[..., r, None] * h[..., r, :] for r in range(h.shape[3])))
 
 
@@ -115,7 +115,7 @@ def _at_shift(
 
 def stream_beams(
     own: np.ndarray,
-    leakage: np.ndarray | float,
+    leakage: np.ndarray | None,
     weight: np.ndarray,
     interference: np.ndarray,
     solver: Solver,
@@ -124,7 +124,7 @@ def stream_beams(
 ) -> Streams:
     *lead, k, n = own.shape
     h = own.reshape(-1, k, n).astype(np.complex128)
-    matrix = np.broadcast_to(leakage, (*lead, n, n)).reshape(-1, n, n).astype(np.complex128)
+    matrix = np.zeros((len(h), n, n)) if leakage is None else leakage.reshape(-1, n, n)
     weight, outside, *before = (
         np.broadcast_to(each, (*lead, k)).reshape(-1, k).astype(float)
         for each in (weight, interference, *(start or ()))

@@ -3,13 +3,26 @@
 Antenna r of a user receives h_r^H w of a beam w. `multiuser_reference` has the same in NumPy.
 """
 
+from typing import Any
+
 import numpy as np
 
 from pipeline.radio.beams.compiling import kernel, over_rows
-from pipeline.radio.beams.lanes import compiled
-
-_STREAMS_IN_A_VECTOR = 8
-"""Padding the streams to whole SIMD vectors makes the matrix product about twice as fast."""
+from pipeline.radio.beams.lanes import (
+    WIDTH,
+    abs2,
+    after,
+    compiled,
+    conj,
+    first_of,
+    get,
+    imag,
+    inlined,
+    join,
+    real,
+    workspace,
+)
+from pipeline.radio.beams.loads import load, load_split, store
 
 
 @compiled
@@ -28,79 +41,87 @@ def _solve(matrix: np.ndarray, x: np.ndarray) -> None:
 
 
 @compiled
-def _received(h: np.ndarray, beams: np.ndarray, served: np.ndarray) -> np.ndarray:
-    """[listener, (stream, re/im)] from h[listener, (antenna, re/im)], as one real product."""
-    width = -(-len(served) // _STREAMS_IN_A_VECTOR) * _STREAMS_IN_A_VECTOR
-    parts = np.zeros((h.shape[1], 2 * width), np.float32)
-    for stream, user in enumerate(served):
+def _received(h: np.ndarray, beams: np.ndarray, served: np.ndarray, y: np.ndarray) -> None:
+    """y[listener, (re/im, stream)] from h[listener, (antenna, re/im)], as one real product."""
+    parts = np.zeros((h.shape[1], 2 * WIDTH), np.float32)
+    for stream in range(len(served)):
         for a in range(beams.shape[1]):
-            w = beams[user, a]
-            parts[2 * a, 2 * stream], parts[2 * a, 2 * stream + 1] = w.real, w.imag
-            parts[2 * a + 1, 2 * stream], parts[2 * a + 1, 2 * stream + 1] = w.imag, -w.real
-    return np.dot(h, parts)
+            w = beams[served[stream], a]
+            parts[2 * a, stream], parts[2 * a, WIDTH + stream] = w.real, w.imag
+            parts[2 * a + 1, stream], parts[2 * a + 1, WIDTH + stream] = w.imag, -w.real
+    np.dot(h, parts, y)
 
 
 @compiled
-def _add_products(
-    y: np.ndarray, streams: int, own: slice, sums: np.ndarray, column: np.ndarray
-) -> None:
-    """Add y_n conj(y_{n+d}) of each stream to sums[d, re/im, n], but for the own listeners.
+def _add_covariances(y: np.ndarray, first: int, last: int, rx: int, sums: Any) -> None:
+    """Add y y^H of users first..last to the upper triangles of sums[user, antenna, antenna]."""
+    for user in range(first, last):
+        for r in range(rx):
+            listener = user * rx + r
+            heard, row = load_split(y, 2 * WIDTH * listener), after(sums, listener * rx)
+            row[r] = row[r] + join(abs2(heard), 0.0)
+            for q in range(r + 1, rx):
+                row[q] = row[q] + heard * conj(load_split(y, 2 * WIDTH * (user * rx + q)))
 
-    A user's antennas are adjacent, so these hold its covariance, and the loops vectorise.
-    """
-    re, im = column[0], column[1]
-    for stream in range(streams):
-        for n in range(len(y)):
-            re[n], im[n] = y[n, 2 * stream], y[n, 2 * stream + 1]
-        re[own], im[own] = 0, 0
-        for d in range(len(sums)):
-            sum_re, sum_im, next_re, next_im = sums[d, 0], sums[d, 1], re[d:], im[d:]
-            for n in range(len(next_re)):
-                sum_re[n] += re[n] * next_re[n] + im[n] * next_im[n]
-            for n in range(len(next_re) if d else 0):
-                sum_im[n] += im[n] * next_re[n] - re[n] * next_im[n]
+
+@inlined
+def _total(values: Any) -> complex:
+    total = 0j
+    for lane in range(WIDTH):
+        total += complex(get(real(values), lane), get(imag(values), lane))
+    return total
+
+
+@compiled
+def _receive_row(
+    h: np.ndarray, beams: np.ndarray, sinr: np.ndarray, outside: np.ndarray, memory: np.ndarray
+) -> None:
+    (cells, per_cell, _), (users, rx, _) = beams.shape, outside.shape
+    others = first_of(memory)
+    inside = after(others, users * rx * rx)
+    y, served = np.empty((users * rx, 2 * WIDTH), np.float32), np.empty(per_cell, np.int64)
+    own = np.zeros((users, rx), np.complex128)
+    for bs in range(cells):
+        streams, first, last = 0, bs * per_cell, (bs + 1) * per_cell
+        for user in range(per_cell):
+            for a in range(beams.shape[2]):
+                if beams[bs, user, a] != 0:
+                    served[streams] = user
+                    streams += 1
+                    break
+        for start in range(0, streams, WIDTH):
+            some = served[start : min(start + WIDTH, streams)]
+            _received(h[bs], beams[bs], some, y)
+            for lane in range(len(some)):
+                for r in range(rx):
+                    n = (first + some[lane]) * rx + r
+                    own[first + some[lane], r] = complex(y[n, lane], y[n, WIDTH + lane])
+                    y[n, lane] = y[n, WIDTH + lane] = 0
+            _add_covariances(y, 0, first, rx, others)
+            _add_covariances(y, first, last, rx, inside)
+            _add_covariances(y, last, users, rx, others)
+    matrix, x = np.empty((rx, rx), np.complex128), np.empty(rx, np.complex128)
+    for user in range(users):
+        for r in range(rx):
+            x[r] = own[user, r]
+            for q in range(r, rx):
+                entry = _total(others[(user * rx + r) * rx + q]) + (q == r)
+                outside[user, q, r], outside[user, r, q] = np.conj(entry), entry
+                entry += _total(inside[(user * rx + r) * rx + q])
+                matrix[q, r], matrix[r, q] = np.conj(entry), entry
+        _solve(matrix, x)
+        for r in range(rx):
+            sinr[user] += (np.conj(own[user, r]) * x[r]).real
 
 
 @kernel
 def _receive_rows(
     start: int, stop: int, h: np.ndarray, beams: np.ndarray, sinr: np.ndarray, outside: np.ndarray
 ) -> None:
-    cells, users, rx = h.shape[1], beams.shape[2], outside.shape[2]
-    sums, column = np.empty((rx, 2, h.shape[2])), np.empty((2, h.shape[2]))
-    inside = np.empty((cells * users, users, rx), np.complex128)
-    matrix, x = np.empty((rx, rx), np.complex128), np.empty(rx, np.complex128)
-    served = np.empty(users, np.int64)
+    memory = workspace(2 * outside[0].size)
     for row in range(start, stop):
-        sums[:], inside[:] = 0, 0
-        for bs in range(cells):
-            streams = 0
-            for user in range(users):
-                for w in beams[row, bs, user]:
-                    if w != 0:
-                        served[streams] = user
-                        streams += 1
-                        break
-            if streams:
-                y, first = _received(h[row, bs], beams[row, bs], served[:streams]), bs * users * rx
-                _add_products(y, streams, slice(first, first + users * rx), sums, column)
-                for s in range(streams):
-                    for n in range(first, first + users * rx):
-                        inside[n // rx, served[s], n % rx] = complex(y[n, 2 * s], y[n, 2 * s + 1])
-        for user in range(cells * users):
-            own, heard = user % users, inside[user]
-            for r in range(rx):
-                x[r] = heard[own, r]
-                for q in range(r, rx):
-                    n = user * rx + r
-                    entry = complex(sums[q - r, 0, n] + (q == r), sums[q - r, 1, n])
-                    outside[row, user, r, q], outside[row, user, q, r] = entry, np.conj(entry)
-                    for other in range(users):
-                        if other != own:
-                            entry += heard[other, r] * np.conj(heard[other, q])
-                    matrix[r, q], matrix[q, r] = entry, np.conj(entry)
-            _solve(matrix, x)
-            for r in range(rx):
-                sinr[row, user] += (np.conj(heard[own, r]) * x[r]).real
+        memory[:] = 0
+        _receive_row(h[row], beams[row], sinr[row], outside[row], memory)
 
 
 def receive(h: np.ndarray, beams: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -166,20 +187,34 @@ def follow(own: np.ndarray, outside: np.ndarray, combiners: np.ndarray, steps: i
 
 
 @kernel
-def _combine_rows(start: int, stop: int, h: np.ndarray, u: np.ndarray, out: np.ndarray) -> None:
+def _combine_rows(
+    start: int, stop: int, h: np.ndarray, u: np.ndarray, factors: np.ndarray, out: np.ndarray
+) -> None:
+    """Each lane takes an antenna, and plain code those that are left over."""
     _, cells, users, rx, n = h.shape
     for row in range(start, stop):
         for bs in range(cells):
             for user in range(users):
-                for r in range(rx):
-                    weight = u[row, user, r]
-                    for a in range(n):
-                        out[row, bs, user, a] += weight * h[row, bs, user, r, a]
+                link = (row * cells + bs) * users + user
+                for first in range(0, n - WIDTH + 1, WIDTH):
+                    total = join(0.0, 0.0)
+                    for r in range(rx):
+                        weight = join(u[row, user, r].real, u[row, user, r].imag)
+                        total += weight * load(h, (link * rx + r) * n + first)
+                    store(out, link * n + first, total * factors[bs])
+                for a in range(n - n % WIDTH, n):
+                    rest = 0j
+                    for r in range(rx):
+                        rest += u[row, user, r] * h[row, bs, user, r, a]
+                    out[row, bs, user, a] = rest * factors[bs]
 
 
-def combine(h: np.ndarray, combiners: np.ndarray) -> np.ndarray:
-    """One vector a link, Σ_r u_r h_r [row, bs, user, antenna], for u[row, user, user antenna]."""
-    out = np.zeros((*h.shape[:3], h.shape[4]), np.complex64)
-    h = np.require(h, np.complex64, ["C", "W"])
-    over_rows(_combine_rows, len(h), 64, h, np.array(combiners, np.complex64, order="C"), out)
+def combine(h: np.ndarray, combiners: np.ndarray, factors: np.ndarray) -> np.ndarray:
+    """One vector a link, factor · Σ_r u_r h_r [row, bs, user, antenna].
+
+    Takes h[row, bs, user, user antenna, antenna], u[row, user, user antenna] and factors[bs].
+    """
+    out = np.empty((*h.shape[:3], h.shape[4]), np.complex64)
+    given = np.array(combiners, np.complex128, order="C"), np.array(factors, float)
+    over_rows(_combine_rows, len(h), 64, np.require(h, np.complex64, ["C", "W"]), *given, out)
     return out

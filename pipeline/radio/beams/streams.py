@@ -247,7 +247,7 @@ def _solve_blocks(
 
 def stream_beams(
     own: np.ndarray,
-    leakage: np.ndarray | float,
+    leakage: np.ndarray | None,
     weight: np.ndarray,
     interference: np.ndarray,
     solver: Solver,
@@ -263,7 +263,7 @@ def stream_beams(
     *lead, k, n = own.shape
     problems = np.empty((*lead, n * n + k * n + 2 * k + 1), np.complex128)
     parts = np.split(problems, np.cumsum([n * n, k * n, k, k]), axis=-1)
-    parts[0][:] = np.reshape(leakage, (*lead, -1)) if np.ndim(leakage) else leakage
+    parts[0][:] = 0 if leakage is None else leakage.reshape(*lead, -1)
     parts[1][:] = own.reshape(*lead, -1)
     parts[2].real, parts[2].imag = weight, interference
     parts[3].real, parts[3].imag = start or (0, 1)
