@@ -1,6 +1,7 @@
 """The look that all figures share: panels, one style a scheme, bands, legends and saving."""
 
 import math
+import string
 import textwrap
 import zlib
 from collections.abc import Iterator, Sequence
@@ -16,15 +17,14 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from pipeline.records import atomic_path
 from pipeline.schemes.table import SCHEMES
 
 MAX_LINES = 6
-"""In one panel, besides the line at zero."""
-_LOSS_ROOM = 0.3
-"""The room that losses may take on an axis of gains, as a share of the room for gains."""
+"""In one panel, besides the line at zero and single points."""
+_LETTERS = [a + b for a in ("", *string.ascii_lowercase) for b in string.ascii_lowercase]
 _MARKERS = "osD^vPX<>p"
 _SETTINGS = {
     "font.family": "DejaVu Sans",  # Shipped with matplotlib, so figures match across machines.
@@ -59,9 +59,6 @@ class Style:
     @property
     def band(self) -> dict[str, Any]:
         return {"color": self.colour, "alpha": 0.18, "linewidth": 0}
-
-
-_SQUEEZED = Style("Shorter scale for losses", "#F6ECE8", "")
 
 
 def scheme_style(name: str) -> Style:
@@ -109,7 +106,10 @@ class Canvas:
         size = (columns * width_in, rows * height_in)
         self.figure = Figure(figsize=size, layout="constrained")
         FigureCanvasAgg(self.figure)  # It measures text with no window, and no pyplot state.
-        self.axes = [self.figure.add_subplot(rows, columns, index + 1) for index in range(panels)]
+        grid, self.axes = self.figure.add_gridspec(rows, 2 * columns), []
+        for row, column in (divmod(index, columns) for index in range(panels)):
+            start = 2 * column + max(0, (row + 1) * columns - panels)  # A short row is centred.
+            self.axes.append(self.figure.add_subplot(grid[row, start : start + 2]))
         self.legend: dict[str, Line2D] = {}
         """Entries by label, in the order shown."""
 
@@ -140,27 +140,6 @@ class Canvas:
             axes.axhspan(y - ci95, y + ci95, **style.band)
         self.enter(style, marker="")
 
-    def gain_axis(self, axes: Axes, along: str = "y") -> None:
-        """Mark zero. Losses that would flatten the gains get a shaded band and a shorter scale."""
-        across, span = (
-            (axes.axhline, axes.axhspan) if along == "y" else (axes.axvline, axes.axvspan)
-        )
-        across(0, color="0.45", linewidth=0.7, zorder=1.5)
-        low, high = getattr(axes, f"get_{along}lim")()
-        drawn = np.concatenate([line.get_xydata() for line in axes.lines])[:, "xy".index(along)]
-        best = np.nanmax(drawn)
-        if len(self.legend) < 2 or best < 1 or -np.nanmin(drawn) < 2 * _LOSS_ROOM * best:
-            return
-        low, high = 1.05 * low, min(high, 1.25 * best)
-        squeeze = _LOSS_ROOM * high / -low
-        scales = [lambda v, k=k: np.where(v < 0, v * k, v) for k in (squeeze, 1 / squeeze)]
-        getattr(axes, f"set_{along}scale")("function", functions=scales)
-        ticks = [MaxNLocator(2).tick_values(low, 0), MaxNLocator(4).tick_values(0, high)]
-        getattr(axes, f"set_{along}ticks")(np.unique(np.concatenate(ticks)))
-        axes.set(**{f"{along}lim": (low, high)})
-        span(low, 0, color=_SQUEEZED.colour, linewidth=0, zorder=0.2)
-        self.enter(_SQUEEZED, linewidth=7)
-
     def enter(self, style: Style, **keywords: Any) -> None:
         """Put a style in the legend, once."""
         self.legend.setdefault(style.label, Line2D([], [], **style.keywords | keywords))
@@ -172,6 +151,8 @@ class Canvas:
         labels = sorted(self.legend, key=lambda label: rank.get(label.split(" (")[0], len(rank)))
         if labels:
             self._add_legend(labels)
+        for letter, axes in zip(_LETTERS, self.axes if len(self.axes) > 1 else (), strict=False):
+            axes.set_title(f"({letter}) {axes.get_title()}".strip())
         sns.despine(self.figure)
         paths = [stem.with_suffix(".png"), stem.with_suffix(".pdf")]
         for path, metadata in zip(paths, ({}, {"CreationDate": None}), strict=True):
@@ -202,6 +183,18 @@ class Canvas:
 def wrapped(text: str, width: int) -> str:
     """Text of any length in at most three lines."""
     return textwrap.fill(text, width, max_lines=3, placeholder="…")
+
+
+def mark_zero(axes: Axes, along: str = "y") -> None:
+    """The line from which gains are read. It stays in view."""
+    (axes.axhline if along == "y" else axes.axvline)(0, color="0.45", linewidth=0.7, zorder=1.5)
+
+
+def same_scale(panels: Sequence[Axes], along: str) -> None:
+    """Give panels the limits that hold them all, so that they can be compared by eye."""
+    limits = np.array([getattr(axes, f"get_{along}lim")() for axes in panels])
+    for axes in panels:
+        axes.set(**{f"{along}lim": (limits.min(), limits.max())})
 
 
 def bits_axis(axes: Axes, along: str, most: float) -> None:

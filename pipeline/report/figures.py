@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +13,12 @@ from matplotlib.patches import RegularPolygon
 
 from pipeline.errors import require
 from pipeline.report import panels
-from pipeline.report.canvas import Canvas, Style, scheme_style, themed, wrapped
+from pipeline.report.canvas import Canvas, Style, same_scale, scheme_style, themed, wrapped
 from pipeline.report.csv_rows import write_rows
 from pipeline.report.evaluation import Evaluation
 from pipeline.report.labels import in_words
 from pipeline.report.metrics import in_order
+from pipeline.report.sweep_table import sweep_rows
 from pipeline.report.tables import write_table_1
 
 MAX_FOLDERS = 24
@@ -38,37 +40,44 @@ def draw_figures(evaluations: Sequence[Evaluation], out: Path) -> list[Path]:
         replace(each, name=each.folder.as_posix()) if names.count(each.name) > 1 else each
         for each in evaluations
     ]
-    sweeps = out.parent / "sweeps"
-    seeds = panels.of_sweep(sweeps / "seeds" / "curves.csv", "scenario")
+    seeds = panels.of_sweep(sweep_rows(out.parent, "seeds", "curves.csv"), "scenario")
     curves = panels.curves if all(seeds(each).empty for each in evaluations) else seeds
-    tables: dict[str, tuple[_Panel, Callable[[Evaluation], pd.DataFrame]]] = {
-        "rate_vs_slot": (panels.rate_vs_slot, panels.slots),
-        "rate_vs_power": (panels.rate_vs_power, panels.powers),
-        "bits_vs_slot": (panels.bits_vs_slot, panels.cumulative_bits),
-        "gain_vs_slot": (panels.gain_vs_slot, panels.slots),
-        "gain_vs_power": (panels.gain_vs_power, panels.powers),
-        "gain_vs_bits": (panels.gain_vs_bits, panels.budgets(sweeps / "bits" / "table.csv")),
-        "user_rate_cdf": (panels.user_rate_cdf, lambda each: pd.DataFrame(each.user_rate_cdf)),
-        "learning_curves": (panels.learning, curves),
+    tables: dict[str, tuple[list[_Panel], Callable[[Evaluation], pd.DataFrame]]] = {
+        "rate_vs_slot": ([panels.rate_vs_slot], panels.slots),
+        "rate_vs_power": ([panels.rate_vs_power], panels.powers),
+        "bits_vs_slot": ([panels.bits_vs_slot], panels.cumulative_bits),
+        "gain_vs_slot": ([panels.gain_vs_slot], panels.slots),
+        "gain_vs_power": ([panels.gain_vs_power], panels.powers),
+        "gain_vs_bits": ([panels.gain_vs_bits], panels.budgets(sweep_rows(out.parent, "bits"))),
+        "user_rate_cdf": (
+            [panels.user_rate_cdf, panels.user_rate_lead],
+            lambda each: pd.DataFrame(each.user_rate_cdf),
+        ),
+        "learning_curves": ([panels.learning], curves),
     }
     paths = write_table_1(evaluations, out)
     with themed():
-        for name, (panel, table) in tables.items():
-            paths += _figure(out / name, panel, [(each, table(each)) for each in evaluations])
+        for name, (views, table) in tables.items():
+            paths += _figure(out / name, views, [(each, table(each)) for each in evaluations])
         for layout in [each.layout for each in evaluations if each.layout][-1:]:
             paths += _cell_layout(out / "cell_layout", layout)
     return paths
 
 
-def _figure(stem: Path, panel: _Panel, data: list[tuple[Evaluation, pd.DataFrame]]) -> list[Path]:
+def _figure(
+    stem: Path, views: list[_Panel], data: list[tuple[Evaluation, pd.DataFrame]]
+) -> list[Path]:
     data = [(evaluation, frame) for evaluation, frame in data if not frame.empty]
     if not data:
         return []
-    canvas = Canvas(len(data))
-    for axes, (evaluation, frame) in zip(canvas.axes, data, strict=True):
+    canvas = Canvas(len(data) * len(views))
+    for axes, ((evaluation, frame), panel) in zip(canvas.axes, product(data, views), strict=True):
         panel(canvas, axes, evaluation, frame)
         name = evaluation.name
-        axes.set_title(in_words("network", name) if evaluation.is_network else wrapped(name, 40))
+        name = in_words("network", name) if evaluation.is_network else wrapped(name, 40)
+        axes.set_title(": ".join(filter(None, [name, axes.get_title()])))
+    if stem.name.startswith("gain"):
+        same_scale(canvas.axes, "y")
     rows = [
         {"scenario": evaluation.name, **row}
         for evaluation, frame in data

@@ -5,7 +5,7 @@ from typing import Any
 
 from pipeline.report.csv_rows import missing
 from pipeline.report.metrics import METRICS
-from pipeline.schemes.table import SCHEMES
+from pipeline.schemes.table import REFERENCE, SCHEMES
 
 _KEYS = {
     "network": "Antennas and cells",
@@ -26,6 +26,12 @@ _KEYS = {
     "report.delay_slots": "Report delay (slots)",
     "report.step_db": "Report quantiser step (dB)",
     "scheduler.kind": "Scheduler",
+    "network.user_antennas": "Antennas per user",
+    "link.kind": "Link",
+    "link.max_rate": "Highest rate (bit/s/Hz)",
+    "sounding.period_slots": "Sounding period (slots)",
+    "sounding.power_dbm": "Sounding power (dBm)",
+    "sounding.users": "Other cells' users sounded",
 }
 _UNITS = {"db": "dB", "dbm": "dBm", "hz": "Hz", "kmh": "km/h", "m": "m", "s": "s", "slots": "slots"}
 _VALUES = {
@@ -45,14 +51,17 @@ _VALUES = {
         "mlp_centred": "MLP, centred gains",
         **{f"mlp_{width}": f"MLP, {width} wide" for width in (64, 256, 512)},
     },
+    "link.kind": {"shannon": "Shannon", "nr": "5G NR"},
     "scheduler.kind": {"proportional_fair": "Proportional fair", "round_robin": "Round robin"},
 }
 
 
-def label(column: str) -> str:
-    """The name of a metric or a swept key, with its unit."""
+def label(column: str, reference: str = REFERENCE) -> str:
+    """The name of a metric or a swept key, with its unit. Gains are over `reference`."""
     if column in METRICS:
-        return METRICS[column].label
+        return METRICS[column].label.replace(
+            SCHEMES[REFERENCE].label, in_words("scheme", reference)
+        )
     *words, last = column.rpartition(".")[2].split("_")
     words.append(f"({_UNITS[last]})" if words and last in _UNITS else last)
     return _KEYS.get(column, capitalised(" ".join(words)))
@@ -70,6 +79,11 @@ def in_words(key: str, text: str) -> str:
     if key == "network" and (size := re.fullmatch(r"nt(\d+)_nc(\d+)", text)):
         return f"{size[1]} antennas, {size[2]} cells"
     return capitalised(text) if key == "variant" else _VALUES.get(key, {}).get(text, text)
+
+
+def in_table(key: str, value: Any) -> str:
+    """A swept value as a table shows it. A variant's name stays as it is typed."""
+    return setting(value) if key == "variant" else in_words(key, setting(value))
 
 
 def condition(key: str, text: str) -> str:

@@ -2,26 +2,36 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from pipeline.report.canvas import MAX_LINES, Canvas, Style, bits_axis, plain_ticks, scheme_style
-from pipeline.report.csv_rows import read_rows
+from pipeline.report.canvas import (
+    MAX_LINES,
+    Canvas,
+    Style,
+    bits_axis,
+    mark_zero,
+    plain_ticks,
+    scheme_style,
+)
+from pipeline.report.csv_rows import Row
 from pipeline.report.evaluation import Evaluation, as_in_the_paper
 from pipeline.report.labels import label
 from pipeline.report.metrics import METRICS, in_order
 from pipeline.schemes.table import LOCAL, REFERENCE, SCHEMES
 
 _FIRST_CHOICE = (
+    *("mu_local", "mu_pricing", "mu_wmmse", "mu_mmse"),
     *(LOCAL, "dqn", "adaptive_pricing", "hub_pricing", "wmmse"),
-    *("dqn_paper", "learned_pricing", "pricing", "dqn_td", "ifu"),
+    *("dqn_paper", "pricing", "learned_pricing", "dqn_td", "ifu"),
 )
-"""Those to draw when not all fit in a panel, after the user's own."""
+"""Those to draw when not all fit in a panel, after the user's own. Near twins come last."""
+_POWER_LINES = 5
 _AGAINST_BITS = (LOCAL, "ifu", "dqn_paper", "dqn", "adaptive_pricing", "hub_pricing")
+_MARKED_SHARES = (0.02, 0.03, 0.06, 0.1, 0.2, 0.3)
 _CEILINGS = ("wmmse", "wmmse_best")
 
 _Series = list[tuple[Style, pd.DataFrame]]
@@ -31,11 +41,11 @@ def _series(frame: pd.DataFrame, names: Iterable[str]) -> _Series:
     return [(scheme_style(name), frame[frame.scheme == name]) for name in in_order(names)]
 
 
-def _featured(frame: pd.DataFrame, *, reference: bool) -> _Series:
+def _featured(frame: pd.DataFrame, *, reference: bool, most: int = MAX_LINES) -> _Series:
     scored = [name for name in in_order(frame.scheme) if name != REFERENCE]
     own = [name for name in scored if name not in SCHEMES]
     ranked = [name for name in dict.fromkeys([*own, *_FIRST_CHOICE, *scored]) if name in scored]
-    return _series(frame, ([REFERENCE] * reference + ranked)[:MAX_LINES])
+    return _series(frame, ([REFERENCE] * reference + ranked)[:most])
 
 
 def _papers(frame: pd.DataFrame) -> _Series:
@@ -77,7 +87,7 @@ def rate_vs_slot(canvas: Canvas, axes: Axes, evaluation: Evaluation, frame: pd.D
 def gain_vs_slot(canvas: Canvas, axes: Axes, evaluation: Evaluation, frame: pd.DataFrame) -> None:
     for style, own in _featured(frame, reference=False):
         _over_slots(canvas, axes, style, own.slot, *_percent(own))
-    canvas.gain_axis(axes)
+    mark_zero(axes)
     _slot_axis(canvas, axes, evaluation, frame, "gain")
 
 
@@ -114,9 +124,9 @@ def rate_vs_power(canvas: Canvas, axes: Axes, _: Evaluation, frame: pd.DataFrame
 
 
 def gain_vs_power(canvas: Canvas, axes: Axes, _: Evaluation, frame: pd.DataFrame) -> None:
-    for style, own in _featured(frame, reference=False):
+    for style, own in _featured(frame, reference=False, most=_POWER_LINES):
         canvas.line(axes, style, own.power_dbm, *_percent(own))
-    canvas.gain_axis(axes)
+    mark_zero(axes)
     axes.set(xlabel=label("power_dbm"), ylabel=label("gain"))
 
 
@@ -135,15 +145,14 @@ def bits_vs_slot(canvas: Canvas, axes: Axes, _: Evaluation, frame: pd.DataFrame)
     _whole_numbers(axes)
 
 
-def of_sweep(path: Path, column: str) -> Callable[[Evaluation], pd.DataFrame]:
-    """Gives the rows of a sweep's file, if there is one, whose column names the evaluation."""
-    rows = read_rows(path) if path.exists() else []
+def of_sweep(rows: list[Row], column: str) -> Callable[[Evaluation], pd.DataFrame]:
+    """Gives the rows of a sweep whose column names the evaluation."""
     return lambda each: pd.DataFrame([row for row in rows if row.get(column) == each.name])
 
 
-def budgets(path: Path) -> Callable[[Evaluation], pd.DataFrame]:
+def budgets(rows: list[Row]) -> Callable[[Evaluation], pd.DataFrame]:
     """Gives the points of the sweep `bits`, for a network on which it scored the whole range."""
-    rows_of, wanted = of_sweep(path, "network"), [*_AGAINST_BITS, *_CEILINGS]
+    rows_of, wanted = of_sweep(rows, "network"), [*_AGAINST_BITS, *_CEILINGS]
 
     def points(evaluation: Evaluation) -> pd.DataFrame:
         frame = rows_of(evaluation)
@@ -168,18 +177,35 @@ def gain_vs_bits(canvas: Canvas, axes: Axes, _: Evaluation, frame: pd.DataFrame)
         place = (0.02, gain), (0, 2), axes.get_yaxis_transform(), "offset points"
         axes.annotate(f"on {bits} bits", *place, color=style.colour, size=7)
     axes.margins(y=0.08)
-    canvas.gain_axis(axes)
+    mark_zero(axes)
     bits_axis(axes, "x", frame.bits_per_slot[frame.scheme.isin(_AGAINST_BITS)].max())
     axes.set(xlabel=label("bits_per_slot"), ylabel=label("gain"))
 
 
 def user_rate_cdf(canvas: Canvas, axes: Axes, _: Evaluation, frame: pd.DataFrame) -> None:
+    """On a logarithmic axis, which parts the schemes where the weakest users are."""
     for style, own in _featured(frame, reference=True):
-        canvas.line(axes, style, own.rate, own.share)
-    # The largest rate is one user's luck, and would squeeze all the rest to the left.
-    right = frame.rate[frame.share < 1].max() or 1
-    axes.set(xlabel="User rate (bit/s/Hz)", ylabel="Share of users at or below")
-    axes.set(xlim=(-0.02 * right, 1.02 * right), ylim=(0, 1))
+        shown = own.share.isin(_MARKED_SHARES[len(axes.lines) % 2 :: 2])
+        canvas.line(axes, style, own.rate, own.share, markevery=list(shown))
+    # The largest rates would squeeze all the rest to the left.
+    right = frame.rate[frame.share <= 0.9].max() or 1
+    axes.set(xlabel="User rate (bit/s/Hz)", ylabel="Share of users at or below", yscale="log")
+    axes.set(xlim=(-0.02 * right, 1.02 * right), ylim=(0.01, 1.05))
+    plain_ticks(axes.yaxis)
+
+
+def user_rate_lead(canvas: Canvas, axes: Axes, _: Evaluation, frame: pd.DataFrame) -> None:
+    """How far each distribution lies to the right of the reference's, which parts the rest."""
+    frame = frame[frame.share.between(0, 1, "neither")]
+    floor = frame[frame.scheme == REFERENCE].set_index("share").rate
+    for style, own in _featured(frame, reference=False, most=MAX_LINES - 1):
+        canvas.line(axes, style, 100 * own.share, own.rate - own.share.map(floor))
+    mark_zero(axes)
+    axes.set(
+        title="lead by percentile",
+        xlabel="Percentile of users",
+        ylabel=f"Lead over {scheme_style(REFERENCE).label} (bit/s/Hz)",
+    )
 
 
 def curves(evaluation: Evaluation) -> pd.DataFrame:
@@ -196,7 +222,7 @@ def learning(canvas: Canvas, axes: Axes, _: Evaluation, frame: pd.DataFrame) -> 
         if runs > 1:
             axes.fill_between(mean.index, gains.min(), gains.max(), **style.band)
             canvas.enter(Style(f"Range of {runs} seeds", "0.85", ""), linewidth=7)
-    canvas.gain_axis(axes)
+    mark_zero(axes)
     axes.set(xlabel="Training episodes", ylabel="Validation gain over Max-SLNR (%)")
     _whole_numbers(axes, 5)
     plain_ticks(axes.xaxis)

@@ -1,9 +1,10 @@
 """The table of a sweep, from rows of swept values, a scheme and its metrics."""
 
 from collections.abc import Sequence
+from pathlib import Path
 
-from pipeline.report.csv_rows import Row
-from pipeline.report.labels import label, setting
+from pipeline.report.csv_rows import Row, read_rows
+from pipeline.report.labels import in_table, in_words, label, setting
 from pipeline.report.metrics import (
     BIT_COUNTS,
     METRICS,
@@ -13,6 +14,21 @@ from pipeline.report.metrics import (
 )
 from pipeline.report.plot_spec import PlotSpec
 from pipeline.report.tables import escape, markdown
+from pipeline.schemes.table import LOCAL, REFERENCE
+
+
+def sweep_rows(results: Path, name: str, file: str = "table.csv") -> list[Row]:
+    """The rows of a published sweep; empty if it has not been run."""
+    path = results / "sweeps" / name / file
+    return read_rows(path) if path.exists() else []
+
+
+def gain_over(metric: str, rows: Sequence[Row], reference: str) -> str | None:
+    """The scheme of these rows whose own gain is zero, if the metric is a gain."""
+    if not metric.startswith("gain"):
+        return None
+    against = METRICS[metric].against[0]
+    return {REFERENCE: reference, LOCAL: LOCAL}.get(against, against)
 
 
 def swept_keys(rows: Sequence[Row]) -> list[str]:
@@ -22,20 +38,22 @@ def swept_keys(rows: Sequence[Row]) -> list[str]:
     return [key for key in keys if len({setting(row.get(key)) for row in rows}) > 1]
 
 
-def sweep_table(rows: Sequence[Row], spec: PlotSpec, scale: str) -> str:
+def sweep_table(rows: Sequence[Row], spec: PlotSpec, scale: str, reference: str) -> str:
     """Markdown: a column for each scheme if one metric is shown, or else for each metric."""
     keys = swept_keys(rows)
     metrics = list(dict.fromkeys([*(x for x in spec.x if x in BIT_COUNTS), *spec.y]))
     if keys and len(metrics) == 1:
         parts = [
-            _by_scheme(rows, keys, metric) for metric in dict.fromkeys([*metrics, *spec.table])
+            _by_scheme(rows, keys, metric, reference)
+            for metric in dict.fromkeys([*metrics, *spec.table])
         ]
         table, shown = parts[0]
         table += "".join(f"\n\n{escape(name)}:\n\n{more}" for more, name in parts[1:])
         if spec.table:
             table, shown = f"{escape(shown)}:\n\n{table}", "Means"
     else:
-        table, shown = by_metric(rows, keys, list(dict.fromkeys([*metrics, *spec.table]))), "Means"
+        metrics = list(dict.fromkeys([*metrics, *spec.table]))
+        table, shown = _by_metric(rows, keys, metrics, reference), "Means"
     notes = [f"{shown}, with 95% intervals over {episodes_text(rows)}."]
     if fitted := in_order(row["scheme"] for row in rows if setting(row.get("fitted_on_scored"))):
         notes.append(escape(f"Fitted on some of the scored episodes: {', '.join(fitted)}."))
@@ -44,7 +62,9 @@ def sweep_table(rows: Sequence[Row], spec: PlotSpec, scale: str) -> str:
     return f"{table}\n\n{' '.join(notes)}\n"
 
 
-def by_metric(rows: Sequence[Row], keys: Sequence[str], metrics: Sequence[str]) -> str:
+def _by_metric(
+    rows: Sequence[Row], keys: Sequence[str], metrics: Sequence[str], reference: str
+) -> str:
     """A row for each scheme and point, leaving out a scheme's repeats of the same result."""
     if {"rate", "sum_rate"} & set(metrics) and "gain" not in metrics:
         metrics = [*metrics, "gain"]
@@ -57,10 +77,11 @@ def by_metric(rows: Sequence[Row], keys: Sequence[str], metrics: Sequence[str]) 
             result = tuple(repr(row.get(metric)) for metric in ["rate", *metrics])
             repeats.setdefault(result, []).append(row)
         for same in repeats.values():
-            values = [{setting(row.get(key)) for row in same} for key in keys]
+            values = [{in_table(key, row.get(key)) for row in same} for key in keys]
             point = [each.pop() if len(each) == 1 else "all" for each in values]
             body.append([name, *point, *(cell(same[0], metric) for metric in metrics)])
-    return markdown(["Scheme", *map(label, [*keys, *metrics])], body, 1 + len(keys))
+    header = ["Scheme", *(label(column, reference) for column in (*keys, *metrics))]
+    return markdown(header, body, 1 + len(keys))
 
 
 def episodes_text(rows: Sequence[Row]) -> str:
@@ -70,17 +91,21 @@ def episodes_text(rows: Sequence[Row]) -> str:
     return f"{fewest}{max(counts):,} episode{'s' * (max(counts) > 1)}"
 
 
-def _by_scheme(rows: Sequence[Row], keys: Sequence[str], metric: str) -> tuple[str, str]:
+def _by_scheme(
+    rows: Sequence[Row], keys: Sequence[str], metric: str, reference: str
+) -> tuple[str, str]:
     schemes = in_order(row["scheme"] for row in rows)
     if metric.startswith("gain") and len(schemes) > 1:
-        schemes = [name for name in schemes if name not in ("max_slnr", METRICS[metric].against[0])]
+        zero = reference, gain_over(metric, rows, reference)
+        schemes = [name for name in schemes if name not in zero]
     with_gain = metric in ("rate", "sum_rate")
     points: dict[tuple[str, ...], dict[str, str]] = {}
     for row in rows:
         text = cell(row, metric)
-        if with_gain and row["scheme"] != "max_slnr":
+        if with_gain and row["scheme"] != reference:
             text += f" ({METRICS['gain'].text(row['gain'])})"
-        points.setdefault(tuple(setting(row.get(key)) for key in keys), {})[row["scheme"]] = text
+        point = tuple(in_table(key, row.get(key)) for key in keys)
+        points.setdefault(point, {})[row["scheme"]] = text
     body = [[*point, *(cells.get(name, "") for name in schemes)] for point, cells in points.items()]
-    shown = label(metric) + " and gain over Max-SLNR" * with_gain
+    shown = label(metric, reference) + f" and gain over {in_words('scheme', reference)}" * with_gain
     return markdown([*map(label, keys), *schemes], body, len(keys)), shown

@@ -4,7 +4,7 @@ import matplotlib
 import numpy as np
 import pytest
 
-from pipeline.report.canvas import scheme_style
+from pipeline.report.canvas import Canvas, scheme_style
 from pipeline.report.csv_rows import read_rows, write_rows
 from pipeline.report.evaluation import figure_files, read_evaluation
 from pipeline.report.figures import draw_figures
@@ -32,6 +32,8 @@ def test_every_figure_shows_its_data(tmp_path, make_folder, paper_scores, drawn)
     assert drawn.points("learning_curves", "dqn").tolist() == [[10, 1], [20, 2]]
     median = np.median(paper_scores["dqn"].user_rate)
     assert drawn.points("user_rate_cdf", "dqn")[50] == pytest.approx([median, 0.5])
+    lead = median - np.median(paper_scores["max_slnr"].user_rate)
+    assert drawn.points("user_rate_cdf", "dqn", panel=1)[49] == pytest.approx([50, lead], 1e-5)
     sent = [row for row in read_rows(tmp_path / "bits_vs_slot.csv") if row["scheme"] == "ifu"]
     assert sent[-1]["cumulative_bits_unicast"] == 1100
     last_user = {"kind": "user", "cell": 5, "x_m": 10, "y_m": 11}
@@ -96,3 +98,12 @@ def test_no_two_schemes_look_alike():
     styles = [scheme_style(name) for name in SCHEMES]
     assert len({s.colour for s in styles}) == len({s.marker for s in styles}) == len(SCHEMES)
     assert scheme_style("mine").colour != scheme_style("yours").colour
+
+
+def test_panels_are_lettered_and_a_short_row_is_centred(tmp_path):
+    canvas = Canvas(3)
+    canvas.axes[1].set_title("Loss")
+    canvas.save(tmp_path / "figure")
+    assert [axes.get_title() for axes in canvas.axes] == ["(a)", "(b) Loss", "(c)"]
+    middles = [axes.get_position().intervalx.mean() for axes in canvas.axes]
+    assert middles[2] == pytest.approx(np.mean(middles[:2]), abs=0.03)

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from pipeline.report.evaluation import read_metrics
-from pipeline.report.pages.overview import sweep_rows
+from pipeline.report.sweep_table import sweep_rows
 
 RESULTS = Path(__file__).parents[2] / "results"
 

@@ -75,14 +75,29 @@ def test_crowded_panels_are_split_and_each_keeps_local_pricing(report, drawn):
     assert set().union(*panels) == SCHEMES.keys() - {"max_slnr"}
 
 
-@pytest.mark.parametrize(("far_rate", "scale"), [(1, "function"), (4.9, "linear")])
-def test_a_far_off_scheme_stays_in_view_and_leaves_room(report, drawn, far_rate, scale):
-    rates = {"dqn": 5.5, "beta_random": far_rate}
+def test_the_parts_of_a_panel_are_named_by_family_and_share_one_linear_scale(report, drawn):
+    rates = {"local_pricing": 5.4, "beta_random": 1, "dqn": 5.5, "pricing": 5.6, "wmmse": 6}
+    rates |= {"adaptive_pricing": 5.7, "hub_pricing": 5.8, "learned_pricing": 5.7}
     report([row(name, rates[name], {"a": a}) for name in rates for a in (1, 2)], y="gain")
-    (axes,) = drawn["figure"].axes
-    points = axes.transData.transform([(1, 20 * far_rate - 100), (1, 0), (1, 10)])
-    far, zero, best = axes.transAxes.inverted().transform(points)[:, 1]
-    assert axes.get_yscale() == scale and 0 < far < zero < best < 1 and best - zero > 0.55
+    left, right = drawn["figure"].axes
+    assert left.get_title() == "Binary weights"
+    assert right.get_title() == "Pricing and central references"
+    low, high = left.get_ylim()
+    assert right.get_ylim() == (low, high) and low < -80 and high > 20
+    assert left.get_yscale() == "linear"
+
+
+def test_single_points_do_not_split_a_panel_and_tables_name_networks_in_words(report, drawn):
+    networks = [{"network": "nt3_nc6"}, {"network": "nt4_nc7"}]
+    rows = [
+        row(name, 6 + index, point, bits)
+        for index, point in enumerate(networks)
+        for bits, name in enumerate(SCHEMES)
+    ]
+    table = report(rows, x="bits_per_slot", y="gain", log_x=True)
+    words = ["3 antennas, 6 cells", "4 antennas, 7 cells"]
+    assert [axes.get_title() for axes in drawn["figure"].axes] == words
+    assert [line[1] for line in table[1:3]] == words
 
 
 def test_a_scheme_that_ignores_a_key_is_listed_once_for_each_other_value(report, drawn):

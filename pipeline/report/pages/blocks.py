@@ -8,11 +8,11 @@ from pathlib import Path
 from pipeline.errors import require
 from pipeline.report.csv_rows import Row
 from pipeline.report.evaluation import Evaluation, read_evaluation, read_metrics
-from pipeline.report.labels import label, setting
+from pipeline.report.labels import in_table, label
 from pipeline.report.metrics import METRICS, UNDEFINED, cell, in_order
 from pipeline.report.pages.claims import claims_table, verdicts_table
-from pipeline.report.pages.overview import fewest_bits, summary, sweep_rows
-from pipeline.report.sweep_table import episodes_text, swept_keys
+from pipeline.report.pages.overview import fewest_bits, summary
+from pipeline.report.sweep_table import episodes_text, sweep_rows, swept_keys
 from pipeline.report.tables import (
     bits_table,
     markdown,
@@ -131,7 +131,7 @@ def _against_best_response(networks: Sequence[Evaluation]) -> str:
 def _grouped(rows: Sequence[Row], keys: Sequence[str]) -> dict[tuple[str, ...], list[Row]]:
     groups: dict[tuple[str, ...], list[Row]] = {}
     for row in rows:
-        groups.setdefault(tuple(setting(row.get(key)) for key in keys), []).append(row)
+        groups.setdefault(tuple(in_table(key, row.get(key)) for key in keys), []).append(row)
     return groups
 
 

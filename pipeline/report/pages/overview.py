@@ -2,10 +2,11 @@
 
 from pathlib import Path
 
-from pipeline.report.csv_rows import Row, read_rows
+from pipeline.report.csv_rows import Row
 from pipeline.report.evaluation import read_metrics
 from pipeline.report.labels import in_words
 from pipeline.report.metrics import cell
+from pipeline.report.sweep_table import sweep_rows
 from pipeline.report.tables import markdown
 
 _SHOWN = (
@@ -18,12 +19,6 @@ _FOLDERS = {
     "umi": "3GPP UMi, six neighbours",
 }
 _ALL_HEAR_ALL = "all hear all"
-
-
-def sweep_rows(results: Path, name: str) -> list[Row]:
-    """The table of a published sweep; empty if it has not been run."""
-    path = results / "sweeps" / name / "table.csv"
-    return read_rows(path) if path.exists() else []
 
 
 def summary(results: Path) -> str:

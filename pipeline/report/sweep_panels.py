@@ -1,0 +1,136 @@
+"""Which rows of a sweep go in which panel of its figure."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from pipeline.report.canvas import MAX_LINES
+from pipeline.report.csv_rows import Row
+from pipeline.report.labels import capitalised, condition, in_words, setting
+from pipeline.report.metrics import METRICS, in_order
+from pipeline.schemes.table import SCHEMES
+
+UNSET = ("null", "None")
+_FAMILIES = {
+    "paper": "binary weights",
+    "dqn": "binary weights",
+    "pricing": "pricing",
+    "central": "central references",
+    "multiuser": "several users at once",
+}
+"""By the folder of a scheme's code."""
+
+
+@dataclass(frozen=True)
+class Panel:
+    x: str
+    y: str
+    title: str
+    rows: list[Row]
+
+    @property
+    def names(self) -> list[str]:
+        """The values along x, as text, in the order of the jobs."""
+        names = [setting(row[self.x]) for row in self.rows]
+        return in_order(names) if self.x == "scheme" else list(dict.fromkeys(names))
+
+    @property
+    def labels(self) -> list[str]:
+        return [in_words(self.x, name) for name in self.names]
+
+    @property
+    def numeric(self) -> bool:
+        """Whether a line between the values of x means anything."""
+        values = [row[self.x] for row in self.rows if row[self.x] not in UNSET]
+        numbers = bool(values) and not any(isinstance(value, str) for value in values)
+        return numbers and not self.x.endswith("seed")
+
+    def estimates(self, rows: Sequence[Row]) -> np.ndarray:
+        """[2, row]: y and its interval, in the unit of the axis."""
+        pairs = [(row.get(self.y), row.get(f"{self.y}_ci95")) for row in rows]
+        return np.array(pairs, dtype=float).T * METRICS[self.y].factor
+
+
+def versions_apart(rows: list[Row], keys: list[str]) -> list[Row]:
+    """Name a scheme's later versions `scheme (version)`, so that all share one axis of bits."""
+    shared = [key for key in keys if key != "variant" and all(setting(r.get(key)) for r in rows)]
+    telling = [key for key in keys if key not in (*shared, "backhaul.bits")]
+    first: dict[tuple[Any, ...], str] = {}
+    results: dict[tuple[Any, ...], Row] = {}
+    for row in rows:
+        version = ", ".join(filter(None, (setting(row.get(key)) for key in telling)))
+        name = row["scheme"]
+        if first.setdefault((name, *map(row.get, shared)), version) != version:
+            name = f"{name} ({version})"
+        result = (row["scheme"], row["bits_per_slot"], row["rate"], *map(row.get, shared))
+        results.setdefault(result, row | {"scheme": name})
+    return list(results.values())
+
+
+def panels_of(
+    rows: list[Row], keys: list[str], x: str, y: str, hue: str, zero: str | None
+) -> list[Panel]:
+    """Split by as few keys as leave each series one value at each x.
+
+    `zero` is the scheme that y is a gain over, for which the line at zero stands.
+    """
+    rows = [row for row in rows if setting(row.get(x))]
+    rows = [row for row in rows if row["scheme"] != zero] or rows
+
+    def point(row: Row, columns: Sequence[str]) -> tuple[str, ...]:
+        return tuple(setting(row.get(column)) for column in columns)
+
+    splits = [key for key in (*keys, "scheme") if key not in (x, hue)]
+    for key in list(splits):
+        rest = [x, hue, *(other for other in splits if other != key)]
+        if len({point(row, rest) for row in rows}) == len({point(row, [*rest, y]) for row in rows}):
+            splits.remove(key)
+    groups: dict[tuple[str, ...], dict[tuple[str, ...], Row]] = {}
+    for row in rows:
+        groups.setdefault(point(row, splits), {}).setdefault(point(row, [x, hue]), row)
+    panels = []
+    for values, points in groups.items():
+        parts = [condition(k, value) for k, value in zip(splits, values, strict=True) if value]
+        panels.append(Panel(x, y, ", ".join(parts), list(points.values())))
+    return panels
+
+
+def uncrowded(panel: Panel, hue: str, yardstick: str, with_yardstick: bool) -> list[Panel]:
+    """The panel in titled parts that have room for its lines. Each keeps the yardstick.
+
+    Schemes are parted by family. A single point among lines takes no room.
+    """
+    points = Counter(setting(row.get(hue)) for row in panel.rows)
+    lines = [name for name in points if points[name] > 1 or not panel.numeric]
+    if hue == panel.x or len(lines) + with_yardstick <= MAX_LINES:
+        return [panel]
+    room = MAX_LINES - (with_yardstick or yardstick in lines)
+    families: dict[str, list[str]] = {}
+    for name in in_order(points) if hue == "scheme" else points:
+        if name != yardstick:
+            families.setdefault(_family(name) if hue == "scheme" else "", []).append(name)
+    parts: list[tuple[str, list[str]]] = []
+    for family, names in families.items():
+        if parts and len(parts[-1][1]) + len(names) <= room:
+            parts[-1] = f"{parts[-1][0]} and {family}", parts[-1][1] + names
+        elif (count := -(-len(names) // room)) == 1:
+            parts.append((family, names))
+        else:
+            for index, piece in enumerate(np.array_split(names, count), 1):
+                parts.append((f"{family or 'lines'} ({index} of {count})", list(piece)))
+    return [
+        replace(
+            panel,
+            title=capitalised(": ".join(filter(None, [panel.title, title]))),
+            rows=[row for row in panel.rows if setting(row.get(hue)) in (yardstick, *names)],
+        )
+        for title, names in parts
+    ]
+
+
+def _family(scheme: str) -> str:
+    row = SCHEMES.get(scheme.partition(" ")[0])
+    return _FAMILIES.get(row.code.split(".")[1], "others") if row else "your own"
