@@ -8,14 +8,14 @@ from tqdm import tqdm
 
 
 @contextmanager
-def progress(label: str, episodes: int) -> Iterator[Callable[[int], object]]:
-    """Yield a function that counts episodes done. Short work shows no bar, and a log few lines."""
+def progress(label: str, total: int, unit: str = "episodes") -> Iterator[Callable[[int], object]]:
+    """Yield a function that counts the work done. Short work shows no bar, and a log few lines."""
     terminal = sys.stderr.isatty()
     interval_s = 0.2 if terminal else 20
     with tqdm(
         desc=label,
-        total=episodes,
-        unit=" episodes",
+        total=total,
+        unit=f" {unit}",
         leave=not terminal,
         delay=max(1, interval_s),
         mininterval=interval_s,

@@ -19,12 +19,13 @@ import numpy as np
 from pipeline.errors import require
 from pipeline.records import read_record, reading, write_record
 from pipeline.report.csv_rows import Row, read_rows, write_rows
+from pipeline.report.metrics import reference_of
 from pipeline.report.statistics import difference, gain, mean, quantiles
-from pipeline.schemes.table import LOCAL, REFERENCE
+from pipeline.schemes.table import LOCAL, MULTI_USER_LOCAL, REFERENCE
 from pipeline.simulator.scores import Scores
 
 PAPER_BASELINES = (REFERENCE, "beta_random", "ifu")
-_RIVALS = (*PAPER_BASELINES, LOCAL, "pricing")
+_RIVALS = (*PAPER_BASELINES, LOCAL, "pricing", "mu_rzf", MULTI_USER_LOCAL)
 _TABLES = ("by_slot", "by_power", "user_rate_cdf", "paired")
 SCORE_FILES = (
     "tables/scenario.json",
@@ -43,6 +44,7 @@ _FIGURES = (
     "user_rate_cdf",
     "learning_curves",
     "cell_layout",
+    "gain_map",
 )
 
 
@@ -64,9 +66,13 @@ class Evaluation:
     checkpoints: dict[str, dict[str, Any]] = field(default_factory=dict)
     """Of each learned scheme: the hash, run, settings and learning curve of what was scored."""
     layout: dict[str, Any] | None = None
-    """The sites, and the users of the first episode."""
+    """The sites, and the users of the first episode with their rates under each scheme."""
     scored: dict[str, Any] = field(default_factory=dict)
     """The episodes and the conditions."""
+
+    @property
+    def reference(self) -> str:
+        return reference_of(self.metrics)
 
     @property
     def is_network(self) -> bool:
@@ -88,8 +94,16 @@ def write_tables(
     power_dbm: float,
     **described: Any,
 ) -> list[Path]:
-    """Write `folder/tables` from the scores at `power_dbm`, and those at each power, if any."""
-    reference, scenario = scores[REFERENCE], folder / "tables" / "scenario.json"
+    """Write `folder/tables` from the scores at `power_dbm`, and those at each power, if any.
+
+    The reference comes first.
+    """
+    reference, scenario = scores[reference_of(scores)], folder / "tables" / "scenario.json"
+    if layout := described.get("layout"):
+        rates = {
+            name: own.user_rate[0].astype(float).round(4).tolist() for name, own in scores.items()
+        }
+        described["layout"] = layout | {"user_rate": rates}
     tables = (
         _by_slot(scores),
         _by_power(by_power or {power_dbm: scores}),
@@ -145,7 +159,7 @@ def read_metrics(folder: Path) -> dict[str, dict[str, Any]]:
     with reading(path):
         metrics = dict(json.loads(path.read_text(encoding="utf-8")))
     whole = all(isinstance(entry, dict) and "episodes" in entry for entry in metrics.values())
-    require(whole and REFERENCE in metrics, f"{path} is damaged: run evaluate again.")
+    require(whole and bool(metrics), f"{path} is damaged: run evaluate again.")
     return metrics
 
 
@@ -158,24 +172,26 @@ def _by_slot(scores: Mapping[str, Scores]) -> Iterator[Row]:
                 **mean(rates).named("rate"),
                 "bits": float(own.bits[slot]),
                 "bits_unicast": float(own.bits_unicast[slot]),
-                **gain(rates, scores[REFERENCE].slot_rate[:, slot]).named("gain"),
+                **gain(rates, scores[reference_of(scores)].slot_rate[:, slot]).named("gain"),
             }
 
 
 def _by_power(by_power: Mapping[float, Mapping[str, Scores]]) -> Iterator[Row]:
-    """`gap` is over Max-SLNR, its growth is since the lowest power, and `lead` is over the best of
-    the paper's baselines at that power. All three are in bit/s/Hz."""
+    """`gap` is over the reference, its growth is since the lowest power, and `lead` is over the
+    best of the paper's baselines at that power. All three are in bit/s/Hz."""
     lowest_gap: dict[str, np.ndarray] = {}
     for power_dbm in sorted(by_power):
         settled = {name: scores.settled for name, scores in by_power[power_dbm].items()}
-        best = max((settled[name] for name in PAPER_BASELINES if name in settled), key=np.mean)
+        reference = settled[reference_of(settled)]
+        baselines = [settled[name] for name in PAPER_BASELINES if name in settled]
+        best = max(baselines, key=np.mean, default=reference)
         for name, rates in settled.items():
-            gap = rates - settled[REFERENCE][: len(rates)]
+            gap = rates - reference[: len(rates)]
             yield {
                 "scheme": name,
                 "power_dbm": power_dbm,
                 **mean(rates).named("rate"),
-                **gain(rates, settled[REFERENCE]).named("gain"),
+                **gain(rates, reference).named("gain"),
                 **mean(gap).named("gap"),
                 **difference(gap, lowest_gap.setdefault(name, gap)).named("gap_growth"),
                 **difference(rates, best).named("lead"),

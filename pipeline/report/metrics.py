@@ -1,21 +1,25 @@
 """The table of metrics: how each is measured, named and printed."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
 from pipeline.errors import require
 from pipeline.report.csv_rows import missing
-from pipeline.report.statistics import Estimate, gain, mean, quantiles, ratio
-from pipeline.schemes.table import LOCAL, REFERENCE, SCHEMES
+from pipeline.report.statistics import Estimate, gain, mean, quantile_gain, quantiles, ratio
+from pipeline.schemes.table import LOCAL, MULTI_USER_LOCAL, REFERENCE, SCHEMES
 from pipeline.simulator.scores import Scores, over_users
 
 SILENCED_RATE = 0.01
 """A user under this many bit/s/Hz is silenced. WMMSE only approaches zero power."""
 UNDEFINED = "n/a"
 _RATE = "bit/s/Hz"
+_REFERENCE, _LOCAL = "the reference", "the best without bits"
+"""Roles that a metric may be `against`, besides schemes by name."""
 
 
 @dataclass(frozen=True)
@@ -25,8 +29,8 @@ class Quantity:
     name: str
     unit: str = ""
     form: str = ".2f"
-    measure: Callable[..., Estimate | float] | None = None
-    """Takes a scheme's scores, then those of each scheme in `against`."""
+    measure: Callable[..., Estimate | float | None] | None = None
+    """Takes a scheme's scores, then those of each in `against`. None leaves the metric out."""
     against: tuple[str, ...] = ()
     """The metric is left out unless all of these were scored."""
     column: str = ""
@@ -65,9 +69,17 @@ def _jain(scores: Scores) -> np.ndarray:
     return np.divide(over_users(rates) ** 2, power, out=np.ones(len(rates)), where=power > 0)
 
 
-def _gain(name: str, of: Callable[[Scores], np.ndarray], column: str = "") -> Quantity:
-    """The gain over Max-SLNR in a figure that each episode has."""
-    return Quantity(name, "%", "+.1f", lambda s, r: gain(of(s), of(r)), (REFERENCE,), column)
+def _gain(
+    name: str, of: Callable[[Scores], np.ndarray], column: str = "", over: str = _REFERENCE
+) -> Quantity:
+    """The gain in a figure that each episode has."""
+    return Quantity(name, "%", "+.1f", lambda s, r: gain(of(s), of(r)), (over,), column)
+
+
+def _gain_p5(name: str, over: str) -> Quantity:
+    return Quantity(
+        name, "%", "+.1f", lambda s, r: quantile_gain(s.user_rate, r.user_rate, 0.05), (over,)
+    )
 
 
 def _count(name: str, of: Callable[[Scores], float], column: str = "") -> Quantity:
@@ -86,31 +98,44 @@ def _gain_as_wmmse(own: Scores, reference: Scores, wmmse: Scores) -> Estimate:
     return gain(own.settled[: len(wmmse.slot_rate)], reference.settled)
 
 
-def _gap_closed(own: Scores, reference: Scores, ceiling: Scores) -> Estimate:
-    """The share of the ceiling's lead over Max-SLNR that a scheme has."""
-    mine, floor, top = (s.settled[: len(ceiling.slot_rate)] for s in (own, reference, ceiling))
-    return ratio(mine - floor[: len(mine)], top - floor)
+def _gap_closed(
+    own: Scores,
+    floor: Scores,
+    ceiling: Scores,
+    of: Callable[[Scores], np.ndarray] = attrgetter("settled"),
+) -> Estimate:
+    """The share of the ceiling's lead over the floor that a scheme has."""
+    mine, low, top = (of(s)[: len(ceiling.slot_rate)] for s in (own, floor, ceiling))
+    return ratio(mine - low[: len(mine)], top - low)
+
+
+def _streams(scores: Scores) -> Estimate | None:
+    return None if scores.streams is None else mean(scores.streams)
+
+
+def _bler(scores: Scores) -> Estimate | None:
+    return None if scores.blocks is None else ratio(scores.blocks[:, 1], scores.blocks[:, 0])
 
 
 METRICS = {
     "rate": Quantity("Rate per cell", _RATE, ".2f", lambda s: mean(s.settled), column="Rate"),
     "gain": _gain("Gain over Max-SLNR", lambda s: s.settled, "Gain"),
-    "gain_over_local": Quantity(
-        "Gain over local pricing",
-        "%",
-        "+.1f",
-        lambda s, r: gain(s.settled, r.settled),
-        (LOCAL,),
-        "Over local",
-    ),
+    "gain_over_local": _gain("Gain over local pricing", lambda s: s.settled, "Over local", _LOCAL),
     "gain_first_round": _gain("Gain after the first round", lambda s: s.first_round, "First round"),
     "gain_first_round_mean": _gain("Mean gain in the first round", lambda s: s.first_round_mean),
     "sum_rate": Quantity("Sum rate", _RATE, ".2f", lambda s: mean(s.settled * s.n_cells)),
     "rate_geomean": Quantity("Geometric-mean rate", _RATE, ".3f", lambda s: mean(_geomean(s))),
     "gain_geomean": _gain("Geometric-mean gain", _geomean),
+    "gain_geomean_over_local": _gain(
+        "Geometric-mean gain over local pricing", _geomean, "", _LOCAL
+    ),
     "rate_p5": Quantity("5th-percentile rate", _RATE, ".3f", _p5, column="5th pct."),
+    "gain_p5": _gain_p5("5th-percentile gain", _REFERENCE),
+    "gain_p5_over_local": _gain_p5("5th-percentile gain over local pricing", _LOCAL),
     "jain": Quantity("Jain's index", "", ".3f", lambda s: mean(_jain(s)), column="Jain"),
     "silenced": Quantity("Silenced users", "%", ".1f", _silenced, column="Silenced"),
+    "streams": Quantity("Streams per cell", "", ".1f", _streams, column="Streams"),
+    "bler": Quantity("Block error rate", "%", ".1f", _bler, column="BLER"),
     "bits_per_slot": _count("Backhaul bits per slot", lambda s: s.bits.mean(), "Bits"),
     "bits_per_slot_unicast": _count(
         "Unicast bits per slot", lambda s: s.bits_unicast.mean(), "Unicast"
@@ -118,9 +143,10 @@ METRICS = {
     "bits_per_bs": Quantity(
         "Bits per BS and slot", "", ",.2f", lambda s: s.bits.mean() / s.n_cells
     ),
+    "bit_rate_per_bs": Quantity("Backhaul per BS", "bit/s", ",.1f"),
     "episodes": _count("Episodes", lambda s: len(s.slot_rate), "Episodes"),
     "gain_on_wmmse_episodes": Quantity(
-        "Gain on WMMSE's episodes", "%", "+.1f", _gain_as_wmmse, (REFERENCE, "wmmse")
+        "Gain on WMMSE's episodes", "%", "+.1f", _gain_as_wmmse, (_REFERENCE, "wmmse")
     ),
     "share_of_wmmse": Quantity(
         "Share of WMMSE's rate", "%", ".1f", lambda s, w: ratio(s.settled, w.settled), ("wmmse",)
@@ -129,35 +155,63 @@ METRICS = {
         "Gain over WMMSE", "%", "+.1f", lambda s, w: gain(s.settled, w.settled), ("wmmse",)
     ),
     "gap_closed": Quantity(
-        "Gap to the best WMMSE closed", "%", ".0f", _gap_closed, (REFERENCE, "wmmse_best")
+        "Gap to the best WMMSE closed", "%", ".0f", _gap_closed, (_REFERENCE, "wmmse_best")
     ),
     "gap_closed_wmmse": Quantity(
-        "Gap to WMMSE closed", "%", ".0f", _gap_closed, (REFERENCE, "wmmse")
+        "Gap to WMMSE closed", "%", ".0f", _gap_closed, (_REFERENCE, "wmmse")
+    ),
+    "gap_closed_geomean": Quantity(
+        "Share of the ceiling's lead",
+        "%",
+        ".0f",
+        partial(_gap_closed, of=_geomean),
+        (MULTI_USER_LOCAL, "mu_wmmse"),
     ),
 }
-BIT_COUNTS = ("bits_per_slot", "bits_per_slot_unicast", "bits_per_bs")
+BIT_COUNTS = ("bits_per_slot", "bits_per_slot_unicast", "bits_per_bs", "bit_rate_per_bs")
 DIFFERENCE = Quantity("Difference", _RATE, "+.3f")
 
 
-def summarise_all(scores: Mapping[str, Scores]) -> dict[str, dict[str, Any]]:
+def local_of(schemes: Collection[str]) -> str | None:
+    """The strongest of these schemes that sends no bits, by which the bits are judged."""
+    return next((name for name in (MULTI_USER_LOCAL, LOCAL) if name in schemes), None)
+
+
+def reference_of(metrics: Mapping[str, Any]) -> str:
+    """The scheme that gains are over, which comes first."""
+    return next(iter(metrics))
+
+
+def summarise_all(
+    scores: Mapping[str, Scores], reference: str = REFERENCE, slot_s: float | None = None
+) -> dict[str, dict[str, Any]]:
     """All of metrics.json. Two schemes are compared on the first episodes that both have."""
-    require(REFERENCE in scores, f"Gains are over {REFERENCE}: score it too.")
-    most, count = max(len(s.slot_rate) for s in scores.values()), len(scores[REFERENCE].slot_rate)
+    require(reference in scores, f"Gains are over {reference}: score it too.")
+    most, count = max(len(s.slot_rate) for s in scores.values()), len(scores[reference].slot_rate)
     require(most == count, f"A scheme has {most} episodes and its reference {count}: give it all.")
-    entries: dict[str, dict[str, Any]] = {name: {} for name in scores}
+    rivals = {**scores, _REFERENCE: scores[reference]}
+    if local := local_of(scores):
+        rivals[_LOCAL] = scores[local]
+    entries: dict[str, dict[str, Any]] = {name: {} for name in (reference, *scores)}
     for key, metric in METRICS.items():
-        if metric.measure and scores.keys() >= set(metric.against):
+        if metric.measure and rivals.keys() >= set(metric.against):
             for name, own in scores.items():
-                value = metric.measure(own, *(scores[other] for other in metric.against))
-                entries[name] |= value.named(key) if isinstance(value, Estimate) else {key: value}
+                value = metric.measure(own, *(rivals[other] for other in metric.against))
+                if value is not None:
+                    entries[name] |= (
+                        value.named(key) if isinstance(value, Estimate) else {key: value}
+                    )
+    for entry in entries.values() if slot_s else ():
+        entry["bit_rate_per_bs"] = entry["bits_per_bs"] / slot_s
     return entries
 
 
 def headline(metrics: Mapping[str, Mapping[str, Any]]) -> dict[str, float]:
-    """Few enough figures for one line of a terminal: the rate of Max-SLNR, and the main gains."""
+    """Few enough figures for one line of a terminal: the reference's rate, and the main gains."""
     shown = [name for name, row in SCHEMES.items() if row.headline and name in metrics]
     gains = {f"{name}.gain": metrics[name]["gain"] for name in shown}
-    figures = {f"{REFERENCE}.rate": metrics[REFERENCE]["rate"], **gains}
+    reference = reference_of(metrics)
+    figures = {f"{reference}.rate": metrics[reference]["rate"], **gains}
     return {key: round(value, 4) for key, value in figures.items() if value is not None}
 
 

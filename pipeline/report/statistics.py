@@ -67,6 +67,24 @@ def quantiles(user_rate: np.ndarray, levels: Sequence[float]) -> list[Estimate]:
     return list(map(Estimate, values.tolist(), ((high - low) / 2).tolist()))
 
 
+def quantile_gain(user_rate: np.ndarray, others: np.ndarray, level: float) -> Estimate:
+    """The gain in a quantile of user_rate[episode, user], over the first episodes that both have.
+
+    An episode moves a quantile by its share of users below it, times the slope of the quantiles
+    there (Bahadur's representation). Those moves are paired like any other samples.
+    """
+
+    def by_episode(rates: np.ndarray) -> np.ndarray:
+        low, value, high = np.nanquantile(rates, [level / 2, level, 3 * level / 2])
+        users, below = np.isfinite(rates).sum(axis=1), (rates <= value).sum(axis=1)
+        return (
+            value
+            - (high - low) / level * (below - users * below.sum() / users.sum()) / users.mean()
+        )
+
+    return gain(*map(by_episode, _paired(user_rate, others)))
+
+
 def _paired(samples: np.ndarray, others: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     count = min(len(samples), len(others))
     return samples[:count].astype(np.float64), others[:count].astype(np.float64)

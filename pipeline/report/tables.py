@@ -10,8 +10,7 @@ from tabulate import tabulate
 from pipeline.records import write_text
 from pipeline.report.csv_rows import write_rows
 from pipeline.report.evaluation import Evaluation, as_in_the_paper
-from pipeline.report.metrics import METRICS, UNDEFINED, cell, in_order
-from pipeline.schemes.table import REFERENCE
+from pipeline.report.metrics import METRICS, UNDEFINED, cell, in_order, reference_of
 
 Metrics = Mapping[str, Mapping[str, Any]]
 
@@ -19,7 +18,19 @@ PAPER_IFU_BITS = {(3, 6): 110, (3, 7): 168, (4, 6): 160, (4, 7): 294}
 """Table I of the paper, by (N_T, N_C)."""
 
 _COLUMNS = {key: metric.column for key, metric in METRICS.items() if metric.column}
-_WITHOUT_INTERVAL = ("rate_p5", "jain")
+_MULTI_USER_COLUMNS = {
+    **{key: _COLUMNS[key] for key in ("rate", "gain", "gain_over_local")},
+    "rate_geomean": "Geo. mean",
+    "gain_geomean_over_local": "Over local",
+    "rate_p5": "5th pct.",
+    "gain_p5_over_local": "Over local",
+    "streams": "Streams",
+    "bler": "BLER",
+    "bits_per_bs": "Bits a BS",
+    "episodes": "Episodes",
+}
+"""With several streams a cell there are no rounds of turns, and fairness is the aim."""
+_WITHOUT_INTERVAL = ("rate_p5", "rate_geomean", "jain", "streams", "bler")
 _FITTED = "† Fitted on some of the scored episodes."
 _BITS_CAPTION = (
     "Backhaul bits per slot, as counted in the simulation: a broadcast counted once / once for "
@@ -43,7 +54,8 @@ def markdown(header: Sequence[str], rows: Sequence[Sequence[str]], text_columns:
 def console_table(metrics: Metrics) -> str:
     """The table of schemes, as the stages print it."""
     table = _layout(["Scheme", *_columns(metrics).values()], _scheme_rows(metrics), "simple", 1)
-    key = "Rates in bit/s/Hz, gains over max_slnr with 95% intervals, backhaul bits per slot."
+    over = reference_of(metrics)
+    key = f"Rates in bit/s/Hz, gains over {over} with 95% intervals, backhaul bits per slot."
     return "\n".join([table, key, *_footnotes(metrics)])
 
 
@@ -87,7 +99,9 @@ def _layout(header: list[str], rows: list[list[str]], style: str, text_columns: 
 
 
 def _columns(metrics: Metrics) -> dict[str, str]:
-    return {key: name for key, name in _COLUMNS.items() if key in metrics[REFERENCE]}
+    measured = {key for entry in metrics.values() for key in entry}
+    columns = _MULTI_USER_COLUMNS if "streams" in measured else _COLUMNS
+    return {key: name for key, name in columns.items() if key in measured}
 
 
 def _scheme_rows(metrics: Metrics) -> list[list[str]]:

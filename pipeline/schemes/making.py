@@ -12,7 +12,7 @@ from typing import Any
 
 from pipeline.errors import InputError, require
 from pipeline.schemes.table import SCHEMES
-from pipeline.simulator.interface import Scheme
+from pipeline.simulator.interface import BaseScheme, MultiUserScheme, Scheme
 
 
 def class_of(name: str) -> Any:
@@ -20,7 +20,7 @@ def class_of(name: str) -> Any:
     return pkgutil.resolve_name(f"pipeline.{SCHEMES[name].code}")
 
 
-def built_in(name: str, options: Any) -> Scheme:
+def built_in(name: str, options: Any) -> BaseScheme[Any]:
     """A built-in scheme, with its options as their dataclass or as a dict of changes."""
     make, defaults = class_of(name), SCHEMES[name].options
     if defaults is None:
@@ -34,7 +34,7 @@ def built_in(name: str, options: Any) -> Scheme:
     return make(options or defaults)
 
 
-def from_target(target: str, options: Mapping[str, Any]) -> Scheme:
+def from_target(target: str, options: Mapping[str, Any]) -> BaseScheme[Any]:
     """The scheme `file.py:Class` or `module:Class`, made with these keyword arguments."""
     source, _, name = target.rpartition(":")
     require(bool(source), f"The target {target} names no class: write it as file.py:Class.")
@@ -50,8 +50,10 @@ def from_target(target: str, options: Mapping[str, Any]) -> Scheme:
         except ModuleNotFoundError as error:
             raise InputError(f"The target {target} fails to import: {error}.") from error
     make = getattr(module, name, None)
-    if not (isinstance(make, type) and issubclass(make, Scheme)):
-        raise InputError(f"{source} has no class {name} that derives from pipeline.api.Scheme.")
+    if not (isinstance(make, type) and issubclass(make, Scheme | MultiUserScheme)):
+        raise InputError(
+            f"{source} has no class {name} that derives from Scheme or MultiUserScheme."
+        )
     try:
         inspect.signature(make).bind(**options)
     except TypeError as error:

@@ -6,6 +6,7 @@ This file is plain data and imports no scheme, so that any layer may read it and
 from dataclasses import dataclass
 from typing import Any
 
+from pipeline.settings.multiuser import MuPricingOptions, MuWmmseOptions
 from pipeline.settings.schemes import (
     AdaptivePricingOptions,
     IfuOptions,
@@ -30,17 +31,23 @@ class Row:
     agent: str | None = None
     """If it learns: the file in conf/agent that trains it. It then needs a checkpoint."""
     by_default: bool = False
-    """Whether `evaluate` scores it unasked."""
+    """Whether `evaluate` scores it unasked, if it is of the same kind as the reference."""
     headline: bool = False
     """Whether its gain is in headline.json, which DVC shows."""
     centralised: bool = False
     """Drawn dashed."""
     costly: bool = False
     """Scored on `wmmse_episodes`, and at one power only."""
+    multi_user: bool = False
+    """Whether it derives from `multiuser.cell.CellScheme`, and so serves several users at once."""
+    ignores_backhaul: bool = False
+    """Whether no key of `backhaul` can change its results, so that a study may reuse them."""
 
 
 _DQN, _WMMSE = "learning.dqn.scheme:Dqn", "schemes.central.wmmse:Wmmse"
 _SOLVER: dict[str, Any] = {"centralised": True, "costly": True}
+_MULTI_USER: dict[str, Any] = {"multi_user": True, "by_default": True}
+_SILENT = _MULTI_USER | {"ignores_backhaul": True}
 
 # In the order of tables and legends. The colours suit colour-blind readers.
 SCHEMES = {
@@ -121,6 +128,36 @@ SCHEMES = {
         headline=True,
         **_SOLVER,
     ),
+    "mu_rzf": Row("schemes.multiuser.cell:CellScheme", "RZF", "#444444", "s", **_SILENT),
+    "mu_mmse": Row("schemes.multiuser.local:MuMmse", "Multicell MMSE", "#6699CC", "1", **_SILENT),
+    "mu_local": Row(
+        "schemes.multiuser.local:MuLocal",
+        "Guessed prices",
+        "#009E73",
+        "2",
+        headline=True,
+        **_SILENT,
+    ),
+    "mu_pricing": Row(
+        "schemes.multiuser.pricing:MuPricing",
+        "Multi-user pricing",
+        "#CC3311",
+        "o",
+        MuPricingOptions(),
+        headline=True,
+        **_MULTI_USER,
+    ),
+    "mu_wmmse": Row(
+        "schemes.multiuser.wmmse:MuWmmse",
+        "Multi-user WMMSE",
+        "#222255",
+        "3",
+        MuWmmseOptions(),
+        headline=True,
+        **_SILENT,
+        **_SOLVER,
+    ),
 }
 REFERENCE = "max_slnr"
-LOCAL = "local_pricing"
+"""The default of `reference`."""
+LOCAL, MULTI_USER_LOCAL = "local_pricing", "mu_local"

@@ -1,30 +1,30 @@
-"""Score the schemes of a config on the same episodes. Each finished scheme is cached."""
+"""Score the schemes of a config on the same episodes."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
-from pipeline.api import make_scheme
 from pipeline.errors import InputError, require
 from pipeline.experiment.cache.datasets import Dataset
-from pipeline.experiment.cache.entries import locked, read_scores, write_scores
-from pipeline.experiment.cache.keys import scheme_recipe, scoring_recipe
+from pipeline.experiment.cache.keys import scoring_recipe
 from pipeline.experiment.cache.policies import PolicyFiles
+from pipeline.experiment.cache.scores import Scoring, make_ahead, scheme_of
 from pipeline.experiment.config.schema import Config
-from pipeline.experiment.progress import progress
 from pipeline.learning.header import read_header
 from pipeline.radio.channels import Channels
+from pipeline.radio.models.tr38901.installed import check_sionna
 from pipeline.report.metrics import summarise_all
-from pipeline.schemes.table import REFERENCE, SCHEMES
+from pipeline.schemes.multiuser.fitting import fitting_part
+from pipeline.schemes.table import SCHEMES
 from pipeline.settings import System
 from pipeline.simulator.estimates import with_filter
-from pipeline.simulator.interface import Scheme
-from pipeline.simulator.scores import Scores, score
-from pipeline.sources import digest, file_digest
+from pipeline.simulator.interface import BaseScheme, MultiUserScheme
+from pipeline.simulator.scores import Scores, check_kept_size
 
-_BASELINES = [name for name, row in SCHEMES.items() if row.by_default]
 _COSTLY = [name for name, row in SCHEMES.items() if row.costly]
+_WORTH_WORKERS_BYTES = 2**30
+"""Of channels. With less, starting other processes takes longer than they save."""
 
 
 class Scorer:
@@ -32,11 +32,16 @@ class Scorer:
 
     def __init__(self, config: Config, checkpoints: dict[str, Path]) -> None:
         self.config = config
+        self._filtered: System | None = None
         self.notes: list[str] = []
         """What a reader of the numbers must know."""
-        wanted = [*_BASELINES, *checkpoints] if config.schemes is None else config.schemes
-        names = [name for name in SCHEMES if name == REFERENCE or name in wanted]
-        names += [n for n in config.own_schemes if config.schemes is None or n in config.schemes]
+        wanted = config.schemes
+        if wanted is None:
+            wanted = [*config.default_schemes, *checkpoints, *config.own_schemes]
+        names = [name for name in (*SCHEMES, *config.own_schemes) if name in wanted]
+        names = list(dict.fromkeys([config.reference, *names]))
+        if config.link.kind == "nr":
+            check_sionna("link.kind=nr")
         self.checkpoints = {name: checkpoints[name] for name in names if name in checkpoints}
         self.data = Dataset(config)
         self.split = config.split or self._default_split()
@@ -46,11 +51,15 @@ class Scorer:
             len(self.channels) > 0,
             f"{config.channel.path} is too short to have a {self.split} split: use split=all.",
         )
-        if self.channels.subcarriers > 1:
-            self.notes.append(f"Bits are the total over {self.channels.subcarriers} subcarriers.")
+        config.check_cells(self.channels.n_cells)
         if len(self.channels) < (config.episodes or 0):
             self.notes.append(f"Only {len(self.channels)} episodes are there to score.")
         self.names = [name for name in names if self._accepts(name)]
+        self.multi_user = [n for n in self.names if isinstance(self._make(n), MultiUserScheme)]
+        if self.channels.subcarriers > 1 and self.multi_user != self.names:
+            self.notes.append(f"Bits are the total over {self.channels.subcarriers} subcarriers.")
+        for name in self.names if config.export else ():
+            check_kept_size(self.channels[: self._count(name)], name in self.multi_user)
         self.fitted_on_scored = self._fitted_on_scored()
         self._note_other_conditions()
 
@@ -68,16 +77,23 @@ class Scorer:
 
     def scores(self) -> dict[str, Scores]:
         """Per-episode results under the config's own conditions."""
-        config = self.config
+        config, channels = self.config, self.channels
+        scorings = [self._scoring(name, config, self._count(name)) for name in self.names]
+        if self.multi_user and len(channels) * channels.episode_bytes >= _WORTH_WORKERS_BYTES:
+            needed = ("train", fitting_part(self._fitting)), (self.split, channels)
+            draws = [partial(self.data.draw, split, e) for split, part in needed for e in part.span]
+            self._system()  # Fitted here, so that each worker is sent it.
+            make_ahead(draws * (self.data.file is None), scorings[::-1])
         self.data.prepare(self.split, config.episodes)
-        return {
-            name: self._score(name, config, config.wmmse_episodes if name in _COSTLY else None)
-            for name in self.names
-        }
+        return {each.name: each.scores() for each in scorings}
+
+    def _count(self, name: str) -> int | None:
+        costly = name in _COSTLY and name != self.config.reference
+        return self.config.wmmse_episodes if costly else None
 
     def metrics(self, scores: dict[str, Scores]) -> dict[str, dict[str, Any]]:
         """The entries of metrics.json."""
-        metrics = summarise_all(scores)
+        metrics = summarise_all(scores, self.config.reference, self.config.channel.slot_s)
         for name in self.fitted_on_scored:
             metrics[name]["fitted_on_scored"] = True
         return metrics
@@ -89,9 +105,11 @@ class Scorer:
             config = replace(self.config, power_dbm=power_dbm, export=None)
             known = power_dbm == self.config.power_dbm
             results[power_dbm] = {
-                name: scores[name].first(count) if known else self._score(name, config, count)
+                name: scores[name].first(count)
+                if known
+                else self._scoring(name, config, count).scores()
                 for name in self.names
-                if name not in _COSTLY
+                if self._count(name) is None
             }
         return results
 
@@ -120,21 +138,15 @@ class Scorer:
             for unlike, names in schemes.items()
         ]
 
-    def _make(self, name: str) -> Scheme:
-        options, target = self.config.scheme.get(name), None
-        if name in self.config.own_schemes:
-            options = dict(self.config.scheme[name])
-            target = options.pop("target")
-        checkpoint, device = self.checkpoints.get(name), self.config.device
-        return make_scheme(
-            name, options=options, checkpoint=checkpoint, target=target, device=device
-        )
+    def _make(self, name: str) -> BaseScheme[Any]:
+        return scheme_of(self.config, name, self.checkpoints.get(name))
 
     def _accepts(self, name: str) -> bool:
         try:
             self._make(name).check(self.channels)
         except InputError as error:
-            if self.config.schemes is not None or name not in _BASELINES:
+            unasked = self.config.schemes is None and name != self.config.reference
+            if not (unasked and name in self.config.default_schemes):
                 raise
             self.notes.append(f"{name} is left out. {error}")
             return False
@@ -145,10 +157,11 @@ class Scorer:
         """The training split, or all of a file that is too short to have one."""
         return self.data.episodes("train") or self.data.episodes("all")
 
-    @cached_property
     def _system(self) -> System:
         """With the filter of the estimates fitted, which is the same at every power."""
-        return with_filter(self.config.system, self._fitting)
+        if self._filtered is None:
+            self._filtered = with_filter(self.config.system, self._fitting)
+        return self._filtered
 
     def _fitted_on_scored(self) -> list[str]:
         filtered = self.config.needs_filter
@@ -161,29 +174,6 @@ class Scorer:
         )
         return fitted
 
-    def _score(self, name: str, config: Config, count: int | None) -> Scores:
-        channels = self.channels[:count]
-
-        def run() -> Scores:
-            scheme, system = self._make(name), replace(self._system, power_dbm=config.power_dbm)
-            if scheme.needs_fitting:
-                scheme.fit(self._fitting, system)
-            with progress(f"score {name} at {config.power_dbm:g} dBm", len(channels)) as advance:
-                keep_beams = config.export is not None
-                return score(scheme, channels, system, config.seed, keep_beams, advance)
-
-        # No key can cover all that a user's code imports and reads.
-        if config.export or name in config.own_schemes:
-            return run()
-        key = digest(
-            scoring_recipe(config),
-            name,
-            scheme_recipe(config, name),
-            name in self.checkpoints and file_digest(self.checkpoints[name]),
-            (channels.origin, channels.span.start, channels.span.stop),
-        )
-        path = Path(config.cache_dir, "scores", f"{key}.npz")
-        with locked(Path(config.cache_dir, "locks", key), f"the scores of {name}"):
-            if not path.exists():
-                write_scores(path, {name: run()})
-        return read_scores(path)[name]
+    def _scoring(self, name: str, config: Config, count: int | None) -> Scoring:
+        checkpoint, channels = self.checkpoints.get(name), self.channels[:count]
+        return Scoring(name, config, checkpoint, channels, self._fitting, self._system)

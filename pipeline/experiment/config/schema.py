@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from pipeline.errors import one_of, require, within
-from pipeline.schemes.table import SCHEMES
+from pipeline.schemes.table import REFERENCE, SCHEMES
 from pipeline.settings import Agent, Channel, Model, Network, System
 from pipeline.settings.learning import LEARNED_SCHEMES
 
@@ -56,6 +56,8 @@ class Config(System):
 
     schemes: list[str] | None = None
     """None: the cheap baselines, pricing, whatever is trained, and the user's own."""
+    reference: str = REFERENCE
+    """The scheme that gains are over. It is always scored."""
     scheme: dict[str, Any] = field(default_factory=_scheme_options)
     """Options by scheme. Any other entry is a user's scheme: `target` and keyword arguments."""
     checkpoints: dict[str, str | None] = field(
@@ -100,6 +102,8 @@ class Config(System):
         if self.export is not None:
             one_of("export", self.export, ("npz", "mat"))
         require(0 < len(self.experiment) <= 200, "experiment needs a name of 1 to 200 characters.")
+        if not self.from_file:
+            self.check_cells(self.network.n_cells)
         self._check_schemes()
 
     def _check_schemes(self) -> None:
@@ -124,10 +128,24 @@ class Config(System):
                 isinstance(options, dict) and isinstance(options.get("target"), str),
                 f"scheme.{name} is not built in: add +scheme.{name}.target=FILE.py:CLASS.",
             )
+        one_of("reference", self.reference, (*SCHEMES, *self.own_schemes))
         if self.schemes == ["all"]:
-            self.schemes = [*SCHEMES, *self.own_schemes]
+            self.schemes = [*self._like_reference, *self.own_schemes]
+        if self.schemes is not None and self.reference not in (REFERENCE, *self.schemes):
+            self.schemes = [self.reference, *self.schemes]
         for name in self.schemes or ():
             one_of("schemes", name, (*SCHEMES, *self.own_schemes))
+
+    @property
+    def _like_reference(self) -> list[str]:
+        """The built-in schemes with one beam a BS, or those with several."""
+        several = self.reference in SCHEMES and SCHEMES[self.reference].multi_user
+        return [name for name, row in SCHEMES.items() if row.multi_user == several]
+
+    @property
+    def default_schemes(self) -> list[str]:
+        """The built-in schemes that are scored unasked, besides those that have a checkpoint."""
+        return [name for name in self._like_reference if SCHEMES[name].by_default]
 
     @property
     def own_schemes(self) -> list[str]:

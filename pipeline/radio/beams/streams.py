@@ -270,7 +270,7 @@ def stream_beams(
     parts[4][..., 0] = shift
     rows = problems.reshape(-1, problems.shape[-1])
     found = np.empty((len(rows), k * n + k + 1), np.complex128)
-    solver = Solver(*map(float, solver[:2]), solver.steps, float(solver.slack))  # One signature.
+    solver = Solver(float(solver[0]), float(solver[1]), solver.steps, float(solver.slack))
     over_rows(_solve_rows, len(rows), 256, rows, found, n, solver, start is not None)
     beams, heard, shifts = np.split(found.reshape(*lead, -1), [k * n, k * n + k], axis=-1)
     return Streams(beams.reshape(own.shape), heard.real, heard.imag, shifts[..., 0].real)

@@ -1,0 +1,2 @@
+n_antennas: 16
+n_cells: 21

@@ -1,0 +1,162 @@
+"""Scores that are made once. A multi-user scheme's fit and each of its batches are kept apart.
+
+So a killed run loses little, more episodes cost only the new ones, and all cores can help.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numba
+from joblib import Parallel, delayed
+
+from pipeline.api import make_scheme
+from pipeline.experiment.cache.entries import locked, read_scores, write_scores
+from pipeline.experiment.cache.keys import scheme_recipe, scoring_recipe
+from pipeline.experiment.config.schema import Config
+from pipeline.experiment.progress import progress
+from pipeline.radio.channels import Channels
+from pipeline.radio.models.tr38901.installed import untested_sionna
+from pipeline.records import read_record, write_record
+from pipeline.schemes.table import SCHEMES
+from pipeline.settings import Backhaul, System
+from pipeline.simulator.interface import BaseScheme
+from pipeline.simulator.scores import Scores, score
+from pipeline.sources import digest, file_digest
+
+_MOST_WORKERS = 8
+"""Each may take 2 GB."""
+
+
+def scheme_of(config: Config, name: str, checkpoint: Path | None) -> BaseScheme[Any]:
+    options, target = config.scheme.get(name), None
+    if name in config.own_schemes:
+        options = dict(config.scheme[name])
+        target = options.pop("target")
+    return make_scheme(
+        name, options=options, checkpoint=checkpoint, target=target, device=config.device
+    )
+
+
+@dataclass(frozen=True)
+class Scoring:
+    """One scheme on some episodes. It can be sent to another process."""
+
+    name: str
+    config: Config
+    checkpoint: Path | None
+    channels: Channels
+    training: Channels
+    system: Callable[[], System]
+    """Gives the conditions with their filter fitted, which is not needed for a stored score."""
+
+    @property
+    def in_pieces(self) -> bool:
+        return self.name in SCHEMES and SCHEMES[self.name].multi_user
+
+    @property
+    def cached(self) -> bool:
+        """No key can cover all that a user's code imports and reads."""
+        return not (self.config.export or self.name in self.config.own_schemes)
+
+    @property
+    def pieces(self) -> list["Scoring"]:
+        if not (self.in_pieces and self.cached):
+            return [self]
+        return [replace(self, channels=batch) for batch in self.channels.batches()]
+
+    @property
+    def fit_path(self) -> Path:
+        return self._path("fits", self.training, "json")
+
+    @property
+    def path(self) -> Path:
+        return self._path("scores", self.channels, "npz")
+
+    def _path(self, folder: str, channels: Channels, suffix: str) -> Path:
+        config = self._config
+        key = digest(
+            scoring_recipe(config),
+            self.name,
+            scheme_recipe(config, self.name),
+            self.checkpoint and file_digest(self.checkpoint),
+            (channels.origin, channels.span.start, channels.span.stop),
+            config.link.kind == "nr" and untested_sionna(),
+        )
+        return Path(config.cache_dir, folder, f"{key}.{suffix}")
+
+    @property
+    def _config(self) -> Config:
+        """A study of the backhaul need not score a scheme again that it cannot affect."""
+        unaffected = self.name in SCHEMES and SCHEMES[self.name].ignores_backhaul
+        return replace(self.config, backhaul=Backhaul()) if unaffected else self.config
+
+    def _system(self) -> System:
+        config = self._config
+        return replace(self.system(), power_dbm=config.power_dbm, backhaul=config.backhaul)
+
+    def fitted(self) -> BaseScheme[Any]:
+        scheme: Any = scheme_of(self.config, self.name, self.checkpoint)
+        if self.in_pieces:
+            with self._locked(self.fit_path, f"the fit of {self.name}"):
+                if not self.fit_path.exists():
+                    scheme.fit(self.training, self._system())
+                    write_record(self.fit_path, scheme.constants)
+            scheme.constants = read_record(self.fit_path)
+        elif scheme.needs_fitting:
+            scheme.fit(self.training, self._system())
+        return scheme
+
+    def scores(self) -> Scores:
+        label = f"score {self.name} at {self.config.top_power_dbm:g} dBm"
+        with progress(label, len(self.channels)) as advance:
+            return Scores.joined([piece.whole(advance) for piece in self.pieces])
+
+    def whole(self, advance: Callable[[int], object] | None = None) -> Scores:
+        """The scores, made in one piece if they are not stored."""
+
+        def made() -> Scores:
+            keep_beams, seed = self.config.export is not None, self.config.seed
+            return score(self.fitted(), self.channels, self._system(), seed, keep_beams, advance)
+
+        if not self.cached:
+            return made()
+        path = self.path
+        with self._locked(path, f"the scores of {self.name}"):
+            if not path.exists():
+                write_scores(path, {self.name: made()})
+        return read_scores(path)[self.name]
+
+    def _locked(self, path: Path, what: str) -> Any:
+        return locked(Path(self.config.cache_dir, "locks", f"{path.parent.name}-{path.stem}"), what)
+
+
+def make_ahead(draws: Sequence[Callable[[], object]], scorings: Iterable[Scoring]) -> None:
+    """Store drops, then fits, then scores, each on every core. The costliest should come first."""
+    missing = [
+        (each, [p for p in each.pieces if not p.path.exists()]) for each in scorings if each.cached
+    ]
+    fits = [
+        each.fitted
+        for each, left in missing
+        if left and each.in_pieces and not each.fit_path.exists()
+    ]
+    pieces = [piece.whole for _, left in missing for piece in left]
+    if not pieces:
+        return
+    workers = min(numba.config.NUMBA_NUM_THREADS, _MOST_WORKERS)  # type: ignore[attr-defined]
+    with Parallel(workers, batch_size=1, return_as="generator_unordered") as pool:
+        for label, unit, calls in (
+            ("draw", "drops", draws),
+            ("fit", "schemes", fits),
+            ("score", "batches", pieces),
+        ):
+            with progress(label, len(calls), unit) as advance:
+                for _ in pool(delayed(_do)(call) for call in calls):
+                    advance(1)
+
+
+def _do(call: Callable[[], object]) -> None:
+    """The result is in the cache, and need not travel back."""
+    call()
