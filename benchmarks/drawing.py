@@ -48,7 +48,7 @@ def _sionna(overrides: Sequence[str]) -> float:
     """Seconds for Sionna's own coefficients, at as many times and frequencies.
 
     It has less to do: one element behind each port, and no users who are turned away. It takes
-    one user a sector at a time, as the whole drop at once needs over 10 GB.
+    one user a sector at a time, as it holds every ray at every antenna and time.
     """
     import torch
     from sionna.phy.channel import cir_to_ofdm_channel, tr38901

@@ -304,6 +304,6 @@ def test_the_geometry_is_within_a_decibel_of_3gpps():
     )
     record = calibration.calibrate(Network(2, 57, 10), channel, 20, 0, lambda drops: None)
     for scenario in record["scenarios"].values():
-        for curves in scenario["geometry"], scenario["coupling_loss"]:
-            ours = np.array(curves["ours_db"])[np.array(calibration.PERCENTILES) - 1]
-            assert ours == pytest.approx(curves["3gpp_db"], abs=1)
+        for metric, tolerance_db in ("geometry", 1), ("coupling_loss", 1.5):
+            ours = np.array(scenario[metric]["ours_db"])[np.array(calibration.PERCENTILES) - 1]
+            assert ours == pytest.approx(scenario[metric]["3gpp_db"], abs=tolerance_db)

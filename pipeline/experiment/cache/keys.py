@@ -55,6 +55,7 @@ def scheme_recipe(config: Config, name: str) -> Recipe:
         modules += ["pipeline.learning.checkpoint"] if row.agent else []
     return {
         "options": vars(options) if is_dataclass(options) else options,
+        "class": row.code if row else None,
         "device": config.device,
         "source": source_digest(*modules),
     }

@@ -15,7 +15,7 @@ from pipeline.settings import Channel
 from pipeline.settings.radio import LIGHT_M_PER_S
 
 # Table 7.5-5: how late each ray of the two strongest clusters is, in cluster delay spreads.
-_LATENESS = np.repeat(np.float32([0, 1.28, 2.56, 1.28, 0]), [8, 4, 4, 2, 2])
+_LATENESS = np.repeat(np.array([0, 1.28, 2.56, 1.28, 0], np.float32), [8, 4, 4, 2, 2])
 _in_use = threading.RLock()
 
 

@@ -85,10 +85,10 @@ def window(samples: np.ndarray, weights: np.ndarray) -> Drops:
     # The sum over slots of |weights @ h|² is that of |factor @ h|², which has far fewer rows.
     factor = np.linalg.qr(weights, mode="r")
     energy = np.empty(samples.shape[1:4], np.float32)
-    for link in np.ndindex(energy.shape[:2]):
-        mixed = factor @ _reals(samples[:, link[0], link[1]])
-        by_user = mixed.reshape(len(factor), energy.shape[2], -1)
-        energy[link] = np.vecdot(by_user, by_user).sum(0)
+    for subband, bs in np.ndindex(energy.shape[:2]):
+        mixed = factor @ _reals(samples[:, subband, bs])
+        by_user = mixed.reshape(len(factor), samples.shape[3], -1)
+        energy[subband, bs] = np.vecdot(by_user, by_user).sum(0)
     energy /= math.prod(samples.shape[4:])
     return {"samples": samples[None], "weights": weights[None], "energy": energy[None]}
 
