@@ -134,7 +134,7 @@ class Channel:
         if self.model in STANDARD_MODELS:
             self._check_standard_keys()
         else:
-            self._unset(_STANDARD_KEYS, "is read only with channel=umi or uma: use one of those")
+            self._unset(_STANDARD_KEYS, "is read only with channel=umi or uma: set it to {}")
         if self.model == "file":
             require(bool(self.path), "channel=file needs a file: add channel.path=FILE.")
             self._unset(["subbands"], "is for a model: a file takes channel.subcarrier=all")
@@ -146,7 +146,8 @@ class Channel:
 
     def _unset(self, keys: Iterable[str], complaint: str) -> None:
         for key in keys:
-            require(getattr(self, key) == getattr(Channel, key), f"channel.{key} {complaint}.")
+            default = getattr(Channel, key)
+            require(getattr(self, key) == default, f"channel.{key} {complaint.format(default)}.")
 
     def _check_standard_keys(self) -> None:
         self.spec_version = str(self.spec_version)

@@ -286,7 +286,7 @@ def test_the_ray_tracer_alone_is_not_sionna(tmp_path, monkeypatch):
         (SMALL, {"high_loss_share": 0.5}, "6 GHz"),
         (SMALL, {"assign": "nearest"}, "strongest, sector"),
         (SMALL, {"spec_version": "18"}, "16.1, 19.2"),
-        (SMALL, {"model": "jakes", "rows_per_port": 2}, "only with channel=umi or uma"),
+        (SMALL, {"model": "jakes", "rows_per_port": 2}, "umi or uma: set it to 1"),
         (SMALL, {"model": "jakes", "assign": "sector"}, "only with channel=file, umi or uma"),
         (SMALL, {"model": "file", "path": "h.npy", "subbands": 2}, "channel.subcarrier=all"),
     ],
