@@ -13,6 +13,13 @@ scheduler:
   window_slots: default
   every_slot: default
 csi_filter: default
+link:
+  kind: default
+  max_rate: default
+sounding:
+  period_slots: default
+  power_dbm: default
+  users: default
 network:
   n_antennas: default
   n_cells: default
@@ -21,6 +28,7 @@ network:
   wrap_around: default
   cell_radius_m: default
   min_distance_m: default
+  user_antennas: default
 channel:
   model: default
   slots: default
@@ -44,6 +52,13 @@ channel:
   direction: default
   assign: default
   ofdm_subcarriers: default
+  antennas: default
+  subbands: default
+  bandwidth_hz: default
+  rows_per_port: default
+  tilt_deg: default
+  high_loss_share: default
+  spec_version: default
 model:
   kind: default
   width: default
@@ -85,6 +100,7 @@ seed: default
 device: default
 init: default
 schemes: default
+reference: default
 scheme:
   local_pricing:
     per_cell: default
@@ -109,6 +125,7 @@ scheme:
     tolerance: default
     max_iterations: default
     priced_starts: default
+    predictor: default
   wmmse:
     restarts: default
     age_slots: default
@@ -121,6 +138,12 @@ scheme:
     tolerance: default
     max_iterations: default
     priced_starts: default
+  mu_pricing:
+    once: default
+    receivers: default
+  mu_wmmse:
+    rounds: default
+    steps: default
 checkpoints:
   dqn_paper: default
   dqn_td: default

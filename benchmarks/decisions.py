@@ -14,13 +14,13 @@ from pipeline.api import make_scheme
 from pipeline.radio.drawing import draw_channels
 from pipeline.settings import Channel, Network, System
 from pipeline.settings.learning import LEARNED_SCHEMES
-from pipeline.simulator.interface import Scheme
+from pipeline.simulator.interface import BaseScheme
 from pipeline.simulator.scores import score
 
 _STEPS = ("send", "receive", "beams")
 
 
-def _timed(scheme: Scheme, *methods: str) -> list[float]:
+def _timed(scheme: BaseScheme[Any], *methods: str) -> list[float]:
     """Make a scheme note the seconds of each call of these methods in the list returned."""
     spent_s: list[float] = []
 

@@ -42,6 +42,9 @@ SECTIONS = {
         "Scoring `learned_pricing` on large networks, 4 antennas",
         "network=nt4_nc19 schemes=[learned_pricing]",
     ),
+    "drawing": Section(
+        "drawing.measure", "Drawing a drop of `+case=multiuser`", "+case=multiuser schemes=[mu_rzf]"
+    ),
     "startup": Section("commands.startup", "Start-up", "schemes=[max_slnr]"),
     "sweep": Section(
         "commands.sweep",

@@ -15,7 +15,7 @@ from pipeline.radio.files import from_array, open_channels
 from pipeline.radio.topology import Topology
 from pipeline.report.metrics import summarise_all
 from pipeline.schemes.making import built_in, class_of, from_target
-from pipeline.schemes.table import SCHEMES
+from pipeline.schemes.table import REFERENCE, SCHEMES
 from pipeline.settings import Backhaul, Channel, Link, Network, Report, Scheduler, Sounding, System
 from pipeline.settings.learning import LEARNED_SCHEMES
 from pipeline.simulator.estimates import with_filter
@@ -142,9 +142,11 @@ def compare(
     *,
     training: Channels | None = None,
     seed: int = 0,
+    reference: str = REFERENCE,
 ) -> "pd.DataFrame":
-    """Score schemes on the same channels: a row a scheme, Max-SLNR first, a column a metric.
+    """Score schemes on the same channels: a row a scheme, a column a metric.
 
+    Gains are over `reference`, which comes first: one of `schemes`, or any built-in one.
     Schemes that fit a quantiser, such as `ifu` and `pricing`, need separate `training` channels.
     """
     import pandas as pd
@@ -153,8 +155,9 @@ def compare(
     system.check_cells(channels.n_cells)
     system = with_filter(system, training)
     require(not isinstance(schemes, str), f"Give the schemes as a list: [{schemes!r}].")
-    chosen: dict[str, BaseScheme[Any]] = {"max_slnr": make_scheme("max_slnr")}
-    chosen |= schemes if isinstance(schemes, Mapping) else {n: make_scheme(n) for n in schemes}
+    given = schemes if isinstance(schemes, Mapping) else {n: make_scheme(n) for n in schemes}
+    one_of("reference", reference, {**SCHEMES, **given})
+    chosen = {reference: given.get(reference) or make_scheme(reference), **given}
     for name, scheme in chosen.items():
         scheme.check(channels)
         if scheme.needs_fitting or system.needs_filter:
@@ -164,7 +167,8 @@ def compare(
         if training is not None:
             scheme.fit(training, system)
         scores[name] = score(scheme, channels, system, seed)
-    return pd.DataFrame.from_dict(summarise_all(scores), orient="index").rename_axis("scheme")
+    metrics = summarise_all(scores, reference)
+    return pd.DataFrame.from_dict(metrics, orient="index").rename_axis("scheme")
 
 
 def _check_training(name: str, training: Channels | None, channels: Channels) -> None:

@@ -14,6 +14,8 @@ INSTALLED = (PACKAGE / "conf").is_dir()
 """A wheel holds the folders of `RESOURCES` inside the package; a checkout holds them beside it."""
 RESOURCES = PACKAGE if INSTALLED else PACKAGE.parent
 _RESOURCES = [RESOURCES / name for name in ("conf", "sweeps", "pretrained")]
+REPORTING = ("pipeline.experiment.cache", "pipeline.report")
+"""The code that turns scores into metrics."""
 _TYPES = ("annotation", "returns")
 _ONLY_VALUES = ("errors.py", "schemes/table.py", "settings/schemes.py", "settings/learning.py")
 """These decide a result only through values, which its recipe holds."""

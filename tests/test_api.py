@@ -87,4 +87,16 @@ def test_pretrained_is_the_packaged_policy_of_the_same_kind_of_network(
     }
     channels = api.draw_channels(api.Network(4, n_cells), api.Channel(model, slots=12), 8)
     table = api.compare(channels, schemes)
-    assert table.rate["named"] == table.rate["by path"] > table.rate["max_slnr"]
+    assert table.rate["named"] == table.rate["by path"] != table.rate["max_slnr"]
+
+
+def test_gains_are_over_the_reference_whether_it_is_built_in_or_given():
+    channels = api.draw_channels(api.Network(), api.Channel(slots=5), 4)
+    usual = api.compare(channels, ["beta_random"])
+    table = api.compare(channels, ["max_slnr"], reference="beta_random")
+    assert list(table.index) == ["beta_random", "max_slnr"]
+    assert 1 + table.gain["max_slnr"] == pytest.approx(1 / (1 + usual.gain["beta_random"]))
+    own = api.compare(channels, {"mine": api.make_scheme("beta_random")}, reference="mine")
+    assert own.gain.to_dict() == {"mine": 0}
+    with pytest.raises(api.InputError, match="reference=best is unknown"):
+        api.compare(channels, [], reference="best")

@@ -36,13 +36,12 @@ from pipeline.experiment.config.schema import UNCHANGED
 from pipeline.records import encoding_of, write_text
 from pipeline.schemes.table import SCHEMES
 from pipeline.settings.learning import LEARNED_SCHEMES
-from pipeline.sources import file_digest, source_digest
+from pipeline.sources import REPORTING, file_digest, source_digest
 
 _PARAMS = Path("params.yaml")
 _PLANNED = ("out", "runs", "pages")
 _FLAGS = ("by_default", "costly", "headline")
 """What the table of schemes decides of the files that `evaluate` writes."""
-_REPORTERS = ("pipeline.experiment.cache.scorer", "pipeline.experiment.results")
 
 
 def changes() -> list[str]:
@@ -84,8 +83,12 @@ def configure(planned: Sequence[str]) -> None:
     scoring = evaluation_recipe(config, config.schemes or list(SCHEMES))
     for name in scoring["schemes"].keys() & SCHEMES.keys():
         scoring["schemes"][name] |= {flag: getattr(SCHEMES[name], flag) for flag in _FLAGS}
-    report = source_digest(*_REPORTERS, within="pipeline.report")
-    recipes["evaluate"] = scoring | {"checkpoints": given, "report": report}
+    report = source_digest("pipeline.experiment.results", within=REPORTING)
+    recipes["evaluate"] = scoring | {
+        "checkpoints": given,
+        "report": report,
+        "reference": config.reference,
+    }
     for step, recipe in recipes.items():
         path = config.out_dir / "recipes" / f"{step}.yaml"
         write_text(path, yaml.safe_dump(recipe, sort_keys=False))

@@ -60,6 +60,7 @@ def write_exports(config: Config, scores: dict[str, Scores]) -> Path:
     """Write each scheme's beams and rates. Gives their folder."""
     for name, own in scores.items():
         assert own.beams is not None and own.slot_user_rate is not None
-        arrays = {"beams": own.beams, "rates": own.slot_user_rate}
+        beams = "beams" if own.streams is None else "user_beams"
+        arrays = {beams: own.beams, "rates": own.slot_user_rate}
         export_arrays(config.out_dir / "export" / f"{name}.{config.export}", arrays)
     return config.out_dir / "export"

@@ -1,22 +1,20 @@
 """The paper's figures and ours, with a panel for each results folder."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
-from typing import Any
 
-import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.patches import RegularPolygon
 
 from pipeline.errors import require
 from pipeline.report import panels
-from pipeline.report.canvas import Canvas, Style, same_scale, scheme_style, themed, wrapped
+from pipeline.report.canvas import Canvas, same_scale, scheme_style, themed, wrapped
 from pipeline.report.csv_rows import write_rows
 from pipeline.report.evaluation import Evaluation
 from pipeline.report.labels import in_words
+from pipeline.report.maps import cell_layout, gain_map
 from pipeline.report.metrics import in_order
 from pipeline.report.sweep_table import sweep_rows
 from pipeline.report.tables import write_table_1
@@ -30,7 +28,7 @@ def draw_figures(evaluations: Sequence[Evaluation], out: Path) -> list[Path]:
     """Write Table I and each figure that has data, as PNG, PDF and CSV.
 
     A CSV has every scheme, whichever are drawn. The sweeps `bits` and `seeds` are read from the
-    folder `sweeps` beside `out`. The layout is that of the last evaluation which has one.
+    folder `sweeps` beside `out`. The maps are those of the last evaluation which has one.
     """
     require(
         0 < len(evaluations) <= MAX_FOLDERS, f"Figures take 1 to {MAX_FOLDERS} results folders."
@@ -59,8 +57,8 @@ def draw_figures(evaluations: Sequence[Evaluation], out: Path) -> list[Path]:
     with themed():
         for name, (views, table) in tables.items():
             paths += _figure(out / name, views, [(each, table(each)) for each in evaluations])
-        for layout in [each.layout for each in evaluations if each.layout][-1:]:
-            paths += _cell_layout(out / "cell_layout", layout)
+        for each in [each for each in evaluations if each.layout][-1:]:
+            paths += cell_layout(out / "cell_layout", each) + gain_map(out / "gain_map", each)
     return paths
 
 
@@ -85,30 +83,3 @@ def _figure(
     ]
     order = [scheme_style(name).label for name in in_order(row["scheme"] for row in rows)]
     return [*canvas.save(stem, order), write_rows(stem.with_suffix(".csv"), rows)]
-
-
-def _cell_layout(stem: Path, layout: Mapping[str, Any]) -> list[Path]:
-    sites_m, positions_m = np.array(layout["sites_m"]), np.array(layout["users_m"])
-    cells = np.arange(len(positions_m)) * len(sites_m) // len(positions_m)
-    canvas = Canvas(1, size_in=(4.4, 4.0))
-    (axes,) = canvas.axes
-    for x_m, y_m in sites_m if layout["radius_m"] else ():
-        hexagon = RegularPolygon((x_m, y_m), 6, radius=layout["radius_m"], fc="0.97", ec="0.6")
-        axes.add_patch(hexagon)
-    axes.plot(*np.stack([sites_m[cells], positions_m]).transpose(2, 0, 1), color="0.75", lw=0.5)
-    size = min(6, max(1.5, 45 / np.sqrt(len(positions_m))))
-    rows = []
-    for kind, style, points_m, owners in (
-        ("bs", Style("Base station", "#000000", "^", ""), sites_m, np.arange(len(sites_m))),
-        ("user", Style("User", "#0072B2", "o", ""), positions_m, cells),
-    ):
-        axes.plot(*points_m.T, markersize=7 if kind == "bs" else size, **style.keywords)
-        canvas.enter(style, markersize=6)
-        rows += [
-            {"kind": kind, "cell": int(cell), "x_m": round(x_m, 3), "y_m": round(y_m, 3)}
-            for cell, (x_m, y_m) in zip(owners, points_m.tolist(), strict=True)
-        ]
-    axes.set(xlabel="x (m)", ylabel="y (m)")
-    axes.set_aspect("equal", adjustable="datalim")
-    axes.grid(False)
-    return [*canvas.save(stem), write_rows(stem.with_suffix(".csv"), rows)]

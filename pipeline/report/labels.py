@@ -51,6 +51,7 @@ _VALUES = {
         "mlp_centred": "MLP, centred gains",
         **{f"mlp_{width}": f"MLP, {width} wide" for width in (64, 256, 512)},
     },
+    "reference": {name: row.label for name, row in SCHEMES.items()},
     "link.kind": {"shannon": "Shannon", "nr": "5G NR"},
     "scheduler.kind": {"proportional_fair": "Proportional fair", "round_robin": "Round robin"},
 }

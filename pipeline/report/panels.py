@@ -24,14 +24,15 @@ from pipeline.report.metrics import METRICS, in_order
 from pipeline.schemes.table import LOCAL, REFERENCE, SCHEMES
 
 _FIRST_CHOICE = (
-    *("mu_local", "mu_pricing", "mu_wmmse", "mu_mmse"),
-    *(LOCAL, "dqn", "adaptive_pricing", "hub_pricing", "wmmse"),
+    *(LOCAL, "mu_local", "mu_pricing", "mu_wmmse", "mu_mmse"),
+    *("dqn", "adaptive_pricing", "hub_pricing", "wmmse"),
     *("dqn_paper", "pricing", "learned_pricing", "dqn_td", "ifu"),
 )
 """Those to draw when not all fit in a panel, after the user's own. Near twins come last."""
 _POWER_LINES = 5
 _AGAINST_BITS = (LOCAL, "ifu", "dqn_paper", "dqn", "adaptive_pricing", "hub_pricing")
 _MARKED_SHARES = (0.02, 0.03, 0.06, 0.1, 0.2, 0.3)
+_IF_SCORED = ("wmmse_thin",)
 _CEILINGS = ("wmmse", "wmmse_best")
 
 _Series = list[tuple[Style, pd.DataFrame]]
@@ -41,16 +42,18 @@ def _series(frame: pd.DataFrame, names: Iterable[str]) -> _Series:
     return [(scheme_style(name), frame[frame.scheme == name]) for name in in_order(names)]
 
 
-def _featured(frame: pd.DataFrame, *, reference: bool, most: int = MAX_LINES) -> _Series:
-    scored = [name for name in in_order(frame.scheme) if name != REFERENCE]
+def _featured(
+    evaluation: Evaluation, frame: pd.DataFrame, *, reference: bool, most: int = MAX_LINES
+) -> _Series:
+    scored = [name for name in in_order(frame.scheme) if name != evaluation.reference]
     own = [name for name in scored if name not in SCHEMES]
     ranked = [name for name in dict.fromkeys([*own, *_FIRST_CHOICE, *scored]) if name in scored]
-    return _series(frame, ([REFERENCE] * reference + ranked)[:most])
+    return _series(frame, ([evaluation.reference] * reference + ranked)[:most])
 
 
-def _papers(frame: pd.DataFrame) -> _Series:
+def _papers(evaluation: Evaluation, frame: pd.DataFrame) -> _Series:
     names = as_in_the_paper(frame.scheme)
-    return _series(frame, names) if names else _featured(frame, reference=True)
+    return _series(frame, names) if names else _featured(evaluation, frame, reference=True)
 
 
 def _whole_numbers(axes: Axes, most: int = 6) -> None:
@@ -79,13 +82,13 @@ def slots(evaluation: Evaluation) -> pd.DataFrame:
 
 
 def rate_vs_slot(canvas: Canvas, axes: Axes, evaluation: Evaluation, frame: pd.DataFrame) -> None:
-    for style, own in _papers(frame):
+    for style, own in _papers(evaluation, frame):
         _over_slots(canvas, axes, style, own.slot, own.rate, None)
     _slot_axis(canvas, axes, evaluation, frame, "rate")
 
 
 def gain_vs_slot(canvas: Canvas, axes: Axes, evaluation: Evaluation, frame: pd.DataFrame) -> None:
-    for style, own in _featured(frame, reference=False):
+    for style, own in _featured(evaluation, frame, reference=False):
         _over_slots(canvas, axes, style, own.slot, *_percent(own))
     mark_zero(axes)
     _slot_axis(canvas, axes, evaluation, frame, "gain")
@@ -108,7 +111,7 @@ def _slot_axis(
         first_round = Style("First round ends", "0.6", "", ":")
         axes.axvline(evaluation.round_slots - 1, zorder=1, **first_round.keywords)
         canvas.enter(first_round)
-    axes.set(xlabel="Slot", ylabel=label(metric))
+    axes.set(xlabel="Slot", ylabel=label(metric, evaluation.reference))
     _whole_numbers(axes)
 
 
@@ -117,17 +120,17 @@ def powers(evaluation: Evaluation) -> pd.DataFrame:
     return frame if frame.power_dbm.nunique() > 1 else pd.DataFrame()
 
 
-def rate_vs_power(canvas: Canvas, axes: Axes, _: Evaluation, frame: pd.DataFrame) -> None:
-    for style, own in _papers(frame):
+def rate_vs_power(canvas: Canvas, axes: Axes, evaluation: Evaluation, frame: pd.DataFrame) -> None:
+    for style, own in _papers(evaluation, frame):
         canvas.line(axes, style, own.power_dbm, own.rate)
     axes.set(xlabel=label("power_dbm"), ylabel=label("rate"))
 
 
-def gain_vs_power(canvas: Canvas, axes: Axes, _: Evaluation, frame: pd.DataFrame) -> None:
-    for style, own in _featured(frame, reference=False, most=_POWER_LINES):
+def gain_vs_power(canvas: Canvas, axes: Axes, evaluation: Evaluation, frame: pd.DataFrame) -> None:
+    for style, own in _featured(evaluation, frame, reference=False, most=_POWER_LINES):
         canvas.line(axes, style, own.power_dbm, *_percent(own))
     mark_zero(axes)
-    axes.set(xlabel=label("power_dbm"), ylabel=label("gain"))
+    axes.set(xlabel=label("power_dbm"), ylabel=label("gain", evaluation.reference))
 
 
 def cumulative_bits(evaluation: Evaluation) -> pd.DataFrame:
@@ -136,8 +139,8 @@ def cumulative_bits(evaluation: Evaluation) -> pd.DataFrame:
     return frame[["scheme", "slot"]].join(totals)
 
 
-def bits_vs_slot(canvas: Canvas, axes: Axes, _: Evaluation, frame: pd.DataFrame) -> None:
-    series = _papers(frame)
+def bits_vs_slot(canvas: Canvas, axes: Axes, evaluation: Evaluation, frame: pd.DataFrame) -> None:
+    series = _papers(evaluation, frame)
     for style, own in series:
         canvas.line(axes, style, own.slot, own.cumulative_bits)
     bits_axis(axes, "y", max(own.cumulative_bits.max() for _, own in series))
@@ -159,14 +162,15 @@ def budgets(rows: list[Row]) -> Callable[[Evaluation], pd.DataFrame]:
         if frame.empty or not set(frame.scheme) >= set(wanted):
             return pd.DataFrame()
         columns = ["scheme", "bits_per_slot", "bits_per_slot_unicast", "gain", "gain_ci95"]
-        frame = frame.loc[frame.scheme.isin(wanted), [*columns, "episodes"]]
+        frame = frame.loc[frame.scheme.isin([*wanted, *_IF_SCORED]), [*columns, "episodes"]]
         return frame.drop_duplicates().sort_values("bits_per_slot", kind="stable")
 
     return points
 
 
 def gain_vs_bits(canvas: Canvas, axes: Axes, _: Evaluation, frame: pd.DataFrame) -> None:
-    for style, own in _series(frame, _AGAINST_BITS):
+    lines = frame[~frame.scheme.isin(_CEILINGS)]
+    for style, own in _series(frame, lines.scheme):
         canvas.line(axes, style, own.bits_per_slot, *_percent(own))
     for style, own in _series(frame, _CEILINGS):
         gain, bits = (
@@ -178,13 +182,13 @@ def gain_vs_bits(canvas: Canvas, axes: Axes, _: Evaluation, frame: pd.DataFrame)
         axes.annotate(f"on {bits} bits", *place, color=style.colour, size=7)
     axes.margins(y=0.08)
     mark_zero(axes)
-    bits_axis(axes, "x", frame.bits_per_slot[frame.scheme.isin(_AGAINST_BITS)].max())
+    bits_axis(axes, "x", lines.bits_per_slot.max())
     axes.set(xlabel=label("bits_per_slot"), ylabel=label("gain"))
 
 
-def user_rate_cdf(canvas: Canvas, axes: Axes, _: Evaluation, frame: pd.DataFrame) -> None:
+def user_rate_cdf(canvas: Canvas, axes: Axes, evaluation: Evaluation, frame: pd.DataFrame) -> None:
     """On a logarithmic axis, which parts the schemes where the weakest users are."""
-    for style, own in _featured(frame, reference=True):
+    for style, own in _featured(evaluation, frame, reference=True):
         shown = own.share.isin(_MARKED_SHARES[len(axes.lines) % 2 :: 2])
         canvas.line(axes, style, own.rate, own.share, markevery=list(shown))
     # The largest rates would squeeze all the rest to the left.
@@ -194,17 +198,17 @@ def user_rate_cdf(canvas: Canvas, axes: Axes, _: Evaluation, frame: pd.DataFrame
     plain_ticks(axes.yaxis)
 
 
-def user_rate_lead(canvas: Canvas, axes: Axes, _: Evaluation, frame: pd.DataFrame) -> None:
+def user_rate_lead(canvas: Canvas, axes: Axes, evaluation: Evaluation, frame: pd.DataFrame) -> None:
     """How far each distribution lies to the right of the reference's, which parts the rest."""
     frame = frame[frame.share.between(0, 1, "neither")]
-    floor = frame[frame.scheme == REFERENCE].set_index("share").rate
-    for style, own in _featured(frame, reference=False, most=MAX_LINES - 1):
+    floor = frame[frame.scheme == evaluation.reference].set_index("share").rate
+    for style, own in _featured(evaluation, frame, reference=False, most=MAX_LINES - 1):
         canvas.line(axes, style, 100 * own.share, own.rate - own.share.map(floor))
     mark_zero(axes)
     axes.set(
         title="lead by percentile",
         xlabel="Percentile of users",
-        ylabel=f"Lead over {scheme_style(REFERENCE).label} (bit/s/Hz)",
+        ylabel=f"Lead over {scheme_style(evaluation.reference).label} (bit/s/Hz)",
     )
 
 

@@ -25,11 +25,11 @@ from pipeline.report.canvas import (
 )
 from pipeline.report.csv_rows import Row, missing, write_rows
 from pipeline.report.labels import condition, in_words, label, setting
-from pipeline.report.metrics import BIT_COUNTS, METRICS, in_order
+from pipeline.report.metrics import BIT_COUNTS, METRICS, in_order, local_of
 from pipeline.report.plot_spec import PlotSpec
 from pipeline.report.sweep_panels import UNSET, Panel, panels_of, uncrowded, versions_apart
 from pipeline.report.sweep_table import gain_over, sweep_table, swept_keys
-from pipeline.schemes.table import LOCAL, REFERENCE
+from pipeline.schemes.table import REFERENCE
 
 MAX_PANELS = 24
 _CEILINGS = ("wmmse", "mu_wmmse")
@@ -53,7 +53,8 @@ def report_sweep(
     paths = [write_rows(out / "table.csv", rows), out / "table.md"]
     # The command line may override what the sweep file meant to show. Its results still count.
     shown = [row for row in rows if row["scheme"] in spec.schemes] or rows
-    local = [row for row in rows if row["scheme"] == LOCAL and row not in shown]
+    yardstick = local_of({row["scheme"] for row in rows})
+    local = [row for row in rows if row["scheme"] == yardstick and row not in shown]
     rows = shown
     scored = tuple(y for y in spec.y if any(not missing(row.get(y)) for row in rows))
     keys = swept_keys(rows)
@@ -73,7 +74,7 @@ def report_sweep(
 def _draw(
     rows: list[Row], local: list[Row], spec: PlotSpec, reference: str, title: str, stem: Path
 ) -> list[Path]:
-    keys, yardstick = swept_keys(rows), LOCAL
+    keys, yardstick = swept_keys(rows), local_of({row["scheme"] for row in local + rows})
     of_bits = spec.hue == "scheme" and spec.x[0] in BIT_COUNTS
     if of_bits:
         rows = versions_apart(rows, keys)

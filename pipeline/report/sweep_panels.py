@@ -98,7 +98,7 @@ def panels_of(
     return panels
 
 
-def uncrowded(panel: Panel, hue: str, yardstick: str, with_yardstick: bool) -> list[Panel]:
+def uncrowded(panel: Panel, hue: str, yardstick: str | None, with_yardstick: bool) -> list[Panel]:
     """The panel in titled parts that have room for its lines. Each keeps the yardstick.
 
     Schemes are parted by family. A single point among lines takes no room.

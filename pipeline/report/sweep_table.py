@@ -11,10 +11,11 @@ from pipeline.report.metrics import (
     cell,
     in_order,
     is_metric,
+    local_of,
 )
 from pipeline.report.plot_spec import PlotSpec
 from pipeline.report.tables import escape, markdown
-from pipeline.schemes.table import LOCAL, REFERENCE
+from pipeline.schemes.table import SCHEMES
 
 
 def sweep_rows(results: Path, name: str, file: str = "table.csv") -> list[Row]:
@@ -27,8 +28,9 @@ def gain_over(metric: str, rows: Sequence[Row], reference: str) -> str | None:
     """The scheme of these rows whose own gain is zero, if the metric is a gain."""
     if not metric.startswith("gain"):
         return None
-    against = METRICS[metric].against[0]
-    return {REFERENCE: reference, LOCAL: LOCAL}.get(against, against)
+    if metric.endswith("over_local"):
+        return local_of({row["scheme"] for row in rows})
+    return against if (against := METRICS[metric].against[0]) in SCHEMES else reference
 
 
 def swept_keys(rows: Sequence[Row]) -> list[str]:

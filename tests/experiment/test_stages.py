@@ -7,6 +7,7 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import yaml
 from scipy.io import loadmat
@@ -186,3 +187,11 @@ def test_a_newer_or_damaged_file_is_refused_by_name(tmp_path):
     cut.write_bytes(cut.read_bytes()[:50])
     with pytest.raises(InputError, match=r"cut\.npz is damaged"):
         entries.read_arrays(cut)
+
+
+def test_a_multi_user_run_is_exported_and_drawn(stage):
+    case = ["network.users_per_cell=2", "reference=mu_rzf", "data.train=2", "data.test=2", "out=m"]
+    stage("evaluate", *case, "schemes=[mu_mmse]", "export=npz")
+    assert np.load("m/export/mu_mmse.npz")["user_beams"].shape == (2, 10, 6, 2)
+    stage("figures", "out=m")
+    assert set(pd.read_csv("m/figures/gain_map.csv").over) == {"mu_rzf"}

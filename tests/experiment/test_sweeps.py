@@ -173,3 +173,15 @@ def test_a_sweep_file_in_a_code_page_is_refused_by_line(folder):
     Path("sweeps/own.yaml").write_bytes("overrides: []\ntitle: été".encode("cp1252"))
     with pytest.raises(InputError, match=r"line 2.*save it as UTF-8"):
         load_study("own")
+
+
+def test_a_sweep_follows_its_reference(stage):
+    write_sweep(
+        "overrides: ['power_dbm=20,30', 'schemes=[beta_random,max_slnr]']\nfigure: {y: gain}"
+    )
+    stage("evaluate", "+sweep=own", "out=s")
+    assert "Gain over Beta-random" in stage(
+        "evaluate", "+sweep=own", "out=s", "reference=beta_random"
+    )
+    gains = pd.read_csv("s/table.csv").groupby("scheme").gain.min()
+    assert gains["max_slnr"] > gains["beta_random"] == 0

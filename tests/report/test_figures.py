@@ -1,3 +1,4 @@
+import json
 from dataclasses import replace
 
 import matplotlib
@@ -6,8 +7,9 @@ import pytest
 
 from pipeline.report.canvas import Canvas, scheme_style
 from pipeline.report.csv_rows import read_rows, write_rows
-from pipeline.report.evaluation import figure_files, read_evaluation
+from pipeline.report.evaluation import figure_files, read_evaluation, write_tables
 from pipeline.report.figures import draw_figures
+from pipeline.report.metrics import summarise_all
 from pipeline.schemes.table import SCHEMES
 
 CURVE = [{"episodes": n, "loss": 1, "validation_gain": n / 1000} for n in (10, 20)]
@@ -107,3 +109,21 @@ def test_panels_are_lettered_and_a_short_row_is_centred(tmp_path):
     assert [axes.get_title() for axes in canvas.axes] == ["(a)", "(b) Loss", "(c)"]
     middles = [axes.get_position().intervalx.mean() for axes in canvas.axes]
     assert middles[2] == pytest.approx(np.mean(middles[:2]), abs=0.03)
+
+
+def test_the_map_shows_what_each_user_gained_from_the_bits(
+    tmp_path, make_folder, make_scores, drawn
+):
+    gains = {"mu_rzf": 1, "mu_local": 1.2, "mu_mmse": 1.1, "mu_pricing": 1.3, "mu_wmmse": 1.4}
+    scores = {name: make_scores(gain) for name, gain in gains.items()}
+    write_tables(tmp_path, scores, {}, name="mine", n_antennas=16, power_dbm=41)
+    (tmp_path / "metrics.json").write_text(json.dumps(summarise_all(scores, "mu_rzf")))
+    rates = dict.fromkeys(gains, (1, 1, 1)) | {"mu_local": [2, 2, 2], "mu_pricing": [3, 1.5, 2]}
+    layout = {"radius_m": None, "sites_m": [[0, 0]], "users_m": [[1, 2], [3, 4], [5, 6]]}
+    evaluation = replace(read_evaluation(tmp_path), layout=layout | {"user_rate": rates})
+    draw_figures([evaluation], tmp_path)
+    (dots,) = drawn["gain_map"].axes[0].collections
+    assert dots.get_array().tolist() == [1, -0.5, 0] and dots.norm(0) == 0.5
+    assert [row["rate_gained"] for row in read_rows(tmp_path / "gain_map.csv")] == [1, -0.5, 0]
+    assert drawn.points("gain_vs_slot", "mu_local")[-1] == pytest.approx([9, 20], 1e-5)
+    assert scheme_style("mu_rzf").label in drawn["gain_vs_slot"].axes[0].get_ylabel()

@@ -65,14 +65,15 @@ def test_two_versions_of_a_scheme_share_the_axis_of_bits(report, drawn):
 
 
 def test_crowded_panels_are_split_and_each_keeps_local_pricing(report, drawn):
-    report([row(name, 6, {"power_dbm": p}) for name in SCHEMES for p in (1, 2)], y="gain")
-    names = {scheme_style(name).colour: name for name in SCHEMES}
+    schemes = [name for name in SCHEMES if not SCHEMES[name].multi_user]
+    report([row(name, 6, {"power_dbm": p}) for name in schemes for p in (1, 2)], y="gain")
+    names = {scheme_style(name).colour: name for name in schemes}
     panels = [
         [names[line.get_color()] for line in axes.lines if line.get_color() in names]
         for axes in drawn["figure"].axes
     ]
     assert all(len(panel) <= 6 and "local_pricing" in panel for panel in panels)
-    assert set().union(*panels) == SCHEMES.keys() - {"max_slnr"}
+    assert set().union(*panels) == set(schemes) - {"max_slnr"}
 
 
 def test_the_parts_of_a_panel_are_named_by_family_and_share_one_linear_scale(report, drawn):

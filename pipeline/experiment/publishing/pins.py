@@ -34,7 +34,7 @@ _TOLERANCE = 2e-5
 _IDLE = ("out", "cache_dir", "experiment", "run_name", "runs", "pages", "data.dir")
 _FILES = ("checkpoints", "init", "channel.path")
 _OF_TRAINING = ("model", "agent")
-_OF_SCORING = ("schemes", "scheme", "split", "episodes", "wmmse_episodes", "data.test")
+_OF_SCORING = ("schemes", "scheme", "reference", "split", "episodes", "wmmse_episodes", "data.test")
 _SCORING = "scoring"
 
 

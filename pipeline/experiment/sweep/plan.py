@@ -18,7 +18,7 @@ from pipeline.experiment.config.composition import compose, for_scheme, key_of, 
 from pipeline.experiment.config.hydra_adapter import Override
 from pipeline.experiment.config.schema import Config
 from pipeline.records import encoding_of
-from pipeline.schemes.table import REFERENCE, SCHEMES
+from pipeline.schemes.table import SCHEMES
 from pipeline.settings.learning import LEARNED_SCHEMES
 from pipeline.sources import RESOURCES
 
@@ -66,11 +66,8 @@ class Job:
     def schemes(self) -> list[str]:
         """All that it may score."""
         config = self.config
-        return (
-            [*SCHEMES, *config.own_schemes]
-            if config.schemes is None
-            else [REFERENCE, *config.schemes]
-        )
+        wanted = [*SCHEMES, *config.own_schemes] if config.schemes is None else config.schemes
+        return list(dict.fromkeys([config.reference, *wanted]))
 
     @property
     def name(self) -> str:

@@ -139,6 +139,7 @@ def _summary(
             whose = {"scenario": job.trainings[scheme].scenario, "job": job.name, "scheme": scheme}
             curves.setdefault(policy, [whose | row for row in result["curves"][scheme]])
     trainings = [config for job in jobs for config in job.trainings.values()]
+    references = {job.config.reference for job in jobs}
     scale = [
         f"{_listed(job.config.scenario for job in jobs)}:",
         f"{_listed(row['episodes'] for row in rows)} episodes",
@@ -155,6 +156,7 @@ def _summary(
     return {
         "title": title,
         "scale": " ".join(scale),
+        "reference": references.pop() if len(references) == 1 else "the reference",
         "made_by": made_by(),
         "rows": rows,
         "curves": [*chain(*curves.values())],
@@ -187,7 +189,8 @@ def _report(summary: dict[str, Any], name: str, config: Config) -> list[Path]:
     write_record(out / _SUMMARY, summary)
     figure: Any = {k: tuple(v) if isinstance(v, list) else v for k, v in summary["figure"].items()}
     frame, spec = pd.DataFrame(summary["rows"]), PlotSpec(**figure)
-    paths = report_sweep(frame, spec, out, title=summary["title"], scale=summary["scale"])
+    words = {key: summary[key] for key in ("title", "scale", "reference") if key in summary}
+    paths = report_sweep(frame, spec, out, **words)
     if summary.get("curves"):  # Release 0.1 kept none.
         paths.append(write_rows(out / "curves.csv", summary["curves"]))
     print("", (out / "table.md").read_text(encoding="utf-8"), sep="\n")

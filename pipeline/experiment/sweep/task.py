@@ -17,7 +17,7 @@ from pipeline.experiment.sweep.plan import Job
 from pipeline.experiment.tracking.runs import Run, Tracker
 from pipeline.records import read_record, write_record, write_text
 from pipeline.schemes.table import SCHEMES
-from pipeline.sources import PACKAGE, code_digest, digest, file_digest, source_digest
+from pipeline.sources import REPORTING, digest, file_digest, source_digest
 
 PARENT_TAG = "mlflow.parentRunId"
 JOB_TAG = "job_key"
@@ -43,8 +43,8 @@ class Task:
             {name: policy_key(training) for name, training in job.trainings.items()} | job.policies,
             {name: file_digest(path) for name, path in job.checkpoints.items()},
             [_own_code(config, name) for name in own],
-            source_digest("pipeline.report.metrics"),
-            code_digest(PACKAGE / "experiment/cache/scorer.py"),
+            config.reference,
+            source_digest("pipeline.experiment.cache.scorer", within=REPORTING),
         )
         return cls(job, key)
 

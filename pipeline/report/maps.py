@@ -1,0 +1,88 @@
+"""Maps of the first drop that was scored: where its users are, and what each gained."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.patches import RegularPolygon
+
+from pipeline.report.canvas import Canvas, Style, scheme_style, wrapped
+from pipeline.report.csv_rows import write_rows
+from pipeline.report.evaluation import Evaluation
+from pipeline.report.metrics import local_of
+from pipeline.schemes.table import SCHEMES
+
+_SITE, _USER = Style("Base station", "#000000", "^", ""), Style("User", "#0072B2", "o", "")
+_COLOURED_SHARE = 0.95
+"""Of the users. The few beyond would leave all others pale."""
+
+
+class _Map:
+    """The sites, with a line from each to its users."""
+
+    def __init__(self, layout: Mapping[str, Any], width_in: float) -> None:
+        self.sites_m, self.users_m = np.array(layout["sites_m"]), np.array(layout["users_m"])
+        self.cells = np.arange(len(self.users_m)) * len(self.sites_m) // len(self.users_m)
+        self.canvas = Canvas(1, size_in=(width_in, 4.0))
+        (axes,) = self.canvas.axes
+        for x_m, y_m in self.sites_m if layout["radius_m"] else ():
+            hexagon = RegularPolygon((x_m, y_m), 6, radius=layout["radius_m"], fc="0.97", ec="0.6")
+            axes.add_patch(hexagon)
+        links_m = np.stack([self.sites_m[self.cells], self.users_m])
+        axes.plot(*links_m.transpose(2, 0, 1), color="0.75", lw=0.5)
+        axes.plot(*self.sites_m.T, markersize=7, zorder=4, **_SITE.keywords)
+        self.canvas.enter(_SITE, markersize=6)
+        axes.set(xlabel="x (m)", ylabel="y (m)")
+        axes.set_aspect("equal", adjustable="datalim")
+        axes.grid(False)
+        self.user_size = min(6, max(1.5, 45 / np.sqrt(len(self.users_m))))
+
+
+def cell_layout(stem: Path, evaluation: Evaluation) -> list[Path]:
+    drop = _Map(evaluation.layout or {}, 4.4)
+    drop.canvas.axes[0].plot(*drop.users_m.T, markersize=drop.user_size, **_USER.keywords)
+    drop.canvas.enter(_USER, markersize=6)
+    rows = [{"kind": "bs", **row} for row in _places(np.arange(len(drop.sites_m)), drop.sites_m)]
+    rows += [{"kind": "user", **row} for row in _places(drop.cells, drop.users_m)]
+    return [*drop.canvas.save(stem), write_rows(stem.with_suffix(".csv"), rows)]
+
+
+def gain_map(stem: Path, evaluation: Evaluation) -> list[Path]:
+    """What each user gained under the best distributed scheme, over the best without bits."""
+    layout = evaluation.layout or {}
+    if not (pair := _compared(evaluation, layout)):
+        return []
+    own, before = (np.array(layout["user_rate"][name], dtype=float) for name in pair)
+    drop, gain = _Map(layout, 5.2), own - before
+    (axes,), reach = drop.canvas.axes, np.nanquantile(abs(gain), _COLOURED_SHARE) or 1
+    rim: dict[str, Any] = {"edgecolors": "0.35", "linewidths": 0.4, "zorder": 3}
+    (x_m, y_m), area = drop.users_m.T, (1.7 * drop.user_size) ** 2
+    dots = axes.scatter(x_m, y_m, area, gain, cmap="RdBu", vmin=-reach, vmax=reach, **rim)
+    drop.canvas.figure.colorbar(dots, label="Gain in the user's rate (bit/s/Hz)", extend="both")
+    axes.set_title(wrapped(" over ".join(scheme_style(name).label for name in pair), 50))
+    rows = [
+        {**place, "scheme": pair[0], "over": pair[1], "rate": rate, "rate_gained": gained}
+        for place, rate, gained in zip(_places(drop.cells, drop.users_m), own, gain, strict=True)
+    ]
+    return [*drop.canvas.save(stem), write_rows(stem.with_suffix(".csv"), rows)]
+
+
+def _compared(evaluation: Evaluation, layout: Mapping[str, Any]) -> tuple[str, str] | None:
+    """The scheme to show, and the one that it is shown against. Release 0.2 kept no such rates."""
+    central = [name for name, row in SCHEMES.items() if row.centralised]
+    names = [n for n in layout.get("user_rate", ()) if n not in (evaluation.reference, *central)]
+    if not names:
+        return None
+    base = (len(names) > 1 and local_of(names)) or evaluation.reference
+    # With several users a cell, the scheduler aims at the geometric mean.
+    merit = "gain_geomean" if len(layout["users_m"]) > len(layout["sites_m"]) else "gain"
+    rivals = [name for name in names if name != base]
+    return max(rivals, key=lambda name: evaluation.metrics[name].get(merit) or 0), base
+
+
+def _places(cells: np.ndarray, points_m: np.ndarray) -> list[dict[str, Any]]:
+    return [
+        {"cell": int(cell), "x_m": round(x_m, 3), "y_m": round(y_m, 3)}
+        for cell, (x_m, y_m) in zip(cells, points_m.tolist(), strict=True)
+    ]
