@@ -3,13 +3,22 @@
 import math
 import re
 from collections import defaultdict
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pipeline.errors import InputError, readable, require
-from pipeline.radio.files.export import CHANNELS_KEY, FORMAT_VERSION, VERSION_KEY
-from pipeline.radio.files.stored import Index, Stored, check_size, join_parts
+from pipeline.radio.files.export import (
+    CHANNELS_KEY,
+    FORMAT_VERSION,
+    USERS_KEY,
+    VERSION_KEY,
+    WIDE_AXES,
+)
+from pipeline.radio.files.formats import Contents
+from pipeline.radio.files.quadriga_lib import is_quadriga_lib, stack_links
+from pipeline.radio.files.stacking import stack
+from pipeline.radio.files.stored import Index, Stored, join_parts
 from pipeline.settings import Channel
 
 _IMAGINARY_OF = {
@@ -21,14 +30,40 @@ _SHOWN = 5
 DEEPMIMO_USERS = re.compile(r"/user/[*/\d]+/channel$")
 
 
-def choose(arrays: dict[str, Stored], channel: Channel) -> tuple[str, Stored, bool]:
-    """The channels' name and array, and whether the file holds other candidates."""
-    key = channel.key.strip("/") if channel.key else None
+@dataclass(frozen=True)
+class Chosen:
+    """The array of channels, and what the file says of it."""
+
+    array: Stored
+    name: str = ""
+    several: bool = False
+    """Whether the file holds other candidates."""
+    by_layout: bool = False
+    """Whether it took `channel.layout` to find it, so that `channel.axes` would need a key."""
+    matlab: bool = False
+    """Whether trailing axes of length 1 may have been dropped."""
+    columns: tuple[str, ...] | None = None
+    """The axes of a table, which no key changes."""
+    quadriga_lib: bool = False
+    exported_axes: tuple[str, ...] | None = None
+    """Those of an export that has more than the native ones."""
+    users_per_cell: int | None = None
+
+
+def choose(contents: Contents, channel: Channel) -> Chosen:
+    """The one array that holds the channels."""
+    arrays, key = contents.arrays, channel.key.strip("/") if channel.key else None
+    numeric = _paired({name: array for name, array in arrays.items() if array.is_numeric})
+    if channel.layout == "quadriga_lib" or (key is None and is_quadriga_lib(numeric)):
+        return Chosen(stack_links(numeric), "channel_*", quadriga_lib=True)
+    exported_axes = users_per_cell = None
     if VERSION_KEY in arrays:
-        _check_version(arrays[VERSION_KEY])
+        version = _number(arrays, VERSION_KEY)
+        readable("it", version, FORMAT_VERSION)
         require(CHANNELS_KEY in arrays, "it is an export of results, and holds no channels.")
         key = key or CHANNELS_KEY
-    numeric = _paired({name: array for name, array in arrays.items() if array.is_numeric})
+        exported_axes = WIDE_AXES if version > 1 else None
+        users_per_cell = _number(arrays, USERS_KEY) if USERS_KEY in arrays else None
     # These producers give one array a BS or a link; elsewhere h1 and h2 may be unrelated.
     numbered = channel.layout in ("deepmimo", "quadriga")
     everything = _families(numeric, numbered)
@@ -57,16 +92,27 @@ def choose(arrays: dict[str, Stored], channel: Channel) -> tuple[str, Stored, bo
     require(bool(found), f"{wanted}; it holds {_listing(everything)}. Check channel.key.")
     require(
         len(found) == 1,
-        f"it holds several arrays: {_listing(found)}. Pick one with channel.key=NAME, "
-        "or stack numbered ones by writing * for the number.",
+        f"it holds several arrays: {_listing(found)}. Pick one with channel.key=NAME, or stack "
+        f"numbered ones by writing * for the number{_stacking_key(found)}.",
     )
     ((name, members),) = found.items()
-    return name, _stacked(name, members), several
+    plain_cell = next(iter(members.values())).in_cell and not several
+    return Chosen(
+        _stacked(name, members),
+        name,
+        several,
+        by_layout=numbered and key is None and len(members) > 1 and not plain_cell,
+        matlab=contents.matlab,
+        columns=contents.axes,
+        exported_axes=exported_axes,
+        users_per_cell=users_per_cell,
+    )
 
 
-def _check_version(array: Stored) -> None:
-    require(array.is_numeric and math.prod(array.shape) == 1, f"{VERSION_KEY} is not a number.")
-    readable("it", array.read().item(), FORMAT_VERSION)
+def _number(arrays: dict[str, Stored], name: str) -> int:
+    array = arrays[name]
+    require(array.dtype.kind in "fiu" and math.prod(array.shape) == 1, f"{name} is not a number.")
+    return int(array.read().item())
 
 
 def _paired(arrays: dict[str, Stored]) -> dict[str, Stored]:
@@ -138,40 +184,14 @@ def _listing(families: dict[str, dict[str, Stored]]) -> str:
     return (", ".join(entries) or "no numbers") + more
 
 
+def _stacking_key(families: dict[str, dict[str, Stored]]) -> str:
+    patterns = {_NUMBER.sub("*", name) for name in families}
+    return f", as in channel.key={patterns.pop()}" if len(patterns) == 1 else ""
+
+
 def _stacked(family: str, members: dict[str, Stored]) -> Stored:
     """One array, with a leading axis for each number that varies among the members' names."""
-    first_name, first = next(iter(members.items()))
     if len(members) == 1:
-        return first
-    for name, array in members.items():
-        require(
-            array.shape == first.shape,
-            f"it is ragged: {first_name} has shape {first.shape} and {name} {array.shape}. "
-            "Give all one shape, with zeros for blocked links.",
-        )
+        return next(iter(members.values()))
     numbers = np.array([[float(n) for n in _NUMBER.findall(name)] for name in members])
-    ranks = [np.unique(column, return_inverse=True)[1] for column in numbers.T]
-    ranks = [rank for rank in ranks if rank.any()]
-    grid = tuple(int(rank.max()) + 1 for rank in ranks)
-    places = dict(zip(zip(*ranks, strict=True), members.values(), strict=False))
-    require(
-        len(places) == len(members) == math.prod(grid),
-        f"it is ragged: {family} has {len(members)} arrays, which do not fill a grid of {grid}. "
-        "Save every one, with zeros for blocked links.",
-    )
-    streams = all(array.streams for array in members.values())
-    check_size(family, len(members) * first.n_bytes, streams)
-    dtype = np.dtype(complex if any(array.is_complex for array in members.values()) else float)
-
-    def fetch(index: Index) -> np.ndarray:
-        spans = [range(n)[part] for n, part in zip(grid, index, strict=False)]
-        outer = tuple(map(len, spans))
-        parts = [
-            places[tuple(span[i] for span, i in zip(spans, at, strict=True))].read(
-                index[len(grid) :]
-            )
-            for at in np.ndindex(outer)
-        ]
-        return np.stack(parts).reshape(outer + parts[0].shape)
-
-    return Stored(grid + first.shape, dtype, fetch, streams=True, stacked=len(grid))
+    return stack(family, members, numbers[:, (numbers != numbers[0]).any(axis=0)])

@@ -29,6 +29,7 @@ _INDICES = {
     "antenna": "(tx|bs)?ant(enna)?",
     "rx_antenna": "(rx|ue)ant(enna)?",
     "subcarrier": "subcarrier|carrier",
+    "tap": "tap",  # A column named path may well hold the name of a file.
 }
 _COLUMNS = {
     **{name: f"({pattern})(id|idx|index)?" for name, pattern in _INDICES.items()},
@@ -84,6 +85,7 @@ def _column_name(cell: str) -> str:
 def _header(text: TextIO, axes: Sequence[str] | None) -> tuple[str, list[str], int]:
     """The delimiter, the column names, and how many lines were consumed to find them."""
     nearest: list[str] = []
+    indices = ["tap" if axis == "path" else axis for axis in axes or ()]
     for number in range(1, _HEADER_WITHIN_LINES + 1):
         start, line = text.tell(), text.readline(2**14)
         for delimiter in _DELIMITERS:
@@ -97,7 +99,7 @@ def _header(text: TextIO, axes: Sequence[str] | None) -> tuple[str, list[str], i
                 return delimiter, names, number
             if axes and len(cells) == len(axes) + 2 and _is_data(cells):
                 text.seek(start)
-                return delimiter, [*axes, "real", "imag"], number - 1
+                return delimiter, [*indices, "real", "imag"], number - 1
             nearest = max(nearest, known, key=len)
     found = f" (found only {', '.join(nearest)})" if nearest else ""
     raise InputError(
@@ -226,4 +228,4 @@ def _gridded(
             f"it is ragged or truncated: {found} need {math.prod(shape):,} rows and it has "
             f"{len(flat):,}. Add {place(int(missing))} and the rest, with 0 for a blocked link."
         )
-    return values[order].reshape(shape), axes
+    return values[order].reshape(shape), tuple("path" if name == "tap" else name for name in axes)

@@ -1,83 +1,126 @@
 """What a set of channels looks like, and the mistakes that its numbers suggest."""
 
+import warnings
+from dataclasses import replace
+
 import numpy as np
 
 from pipeline.radio.channels import Channels
+from pipeline.radio.files.cell_order import in_cell_order, own_share, swapped
 from pipeline.radio.files.sampling import FileChannels, link_gain, link_gain_db, sample
-from pipeline.settings import System
+from pipeline.radio.rates import amplitudes
+from pipeline.settings import Channel, System
+from pipeline.settings.file_keys import GUESSED
 
 _PERCENTILES = (5, 25, 50, 75, 95)
 _LAGS = (1, 10)
 _LEAST_CORRELATION = 0.2
-_LEAST_RANK = 0.7
-"""The share of the other BSs that a user's own outdoes. In no order it is 0.5, in order near 1."""
-_SIGMAS = 8.0
-"""Evidence needed for a warning, in standard deviations of what chance alone would give."""
 
 
 def describe(channels: Channels, system: System) -> str:
     """Sizes, SNR percentiles, blocked links and slot-to-slot correlation, from a sample."""
     h = sample(channels)
-    gain, serving = link_gain(h), _serving(channels)
+    snr = link_gain(h) * amplitudes(system, channels.n_cells)[:, None] ** 2
+    serving = np.eye(channels.n_cells, dtype=bool).repeat(channels.users_per_cell, axis=1)
+    powers_dbm = sorted({min(system.each_power_dbm), system.top_power_dbm})
     rows = {"Read": channels.source} if isinstance(channels, FileChannels) else {}
     rows |= {
         "Hash": channels.origin,
         "Episodes": f"{len(channels)}"
         + (f" ({len(h) // channels.subcarriers} sampled)" if len(h) < len(channels.rows) else ""),
-        "Slots": f"{channels.slots}",
+        "Slots": f"{channels.slots}" + f" ({h.shape[1]} sampled)" * (h.shape[1] < channels.slots),
         "BSs (N_C)": f"{channels.n_cells}",
         "Antennas (N_T)": f"{channels.n_antennas}",
         "Users per cell": f"{'up to ' * channels.topology.uneven}{channels.users_per_cell}",
+        "User antennas": f"{channels.user_antennas}",
         "Subcarriers": f"{channels.subcarriers}",
         "Slot-to-slot correlation": ", ".join(
-            f"{r:.4f} at lag {lag}" for lag, r in _correlation(h).items()
+            f"{r:.4f} at lag {lag}" for lag, r in _correlation(h, _LAGS).items()
         )
         or "-",
     }
     lines = [f"{name:<26}{value}" for name, value in rows.items()]
     lines += [
         "",
-        f"SNR per antenna in dB of the links that are not blocked, at {system.power_dbm:g} dBm "
+        "SNR per antenna in dB of the links that are not blocked, at "
+        f"{' to '.join(f'{power_dbm:g}' for power_dbm in powers_dbm)} dBm "
         f"with {system.noise_dbm:g} dBm of noise",
         f"{'':<12}" + "".join(f"{f'p{p}':>8}" for p in _PERCENTILES) + f"{'blocked':>10}",
     ]
-    groups = {"serving": gain[:, serving], "interfering": gain[:, ~serving], "all": gain}
+    groups = {"serving": snr[:, serving], "interfering": snr[:, ~serving], "all": snr}
     for name, links in groups.items():
-        snr_db = 10 * np.log10(links[links > 0] * system.amplitude**2)
+        snr_db = 10 * np.log10(links[links > 0])
         cells = [f"{np.percentile(snr_db, p):.1f}" if snr_db.size else "-" for p in _PERCENTILES]
         numbers = "".join(f"{cell:>8}" for cell in cells)
-        lines.append(f"{name:<12}{numbers}{np.mean(links == 0):>10.1%}")
+        blocked = f"{np.mean(links == 0):.1%}" if links.size else "-"
+        lines.append(f"{name:<12}{numbers}{blocked:>10}")
     return "\n".join(lines)
 
 
 def suspicions(channels: Channels, system: System) -> list[str]:
-    """One sentence, with its mend, for each sign that the channels were not read as meant."""
-    h = sample(channels)
+    """A warning, with its mend, for each sign that the channels were not read as meant.
+
+    A slice of a file gets those of the whole file.
+    """
+    if isinstance(channels, FileChannels):
+        doubts, best_gain_db = channels.doubts, channels.best_gain_db
+    else:
+        doubts, best_gain_db = _signs(sample(channels), channels, ())
+    scale = None if best_gain_db is None else _wrong_scale(best_gain_db, system)
+    return [scale, *doubts] if scale else [*doubts]
+
+
+def warn_of(channels: Channels | None, system: System | None = None) -> None:
+    """Warn the caller's caller of each suspicion of a file or an array, once for all its slices.
+
+    Those of the scale wait for a `system`, whose noise may suit it.
+    """
+    if isinstance(channels, FileChannels):
+        for warning in suspicions(channels, system) if system else channels.doubts:
+            if warning not in channels.warned:
+                warnings.warn(warning, stacklevel=3)
+                channels.warned.add(warning)
+
+
+def diagnosed(
+    channels: FileChannels, h: np.ndarray, doubts: tuple[str, ...], channel: Channel
+) -> FileChannels:
+    """With the `doubts` of their reading, and what their sample `h` adds to those."""
+    doubts, best_gain_db = _signs(h, channels, doubts)
+    if guessed := [axis for axis in channel.axes or () if axis.endswith(GUESSED)]:
+        doubts += (
+            f"channel.axes has guesses, which the values cannot confirm: {', '.join(guessed)} "
+            f"Check them against the code that saved the channels, then delete each {GUESSED}.",
+        )
+    return replace(channels, doubts=doubts, best_gain_db=best_gain_db)
+
+
+def _signs(
+    h: np.ndarray, channels: Channels, doubts: tuple[str, ...]
+) -> tuple[tuple[str, ...], float | None]:
+    """The `doubts` and the `best_gain_db` of `FileChannels`."""
     if not h.any():
-        return ["Every sampled link is blocked: check what was saved."]
+        return ("Every sampled link is blocked: check what was saved.",), None
     if _in_db(h):
-        return [
+        return (
             f"The values look like dB (median {np.median(h.real[h != 0]):.0f}): save complex "
-            "linear amplitudes, 10^(gain_db/20) exp(j phase)."
-        ]
-    doubts = channels.doubts if isinstance(channels, FileChannels) else ()
-    # Where one reading is in doubt, the signs of the others follow from it.
-    found: list[str | None] = [*doubts] or [_wrong_scale(h, system), _wrong_slots(h)]
-    if not doubts and not channels.topology.uneven:
-        found.append(_wrong_order(link_gain_db(h), _serving(channels)))
-    return [sentence for sentence in found if sentence]
+            "linear amplitudes, 10^(gain_db/20) exp(j phase).",
+        ), None
+    if doubts:  # Where the reading is in doubt, the other signs follow from it.
+        return doubts, None
+    found = [_no_phases(h), _wrong_slots(h)]
+    if not channels.topology.uneven and channels.n_cells > 1:
+        by_drop = h.reshape(-1, channels.subcarriers * h.shape[1], *h.shape[2:])
+        found.append(_wrong_order(link_gain_db(by_drop)))
+    strongest = link_gain(h).max(axis=1)
+    return tuple(filter(None, found)), float(10 * np.log10(np.median(strongest[strongest > 0])))
 
 
-def _serving(channels: Channels) -> np.ndarray:
-    """bool [bs, user]."""
-    return np.eye(channels.n_cells, dtype=bool).repeat(channels.users_per_cell, axis=1)
-
-
-def _correlation(h: np.ndarray) -> dict[int, float]:
+def _correlation(h: np.ndarray, lags: tuple[int, ...]) -> dict[int, float]:
     """Re Σ h[t]* h[t + lag] over its Cauchy-Schwarz bound, for each link; then the median."""
     h = h / np.maximum(np.abs(h).max(axis=(1, 4), keepdims=True), np.float32(1e-30))
     found = {}
-    for lag in (lag for lag in _LAGS if lag < h.shape[1]):
+    for lag in (lag for lag in lags if lag < h.shape[1]):
         early, late = h[:, :-lag], h[:, lag:]
         bound = np.sqrt(link_gain(early) * link_gain(late))
         inner = (early.conj() * late).real.mean(axis=(1, 4), dtype=np.float64)
@@ -92,75 +135,47 @@ def _in_db(h: np.ndarray) -> bool:
     return bool(np.median(np.abs(real)) > 5 and abs(np.sign(real).mean()) > 0.8)
 
 
-def _wrong_scale(h: np.ndarray, system: System) -> str | None:
-    strongest = link_gain(h).max(axis=1)
-    gain_db = 10 * np.log10(np.median(strongest[strongest > 0]))
-    snr_db = gain_db + system.power_dbm - system.noise_dbm
+def _wrong_scale(gain_db: float, system: System) -> str | None:
+    snr_db = gain_db + system.top_power_dbm - system.noise_dbm
     found = f"a user's best link has a median gain of {gain_db:.0f} dB and SNR of {snr_db:.0f} dB"
     if gain_db > -25 and snr_db > 70:
         return (
             f"The channels look normalised, or in dB: {found}. Save linear amplitudes with their "
             "path loss, add it with channel.scale_db, or set noise_dbm to match."
         )
-    if not h.imag.any():
-        return (
-            "The values are all real, like magnitudes or powers, and beams need phases: save "
-            "complex amplitudes, or name a real_imag axis in channel.axes."
-        )
     if snr_db < -20:
         return f"The channels look too weak: {found}. Check channel.scale_db and noise_dbm."
     return None
 
 
-def _wrong_slots(h: np.ndarray) -> str | None:
-    correlation = _correlation(h).get(1, 1.0)
-    if abs(correlation) > _LEAST_CORRELATION:
+def _no_phases(h: np.ndarray) -> str | None:
+    if h.imag.any():
         return None
     return (
-        f"Successive slots have a correlation of {correlation:.2f}, so they may be paths or "
-        "drops. For Sionna's path coefficients set channel.layout=sionna_paths "
-        "channel.subcarrier=null; otherwise name that axis path or episode in channel.axes."
+        "The values are all real, like magnitudes or powers, and beams need phases: save "
+        "complex amplitudes, or name a real_imag axis in channel.axes."
     )
 
 
-def _wrong_order(gain_db: np.ndarray, serving: np.ndarray) -> str | None:
-    if serving.shape[0] == serving.shape[1] and _swapped(gain_db):
+def _wrong_slots(h: np.ndarray) -> str | None:
+    correlation = _correlation(h, (1,)).get(1, 1.0)
+    if abs(correlation) > _LEAST_CORRELATION:
+        return None
+    return (
+        f"Successive slots have a correlation of {correlation:.2f}, so they may be paths, drops, "
+        "subcarriers or antennas: check that axis, and name it in channel.axes."
+    )
+
+
+def _wrong_order(gain_db: np.ndarray) -> str | None:
+    if gain_db.shape[1] == gain_db.shape[2] and swapped(gain_db) >= 1:
         return (
             "bs and user look swapped: the links vary as if the bs axis held the users. Sionna "
             "and QuaDRiGa put the receiver first; check channel.layout or channel.axes."
         )
-    own = gain_db.swapaxes(1, 2)[:, serving.T]
-    strongest = np.mean(own >= gain_db.max(axis=1))
-    rank = np.mean(own[:, None] > gain_db) * len(serving) / (len(serving) - 1)
-    # With no path loss to tell the links apart, no order is better than another.
-    if own.size >= 4 and rank < _LEAST_RANK and strongest < 0.55 and gain_db.std() > 6:
-        return (
-            f"Only {strongest:.0%} of users are served by their strongest BS, so they look out of "
-            "cell order: set channel.assign=strongest."
-        )
-    return None
-
-
-def _swapped(gain_db: np.ndarray) -> bool:
-    """Whether gain_db[episode, bs, user] fits better transposed.
-
-    Users move from drop to drop and sites do not, so the links of one user vary together, while
-    the links of one BS vary independently.
-    """
-    of_user, of_bs = _dependence(gain_db.swapaxes(1, 2)), _dependence(gain_db)
-    return of_bs > max(_SIGMAS, 3 * of_user)
-
-
-def _dependence(gain_db: np.ndarray) -> float:
-    """How far the squared correlations within rows of [episode, row, column] exceed chance."""
-    episodes, _, columns = gain_db.shape
-    if episodes < 8:
-        return 0.0
-    # Split at the median, so that one rare unblocked link cannot pass for a correlation.
-    high = (gain_db > np.median(gain_db, axis=0)).astype(float)
-    share = high.mean(axis=0)
-    varies = share > 0.2
-    unit = (high - share) * varies / np.sqrt(np.maximum(share * (1 - share), 1e-9) * episodes)
-    pairs = ~np.tri(columns, dtype=bool) & varies[:, None] & varies[..., None]
-    squares = (episodes - 1) * np.einsum("era,erb->rab", unit, unit)[pairs] ** 2
-    return float((squares - 1).sum() / np.sqrt(2 * max(1, squares.size)))
+    if in_cell_order(gain_db):
+        return None
+    return (
+        f"Only {own_share(gain_db):.0%} of users are served by their strongest BS, so they look "
+        "out of cell order. If the axes are as you meant them, set channel.assign=strongest."
+    )

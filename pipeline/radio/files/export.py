@@ -1,7 +1,7 @@
 """Channels and results as .npz or .mat files, for other tools."""
 
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -9,13 +9,17 @@ from numpy.lib import format as npy
 from numpy.typing import ArrayLike
 
 from pipeline.errors import require
-from pipeline.radio.channels import ONE_SUBCARRIER, Channels
+from pipeline.radio.channels import MAX_EPISODE_BYTES, Channels
 from pipeline.radio.files.stored import MAX_LOADED_BYTES, MAX_STREAMED_BYTES
 from pipeline.records import atomic_path
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Of channels with `WIDE_AXES`. All else keeps the version that every release reads."""
+_PLAIN_VERSION = 1
+WIDE_AXES = ("episode", "slot", "bs", "user", "rx_antenna", "antenna", "subcarrier")
 VERSION_KEY = "thinbeam_format_version"
 CHANNELS_KEY = "h"
+USERS_KEY = "users_per_cell"
 # MATLAB's own limit for a variable is 2 GiB with its headers.
 _LIMITS = {".npz": MAX_STREAMED_BYTES, ".mat": MAX_LOADED_BYTES - 2**20}
 _MAT_TITLE = b"MATLAB 5.0 MAT-file, written by thinbeam".ljust(116)
@@ -32,7 +36,7 @@ def export_arrays(path: Path | str, arrays: Mapping[str, ArrayLike]) -> None:
         )
         require(not array.dtype.hasobject, f"{name} holds Python objects: export plain arrays.")
     _check(path, sum(array.nbytes for array in named.values()))
-    named[VERSION_KEY] = np.asarray(FORMAT_VERSION)
+    named[VERSION_KEY] = np.asarray(_PLAIN_VERSION)
     with atomic_path(path) as scratch:
         if path.suffix == ".npz":
             _write_npz(scratch, named)
@@ -41,29 +45,49 @@ def export_arrays(path: Path | str, arrays: Mapping[str, ArrayLike]) -> None:
 
 
 def export_channels(path: Path | str, channels: Channels) -> None:
-    """Write complex64 h[episode, slot, bs, user, antenna] to a .npz or .mat that reads back."""
+    """Write complex64 h[episode, slot, bs, user, antenna] to a .npz or .mat that reads back.
+
+    With several user antennas or subbands it is h[episode, slot, bs, user, rx_antenna, antenna,
+    subcarrier].
+    """
     path = Path(path)
-    require(channels.subcarriers == 1, ONE_SUBCARRIER)
     _check(path, len(channels) * channels.episode_bytes)
-    beside = {"users_per_cell": np.asarray(channels.users_per_cell)}
+    require(
+        channels.episode_bytes <= MAX_EPISODE_BYTES,
+        f"One episode takes {channels.episode_bytes / 2**30:.1f} GiB, and one in a file may take "
+        f"{MAX_EPISODE_BYTES / 2**30:g} GiB: export fewer slots.",
+    )
+    wide = channels.user_antennas > 1 or channels.subcarriers > 1
+    antennas = (channels.user_antennas, channels.n_antennas, channels.subcarriers)
     n_users = channels.n_cells * channels.users_per_cell
-    shape = (len(channels), channels.slots, channels.n_cells, n_users, channels.n_antennas)
-    if path.suffix == ".mat":
-        h = np.empty(shape, dtype=np.complex64, order="F")
+    episode = (channels.slots, channels.n_cells, n_users, *(antennas if wide else antennas[1:2]))
+    shape = (len(channels), *episode)
+    beside = {
+        USERS_KEY: np.asarray(channels.users_per_cell),
+        VERSION_KEY: np.asarray(FORMAT_VERSION if wide else _PLAIN_VERSION),
+    }
+
+    def episodes() -> Iterator[np.ndarray]:
         for batch in channels.batches():
-            h[batch.span.start - channels.span.start :][: len(batch)] = batch.read()
-        export_arrays(path, {CHANNELS_KEY: h, **beside})
-        return
+            for subbands in np.split(batch.read_antennas(), len(batch)):
+                yield np.moveaxis(subbands, 0, -1).reshape(episode)
+
     with atomic_path(path) as scratch:
-        _write_npz(scratch, {**beside, VERSION_KEY: np.asarray(FORMAT_VERSION)})
+        if path.suffix == ".mat":
+            h = np.empty(shape, dtype=np.complex64, order="F")
+            for number, values in enumerate(episodes()):
+                h[number] = values
+            _write_mat(scratch, {CHANNELS_KEY: h, **beside})
+            return
+        _write_npz(scratch, beside)
         with (
             zipfile.ZipFile(scratch, "a") as archive,
             archive.open(f"{CHANNELS_KEY}.npy", "w", force_zip64=True) as member,
         ):
             header = {"descr": "<c8", "fortran_order": False, "shape": shape}
             npy.write_array_header_1_0(member, header)
-            for batch in channels.batches():
-                member.write(np.ascontiguousarray(batch.read(), dtype="<c8").data)
+            for values in episodes():
+                member.write(np.ascontiguousarray(values, dtype="<c8").data)
 
 
 def _check(path: Path, n_bytes: int) -> None:

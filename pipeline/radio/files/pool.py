@@ -14,8 +14,8 @@ DEFAULT_DROPS = 2000
 
 
 def _gain(h: np.ndarray) -> np.ndarray:
-    """[bs, user] from h[subcarrier, slot, bs, user, antenna]."""
-    return (np.abs(h) ** 2).sum(axis=(0, 1, 4), dtype=np.float64)
+    """[bs, user] from h[subcarrier, slot, bs, user, rx_antenna, antenna]."""
+    return (np.abs(h) ** 2).sum(axis=(0, 1, 4, 5), dtype=np.float64)
 
 
 def _home(gain: np.ndarray) -> np.ndarray:
@@ -26,7 +26,7 @@ def _home(gain: np.ndarray) -> np.ndarray:
 def assign_users(drops: Iterable[np.ndarray]) -> np.ndarray:
     """[drop, place]: the user in each place of each cell, the strongest first, and −1 if none.
 
-    Takes each drop's h[subcarrier, slot, bs, user, antenna]. Every cell has as many places as the
+    Takes each drop's h[subcarrier, slot, bs, user, ...]. Every cell has as many places as the
     largest needs.
     """
     cells = []
@@ -49,7 +49,7 @@ def assign_users(drops: Iterable[np.ndarray]) -> np.ndarray:
 
 
 def draw_users(h: np.ndarray, users_per_cell: int, channel: Channel, scenes: int) -> np.ndarray:
-    """[episode, user]: indices into the pool h[subcarrier, slot, bs, user, antenna], in cell order.
+    """[episode, user]: indices into the pool h[subcarrier, slot, bs, user, ...], in cell order.
 
     A user belongs to its strongest BS, and one that no BS reaches is left out. A cell's users are
     shared out among the splits, so that no test user was trained on, if each gets enough. The

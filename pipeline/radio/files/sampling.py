@@ -1,14 +1,16 @@
 """A small, fixed sample of a set of channels, for planning and for diagnosis."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from pipeline.radio.channels import Channels
+from pipeline.radio.channels import BATCH_BYTES, Channels
 
 _EPISODES = 512
 _BYTES = 2**25
 _RUNS = 8
+_STREAMED_SLOTS = 11
+"""Enough for the correlation at a lag of 10."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -16,19 +18,30 @@ class FileChannels(Channels):
     """Channels that remember how they were read."""
 
     source: str
-    streamed: bool
     doubts: tuple[str, ...] = ()
-    """What its shape and names suggest is wrong, each with its mend."""
+    """What looks wrong in the whole file at any power and noise, each with its mend."""
+    best_gain_db: float | None = None
+    """The median gain of a user's best link. None if the doubts make it meaningless."""
+    warned: set[str] = field(default_factory=set, compare=False)
+    """What the library has said already. All slices share it."""
 
 
 def sample(channels: Channels) -> np.ndarray:
-    """[episode, slot, bs, user, antenna]: a few runs of episodes, spread over the whole set."""
+    """[row, slot, bs, user, pair of antennas]: a few runs of episodes, spread over the whole set.
+
+    Of channels that stream, it takes the first slots.
+    """
+    if channels.streams:
+        slot_bytes = channels.episode_bytes // channels.slots
+        channels = channels.cut(max(1, min(_STREAMED_SLOTS, BATCH_BYTES // slot_bytes)))
     count = max(1, min(_EPISODES // channels.subcarriers, _BYTES // channels.episode_bytes))
     if count >= len(channels):
-        return channels.read()
-    runs = min(_RUNS, count)
-    starts = np.arange(runs) * len(channels) // runs
-    return np.concatenate([channels[start : start + count // runs].read() for start in starts])
+        h = channels.read_antennas()
+    else:
+        runs = min(_RUNS, count)
+        starts = np.arange(runs) * len(channels) // runs
+        h = np.concatenate([channels[at : at + count // runs].read_antennas() for at in starts])
+    return h.reshape(*h.shape[:4], channels.user_antennas * channels.n_antennas)
 
 
 def link_gain(h: np.ndarray) -> np.ndarray:

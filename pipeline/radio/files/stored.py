@@ -1,8 +1,8 @@
 """An array in a file, known by its header until a part of it is asked for."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -14,6 +14,16 @@ MAX_ARRAYS = 200_000
 
 Index = tuple[slice, ...]
 _FIELD_PAIRS = (("real", "imag"), ("re", "im"), ("r", "i"))
+
+
+@dataclass(frozen=True)
+class Padding:
+    """An axis along which stacked arrays differ in length, and were filled up with zeros."""
+
+    follows: frozenset[int]
+    """The stacked axes along which the length changes."""
+    example: str
+    """Two arrays that differ."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +40,7 @@ class Stored:
     """Whether it is an element of a MATLAB cell or struct array."""
     stacked: int = 0
     """How many of its leading axes come from stacking arrays."""
+    padded: Mapping[int, Padding] = field(default_factory=dict)
 
     @classmethod
     def of(cls, array: np.ndarray, in_cell: bool = False) -> "Stored":
@@ -63,12 +74,21 @@ class Stored:
         fields = self._fields
         return part if fields is None else join_parts(part[fields[0]], part[fields[1]])
 
-    def uncorrelated(self, axis: int) -> bool:
-        """Whether the first two entries along an axis differ in phase at random, in a sample."""
-        index = tuple(slice(2 if k == axis else 8) for k in range(len(self.shape)))
-        first, second = np.moveaxis(self.read(index), axis, 0)
-        turns = np.angle((second * first.conj())[(first != 0) & (second != 0)])
-        return turns.size >= 50 and bool(abs(np.cos(turns).mean()) < 0.2)
+    def unfolded(self, lengths: tuple[tuple[int, ...], ...]) -> "Stored":
+        """With each axis split into axes of those lengths, the slowest first."""
+        if all(len(each) == 1 for each in lengths):
+            return self
+
+        def fetch(index: Index) -> np.ndarray:
+            parts, outer, inner, shape = iter(index), [], [], []
+            for slowest, *rest in lengths:
+                span, step = range(slowest)[next(parts)], math.prod(rest)
+                outer.append(slice(span.start * step, span.stop * step))
+                inner += [slice(None), *(next(parts) for _ in rest)]
+                shape += [len(span), *rest]
+            return self.fetch(tuple(outer)).reshape(shape)[tuple(inner)]
+
+        return Stored(sum(lengths, ()), self.dtype, fetch, self.streams)
 
 
 def join_parts(real: np.ndarray, imag: np.ndarray) -> np.ndarray:

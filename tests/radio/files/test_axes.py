@@ -113,7 +113,7 @@ def test_neighbours_are_the_strongest_links():
     ("shape", "message"),
     [
         ((2, 5, 3, 3, 65), "limit of 64 antennas"),
-        ((2, 5, 1, 1, 4), "2 to 61 BSs"),
+        ((1, 1, 62, 62, 1), "limit of 61 BSs"),
         ((2, 5, 3, 4, 4), "4 users and not 3"),
         ((0, 5, 3, 3, 4), "empty"),
         ((1, 5001, 2, 2, 1), "limit of 5000 slots"),

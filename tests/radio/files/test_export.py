@@ -34,8 +34,8 @@ def test_results_are_versioned_and_never_read_as_channels(tmp_path, load, h, nam
 
 
 def test_a_newer_version_is_refused(tmp_path, load, h):
-    np.savez(tmp_path / "h.npz", h=h, thinbeam_format_version=2)
-    with pytest.raises(InputError, match="version 2"):
+    np.savez(tmp_path / "h.npz", h=h, thinbeam_format_version=3)
+    with pytest.raises(InputError, match="version 3"):
         load(tmp_path / "h.npz")
 
 

@@ -14,7 +14,7 @@ from numpy.testing import assert_array_equal
 from scipy.io import savemat
 
 from pipeline.errors import InputError
-from pipeline.radio.files import opening, stored
+from pipeline.radio.files import evidence, opening, reader, sampling, stored
 
 
 def save_hdf5(path, arrays):
@@ -203,7 +203,9 @@ def test_hdf5_values_must_be_in_the_file(tmp_path, load, h):
 @pytest.mark.parametrize("name", ["h.npy", "plain.h5", "plain.npz"])
 def test_large_files_stream(tmp_path, load, h, monkeypatch, name):
     monkeypatch.setattr(opening, "KEPT_BYTES", 2**16)
-    monkeypatch.setattr(opening, "_PIECE_BYTES", 2**16)
+    monkeypatch.setattr(reader, "_PIECE_BYTES", 2**16)
+    monkeypatch.setattr(sampling, "_BYTES", 2**16)
+    monkeypatch.setattr(evidence, "SAMPLED_VALUES", 2**12)
     monkeypatch.setattr(stored, "MAX_LOADED_BYTES", 2**20)
     h = np.concatenate([h * (1 + copy) for copy in range(1000)])
     path = tmp_path / name

@@ -1,0 +1,63 @@
+"""What gain_db[drop, bs, user] says of the order of the users, and of which axis holds them."""
+
+import numpy as np
+
+_LEAST_RANK = 0.7
+"""The share of the other BSs that a user's own outdoes. In no order it is 0.5, in order near 1."""
+_SIGMAS = 8.0
+"""Evidence needed for a warning, in standard deviations of what chance alone would give."""
+
+
+def _own(gain_db: np.ndarray) -> np.ndarray:
+    """[drop, 1, user]: the gain from the BS that serves each user, if they come in cell order."""
+    _, n_cells, n_users = gain_db.shape
+    users = np.arange(n_users)
+    return gain_db[:, None, users * n_cells // n_users, users]
+
+
+def _rank(gain_db: np.ndarray) -> float:
+    n_cells = gain_db.shape[1]
+    return float(np.mean(_own(gain_db) > gain_db)) * n_cells / (n_cells - 1)
+
+
+def own_share(gain_db: np.ndarray) -> float:
+    """The share of users whose own BS is their strongest."""
+    return float(np.mean(_own(gain_db) >= gain_db.max(axis=1, keepdims=True)))
+
+
+def in_cell_order(gain_db: np.ndarray) -> bool:
+    """Whether nothing speaks against it. With no path loss, no order is better than another."""
+    few = gain_db[:, 0].size < 4 or gain_db.std() <= 6
+    return bool(few or _rank(gain_db) >= _LEAST_RANK or own_share(gain_db) >= 0.55)
+
+
+def order_evidence(gain_db: np.ndarray) -> float:
+    """Minus the logarithm of the chance that users in no order would look so well ordered."""
+    n_cells, rank = gain_db.shape[1], _rank(gain_db)
+    variance = (n_cells + 1) / (12 * (n_cells - 1) * gain_db[:, 0].size)
+    return (rank - 0.5) ** 2 / (2 * variance) if rank >= _LEAST_RANK else 0.0
+
+
+def swapped(gain_db: np.ndarray) -> float:
+    """How far square gains fit better transposed. From 1 up, that is enough for a warning.
+
+    Users move from drop to drop and sites do not, so the links of one user vary together, while
+    the links of one BS vary independently.
+    """
+    of_user, of_bs = _dependence(gain_db.swapaxes(1, 2)), _dependence(gain_db)
+    return max(0, of_bs) / max(_SIGMAS, 3 * of_user)
+
+
+def _dependence(gain_db: np.ndarray) -> float:
+    """How far the squared correlations within rows of [episode, row, column] exceed chance."""
+    episodes, _, columns = gain_db.shape
+    if episodes < 8:
+        return 0.0
+    # Split at the median, so that one rare unblocked link cannot pass for a correlation.
+    high = (gain_db > np.median(gain_db, axis=0)).astype(float)
+    share = high.mean(axis=0)
+    varies = share > 0.2
+    unit = (high - share) * varies / np.sqrt(np.maximum(share * (1 - share), 1e-9) * episodes)
+    pairs = ~np.tri(columns, dtype=bool) & varies[:, None] & varies[..., None]
+    squares = (episodes - 1) * np.einsum("era,erb->rab", unit, unit)[pairs] ** 2
+    return float((squares - 1).sum() / np.sqrt(2 * max(1, squares.size)))
