@@ -153,11 +153,24 @@ stages:
     metrics:
       - results/umi/headline.json: {cache: false, persist: true}
 
+  calibration:
+    cmd: python -m pipeline.inspect +case=calibration out=results/calibration
+    deps:
+      - conf/case/calibration.yaml
+      - pipeline/inspect.py
+      - pipeline/radio/models
+      - pipeline/radio/sites.py
+      - pipeline/report/calibration.py
+      - pipeline/report/canvas.py
+      - pipeline/settings/radio.py
+    outs:
+      - results/calibration: {cache: false, persist: true}
+
   figures:
     cmd: >-
       ${configure} --run figures network=nt4_nc7 out=results
       "runs=[results/nt3_nc6,results/nt3_nc7,results/nt4_nc6,results/nt4_nc7]"
-      "pages=[README.md,docs/results.md,docs/tables.md]"
+      "pages=[README.md,docs/results.md,docs/tables.md,docs/3gpp.md]"
     deps:
       - pipeline/figures.py
       - pipeline/report
@@ -172,6 +185,7 @@ stages:
       - results/nt4_nc7/tables
       - results/umi/metrics.json
       - results/umi/tables
+      - results/calibration
       - results/munich
       - results/sweeps
     outs:

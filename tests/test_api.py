@@ -75,7 +75,7 @@ def test_mistakes_are_named(call, named):
 @pytest.mark.parametrize("name", ["dqn", "learned_pricing"])
 @pytest.mark.parametrize(
     ("n_cells", "model", "folder"),
-    [(6, "jakes", "nt4_nc6"), (19, "jakes", "nt4_nc7"), (19, "rician", "nt4_nc7")],
+    [(6, "jakes", "nt4_nc6"), (7, "rician", "nt4_nc7"), (19, "jakes", "umi")],
 )
 def test_pretrained_is_the_packaged_policy_of_the_same_kind_of_network(
     name, n_cells, model, folder

@@ -12,9 +12,10 @@ _3GPP = ("umi", "uma")
 
 
 def pretrained(scheme: str, n_antennas: int, n_cells: int, group: int, model: str) -> Path:
-    """Of the policies that fit such a network, the nearest in kind of model and then in cells.
+    """Of the policies that fit such a network, the one that was trained most like it.
 
-    The kinds are 3GPP's models and those with the paper's geometry. A file may be of either.
+    Above all, a DQN that never met cells outside its neighbourhood loses heavily among them. Next
+    comes the kind of model, 3GPP's or the paper's, of which a file may be either; then the cells.
     """
     paths = sorted((RESOURCES / PRETRAINED).glob(f"*/{scheme}.safetensors"))
     distance = {}
@@ -22,8 +23,12 @@ def pretrained(scheme: str, n_antennas: int, n_cells: int, group: int, model: st
         header = read_header(path)
         if (header.n_antennas, header.group) == (n_antennas, group):
             same_kind = (header.config["channel"]["model"] in _3GPP) == (model in _3GPP)
-            cells_apart = abs(header.config["network"]["n_cells"] - n_cells)
-            distance[path] = not (same_kind or model == "file"), cells_apart
+            trained_cells = header.config["network"]["n_cells"]
+            distance[path] = (
+                trained_cells <= group < n_cells,
+                not (same_kind or model == "file"),
+                abs(trained_cells - n_cells),
+            )
     require(
         bool(distance),
         f"No pretrained {scheme} fits {n_antennas} antennas and {group} cells in a neighbourhood: "

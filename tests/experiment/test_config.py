@@ -227,12 +227,12 @@ def test_a_fault_in_a_file_of_conf_names_the_file_and_the_key(tmp_path, line, na
 @pytest.mark.parametrize(
     ("overrides", "folder"),
     [
-        ("network=nt4_nc19", "nt4_nc7"),
-        ("network=nt4_nc19 channel=rician", "nt4_nc7"),
+        ("network=nt4_nc19", "umi"),
+        ("network=nt4_nc7 channel=rician", "nt4_nc7"),
         ("network=nt4_nc7 channel=uma", "umi"),
         ("network=nt3_nc7 channel=umi", "nt3_nc7"),
     ],
 )
-def test_the_packaged_policy_is_of_the_same_kind_of_channel_if_one_fits(overrides, folder):
+def test_the_packaged_policy_is_the_one_trained_most_like_the_network(overrides, folder):
     path = located(compose(overrides.split()), "dqn", "pretrained")
     assert path == RESOURCES / "pretrained" / folder / "dqn.safetensors"

@@ -110,13 +110,13 @@ def save_channels(seed):
 def test_dvc_reruns_only_what_an_edit_affects(shell, tmp_path):
     (tmp_path / "project").mkdir()
     os.chdir(tmp_path / "project")  # `dvc exp` itself fails under a path that is not ASCII.
-    for name in ("pipeline", "conf", "sweeps"):
+    for name in ("pipeline", "conf", "sweeps", "pretrained"):
         shutil.copytree(ROOT / name, name)
     for name in ("results/sweeps", "docs", ".dvc"):
         Path(name).mkdir(parents=True)
     for name in ("dvc.yaml", "params.yaml", ".dvc/config", ".dvcignore", ".gitignore"):
         shutil.copy(ROOT / name, name)
-    for name in ("README.md", "docs/results.md"):
+    for name in ("README.md", "docs/results.md", "docs/3gpp.md"):
         Path(name).write_text("<!-- begin generated: headline -->\n<!-- end generated -->\n")
     Path("docs/tables.md").write_text(
         "<!-- begin generated: sweep mine -->\n<!-- end generated -->"
@@ -127,7 +127,9 @@ def test_dvc_reruns_only_what_an_edit_affects(shell, tmp_path):
     plan = re.sub(r",results/nt(3_nc7|4_nc\d)", "", Path("dvc.yaml").read_text())
     plan = re.sub(r"(?m)^ +(- )?(results/)?nt(3_nc7|4_nc\d)\b.*\n", "", plan)
     plan = re.sub(
-        r"(?ms)^  configure_umi:.*?(?=^  figures:)|^ +- results/(umi|munich)[^\n]*\n", "", plan
+        r"(?ms)^  configure_umi:.*?(?=^  figures:)|^ +- results/(umi|munich|calibration)[^\n]*\n",
+        "",
+        plan,
     )
     own = "      mine: {overrides: channel=file channel.path=my.npy, input: my.npy}\n"
     Path("dvc.yaml").write_text(plan.replace("  - scenarios:\n", f"  - scenarios:\n{own}"))

@@ -6,6 +6,7 @@ from functools import cached_property
 from pathlib import Path
 
 from pipeline.errors import require
+from pipeline.report.calibration import calibration_block
 from pipeline.report.csv_rows import Row
 from pipeline.report.evaluation import Evaluation, read_evaluation, read_metrics
 from pipeline.report.labels import in_table, label
@@ -179,4 +180,5 @@ _OTHER_BLOCKS: dict[str, Callable[[Path], str]] = {
     "summary": summary,
     "fewest_bits": fewest_bits,
     "umi": _umi,
+    "calibration": calibration_block,
 }
