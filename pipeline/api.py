@@ -1,6 +1,5 @@
 """The library: draw or load channels, run schemes, get a DataFrame. No Hydra and no MLflow."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,6 +11,7 @@ from pipeline.radio.bits import from_bits, to_bits
 from pipeline.radio.channels import Channels
 from pipeline.radio.drawing import draw_channels
 from pipeline.radio.files import from_array, open_channels
+from pipeline.radio.files.diagnosis import warn_of
 from pipeline.radio.topology import Topology
 from pipeline.report.metrics import summarise_all
 from pipeline.schemes.making import built_in, class_of, from_target
@@ -69,8 +69,7 @@ def load_channels(source: Any, network: Network | None = None, **options: Any) -
         channels = open_channels(Channel("file", path=str(source), **options), network or Network())
     else:
         channels = from_array(source, network, **options)
-    for doubt in getattr(channels, "doubts", ()):
-        warnings.warn(doubt, stacklevel=2)
+    warn_of(channels)
     return channels
 
 
@@ -153,6 +152,8 @@ def compare(
 
     system = system or System()
     system.check_cells(channels.n_cells)
+    for each in channels, training:
+        warn_of(each, system)
     system = with_filter(system, training)
     require(not isinstance(schemes, str), f"Give the schemes as a list: [{schemes!r}].")
     given = schemes if isinstance(schemes, Mapping) else {n: make_scheme(n) for n in schemes}
