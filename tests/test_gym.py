@@ -1,4 +1,5 @@
 import copy
+from functools import partial
 
 import numpy as np
 import pytest
@@ -11,7 +12,9 @@ from pipeline.errors import InputError  # noqa: E402
 from pipeline.gym import BeamformingEnv  # noqa: E402
 from pipeline.radio.beams import reference  # noqa: E402
 from pipeline.radio.drawing import draw_channels  # noqa: E402
-from pipeline.settings import Backhaul, Channel, Network, System  # noqa: E402
+from pipeline.schemes.paper.max_slnr import MaxSlnr  # noqa: E402
+from pipeline.settings import Backhaul, Channel, Link, Network, Sounding, System  # noqa: E402
+from pipeline.simulator.scores import score  # noqa: E402
 
 
 def small(slots=9, **network):
@@ -22,20 +25,32 @@ def small(slots=9, **network):
 
 @pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize(
-    "arguments", [{}, {"channels": small(), "system": System(backhaul=Backhaul(loss=0.5))}]
+    "arguments",
+    [
+        {},
+        {
+            "channels": small(),
+            "system": System(csi_error_db=-20, csi_filter=True, backhaul=Backhaul(loss=0.5)),
+        },
+    ],
 )
 def test_passes_check_env(arguments):
     check_env(gymnasium.make("pipeline.gym:Thinbeam-v0", **arguments).unwrapped)
 
 
-def test_state_and_reward_are_the_papers():
-    channels, system = small(), System(power_dbm=27)
-    h = channels.read()[3] * system.amplitude
+@pytest.mark.parametrize(("power_dbm", "cap"), [(27, None), ([27, 20, 33, 30], 4)])
+def test_state_and_reward_are_the_papers(power_dbm, cap):
+    channels, system = small(), System(power_dbm, link=Link(max_rate=cap))
+    h = channels.read()[3] * 10 ** ((np.reshape(power_dbm, (-1, 1, 1)) + 104) / 20)
     actions = np.full(4, 15)
 
     def sum_rate(slot):
         gains = np.array([reference.gain_table(h[slot, i], i)[actions[i]] for i in range(4)])
-        return np.log2(1 + gains.diagonal() / (1 + gains.sum(0) - gains.diagonal())).sum()
+        return (
+            np.log2(1 + gains.diagonal() / (1 + gains.sum(0) - gains.diagonal()))
+            .clip(max=cap)
+            .sum()
+        )
 
     env = BeamformingEnv(channels, system)
     state, info = env.reset(options={"episode": 3})
@@ -53,6 +68,36 @@ def test_state_and_reward_are_the_papers():
         assert (terminated, truncated) == (False, slot == 8)
         before = sum_rate(slot)
         assert info["rates"].sum() == pytest.approx(before, abs=1e-3)
+
+
+def test_the_state_is_what_the_bs_knows_and_the_rates_are_those_of_the_scorer():
+    channels = small(user_antennas=2)[:1]
+    system = System(sounding=Sounding(period_slots=8))
+    env = BeamformingEnv(channels, system)
+    first, _ = env.reset()
+    states, _, _, _, infos = zip(*(env.step(15) for _ in range(9)), strict=True)
+    np.testing.assert_array_equal(states[3], first)  # BS 0 again, with the same old pilots.
+    assert not np.array_equal(states[7], first)
+    scored = score(MaxSlnr(), channels, system).slot_rate[0]
+    assert [info["rates"].mean() for info in infos] == pytest.approx(scored, rel=1e-4)
+
+
+def test_on_a_real_link_rewards_add_up_to_the_change_in_delivered_rate():
+    env = BeamformingEnv(small(), System(link=Link("nr"), csi_error_db=-20))
+    env.reset(seed=0)
+    _, rewards, _, _, infos = zip(*(env.step(15) for _ in range(9)), strict=True)
+    assert rewards[0] == pytest.approx(0, abs=1e-3)
+    assert sum(rewards[1:]) == pytest.approx(
+        (infos[-1]["rates"] - infos[0]["rates"]).sum(), abs=1e-4
+    )
+
+
+def test_spawned_workers_play_as_the_parent_does():
+    make = partial(BeamformingEnv, small())
+    env, workers = make(), gymnasium.vector.AsyncVectorEnv([make], context="spawn")
+    np.testing.assert_array_equal(workers.reset(seed=0)[0][0], env.reset(seed=0)[0])
+    assert workers.step(np.array([5]))[1] == [env.step(5)[1]]
+    workers.close()
 
 
 def test_reset_draws_every_episode():
@@ -79,7 +124,7 @@ def test_misuse_is_named():
     [
         (small(n_cells=19), None, "does not scale"),
         (small(users_per_cell=2), None, "one user per cell"),
-        (small(), System(csi_error_db=-20), "csi_error_db"),
+        (small(), System([30, 30]), "lists 2 powers"),
         (small()[:0], None, "at least one episode"),
     ],
 )

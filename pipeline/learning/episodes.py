@@ -1,15 +1,15 @@
 """Training episodes: the training drops in a cycle, under varied conditions."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from pipeline.radio.channels import Channels
+from pipeline.radio.rates import amplitudes
 from pipeline.radio.topology import Topology
 from pipeline.settings import Agent, System
 from pipeline.simulator.interface import Scheme
-from pipeline.simulator.loop import Play, Slot
+from pipeline.simulator.loop import Play
 
 # The range that a broadened episode is drawn from.
 _BOOST_DB = 45.0
@@ -28,7 +28,7 @@ class Episodes:
     seed: int
     first: int
 
-    def play(self, scheme: Scheme) -> Iterator[Slot]:
+    def play(self, scheme: Scheme) -> Play:
         return Play(scheme, self.h, self.topology, self.system, self.seed, self.first)
 
 
@@ -40,12 +40,15 @@ def training_episodes(
     agent: Agent,
     rng: np.random.Generator,
 ) -> np.ndarray:
-    """h[episode, slot, bs, user, antenna] for `count` episodes from number `first`, noise 1."""
+    """h[episode, slot, bs, user, user antenna, antenna] with noise 1, from episode `first` on.
+
+    Each subband is an episode of its own.
+    """
     pieces: list[np.ndarray] = []
     while (have := sum(map(len, pieces))) < count:
         start, skipped = divmod((first + have) % len(training.rows), training.subcarriers)
         drops = -(-(skipped + count - have) // training.subcarriers)
-        pieces.append(training[start : start + drops].read()[skipped:][: count - have])
+        pieces.append(training[start : start + drops].read_antennas()[skipped:][: count - have])
     h = np.concatenate(pieces)
 
     each, links = (count, 1, 1), (count, *h.shape[2:4])
@@ -56,6 +59,7 @@ def training_episodes(
     chance = (
         broad * _BLOCKED_SHARE * rng.random(each) * np.where(serving, _SERVING_BLOCKED_FACTOR, 1)
     )
-    amplitude = system.amplitude * 10 ** (gain_db / 20) * (rng.random(links) >= chance)
-    h *= amplitude.astype(np.float32)[:, None, :, :, None]
+    at_power = amplitudes(system, training.n_cells)[:, None]
+    amplitude = at_power * 10 ** (gain_db / 20) * (rng.random(links) >= chance)
+    h *= amplitude.astype(np.float32)[:, None, :, :, None, None]
     return h

@@ -25,6 +25,7 @@ from pipeline.radio.channels import BATCH_BYTES, Channels
 from pipeline.radio.models._threads import one_thread
 from pipeline.schemes.making import class_of
 from pipeline.schemes.paper.max_slnr import MaxSlnr
+from pipeline.schemes.tuning import readable_part
 from pipeline.settings import Agent, Model, System
 from pipeline.settings.learning import check_scale
 from pipeline.simulator.estimates import with_filter
@@ -71,7 +72,9 @@ def train(
     weights; the caller keys that path by the config. `init` is a checkpoint to fine-tune.
     `watch` is given each row of the curve as it is made, and the loss in between.
     """
+    training = readable_part(training)
     _check(model, agent, training, validation)
+    system.check_cells(training.n_cells)
     group, system = training.topology.group, with_filter(system, training)
     seen = [(c.origin, c.span.start, c.span.stop) for c in (training, validation)]
     if init is None:

@@ -4,8 +4,26 @@ from collections.abc import Callable
 
 import numpy as np
 
+from pipeline.errors import require
+from pipeline.radio.channels import BATCH_BYTES, Channels
+
+_LEAST_SLOTS = 10
+
 Merit = Callable[[np.ndarray], np.ndarray]
 """From constants[row, ...] to how well each row does with its own."""
+
+
+def readable_part(training: Channels) -> Channels:
+    """The episodes, but of channels that stream only as many first slots as a batch may hold."""
+    if not training.streams:
+        return training
+    slot_bytes = training.episode_bytes // training.slots
+    require(
+        BATCH_BYTES // slot_bytes >= min(_LEAST_SLOTS, training.slots),
+        f"One slot of these channels takes {slot_bytes / 2**20:.0f} MiB, too much for this scheme "
+        "to learn from: use fewer cells, users, antennas or subbands.",
+    )
+    return training.cut(BATCH_BYTES // slot_bytes)
 
 
 def ascend(

@@ -12,8 +12,10 @@ from pipeline.api import (
     Backhaul,
     Channel,
     InputError,
+    Link,
     Network,
     Report,
+    Sounding,
     System,
     check_locality,
     compare,
@@ -23,12 +25,16 @@ from pipeline.api import (
 )
 from pipeline.errors import Diverged
 from pipeline.learning.checkpoint import new_network
+from pipeline.learning.episodes import Episodes, training_episodes
 from pipeline.learning.header import read_header
 from pipeline.learning.pricing.beam_layer import PricedBeam
+from pipeline.learning.pricing.learner import PriceLearner
 from pipeline.learning.training import train
 from pipeline.settings import Agent, Model
 from pipeline.simulator.interface import Setup, View
+from pipeline.simulator.loop import Play
 from pipeline.simulator.scores import score
+from tests.schemes.toys import held
 
 SMALL = Network(2, 3)
 QUICK = {"episodes": 24, "parallel_episodes": 4, "batch": 16, "transitions_per_update": 16}
@@ -195,6 +201,50 @@ def test_a_policy_from_19_cells_runs_at_61_and_trains_with_many_users(case, tmp_
     assert score(scheme, large, System()).bits[1:8].sum() == 7 * 61
     crowded = Network(2, 3, users_per_cell=2)
     check_locality(fit(case, tmp_path / "crowded", crowded), data("test", crowded))
+
+
+@pytest.mark.parametrize("case", ["dqn", "dqn_td", "dqn_paper", "learned_pricing"])
+@pytest.mark.parametrize("cells", [1, 3])
+def test_every_learner_trains_on_a_stream_under_the_whole_system_model(
+    case, cells, tmp_path, monkeypatch
+):
+    network = Network(2, 3, user_antennas=2)
+    h = draw_channels(network, Channel(slots=20), 8).read_antennas()[:, :, :cells, :cells]
+    channels, (model, agent), path = held(h, streams=True), CASES[case], tmp_path / "policy"
+    for limit in "schemes.tuning.BATCH_BYTES", "radio.channels.MAX_EPISODE_BYTES":
+        monkeypatch.setattr(f"pipeline.{limit}", channels.episode_bytes // 2)
+    system = System(
+        [30, 24, 27][:cells], link=Link("nr"), sounding=Sounding(2, 23), csi_filter=True
+    )
+    agent = replace(agent, episodes=8, validations=1)
+    curve = train(model, agent, channels[:4], channels[4:6], system, seed=0, checkpoint=path)
+    assert np.isfinite(curve[-1]["loss"])
+    schemes = {case: make_scheme(agent.scheme, checkpoint=path)}
+    assert 1 < compare(channels[6:], schemes, system, training=channels[:4]).rate[case] < 7.41
+
+
+def test_training_episodes_have_each_bss_own_power():
+    channels, agent = data("train"), Agent(power_spread_db=0, broaden=0)
+    system = System([30, 10, 50], noise_dbm=-90)
+    h = training_episodes(channels, 0, 6, system, agent, np.random.default_rng(0))
+    np.testing.assert_allclose(
+        h[..., 0, :], channels.read() * np.array([1e6, 1e5, 1e7])[:, None, None], rtol=1e-5
+    )
+
+
+def test_learned_pricing_ascends_the_capped_rate(tmp_path, monkeypatch):
+    scheme, system, channels = (
+        fit("learned_pricing", tmp_path / "policy"),
+        System(link=Link(max_rate=4)),
+        data("test"),
+    )
+    learner = PriceLearner(scheme, Agent("learned_pricing", learning_rate=1e-9))
+    h = channels.read() * np.float32(system.amplitude)
+    slots, serve = [], Play.serve
+    monkeypatch.setattr(Play, "serve", lambda *given: slots.append(serve(*given)) or slots[-1])
+    (loss,) = learner.learn(Episodes(h, channels.topology, system, 0, 0), 0, None)
+    assert -loss == pytest.approx(np.mean([slot.rates for slot in slots]), rel=1e-4)
+    assert np.max([slot.rates for slot in slots]) == 4
 
 
 def test_what_cannot_work_is_refused_by_name(tmp_path):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import torch
 
-from pipeline.api import Channel, Network, System, compare, draw_channels, make_scheme
+from pipeline.api import Channel, Link, Network, System, compare, draw_channels, make_scheme
 from pipeline.experiment.config.composition import compose
 from pipeline.learning.checkpoint import new_network
 from pipeline.learning.dqn.learners import AllActionLearner, TdLearner
@@ -19,30 +19,40 @@ from pipeline.simulator.loop import Play
 
 CELLS = 3
 TD = Agent(all_actions=False, lookahead_slots=0, gamma=0.9, target_period=5)
+LINKS = pytest.mark.parametrize("link", [Link(), Link(max_rate=4), Link("nr")], ids=str)
 
 
-def played(learner_type, agent, model):
+def played(learner_type, agent, model, link=None):
     """A learner, its transitions from random play, and the slots that they came from."""
     scheme = Dqn(new_network(model, CELLS, seed=0), header=None)
     scheme.epsilon = 1.0
-    channels, system = draw_channels(Network(2, CELLS), Channel(slots=8), 4), System()
+    channels, system = (
+        draw_channels(Network(2, CELLS), Channel(slots=8), 4),
+        System(link=link or Link()),
+    )
     h = channels.read() * np.float32(system.amplitude)
     slots = list(Play(scheme, h, channels.topology, system))
     learner = learner_type(scheme, agent)
     return learner, list(learner.transitions(Play(scheme, h, channels.topology, system))), slots
 
 
-def sum_rate(gains):
+def sum_rate(gains, link):
     return sum(
-        np.log2(1 + gains[j, j] / (1 + sum(gains[i, j] for i in range(CELLS) if i != j)))
+        min(
+            link.cap,
+            np.log2(1 + gains[j, j] / (1 + sum(gains[i, j] for i in range(CELLS) if i != j))),
+        )
         for j in range(CELLS)
     )
 
 
+@LINKS
 @pytest.mark.parametrize("lookahead", [0, 2])
-def test_all_action_targets_are_the_sum_rates_of_a_later_slot(lookahead):
+def test_all_action_targets_are_the_sum_rates_of_a_later_slot(lookahead, link):
     # The unsorted MLP numbers its actions as `gain_table` does.
-    _, rows, slots = played(AllActionLearner, Agent(lookahead_slots=lookahead), Model("mlp", 8))
+    _, rows, slots = played(
+        AllActionLearner, Agent(lookahead_slots=lookahead), Model("mlp", 8), link
+    )
     assert len(rows) == len(slots) - lookahead
     for t, row in enumerate(rows):
         bs, later = t % CELLS, slots[t + lookahead]
@@ -50,18 +60,23 @@ def test_all_action_targets_are_the_sum_rates_of_a_later_slot(lookahead):
             gains, values = later.gains[episode].astype(float), []
             for own in gain_table(later.channels[episode, bs], bs):
                 gains[bs] = own
-                values.append(sum_rate(gains))
+                values.append(sum_rate(gains, link))
             np.testing.assert_allclose(regret, max(values) - np.array(values), atol=2e-3)
 
 
-def test_the_td_reward_is_the_change_in_sum_rate():
-    _, rows, slots = played(TdLearner, TD, Model("mlp", 8))
+@LINKS
+def test_the_td_reward_is_the_change_in_sum_rate(link):
+    _, rows, slots = played(TdLearner, TD, Model("mlp", 8), link)
     for episode in range(4):
         h = slots[0].channels[episode]
         all_ones = np.array([gain_table(h[bs], bs)[-1] for bs in range(CELLS)])
-        totals = [sum_rate(all_ones), *(sum_rate(slot.gains[episode]) for slot in slots[:-1])]
+        first = sum_rate(slots[0].gains[episode], link) - sum_rate(all_ones, link)
+        totals = [
+            slot.rates[episode].sum() if link.kind == "nr" else sum_rate(slot.gains[episode], link)
+            for slot in slots[:-1]
+        ]
         rewards = [row["reward"][episode] for row in rows]
-        np.testing.assert_allclose(rewards, np.diff(totals), atol=2e-3)
+        np.testing.assert_allclose(rewards, [first, *np.diff(totals)], atol=2e-3)
     np.testing.assert_array_equal(rows[2]["next_state"], rows[3]["state"])
 
 
@@ -97,6 +112,19 @@ def test_the_equivariant_q_of_the_held_action_does_not_carry_the_sum_rate():
     assert change.abs().amax(1).min() > 0.1
 
 
+def test_the_equivariant_network_ranks_as_its_q_does_and_counts_no_rate_past_the_cap():
+    learner, rows, _ = played(TdLearner, TD, Model(width=8))
+    network, state = learner.scheme.network, torch.from_numpy(rows[CELLS]["state"])
+    with torch.no_grad():
+        assert (network(state, 15) - network.ranking(state, 15)).std(1).max() < 1e-5
+        network.head[-1].weight[-1] = network.head[-1].bias[-1] = 0  # Leaves only the rates.
+        assert (
+            network.ranking(state, 3).max()
+            <= 2 * CELLS + 1e-5
+            < network.ranking(state, np.inf).max()
+        )
+
+
 @pytest.mark.parametrize("model", ["mlp_64", "equivariant"])
 @pytest.mark.parametrize("agent", ["all_actions", "double"])
 def test_every_model_learns_with_every_tuned_agent(model, agent, tmp_path):
@@ -113,17 +141,18 @@ def test_every_model_learns_with_every_tuned_agent(model, agent, tmp_path):
     assert gain["dqn"] > 0.4 * gain["best"]
 
 
-def test_the_held_reward_is_what_the_change_of_beta_earned_over_the_lookahead():
+@LINKS
+def test_the_held_reward_is_what_the_change_of_beta_earned_over_the_lookahead(link):
     agent = Agent(all_actions=False, against_held=True, lookahead_slots=1)
-    _, rows, slots = played(TdLearner, agent, Model("mlp", 8))
+    _, rows, slots = played(TdLearner, agent, Model("mlp", 8), link)
     for episode in range(4):
         for t, held in (0, 7), (4, rows[1]["action"][episode]):
             bs, leads = t % CELLS, []
             for slot in slots[t : t + 2]:
                 gains = slot.gains[episode].astype(float)
-                taken = sum_rate(gains)
+                taken = sum_rate(gains, link)
                 gains[bs] = gain_table(slot.channels[episode, bs], bs)[held]
-                leads.append(taken - sum_rate(gains))
+                leads.append(taken - sum_rate(gains, link))
             assert rows[t]["reward"][episode] == pytest.approx(np.mean(leads), abs=2e-3)
     assert rows[0].keys() == {"state", "action", "reward"}
 

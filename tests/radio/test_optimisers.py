@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import brentq
 
+from pipeline.radio.beams.capped_wmmse import capped_wmmse_beams
 from pipeline.radio.beams.priced import priced_beams
 from pipeline.radio.beams.wmmse import wmmse_beams
 from pipeline.radio.rates import link_gains, rates
@@ -25,9 +26,15 @@ def sum_rate(h, w, weight=1):
     return (weight * rates(link_gains(h, w))).sum(-1)
 
 
-@settings(max_examples=60, deadline=None, derandomize=True)
-@given(st.integers(0, 10**6), st.integers(1, 8), st.integers(2, 9), st.booleans())
-def test_the_priced_beam_is_the_best(seed, n_antennas, n_users, blocked):
+@settings(max_examples=120, deadline=None, derandomize=True)
+@given(
+    st.integers(0, 10**6),
+    st.integers(1, 8),
+    st.integers(2, 9),
+    st.booleans(),
+    st.sampled_from([np.inf, 168, 3]),
+)
+def test_the_priced_beam_is_the_best(seed, n_antennas, n_users, blocked, max_sinr):
     rng = np.random.default_rng(seed)
     h = channels(rng, (n_users, n_antennas), -20, 80)
     h[rng.integers(n_users)] *= not blocked
@@ -35,9 +42,12 @@ def test_the_priced_beam_is_the_best(seed, n_antennas, n_users, blocked):
 
     def utility(w):
         gains = np.abs(w @ h.conj().T) ** 2
-        return np.log1p(gains[..., 0] / interference) - gains[..., 1:] @ prices[1:]
+        return (
+            np.log1p(np.minimum(gains[..., 0] / interference, max_sinr))
+            - gains[..., 1:] @ prices[1:]
+        )
 
-    w, _ = priced_beams(h, prices, interference)
+    w, _ = priced_beams(h, prices, interference, None, max_sinr * interference)
     assert np.linalg.norm(w) <= 1 + 1e-9
     rivals = w + unit(rng, (3000, n_antennas)) * 10 ** rng.uniform(-5, 0.3, (3000, 1))
     rivals /= np.linalg.norm(rivals, axis=-1, keepdims=True).clip(1)
@@ -97,6 +107,31 @@ def test_wmmse_with_restarts_matches_brute_force_on_two_cells():
         copies = np.broadcast_to(h, (8, *h.shape))
         found = wmmse_beams(copies, np.ones((8, 2)), unit(rng, (8, 2, 2)), 1e-10, 5000)
         assert brute - 1e-6 <= sum_rate(h, found).max() <= brute + 0.1
+
+
+def test_capped_wmmse_matches_brute_force_power_control():
+    rng = np.random.default_rng(6)
+    h = channels(rng, (12, 2, 2, 1), 5, 20) * (1 + 4 * np.eye(2))[..., None]
+    levels = 10 ** np.linspace(-2, 0, 300)
+    grid = np.stack(np.meshgrid(levels, levels), -1).reshape(-1, 1, 2, 1)
+    brute = rates(link_gains(h, grid), cap=4).sum(-1).max(0)
+    terms = h, np.ones((12, 2)), np.ones((12, 2, 1), complex), 1e-8, 2000
+    aware, unaware = (
+        rates(link_gains(h, capped_wmmse_beams(*terms, None, max_sinr)), cap=4).sum(-1)
+        for max_sinr in (15, np.inf)
+    )
+    assert (aware >= brute - 1e-3).all() and (aware >= unaware - 1e-9).all()
+    assert unaware.mean() < brute.mean() - 0.1
+
+
+def test_a_capped_problem_has_the_same_answer_in_any_batch_and_an_idle_cap_costs_nothing():
+    rng = np.random.default_rng(7)
+    h, start, weight = channels(rng, (5, 4, 4, 3)), unit(rng, (5, 4, 3)), rng.uniform(1, 2, (5, 4))
+    limits = 1e-6, 300, None
+    alone = [capped_wmmse_beams(h[[k]], weight[[k]], start[[k]], *limits, 30)[0] for k in range(5)]
+    np.testing.assert_allclose(capped_wmmse_beams(h, weight, start, *limits, 30), alone, atol=1e-9)
+    idle, none = (capped_wmmse_beams(h, weight, start, *limits, sinr) for sinr in (1e9, np.inf))
+    assert (sum_rate(h, idle, weight) >= sum_rate(h, none, weight) - 1e-9).all()
 
 
 def test_with_error_wmmse_and_the_priced_beam_treat_it_as_leakage_in_every_direction():

@@ -18,17 +18,18 @@ from pipeline.learning.pricing.scheme import LearnedPricing
 from pipeline.radio.rates import link_gains, rates
 from pipeline.schemes.pricing.plain import LEAST_CORRECTION, Pricing
 from pipeline.schemes.pricing.price import log_price_of
-from pipeline.settings import Agent
+from pipeline.settings import Agent, System
 from pipeline.simulator.interface import Inbox, Message, View
 
 
 class Differentiable(LearnedPricing):
     """Learned pricing with gradients. It knows the true channels, but uses them for no value."""
 
-    def start(self, episodes: Episodes) -> None:
-        self._h, self._system = episodes.h, episodes.system
-        self.past_beams: deque[Tensor] = deque(maxlen=self._system.report.delay_slots)
-        self._said: deque[Tensor] = deque(maxlen=self._system.backhaul.delay_slots + 1)
+    def start(self, system: System) -> None:
+        self.past_channels: deque[np.ndarray] = deque(maxlen=system.report.delay_slots)
+        """[episode, bs, user, antenna]: the truth, in the slots of `past_beams`."""
+        self.past_beams: deque[Tensor] = deque(maxlen=system.report.delay_slots)
+        self._said: deque[Tensor] = deque(maxlen=system.backhaul.delay_slots + 1)
         self._heard = torch.zeros((), device=self.device)
 
     def cut(self) -> None:
@@ -41,7 +42,7 @@ class Differentiable(LearnedPricing):
         assert view.interference is not None
         cells, codec = np.arange(self.setup.topology.n_cells), self.codec
         users = (cells * self.setup.users_per_cell + view.user)[:, None, :, None]
-        h = np.take_along_axis(self._h[:, view.slot - len(self.past_beams)], users, 2)
+        h = np.take_along_axis(self.past_channels[0], users, 2)
         gains = link_gains(self.tensor(h), self.past_beams[0])
         reported = 1 + (gains * self.tensor(cells[:, None] != cells)).sum(1)
         interference = self._along(np.log(view.interference), reported.log()).exp()
@@ -88,7 +89,11 @@ class Differentiable(LearnedPricing):
 
 
 class PriceLearner(Learner):
-    """Backpropagation through time, cut and applied every `unroll_slots` slots."""
+    """Backpropagation through time, cut and applied every `unroll_slots` slots.
+
+    It ascends the Shannon rate up to the cap, over the channels as users sound them: neither a
+    block's fate nor a receiver's choice of combiner passes a gradient.
+    """
 
     def __init__(self, scheme: LearnedPricing, agent: Agent) -> None:
         super().__init__(scheme.network, agent)
@@ -96,8 +101,12 @@ class PriceLearner(Learner):
 
     def learn(self, episodes: Episodes, done: float, rng: np.random.Generator) -> list[float]:
         scheme, losses, window = self.scheme, [], []
-        scheme.start(episodes)
-        for slot in episodes.play(scheme):
+        scheme.start(episodes.system)
+        loop = episodes.play(scheme)
+        for _ in range(episodes.h.shape[1]):
+            air = loop.sense()
+            slot = loop.serve(air)
+            scheme.past_channels.append(air.sounded)
             gains = link_gains(scheme.tensor(slot.channels), scheme.past_beams[-1])
             slot_rates = rates(gains, torch, episodes.system.link.cap)
             window.append((scheme.tensor(slot.view.weight) * slot_rates).mean())

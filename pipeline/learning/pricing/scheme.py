@@ -25,6 +25,13 @@ def start_from_pricing(network: PriceNetwork, training: Channels, system: System
     network.price_scale.copy_(torch.tensor([pricing.centre, pricing.spread]))
 
 
+def _in_single_precision(view: View) -> View:
+    """As the network is. A receiver with several antennas reports in double precision."""
+    if view.interference is None:
+        return view
+    return replace(view, interference=view.interference.astype(np.float32))
+
+
 class LearnedPricing(NeuralScheme, Pricing):
     """Delta-coded pricing with learned corrections to the message, the weights and the power."""
 
@@ -40,6 +47,12 @@ class LearnedPricing(NeuralScheme, Pricing):
         super().reset(setup)
         self.hidden = torch.zeros((*self.age.shape, self.network.width), device=self.device)
         self._last_shape: np.ndarray | None = None
+
+    def send(self, view: View, exchange: int) -> Message | None:
+        return super().send(_in_single_precision(view), exchange)
+
+    def beams(self, view: View) -> np.ndarray:
+        return super().beams(_in_single_precision(view))
 
     def say(self, view: View, sinr: np.ndarray, log_price: np.ndarray) -> Message:
         assert view.interference is not None

@@ -11,6 +11,8 @@ import numpy as np
 from pipeline.radio.beams.wmmse import wmmse_beams
 from pipeline.radio.rates import link_gains, signal_and_interference
 
+_BATCH_BYTES = 2**21
+
 # Chosen on validation data.
 _PACE = 0.3
 """In a step, ln ν falls by this share of the nats that a user is above the cap."""
@@ -66,3 +68,22 @@ def capped_wmmse_beams(
         share = (share * room**_PACE).clip(_LEAST_SHARE, 1)
         beams = wmmse_beams(h, weight * np.minimum(1, share * room), beams, 0, 1, error)
     return best
+
+
+def from_each_start(
+    h: np.ndarray,
+    weight: np.ndarray,
+    starts: list[np.ndarray],
+    tolerance: float,
+    max_iterations: int,
+    error: np.ndarray | None,
+    max_sinr: float,
+) -> np.ndarray:
+    """`capped_wmmse_beams` as [start, row, bs, antenna]. Starts share its steps through Python."""
+    together, found = max(1, _BATCH_BYTES // h.nbytes), []
+    for first in range(0, len(starts), together):
+        some = starts[first : first + together]
+        rows = np.tile(np.arange(len(h)), len(some))
+        terms = tolerance, max_iterations, None if error is None else error[rows], max_sinr
+        found.append(capped_wmmse_beams(h[rows], weight[rows], np.concatenate(some), *terms))
+    return np.concatenate(found).reshape(len(starts), *starts[0].shape)

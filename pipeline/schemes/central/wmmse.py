@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 from pipeline.radio import slnr_beams
 from pipeline.radio.beams.actions import allowing_for
-from pipeline.radio.beams.capped_wmmse import capped_wmmse_beams, expected_sinr, sum_rate
+from pipeline.radio.beams.capped_wmmse import expected_sinr, from_each_start, sum_rate
 from pipeline.radio.beams.priced import priced_beams
 from pipeline.settings.schemes import WmmseOptions
 from pipeline.simulator.backhaul import BITS_PER_COMPLEX
@@ -39,7 +39,7 @@ class Wmmse(Centralised):
         max_sinr = self.setup.system.link.max_sinr
         terms = self.options.tolerance, self.options.max_iterations, error, max_sinr
         starts = self._starts(hub.local.slot, h, error)
-        found = np.stack([capped_wmmse_beams(h, hub.weight, start, *terms) for start in starts])
+        found = from_each_start(h, hub.weight, starts, *terms)
         best = sum_rate(expected_sinr(h, found, error), hub.weight, max_sinr).argmax(0)
         return found[best, np.arange(len(h))].astype(np.complex64)
 

@@ -63,19 +63,19 @@ class _Wiener:
         self._covariance = (rows.T @ rows.conj()).real / max(1, len(rows))
 
     def start(self, first: np.ndarray) -> None:
-        self._latest = first
+        self._first = first
         self._past: deque[tuple[np.ndarray, np.ndarray]] = deque(maxlen=len(self._covariance) - 1)
 
     def add(self, channels: np.ndarray, fresh: np.ndarray) -> None:
-        self._latest = channels
         arrived = fresh | (not self._past)  # The hub starts with the first slot's channels.
         self._past.appendleft((channels, np.broadcast_to(arrived, channels.shape[:2])))
 
     def predict(self, slot: int) -> tuple[np.ndarray, np.ndarray | float]:
-        """As `_Filling.predict`. A BS of which nothing is in the window keeps its last copy."""
+        """As `_Filling.predict`."""
         if not self._past:
-            return self._latest, 0.0
+            return self._first, 0.0
         past, arrived = (np.stack(each, axis=-1) for each in zip(*self._past, strict=True))
+        arrived[..., -1] |= ~arrived.any(-1)  # The hub's last copy stands in for the oldest slot.
         lags = slice(1, 1 + len(self._past))
         among = self._covariance[lags, lags] * (arrived[..., None] & arrived[..., None, :])
         wanted = self._covariance[0, lags] * arrived
@@ -83,8 +83,7 @@ class _Wiener:
         weights = np.linalg.solve(among + noise, wanted[..., None])[..., 0]
         guess = np.einsum("ebual,ebl->ebua", past, weights)
         error = (self._covariance[0, 0] - np.vecdot(weights, wanted)).clip(0)
-        heard = arrived.any(-1, keepdims=True)[..., None]
-        return np.where(heard, guess, self._latest), error[..., None]
+        return guess, error[..., None]
 
 
 class PredictingWmmse(Wmmse):

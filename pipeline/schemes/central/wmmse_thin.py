@@ -7,7 +7,7 @@ channels, the budget and the guard against loss are those of `hub_pricing`: see 
 
 import numpy as np
 
-from pipeline.radio.beams.capped_wmmse import capped_wmmse_beams
+from pipeline.radio.beams.capped_wmmse import from_each_start
 from pipeline.radio.beams.price_trials import sum_rates
 from pipeline.radio.beams.priced import priced_beams
 from pipeline.radio.rates import link_gains, signal_and_interference
@@ -34,7 +34,7 @@ class ThinWmmse(ThroughHub):
     name, level_bits = "wmmse_thin", _LEVEL_BITS
 
     def fit_levels(self, h: np.ndarray, topology: Topology, max_sinr: float) -> np.ndarray:
-        prices = np.full((len(h), topology.n_cells), _FIT_START_PRICE)
+        prices = np.full((1, len(h), topology.n_cells), _FIT_START_PRICE)
         found = _log_interference(h[:, 0], prices, topology, max_sinr)
         served = found[np.isfinite(found)]
         low, high = np.quantile(served, [_TAIL, 1 - _TAIL]) if len(served) else (0, 0)
@@ -43,13 +43,10 @@ class ThinWmmse(ThroughHub):
 
     def choose(self, guess: Guess, starts: list[np.ndarray]) -> np.ndarray:
         topology, max_sinr = self.setup.topology, self.setup.system.link.max_sinr
-        found = [
-            _log_interference(guess.channels, self.levels[0, start], topology, max_sinr)
-            for start in starts
-        ]
+        found = _log_interference(guess.channels, self.levels[0, starts], topology, max_sinr)
         steps = np.log(self.levels[1, :-1])
         edges = [*(steps[1:] + steps[:-1]) / 2, np.inf]
-        chosen = np.searchsorted(edges, np.stack(found, axis=1), side="right")
+        chosen = np.searchsorted(edges, found.swapaxes(0, 1), side="right")
         values = sum_rates(guess.samples, self.levels[:, chosen], max_sinr)
         return chosen[np.arange(len(chosen)), values.argmax(1)]
 
@@ -57,9 +54,9 @@ class ThinWmmse(ThroughHub):
 def _log_interference(
     h: np.ndarray, prices: np.ndarray, topology: Topology, max_sinr: float
 ) -> np.ndarray:
-    """ln I [row, user] where WMMSE ends, from the beams of prices[row, user]. Infinite if off."""
-    start, _ = priced_beams(topology.in_own_order(h), prices[:, topology.order], 0 * prices)
-    weight = np.ones(prices.shape)
-    beams = capped_wmmse_beams(h, weight, start, _TOLERANCE, _MAX_ITERATIONS, None, max_sinr)
+    """ln I where WMMSE ends, from the beams of prices[start, row, user]. Infinite if off."""
+    local, weight = topology.in_own_order(h), np.ones(prices.shape[1:])
+    starts = [priced_beams(local, each[:, topology.order], 0 * each)[0] for each in prices]
+    beams = from_each_start(h, weight, starts, _TOLERANCE, _MAX_ITERATIONS, None, max_sinr)
     signal, interference = signal_and_interference(link_gains(h, beams))
     return np.where(signal > _OFF_SINR * interference, np.log(interference), np.inf)

@@ -13,6 +13,7 @@ from pipeline.radio.bits import from_bits, to_bits
 from pipeline.radio.channels import BATCH_BYTES, Channels
 from pipeline.radio.rates import at_power, link_gains, rates
 from pipeline.radio.topology import Topology
+from pipeline.schemes.tuning import readable_part
 from pipeline.settings import IfuOptions, System
 from pipeline.settings.learning import check_scale
 from pipeline.simulator.interface import HUB, Inbox, Message, Scheme, Setup, View
@@ -86,7 +87,7 @@ class Ifu(Scheme):
         require(len(training) > 0, "ifu has no training episodes to fit its quantisers on.")
         topology, n_antennas, cap = training.topology, training.n_antennas, system.link.cap
         sets = self._sets = _Candidates(topology, n_antennas)
-        h = at_power(_snapshots(training), system)
+        h = at_power(_snapshots(readable_part(training)), system)
         local = topology.in_own_order(h)
         free_rates = np.log2(1 + serving_gains(local[:_FIT_EPISODES], n_antennas)).clip(max=cap)
 

@@ -27,7 +27,7 @@ from pipeline.schemes.pricing.adaptive_code import STARTS, code_of, knobs_of
 from pipeline.schemes.pricing.listeners import Listeners
 from pipeline.schemes.pricing.local import LocalPricing, cautious_beams
 from pipeline.schemes.pricing.price import Trend, log_price_of
-from pipeline.schemes.tuning import Merit, ascend
+from pipeline.schemes.tuning import Merit, ascend, readable_part
 from pipeline.settings import System
 from pipeline.settings.schemes import AdaptivePricingOptions
 from pipeline.simulator.interface import Inbox, Message, Setup, View
@@ -46,6 +46,17 @@ _FORGOTTEN_SLOTS = 25
 _TYPICAL_GAIN = 1e4
 
 
+def _rows_as_episodes(like: Channels, h: np.ndarray) -> Channels:
+    """Those rows of channels, each subband an episode of its own."""
+    return replace(
+        like,
+        reader=lambda start, stop: h[start:stop],
+        span=range(len(h)),
+        subcarriers=1,
+        streams=False,
+    )
+
+
 class AdaptivePricing(LocalPricing):
     uses_report = True
     exchanges = 2
@@ -60,19 +71,20 @@ class AdaptivePricing(LocalPricing):
         super().fit(training, system)
         scheduled = training.users_per_cell > 1
         training = training.cut(_SCHEDULED_FIT_SLOTS if scheduled else _FIT_SLOTS)
+        # Fairness needs whole episodes, so those that stream are played as they come.
+        as_they_come = scheduled and training.streams
+        training = training if as_they_come else readable_part(training)
         room = max(1, BATCH_BYTES // training.episode_bytes)
         wanted = max(2, _FIT_BS_SLOTS // (training.slots * training.n_cells))
         rows = max(1, min(wanted, len(training), room // 4))
         drops = (_JUDGING if scheduled else _POOL) * rows // training.subcarriers
         pool = training[: max(1, min(drops, room))]
-        h, rng = pool.read(), np.random.default_rng(0)
-        judging = np.arange(len(h))[: _JUDGING * rows]
+        h, rng = None if as_they_come else pool.read_antennas(), np.random.default_rng(0)
+        judging = np.arange(len(pool.rows))[: _JUDGING * rows]
 
         def merit(knobs: np.ndarray | None, episodes: np.ndarray = judging) -> np.ndarray:
             self.knobs = knobs
-            chosen = replace(
-                pool, reader=lambda a, b: h[episodes[a:b]], span=range(len(episodes)), subcarriers=1
-            )
+            chosen = pool if h is None else _rows_as_episodes(pool, h[episodes])
             scores = score(self, chosen, system, seed=int(episodes[0]))
             rate = scores.slot_rate[:, training.slots // 2 :].mean(1)
             if not scheduled:
@@ -82,7 +94,7 @@ class AdaptivePricing(LocalPricing):
             return np.exp(over_users(np.log(scores.user_rate + floor)))
 
         def batch() -> tuple[int, Merit]:
-            episodes = rng.permutation(len(h))[:rows]
+            episodes = rng.permutation(len(pool.rows))[:rows]
             return len(episodes), lambda knobs: merit(knobs, episodes)
 
         starts = [knobs_of(code, system.link.cap < np.inf) for code in STARTS.values()]

@@ -12,21 +12,22 @@ Under a cap on the rate, a BS also stops at the signal that reaches the cap agai
 interference. It aims higher when its own link is strong, as a margin then leaks little.
 """
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pipeline.errors import require
 from pipeline.radio.beams.priced import priced_beams
+from pipeline.radio.beams.receiver import receive
 from pipeline.radio.channels import Channels
-from pipeline.radio.draws import Draws
-from pipeline.radio.rates import at_power, link_gains, rates
+from pipeline.radio.rates import link_gains, rates
 from pipeline.radio.topology import Topology
 from pipeline.schemes.tuning import Merit, ascend
 from pipeline.settings import Link, System
 from pipeline.settings.schemes import LocalPricingOptions
-from pipeline.simulator.estimates import Estimates
 from pipeline.simulator.interface import Scheme, Setup, View
+from pipeline.simulator.loop import Play, Source
 
 PASSES = 5
 
@@ -35,7 +36,7 @@ _STARTS, _START_SPREAD = 4, 1.5
 _STEPS, _STEP = 50, 0.5
 _ROWS, _FIT_PASSES = 256, 3
 _FIT_LINKS, _STEP_LINKS = 125_000, 30_000
-_SETTLED_SLOT = 20
+_SETTLED_SLOT = 19
 _START_MARGIN, _START_REACH = 1.0, 2.0
 _REACH_UNIT = 0.1
 
@@ -55,6 +56,7 @@ def cautious_beams(
     Each pass can only raise the objective. The first starts from the leakage `leak`. Also gives
     each beam's cost[...] in nats: what it pays for its leakage and for its power.
     """
+    h = np.ascontiguousarray(h)  # A slice of a large network would be gathered anew in each pass.
     for _ in range(passes):
         prices = worth / (others + leak)
         exact, shift = priced_beams(h, prices, interference, error, enough)
@@ -147,6 +149,7 @@ class _Snapshots:
     """Single slots of training data, [row, bs, cell, ...], both true and as each BS knows them."""
 
     truth: np.ndarray
+    """To each of a user's antennas."""
     known: np.ndarray
     error: np.ndarray | None
     topology: Topology
@@ -155,17 +158,19 @@ class _Snapshots:
     @classmethod
     def of(cls, training: Channels, system: System) -> "_Snapshots":
         topology, users = training.topology, training.users_per_cell
-        # A filter must have settled. Otherwise the first slot is as good as any.
-        sample = training[
-            : max(8, _FIT_LINKS // (topology.n_cells**2 * users * training.subcarriers))
-        ]
+        drops = max(8, _FIT_LINKS // (topology.n_cells**2 * users * training.subcarriers))
+        # A filter must have settled, and pilots be of their usual age. Any such slot is as good.
+        period = system.sounding.period_slots
+        last = period * math.ceil(_SETTLED_SLOT / period) * system.csi_filter + period // 2
         parts = []
-        for batch in sample.cut(_SETTLED_SLOT if system.csi_filter else 1).batches():
-            h = at_power(batch.read(), system)
-            estimates = Estimates(h, system, Draws(0, batch.rows))
-            *_, (known, error) = map(estimates.at, range(h.shape[1]))
-            arrays = h[:, -1], known, 0 * known[..., 0].real if error is None else error
-            parts += [[array[:, :, user::users] for array in arrays] for user in range(users)]
+        for batch in training[:drops].cut(last + 1).batches():
+            source = Source.of(batch, system)
+            loop = Play(Scheme(), source, topology, system, first_episode=batch.rows.start)
+            for _ in range(batch.slots):
+                air = loop.sense()
+            truth, error = air.antennas * source.factors[:, None, None, None], air.error
+            arrays = truth, air.known, 0 * air.known[..., 0].real if error is None else error
+            parts += [[each[:, :, user::users].copy() for each in arrays] for user in range(users)]
         truth, known, variance = map(np.concatenate, zip(*parts, strict=True))
         known, variance = map(topology.in_own_order, (known, variance))
         if users > 1:
@@ -178,6 +183,8 @@ class _Snapshots:
         return replace(self, truth=self.truth[rows], known=self.known[rows], error=error)
 
     def merit(self, plan: np.ndarray) -> np.ndarray:
-        """[row]: the rate per cell under plan[..., constant, cell]."""
+        """[row]: the Shannon rate per cell, up to the cap, under plan[..., constant, cell]."""
         beams = _planned(plan, self.topology, self.link, self.known, self.error, 1.0, _FIT_PASSES)
-        return rates(link_gains(self.truth, beams), cap=self.link.cap).mean(-1)
+        if self.truth.shape[-2] == 1:
+            return rates(link_gains(self.truth[..., 0, :], beams), cap=self.link.cap).mean(-1)
+        return np.log2(1 + receive(self.truth, beams)[0]).clip(max=self.link.cap).mean(-1)
