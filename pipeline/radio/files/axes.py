@@ -7,6 +7,7 @@ from itertools import combinations, groupby
 
 from pipeline.errors import InputError, require
 from pipeline.radio.files.choice import Chosen
+from pipeline.radio.files.export import NATIVE
 from pipeline.settings import Channel, Network
 from pipeline.settings.file_keys import MERGED, factors
 from pipeline.settings.radio import (
@@ -19,7 +20,6 @@ from pipeline.settings.radio import (
 
 Axes = tuple[str, ...]
 
-NATIVE = ("episode", "slot", "bs", "user", "antenna")
 _SIONNA = ("user", "rx_antenna", "bs", "antenna", "slot", "subcarrier")
 _PATHS = (*_SIONNA[:4], "path", "slot")
 _DEEPMIMO = ("bs", "user", "rx_antenna", "antenna", "subcarrier")
@@ -151,11 +151,14 @@ def read_axes(expected: Expected) -> Reading:
         if expected.chosen.quadriga_lib or (not native and _like_a_layout(expected)):
             raise Unread(misfit)
     # One BS comes after several, so that a stray axis of length 1 is not taken for it.
-    tiers = [[r for r in tier if (r.size("bs") > 1) == many] for many in (1, 0) for tier in tiers]
+    single = [reading for reading in exact + cut if reading.size("bs") == 1]
+    tiers = [[reading for reading in tier if reading not in single] for tier in tiers]
+    tiers.append([reading for reading in single if reading in exact and reading.n_users > 1])
     if not any("bs" in reading.names for reading in exact):
         needed = {"bs", "user"} if own else {"bs", "user", "antenna"}
         squeezed = [form for form in forms if own or "bs" in form]
         tiers.append([reading for form in squeezed for reading in _squeezed(form, shape, needed)])
+    tiers += [[reading for reading in single if reading in exact], single]
     tiers = [[_unfolded(reading, expected) for reading in tier] for tier in tiers]
 
     for tier in tiers:

@@ -11,6 +11,8 @@ from pipeline.errors import InputError, readable, require
 from pipeline.radio.files.export import (
     CHANNELS_KEY,
     FORMAT_VERSION,
+    NATIVE,
+    UNEVEN_KEY,
     USERS_KEY,
     VERSION_KEY,
     WIDE_AXES,
@@ -46,8 +48,9 @@ class Chosen:
     """The axes of a table, which no key changes."""
     quadriga_lib: bool = False
     exported_axes: tuple[str, ...] | None = None
-    """Those of an export that has more than the native ones."""
+    """Those of one of our exports, which also states the two below."""
     users_per_cell: int | None = None
+    uneven: bool = False
 
 
 def choose(contents: Contents, channel: Channel) -> Chosen:
@@ -62,8 +65,9 @@ def choose(contents: Contents, channel: Channel) -> Chosen:
         readable("it", version, FORMAT_VERSION)
         require(CHANNELS_KEY in arrays, "it is an export of results, and holds no channels.")
         key = key or CHANNELS_KEY
-        exported_axes = WIDE_AXES if version > 1 else None
-        users_per_cell = _number(arrays, USERS_KEY) if USERS_KEY in arrays else None
+        if key == CHANNELS_KEY and USERS_KEY in arrays:
+            exported_axes = WIDE_AXES if version > 1 else NATIVE
+            users_per_cell = _number(arrays, USERS_KEY)
     # These producers give one array a BS or a link; elsewhere h1 and h2 may be unrelated.
     numbered = channel.layout in ("deepmimo", "quadriga")
     everything = _families(numeric, numbered)
@@ -106,6 +110,7 @@ def choose(contents: Contents, channel: Channel) -> Chosen:
         columns=contents.axes,
         exported_axes=exported_axes,
         users_per_cell=users_per_cell,
+        uneven=exported_axes is not None and UNEVEN_KEY in arrays,
     )
 
 

@@ -101,6 +101,9 @@ class Evidence:
         from scipy.special import fdtrc  # slow to import
 
         gain = self.power.mean(self._others(axis, even=True), keepdims=True)
+        # Guard carriers are empty in every link, and say nothing of the others.
+        used = np.moveaxis(gain, axis, 0).reshape(gain.shape[axis], -1).any(axis=1)
+        gain = gain.compress(used, axis) if used.sum() > 1 else gain
         mean = gain.mean(axis, keepdims=True)
         share = np.divide(gain, mean, out=np.ones_like(gain), where=mean > 0)
         share_db = np.moveaxis(10 * np.log10(share.clip(1e-3)), axis, -1)

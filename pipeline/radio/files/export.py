@@ -16,10 +16,13 @@ from pipeline.records import atomic_path
 FORMAT_VERSION = 2
 """Of channels with `WIDE_AXES`. All else keeps the version that every release reads."""
 _PLAIN_VERSION = 1
+NATIVE = ("episode", "slot", "bs", "user", "antenna")
 WIDE_AXES = ("episode", "slot", "bs", "user", "rx_antenna", "antenna", "subcarrier")
 VERSION_KEY = "thinbeam_format_version"
 CHANNELS_KEY = "h"
 USERS_KEY = "users_per_cell"
+UNEVEN_KEY = "uneven"
+"""Present if cells differ in size, so that a user of zeros is an empty place."""
 # MATLAB's own limit for a variable is 2 GiB with its headers.
 _LIMITS = {".npz": MAX_STREAMED_BYTES, ".mat": MAX_LOADED_BYTES - 2**20}
 _MAT_TITLE = b"MATLAB 5.0 MAT-file, written by thinbeam".ljust(116)
@@ -66,6 +69,8 @@ def export_channels(path: Path | str, channels: Channels) -> None:
         USERS_KEY: np.asarray(channels.users_per_cell),
         VERSION_KEY: np.asarray(FORMAT_VERSION if wide else _PLAIN_VERSION),
     }
+    if channels.topology.uneven:
+        beside[UNEVEN_KEY] = np.asarray(1)
 
     def episodes() -> Iterator[np.ndarray]:
         for batch in channels.batches():

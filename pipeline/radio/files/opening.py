@@ -88,7 +88,8 @@ def _leaves(h: Any, at: tuple[int, ...]) -> Iterator[tuple[tuple[int, ...], Stor
 
 def _as_exported(chosen: Chosen, channel: Channel) -> Channel:
     """The keys that read an export back whole, where no others are given."""
-    if chosen.exported_axes is None or channel.axes or channel.layout:
+    given = channel.axes or channel.layout or channel.direction == "uplink"
+    if chosen.exported_axes is None or given:
         return channel
     whole: dict[str, Any] = {
         key: "all" for key in ("subcarrier", "rx_antenna") if getattr(channel, key) is None
@@ -131,11 +132,9 @@ def _channels(expected: Expected, file: File | None) -> FileChannels:
         reader.users = draw_users(users, channels.users_per_cell, channel, reading.size("scene"))
     elif channel.assign:
         reader.users = assign_users(reader.drops(k, k + 1)[0] for k in range(episodes))
-        channels = replace(
-            channels,
-            users_per_cell=reader.users.shape[1] // n_cells,
-            topology=replace(channels.topology, uneven=True),
-        )
+        channels = replace(channels, users_per_cell=reader.users.shape[1] // n_cells)
+    if not pool and (channel.assign or expected.chosen.uneven):
+        channels = replace(channels, topology=replace(channels.topology, uneven=True))
     h = sample(channels)
     if group < n_cells:
         channels = replace(channels, topology=_planned(h, channels.topology, group))

@@ -99,7 +99,8 @@ class Ranking:
             unusual, found = _of_ends(evidence, pair)
             cost, misfits = cost + unusual, misfits | found
         in_order = -1 in pair or evidence.in_cell_order(*pair)
-        return Ranked(reading, cost + sum(misfits.values()), misfits, in_order)
+        cost += 1.5 * (not in_order) + sum(misfits.values())
+        return Ranked(reading, cost, misfits, in_order)
 
     def _frames(self) -> Iterator[Reading]:
         """The array with no names but those of real and imaginary parts, and of merged axes."""
@@ -216,7 +217,7 @@ def _flat(evidence: Evidence, axis: int) -> float:
     line_of_sight = any(
         each.spread < min(15, trace.spread / 2 - 2) and each.coherence < 0.8 for each in others
     )
-    if line_of_sight or all(each.least_spread <= 45 for each in others):
+    if line_of_sight or all(each.least_spread - each.error <= 45 for each in others):
         return 0.0
     return _ramp(trace.least_spread, 42, 36)
 

@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from pipeline.errors import InputError, require
-from pipeline.radio.files.axes import NATIVE, Reading
+from pipeline.radio.files.axes import Reading
 from pipeline.radio.files.choice import choose
+from pipeline.radio.files.export import NATIVE
 from pipeline.radio.files.formats import list_contents
 from pipeline.radio.files.stored import Stored, join_parts
 from pipeline.settings import Channel

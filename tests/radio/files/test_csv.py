@@ -116,3 +116,9 @@ def test_size_limit(read, h, monkeypatch):
     monkeypatch.setattr(csv_files, "MAX_CSV_BYTES", 1000)
     with pytest.raises(InputError, match="limit for CSV"):
         read(table(h))
+
+
+def test_a_column_of_taps_is_summed(tmp_path, load):
+    rows = [f"{bs},{user},{tap},{bs + tap},{user}" for bs, user, tap in np.ndindex(2, 2, 3)]
+    (tmp_path / "h.csv").write_text("\n".join(["bs,user,tap,real,imag", *rows, ""]))
+    assert_array_equal(load(tmp_path / "h.csv").read()[0, 0, ..., 0], [[3, 3 + 3j], [6, 6 + 3j]])

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from scipy.special import j0
 
+from pipeline.radio.channels import Channels
 from pipeline.radio.drawing import draw_channels
+from pipeline.radio.fading import Held
 from pipeline.radio.files import describe, from_array, suspicions
 from pipeline.settings import Channel, Network, System
 
@@ -63,3 +65,26 @@ def test_each_mistake_gets_its_warning(drawn, mistake, word):
 
 def test_normalised_channels_pass_with_noise_to_match(drawn):
     assert suspicions(from_array(drawn * 1e5), System(noise_dbm=-4)) == []
+
+
+def test_each_bs_is_described_at_its_own_power():
+    h = 1e-5j * np.ones((2, 2, 1))
+    text = describe(from_array(h), System(power_dbm=[30, 10]))
+    assert "10 to 30 dBm" in text
+    assert re.search(r"serving +15\.0 +19\.0 +24\.0 +29\.0 +33\.0", text)
+    assert suspicions(from_array(h), System(power_dbm=[30, 10])) == []
+
+
+def test_a_stream_too_long_to_read_is_described_from_its_first_slots(drawn):
+    both = drawn[:, :, :, :, None] * np.float32([[0], [2**0.5]])
+    whole = from_array(drawn[:, :11])
+    stream = Channels(
+        lambda start, stop: Held(both[start:stop]),
+        *("", whole.span, 10**7, 3, 1, whole.topology),
+        user_antennas=2,
+        streams=True,
+    )
+    text = describe(stream, System())
+    assert "10000000 (11 sampled)" in text
+    assert text.split("Subcarriers")[1] == describe(whole, System()).split("Subcarriers")[1]
+    assert suspicions(stream, System()) == []

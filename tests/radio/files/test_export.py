@@ -5,8 +5,10 @@ from scipy.io import loadmat
 
 from pipeline.errors import InputError
 from pipeline.radio import channels as channels_module
+from pipeline.radio.channels import Channels
 from pipeline.radio.drawing import draw_channels
-from pipeline.radio.files import export_arrays, export_channels
+from pipeline.radio.files import export_arrays, export_channels, from_array
+from pipeline.radio.topology import Topology
 from pipeline.settings import Channel, Network
 
 READERS = {"out.npz": lambda path: dict(np.load(path)), "out.mat": loadmat}
@@ -19,7 +21,8 @@ def test_channels_read_back(tmp_path, load, monkeypatch, name, network):
     channels = draw_channels(network, Channel(slots=3), 7)[2:]
     export_channels(tmp_path / name, channels)
     assert_array_equal(READERS[name](tmp_path / name)["h"], channels.read(), strict=True)
-    assert_array_equal(load(tmp_path / name, network).read(), channels.read())
+    assert READERS[name](tmp_path / name)["thinbeam_format_version"] == 1
+    assert_array_equal(load(tmp_path / name).read(), channels.read())
 
 
 @pytest.mark.parametrize("name", READERS)
@@ -48,4 +51,44 @@ def test_bad_exports_write_nothing(tmp_path, h):
         export_arrays(tmp_path / "out.npz", {"h": [{}]})
     with pytest.raises(InputError, match="fewer episodes"):
         export_channels(tmp_path / "out.mat", draw_channels(Network(), Channel(slots=5000), 600))
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("name", READERS)
+@pytest.mark.parametrize(("user_antennas", "subbands"), [(2, 1), (1, 3), (2, 3)])
+def test_user_antennas_and_subbands_read_back(tmp_path, load, h, name, user_antennas, subbands):
+    wide = h[..., None, :, None] * np.arange(1, 7, dtype=np.float32).reshape(2, 1, 3)
+    wide = wide[..., :user_antennas, :, :subbands]
+    axes = ["episode", "slot", "bs", "user", "rx_antenna", "antenna", "subcarrier"]
+    channels = from_array(wide, axes=axes, rx_antenna="all", subcarrier="all")
+    export_channels(tmp_path / name, channels)
+    found = READERS[name](tmp_path / name)
+    assert_array_equal(found["h"], wide)
+    assert found["thinbeam_format_version"] == 2
+    assert_array_equal(load(tmp_path / name).read_antennas(), channels.read_antennas(), strict=True)
+    assert_array_equal(load(tmp_path / name, subcarrier=0).read(), h)
+
+
+def test_cells_of_different_sizes_read_back(tmp_path, load, h):
+    channels = from_array(h, assign="strongest")
+    export_channels(tmp_path / "h.npz", channels)
+    again = load(tmp_path / "h.npz")
+    assert again.topology.uneven and again.users_per_cell == channels.users_per_cell > 1
+    assert_array_equal(again.read(), channels.read())
+
+
+@pytest.mark.parametrize("name", READERS)
+def test_beams_of_users_and_of_subbands(tmp_path, h, name):
+    arrays = {"user_beams": h.swapaxes(2, 4), "beams": h}
+    export_arrays(tmp_path / name, arrays)
+    for key, array in arrays.items():
+        assert_array_equal(READERS[name](tmp_path / name)[key], array)
+
+
+@pytest.mark.parametrize(("episodes", "mend"), [(1, "fewer slots"), (100, "fewer episodes")])
+def test_a_stream_that_is_too_large_is_refused_unread(tmp_path, episodes, mend):
+    topology = Topology.plan(np.zeros((21, 21)), 21)
+    stream = Channels(None, "", range(episodes), 1000, 16, 10, topology, 4, 2, streams=True)
+    with pytest.raises(InputError, match=mend):
+        export_channels(tmp_path / "h.npz", stream)
     assert not list(tmp_path.iterdir())

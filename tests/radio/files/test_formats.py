@@ -155,6 +155,10 @@ def test_no_pickle_is_loaded(tmp_path, load, name):
         (b"", "empty"),
         (b"\x93NUMPY\x01", "truncated"),
         (b"# Created by Octave 9", "save -v7"),
+        (struct.pack("<Q", 128) + b'{"h":{"dtype":"C64"', "a safetensors file"),
+        (b"PAR1\x15", "a Parquet file"),
+        (b'{"h": [[1, 2]]}', "it is JSON"),
+        (b"\xfd7zXZ", "unpack it"),
         (b"<html>", "does not start as a .mat"),
     ],
 )
@@ -162,6 +166,12 @@ def test_other_content_is_named(tmp_path, load, content, message):
     (tmp_path / "h.mat").write_bytes(content)
     with pytest.raises(InputError, match=message):
         load(tmp_path / "h.mat")
+
+
+def test_raw_values_are_not_taken_for_a_table(tmp_path, load, h):
+    h.tofile(tmp_path / "h.bin")
+    with pytest.raises(InputError, match="it is binary"):
+        load(tmp_path / "h.bin")
 
 
 def test_a_missing_file_and_a_folder(tmp_path, load):
