@@ -16,8 +16,9 @@ from pipeline.radio.files.axes import (
     read_axes,
 )
 from pipeline.radio.files.choice import DEEPMIMO_USERS
+from pipeline.radio.files.costs import CLOSE, DECISIVE
 from pipeline.radio.files.pool import DEFAULT_DROPS
-from pipeline.radio.files.ranking import CLOSE, DECISIVE, Ranked, Ranking
+from pipeline.radio.files.ranking import Ranked, Ranking
 from pipeline.settings.file_keys import FILE_KEYS, GUESSED, MERGED
 from pipeline.settings.radio import MAX_USERS_PER_CELL
 
@@ -56,7 +57,7 @@ def _refusal(unread: Unread, expected: Expected) -> str:
         return f"{unread}."
     options = _options(ranking)
     meant = sorted((ranking.ranked(r.essence) for r in unread.meant), key=lambda each: each.cost)
-    against = _against(meant[0], options) if len(meant) == 1 else ""
+    against = _against(meant[0], options, ranking) if len(meant) == 1 else ""
     if expected.axes and not against:  # Named axes stand, unless the values contradict them.
         options = list(_possible(meant, ranking)) or options
     return f"{unread}.{against and ' '}{against} {_listing(options, expected)}"
@@ -90,7 +91,7 @@ def _doubts(reading: Reading, ranking: Ranking) -> Iterator[str]:
     expected, own = ranking.expected, ranking.ranked(reading.essence)
     if sum(own.misfits.values()) >= DECISIVE:
         options = _options(ranking)
-        if against := _against(own, options):
+        if against := _against(own, options, ranking):
             yield f"{against} {_listing(options, expected)}"
             return
     if _lacks_delays(reading, ranking):
@@ -106,9 +107,11 @@ def _doubts(reading: Reading, ranking: Ranking) -> Iterator[str]:
         )
 
 
-def _against(own: Ranked, options: Sequence[_Option]) -> str:
+def _against(own: Ranked, options: Sequence[_Option], ranking: Ranking) -> str:
     """The misfits of a reading, if the likeliest reading is decisively free of them."""
-    rival = options[0].ranked.misfits if options else {}
+    # No key renames a table's columns, so its rival is not among the options.
+    rivals = ranking.all() if ranking.expected.chosen.columns else [o.ranked for o in options]
+    rival = rivals[0].misfits if rivals else {}
     if sum(own.misfits.values()) - sum(rival.values()) < DECISIVE:
         return ""
     worst = sorted(own.misfits.keys() - rival.keys(), key=lambda why: (-own.misfits[why], why))
@@ -225,7 +228,9 @@ def _listing(options: Sequence[_Option], given: Expected) -> str:
     lines = [(option, _changes(option.expected, given)) for option in options]
     if not any(keys for _, keys in lines):
         if given.chosen.columns:
-            return "Check the names of its columns; that of paths or taps is tap."
+            return (
+                "Check the names of its columns; one that counts paths or taps must be named tap."
+            )
         return "Check the code that saved it, and name its axes with channel.axes=[...]."
     if len(lines) == 1:
         return f"For {_network(options[0])}: set {lines[0][1]}"

@@ -145,6 +145,14 @@ def test_taps_are_summed_and_a_band_is_not(extra, keys):
     assert any("uneven in power" in each for each in messages) == (extra == "path" and bool(keys))
 
 
+def test_taps_in_a_tables_column_of_subcarriers_are_noticed(tmp_path):
+    h = drawn("path", episodes=4, slots=1)[:, 0]
+    rows = np.column_stack([*np.indices(h.shape).reshape(5, -1), h.real.ravel(), h.imag.ravel()])
+    np.savetxt(tmp_path / "h.csv", rows, header="episode bs user antenna subcarrier real imag")
+    _, (warning,), _ = followed(tmp_path / "h.csv")
+    assert "uneven in power" in warning and "named tap" in warning
+
+
 def test_a_band_with_empty_guard_carriers_is_a_band():
     h = as_sionna(drawn("subcarrier")) * [0, 1, 1, 0, 1, 1, 0]
     assert suspicions(opened(h, layout="sionna", subcarrier=1), System()) == []
