@@ -75,6 +75,8 @@ class CellView:
 
     Zero for an empty place, where cells differ in size.
     """
+    rate: np.ndarray
+    """[episode, bs, user]: what each own user got in the last slot, in bit/s/Hz over the band."""
     interference: np.ndarray | None
     """[episode, bs, subband, user]: each own user's last report of noise and other cells' power.
 

@@ -27,7 +27,8 @@ class MultiUserPlay(Loop[Outcome]):
         super().__init__(source, topology, system, seed, channels.rows.start)
         self._scheme, cells = scheme, topology.n_cells
         self._own_shape = len(channels), cells, channels.users_per_cell
-        self._throughput = Throughput(system.scheduler, self._own_shape)
+        self._throughput = Throughput(system.scheduler.window_slots, self._own_shape)
+        self._rate = np.zeros(self._own_shape)
         self._here = self._by_cell(self.present).any(2)
         bs, subband = np.arange(cells)[:, None, None], np.arange(subbands)[:, None]
         self._places = (subband * cells + bs) * cells + topology.order[:, None]
@@ -54,6 +55,7 @@ class MultiUserPlay(Loop[Outcome]):
             None if air.error is None else self._local(air.error),
             self._mean_gain,
             self._throughput.weight * self._here,
+            self._rate,
             None if air.reports is None else self._by_cell(air.reports),
             self._user_hears,
         )
@@ -66,7 +68,8 @@ class MultiUserPlay(Loop[Outcome]):
         beams = checked_beams(scheme.beams(view), scheme, axes, own.shape, 2)
         beams = beams.swapaxes(1, 2).reshape(*self.present.shape, -1)
         rates, blocks = self._deliver(air, beams)
-        self._throughput.add(air.slot, self._by_cell(rates).mean(2))
+        self._rate = self._by_cell(rates).mean(2)
+        self._throughput.add(air.slot, self._rate)
         served = np.arange(rates.shape[1])[None]
         return Outcome(air.slot, beams, rates, served, blocks, *self._links.settle())
 

@@ -15,8 +15,8 @@ _START_RATE = 5.0
 class Throughput:
     """Each user's average rate [episode, cell, own user], on which fairness rests."""
 
-    def __init__(self, settings: Scheduler, shape: tuple[int, int, int]) -> None:
-        self._window_slots, self._users = settings.window_slots, shape[-1]
+    def __init__(self, window_slots: float, shape: tuple[int, int, int]) -> None:
+        self._window_slots, self._users = window_slots, shape[-1]
         self.mean = np.full(shape, _START_RATE / self._users)
 
     @property
@@ -40,7 +40,7 @@ class Schedule:
         shape = (episodes, topology.n_cells)
         self.choice = np.zeros(shape, dtype=int)
         self._heard = np.zeros((*shape, topology.group), dtype=int)
-        self._throughput = Throughput(settings, (*shape, users_per_cell))
+        self._throughput = Throughput(settings.window_slots, (*shape, users_per_cell))
         self._episode = np.arange(episodes)[:, None]
         self._cell = np.arange(topology.n_cells)
 

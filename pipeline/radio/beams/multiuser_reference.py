@@ -23,6 +23,11 @@ def receive(h: np.ndarray, beams: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.vecdot(own, filters).real, outside
 
 
+def leaks(h: np.ndarray, beams: np.ndarray) -> np.ndarray:
+    heard = h @ beams.astype(h.dtype).conj().mT
+    return np.vecdot(heard, heard).real
+
+
 def follow(own: np.ndarray, outside: np.ndarray, combiners: np.ndarray, steps: int) -> np.ndarray:
     matrix = np.linalg.solve(outside, own.conj() @ own.mT)
     for _ in range(steps):

@@ -1,4 +1,4 @@
-"""Users with several antennas: the combiner that they sound through, and their MMSE-IRC receiver.
+"""What users hear of several streams: the gains, the sounding combiner, and MMSE-IRC decoding.
 
 Antenna r of a user receives h_r^H w of a beam w. `multiuser_reference` has the same in NumPy.
 """
@@ -38,6 +38,19 @@ def _solve(matrix: np.ndarray, x: np.ndarray) -> None:
         for j in range(k + 1, len(x)):
             x[k] -= matrix[k, j] * x[j]
         x[k] *= 1 / matrix[k, k].real
+
+
+@compiled
+def _served(beams: np.ndarray, served: np.ndarray) -> int:
+    """List the users whose beams[user, antenna] are not zero, and count them."""
+    streams = 0
+    for user in range(len(beams)):
+        for a in range(beams.shape[1]):
+            if beams[user, a] != 0:
+                served[streams] = user
+                streams += 1
+                break
+    return streams
 
 
 @compiled
@@ -82,13 +95,7 @@ def _receive_row(
     y, served = np.empty((users * rx, 2 * WIDTH), np.float32), np.empty(per_cell, np.int64)
     own = np.zeros((users, rx), np.complex128)
     for bs in range(cells):
-        streams, first, last = 0, bs * per_cell, (bs + 1) * per_cell
-        for user in range(per_cell):
-            for a in range(beams.shape[2]):
-                if beams[bs, user, a] != 0:
-                    served[streams] = user
-                    streams += 1
-                    break
+        streams, first, last = _served(beams[bs], served), bs * per_cell, (bs + 1) * per_cell
         for start in range(0, streams, WIDTH):
             some = served[start : min(start + WIDTH, streams)]
             _received(h[bs], beams[bs], some, y)
@@ -218,3 +225,23 @@ def combine(h: np.ndarray, combiners: np.ndarray, factors: np.ndarray) -> np.nda
     given = np.array(combiners, np.complex128, order="C"), np.array(factors, float)
     over_rows(_combine_rows, len(h), 64, np.require(h, np.complex64, ["C", "W"]), *given, out)
     return out
+
+
+@kernel
+def _leak_rows(start: int, stop: int, h: np.ndarray, beams: np.ndarray, out: np.ndarray) -> None:
+    y, served = np.empty((h.shape[1], 2 * WIDTH), np.float32), np.empty(beams.shape[1], np.int64)
+    for row in range(start, stop):
+        streams = _served(beams[row], served)
+        for first in range(0, streams, WIDTH):
+            _received(h[row], beams[row], served[first : min(first + WIDTH, streams)], y)
+            for user in range(len(y)):
+                out[row, user] += _total(join(abs2(load_split(y, 2 * WIDTH * user)), 0.0)).real
+
+
+def leaks(h: np.ndarray, beams: np.ndarray) -> np.ndarray:
+    """Σ_k |h^H w_k|² [..., user], from a BS's h[..., user, antenna] and beams[..., k, antenna]."""
+    users, n = h.shape[-2:]
+    parts = np.require(h, np.complex64, ["C", "W"]).view(np.float32).reshape(-1, users, 2 * n)
+    beams, out = np.array(beams, np.complex64, order="C"), np.zeros(parts.shape[:2], np.float32)
+    over_rows(_leak_rows, len(parts), 256, parts, beams.reshape(len(parts), -1, n), out)
+    return out.reshape(h.shape[:-1])

@@ -23,6 +23,7 @@ from pipeline.schemes.multiuser.fitting import (
 from pipeline.settings import System
 from pipeline.simulator.interface import CellView, MultiUserScheme, Setup
 from pipeline.simulator.playing import play
+from pipeline.simulator.scheduler import Throughput
 from pipeline.simulator.scores import score
 
 _SURVEYS, _SURVEY_SLOTS = 3, 30
@@ -33,19 +34,23 @@ class CellScheme(MultiUserScheme):
     """Pays no price, which makes it `mu_rzf`. A subclass gives `prices`."""
 
     KNOBS: ClassVar[dict[str, Knob]] = {
+        # A weight follows the throughput of the last few slots by this power, and the long-term
+        # one by the rest. Prices keep a silenced user silent, unless its weight soon rises.
+        "haste": Knob(0.3, 0.3, 2.0),
+        "haste_slots": Knob(10.0, 10.0),
         # The reported interference is taken to be so many times as large.
-        "margin": Knob(0.8, 1.0, 1.5),
+        "margin": Knob(0.9, 1.0, 1.4),
         # ε, over the reciprocal of the SINR at the link's cap.
-        "self_noise": Knob(0.6, 1.0, 2.5),
+        "self_noise": Knob(0.5, 1.0, 2.5),
         # Reports are averaged over about so many slots more than one.
-        "report_slots": Knob(1.0, 4.0, 4.0),
+        "report_slots": Knob(0.6, 4.0, 4.0),
         # The error of an own user's channel counts as so much interference.
         "doubt": Knob(1.0, 1.0, 2.5),
         # On an NR link, where a stream that is too weak spoils its whole block.
         "least_sinr": Knob(1.0, 1.0, 1.8),
     }
     constants: Constants | None = None
-    """The knobs, and the typical price, its spread and interference that they are relative to."""
+    """The knobs, and the typical values and the spread of ln π that they are relative to."""
 
     def fit(self, training: Channels, system: System) -> None:
         require(len(training) > 0, "A multi-user scheme has no training episodes to be fitted on.")
@@ -79,11 +84,8 @@ class CellScheme(MultiUserScheme):
 
     def surveyed(self, knobs: Constants, part: Channels, system: System) -> Constants:
         """With what is typical of these channels, which depends on the prices that are paid."""
-        self.constants = knobs | {
-            "typical_price": 1e-30,
-            "spread": 1.0,
-            "typical_interference": 1.0,
-        }
+        typical = {"typical_price": 1e-30, "typical_interference": 1.0, "typical_weight": 1.0}
+        self.constants = knobs | typical | {"spread": 1.0}
         sample = next(part.cut(_SURVEY_SLOTS).batches())
         for _ in range(_SURVEYS):
             prices = np.zeros(1)
@@ -97,6 +99,7 @@ class CellScheme(MultiUserScheme):
                     "typical_price": float(np.exp(np.median(logs))),
                     "spread": float(logs.std()) + 0.1,
                     "typical_interference": float(np.median(heard)),
+                    "typical_weight": float(np.median(self._weight[:, :, 0][there])),
                 }
         return self.constants
 
@@ -109,12 +112,22 @@ class CellScheme(MultiUserScheme):
         self.solver = Solver(self.c["self_noise"] / link.max_sinr, least_sinr)
         self.last: Streams | None = None
         self._reports = 0
+        own = setup.episodes, setup.topology.n_cells, setup.users_per_cell
+        self._recent = Throughput(self.c["haste_slots"], own)
 
     def prices(self, view: CellView) -> np.ndarray | None:
         """What each BS pays, [episode, bs, subband, cell, user] or as broadcasts to that."""
         return None
 
+    def weigh(self, view: CellView) -> None:
+        """Set this slot's fairness weights."""
+        if view.slot:
+            self._recent.add(view.slot - 1, view.rate)
+        ratio = self._recent.weight / np.where(view.weight > 0, view.weight, 1)
+        self._weight = (view.weight * ratio ** min(1.0, self.c["haste"]))[:, :, None]
+
     def beams(self, view: CellView) -> np.ndarray:
+        self.weigh(view)
         if view.interference is not None:
             self._reports += 1
             step = 1 / min(self._reports, 1 + self.c["report_slots"])
@@ -135,7 +148,7 @@ class CellScheme(MultiUserScheme):
     ) -> Streams:
         """Each BS's best streams at these prices. With `go_on`, by WMMSE from the `last`."""
         *lead, cells, _, n = view.channels.shape
-        self._own, self._weight, leakage = view.channels[:, :, :, 0], view.weight[:, :, None], None
+        self._own, leakage = view.channels[:, :, :, 0], None
         if prices is not None:
             paid = np.broadcast_to(
                 prices * (np.arange(cells) > 0)[:, None], view.channels.shape[:-1]

@@ -21,25 +21,23 @@ MOST_BITS = 32
 
 _FIRST = {
     # A price that is heard is paid so many times over. Too high, and its user hears ever less.
-    "scale": Knob(0.8, 0.4, 1.3),
+    "scale": Knob(1.2, 0.6, 1.3),
     # Its weight against the guess, as odds.
-    "trust": Knob(9.0, 4.0, 2.5),
-    # A price is at most about the reciprocal of so much of the payer's own mean gain to the user.
-    "saturation": Knob(0.003, 0.003),
-    "silent_sinr": Knob(0.05, 0.05),
+    "trust": Knob(15.0, 6.0, 3.0),
+    "silent_sinr": Knob(0.03, 0.03),
     "mean_slots": Knob(10.0, 10.0),
     # The first step of the bisection over the prices' spread, and each later one over the last.
-    "first_step": Knob(0.75, 0.75),
+    "first_step": Knob(0.85, 0.85),
     "shrink": Knob(0.6, 0.6),
     "guess_variance": Knob(4.0, 4.0, 3.0),
 }
 _STEADY = {
-    "band_step": Knob(0.12, 0.12, 1.8),
-    "subband_step": Knob(0.3, 0.15, 1.8),
-    "fading_slots": Knob(30.0, 30.0),
+    "band_step": Knob(0.25, 0.2, 1.8),
+    "subband_step": Knob(0.6, 0.3, 1.8),
+    "fading_slots": Knob(40.0, 40.0),
     # A subband's price is averaged over so many slots more than one, and this much of the band's
     # is added. Without that, a user who is seldom served would be coded by its median, near zero.
-    "subband_slots": Knob(2.0, 4.0),
+    "subband_slots": Knob(1.0, 3.0),
     "band_share": Knob(0.5, 0.5),
     # The share of a copy that each bit forgets, over the backhaul's loss.
     "forgetting": Knob(0.15, 0.15, 3.0),
@@ -53,11 +51,13 @@ class MuPricing(MuLocal):
         self.options = options or MuPricingOptions()
 
     def idle(self, system: System) -> set[str]:
-        idle = super().idle(system) | {"knee", "power"}
+        """A knob of the guess counts as idle too where every price is heard."""
+        idle = super().idle(system)
         if system.backhaul.bits == 0:
-            return super().idle(system) | {*_FIRST, *_STEADY}
+            return idle | {*_FIRST, *_STEADY}
+        idle |= {"knee", "power"}
         if not system.backhaul.loss:
-            idle |= {"forgetting", "guess_variance"}
+            idle |= {"forgetting", "guess_variance", *["price"] * (self.options.receivers is None)}
         return idle | {*_STEADY} if self.options.once else idle
 
     def reset(self, setup: Setup) -> None:
@@ -127,13 +127,10 @@ class MuPricing(MuLocal):
             signs[..., 0] = 0  # A BS has acted on its own bit already.
             self._copies.add(topic, signs)
 
-    def prices(self, view: CellView) -> np.ndarray:
+    def believed(self, view: CellView) -> np.ndarray:
         c, group = self.c, self.setup.topology.group
-        guess = super().prices(view)
-        gain = view.mean_gain[:, :, None, :group] / c["typical_interference"]
-        heard = c["scale"] / (
-            np.exp(-self._copies.log_price.clip(-30, 30)) + c["saturation"] * gain
-        )
+        guess = super().believed(view)
+        heard = c["scale"] * np.exp(self._copies.log_price.clip(-30, 30))
         share = c["trust"] / (1 + c["trust"]) * self._copies.certainty
         prices = guess.repeat(self.setup.subbands, axis=2)
         prices[:, :, :, :group] *= (heard * c["typical_price"] / guess[:, :, :, :group]) ** share

@@ -25,7 +25,7 @@ class MuWmmse(CellScheme, Ceiling):
     KNOBS = CellScheme.KNOBS | {
         "margin": Knob(1.0, 1.0, 1.5),
         "self_noise": Knob(0.6, 1.0),
-        "scale": Knob(0.85, 0.5, 1.3),
+        "scale": Knob(0.85, 0.6, 1.3),
         "silent_sinr": Knob(0.05, 0.05),
         # All BSs answer at once, so each round moves prices and interference only by these shares.
         "price_step": Knob(0.3, 0.1),
@@ -42,6 +42,7 @@ class MuWmmse(CellScheme, Ceiling):
         return knobs
 
     def beams(self, view: CellView) -> np.ndarray:
+        self.weigh(view)
         c, position = self.c, self.setup.topology.position
         bs, subband = (
             np.arange(len(position))[:, None],

@@ -1,0 +1,133 @@
+"""The kernels for several streams, against closed forms, literal transcriptions and Sionna."""
+
+import numpy as np
+import pytest
+import scipy.linalg
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from pipeline.radio.beams import multiuser_reference as reference
+from pipeline.radio.beams import receiver
+from pipeline.radio.beams.streams import Solver, leakage_matrix, stream_beams
+
+
+def normal(rng, *shape):
+    return (rng.normal(size=shape) + 1j * rng.normal(size=shape)).astype(np.complex64)
+
+
+def cells(seed, k, n, rows=11):
+    rng = np.random.default_rng(seed)
+    own = normal(rng, rows, k, n) * 10 ** rng.normal(1, 0.5, (rows, k, 1))
+    others, prices = normal(rng, rows, 2 * n, n), 10 ** rng.normal(-1, 0.5, (rows, 2 * n))
+    leakage = reference.leakage_matrix(others, prices)
+    return own, leakage, rng.uniform(0.3, 3, (rows, k)), 10 ** rng.uniform(0, 2, (rows, k))
+
+
+@settings(max_examples=25, deadline=None, derandomize=True)
+@given(st.integers(0, 999), st.integers(1, 12), st.integers(1, 9), st.sampled_from([0, 0.01]))
+def test_the_solver_matches_numpy_and_keeps_to_the_power(seed, k, n, self_noise):
+    own, leakage, weight, interference = cells(seed, k, n)
+    own[0], weight[1], own[2, 0] = 0, 0, own[2, -1]  # No link; an empty cell; twins.
+    problem = own, leakage, weight, interference, Solver(self_noise, seed % 2)
+    found, expected = stream_beams(*problem), reference.stream_beams(*problem)
+    np.testing.assert_allclose(found.beams, expected.beams, atol=1e-4)
+    np.testing.assert_allclose(found.interference, expected.interference, rtol=1e-3)
+    np.testing.assert_allclose(found.signal, abs(np.vecdot(own, found.beams)) ** 2, atol=1e-6)
+    assert (np.linalg.norm(found.beams, axis=(1, 2)) <= 1 + 1e-9).all()
+    assert not found.beams[:2].any()
+    assert (found.beams.any(-1).sum(-1) <= n).all()
+
+
+def test_orthogonal_users_get_water_filling():
+    gains, weight, noise = np.array([40.0, 10, 0.1]), np.array([1.0, 2, 1]), np.array([2.0, 1, 1])
+    found = stream_beams(np.diag(gains**0.5), None, weight, noise, Solver(slack=1.001))
+    level = (1 + (noise / gains)[:2].sum()) / weight[:2].sum()
+    expected = (weight * level - noise / gains).clip(0)
+    assert np.linalg.norm(found.beams, axis=-1) ** 2 == pytest.approx(expected, abs=1e-3)
+    assert not found.beams[2].any()
+
+
+def test_a_high_price_turns_the_power_down_to_where_the_slopes_meet():
+    own, price, noise, self_noise = np.array([[30.0, 40j]]), 50.0, 2.0, 0.05
+    found = stream_beams(own, price * np.eye(2), np.ones(1), np.full(1, noise), Solver(self_noise))
+    power = np.linspace(0, 0.1, 100_001)
+    net = np.log1p(2500 * power / (noise + self_noise * 2500 * power)) - price * power
+    assert np.linalg.norm(found.beams) ** 2 == pytest.approx(power[net.argmax()], rel=3e-3)
+
+
+def test_greedy_selection_is_the_literal_one():
+    own, leakage, weights, noises = cells(1, 7, 4)
+    grams = own.conj() @ np.linalg.solve(leakage + np.eye(4), own.mT)
+    found = reference.zero_forcing_signals(grams, weights, noises, 4, Solver())
+    for gram, weight, noise, signals in zip(grams, weights, noises, found, strict=True):
+
+        def served(users, gram=gram, weight=weight, noise=noise):
+            cost = np.diag(np.linalg.inv(gram[np.ix_(users, users)])).real
+            signal = (weight[users] / cost - noise[users]).clip(0)
+            return (weight[users] * np.log1p(signal / noise[users]) - cost * signal).sum(), signal
+
+        chosen = []
+        while len(chosen) < 4:
+            best = max(set(range(7)) - set(chosen), key=lambda j: served([*chosen, j])[0])
+            if served([*chosen, best])[0] <= (served(chosen)[0] if chosen else 0):
+                break
+            chosen.append(best)
+        assert signals[chosen] == pytest.approx(served(chosen)[1], rel=1e-4)
+        assert np.count_nonzero(signals) <= len(chosen)
+
+
+def test_the_leakage_matrix_is_the_priced_sum_with_its_error():
+    rng = np.random.default_rng(0)
+    h, prices, error = normal(rng, 2, 9, 3), rng.random((2, 9)), rng.random((2, 9))
+    expected = np.einsum("rv,rva,rvb->rab", prices, h, h.conj())
+    expected += (prices * error).sum(1)[:, None, None] * np.eye(3)
+    for function in leakage_matrix, reference.leakage_matrix:
+        np.testing.assert_allclose(function(h, prices, error), expected, atol=1e-4)
+
+
+def network(rx, per_cell=11, n=10):
+    rng = np.random.default_rng(rx)
+    beams = normal(rng, 2, 3 * per_cell, n) * (rng.random((2, 3 * per_cell, 1)) < 0.9) / 10
+    beams[1, :per_cell] = 0
+    return normal(rng, 2, 3, 3 * per_cell, rx, n) * 5, beams
+
+
+@pytest.mark.parametrize("rx", [1, 2, 4])
+def test_the_receiver_and_the_combiner_match_numpy(rx):
+    h, beams = network(rx)
+    expected = reference.receive(h, beams)
+    for found, wanted in zip(receiver.receive(h, beams), expected, strict=True):
+        np.testing.assert_allclose(found, wanted, rtol=1e-3, atol=1e-4)
+    one_bs = h[:, 1, :, 0], beams[:, 11:22]
+    np.testing.assert_allclose(receiver.leaks(*one_bs), reference.leaks(*one_bs), rtol=1e-4)
+    start = normal(np.random.default_rng(0), 2, 33, rx)
+    moved = receiver.follow(h[:, 0], expected[1], start, 2)
+    np.testing.assert_allclose(moved, reference.follow(h[:, 0], expected[1], start, 2), atol=1e-4)
+    factors = np.array([1, 2, 0.5])
+    np.testing.assert_allclose(
+        receiver.combine(h, moved, factors), reference.combine(h, moved, factors), atol=1e-4
+    )
+
+
+def test_the_combiner_ends_at_the_best_sinr_which_a_matched_beam_gets_through_it():
+    h, beams = network(3)
+    own, outside = h[:1, :1, :1], receiver.receive(h, beams)[1][:1, :1]
+    u = receiver.follow(own[:, 0], outside, np.ones((1, 1, 3)), 200)
+    best = scipy.linalg.eigh(own[0, 0, 0].conj() @ own[0, 0, 0].T, outside[0, 0])[0][-1]
+    gain = np.linalg.norm(receiver.combine(own, u, np.ones(1))) ** 2
+    assert gain / np.vdot(u, outside[0, 0] @ u[0, 0]).real == pytest.approx(best, rel=1e-4)
+
+
+def test_the_sinr_is_sionnas_after_its_lmmse_equaliser():
+    torch, phy = pytest.importorskip("torch"), pytest.importorskip("sionna.phy")
+    h, beams = network(2, per_cell=3, n=4)
+    # Sionna whitens other cells' streams and then counts them again. So each user is a network of
+    # its own here, whose one receiver equalises all nine streams.
+    grid = phy.ofdm.ResourceGrid(1, 2, 15e3, num_tx=3, num_streams_per_tx=3)
+    streams = phy.mimo.StreamManagement(np.ones((1, 3), dtype=int), 3)
+    heard = np.einsum("fbura,fbsa->urbsf", h.conj(), beams.reshape(2, 3, 3, 4))
+    # [user, receiver, user antenna, bs, stream, symbol, subcarrier]
+    heard = torch.tensor(heard[:, None, ..., None, :].astype(np.complex64))
+    sinr = phy.ofdm.LMMSEPostEqualizationSINR(grid, streams)(heard, no=1.0)
+    own = np.einsum("ufu->fu", sinr[:, 0, :, 0].numpy())
+    np.testing.assert_allclose(receiver.receive(h, beams)[0], own, rtol=1e-3, atol=1e-5)

@@ -1,0 +1,146 @@
+"""The cap, the NR link against Sionna's own blocks, and a power for each BS."""
+
+import numpy as np
+import pytest
+
+from pipeline.api import (
+    Channel,
+    InputError,
+    Link,
+    Network,
+    Sounding,
+    System,
+    compare,
+    draw_channels,
+    make_scheme,
+)
+from pipeline.radio import nr
+from pipeline.radio.draws import Draws
+from pipeline.simulator.link import NrLink, expected_sinr
+from pipeline.simulator.playing import play
+from pipeline.simulator.scores import score
+
+SLNR = make_scheme("max_slnr")
+
+
+@pytest.fixture(scope="module")
+def phy():
+    return pytest.importorskip("sionna.sys").PHYAbstraction()
+
+
+@pytest.mark.parametrize("user_antennas", [1, 2])
+def test_the_cap_cuts_each_slots_rate(user_antennas):
+    channels = draw_channels(Network(4, 3, user_antennas=user_antennas), Channel(slots=5), 8)
+    free, capped = (
+        score(SLNR, channels, System(link=Link(max_rate=cap)), keep_beams=True).slot_user_rate
+        for cap in (None, 14.0)
+    )
+    assert free.min() < 14 < free.max()
+    np.testing.assert_allclose(capped, free.clip(max=14))
+
+
+def test_each_bs_sends_at_its_own_power():
+    channels, powers_dbm = draw_channels(Network(2, 3), Channel(slots=2), 4), [10, 30.5, 20]
+    scores = score(SLNR, channels, System(powers_dbm), keep_beams=True)
+    milliwatts = abs(np.einsum("etbua,etba->etbu", channels.read().conj(), scores.beams)) ** 2
+    milliwatts = milliwatts * 10 ** (np.array(powers_dbm) / 10)[:, None]
+    noise = (milliwatts * (1 - np.eye(3))).sum(2) + 10**-10.4
+    expected = np.log2(1 + np.einsum("etuu->etu", milliwatts) / noise)
+    np.testing.assert_allclose(scores.slot_user_rate, expected, atol=1e-3)
+    with pytest.raises(InputError, match="lists 2 powers and there are 3 BSs"):
+        compare(channels, [], System([30, 30]))
+
+
+@pytest.mark.parametrize(
+    ("make", "named"),
+    [
+        (lambda: Link("lte"), "link.kind"),
+        (lambda: Link(max_rate=0), "link.max_rate"),
+        (lambda: Sounding(period_slots=0), "sounding.period_slots"),
+        (lambda: Sounding(power_dbm=float("nan")), "sounding.power_dbm"),
+        (lambda: Sounding(users=-1), "sounding.users"),
+        (lambda: System([]), "power_dbm"),
+        (lambda: System("loud"), "power_dbm"),
+        (lambda: System([30, 99]), "power_dbm=99"),
+    ],
+)
+def test_a_setting_past_its_limit_is_refused_by_name(make, named):
+    with pytest.raises(InputError, match=named):
+        make()
+
+
+def test_blocks_are_those_of_sionnas_phy_abstraction(phy):
+    import torch
+
+    rng, blocks = np.random.default_rng(0), nr.blocks(4)
+    mcs = rng.integers(len(blocks.beta), size=200)
+    sinr = 10 ** ((mcs[:, None] + rng.normal(-1, 2, (200, 4))) / 10)
+    sinr[:, 1:] *= rng.random((200, 3)) < 0.7
+    # [symbol, subcarrier, user, stream]
+    grid = sinr.T.repeat(nr.RESOURCE_ELEMENTS // 4, axis=0)[None, ..., None].astype(np.float32)
+    bits, acks, effective, bler, _ = phy(
+        torch.tensor(blocks.mcs_index[mcs], dtype=torch.int32),
+        torch.tensor(grid),
+        mcs_table_index=2,
+        mcs_category=1,
+    )
+    assert 20 < ((bler > 0.02) & (bler < 0.98)).sum() < 180
+    np.testing.assert_allclose(blocks.effective(sinr, mcs), effective, rtol=1e-3)
+    np.testing.assert_allclose(blocks.bler(sinr, mcs), bler, atol=1e-4)
+    used = (sinr > 0).sum(1)
+    sizes = blocks.rate[used - 1, mcs] * used * nr.RESOURCE_ELEMENTS / 4
+    np.testing.assert_allclose(sizes * acks.numpy(), bits)
+
+
+def test_the_mcs_is_that_of_sionnas_inner_loop(phy):
+    import torch
+    from sionna.sys import InnerLoopLinkAdaptation
+
+    sinr, blocks = 10 ** (np.linspace(-1.01, 29, 60) / 10), nr.blocks(1)
+    expected = InnerLoopLinkAdaptation(phy)(
+        sinr_eff=torch.tensor(sinr, dtype=torch.float32),
+        num_allocated_re=torch.full((60,), nr.RESOURCE_ELEMENTS),
+        mcs_table_index=2,
+        mcs_category=1,
+    )
+    # Sionna rounds a SINR to its grid of 0.1 dB, where we take the step below.
+    on_grid = 10 ** ((10 * np.log10(sinr)).round(1) / 10) * (1 + 1e-9)
+    assert blocks.mcs_index[blocks.best_mcs(on_grid[:, None], np.inf)].tolist() == expected.tolist()
+    assert blocks.rate[
+        0, blocks.best_mcs(sinr[-1:, None], 3.0) + np.array([-1, 0])
+    ] == pytest.approx([2.73, 3.03], abs=0.06)
+
+
+@pytest.mark.usefixtures("phy")
+@pytest.mark.parametrize("bias_db", [-4, 6])
+def test_the_outer_loop_finds_a_tenth_of_errors_whatever_the_bs_expects(bias_db):
+    link, rng = NrLink(40, 2, 7.4, Draws(0, range(1))), np.random.default_rng(0)
+    sent, expected = np.ones((2, 40), dtype=bool), np.full((2, 40), 10 ** ((12 + bias_db) / 10))
+    sent[1, :10] = sent[:, 0] = False
+    slots = [
+        link.deliver(t, sent, expected, 10 ** rng.normal(1.2, 0.1, (2, 40))) for t in range(300)
+    ]
+    rates, blocks = map(np.array, zip(*slots, strict=True))
+    assert (blocks[..., 0] == 39).all()
+    assert blocks[0, 0, 1] == (39 if bias_db > 0 else 0)
+    assert blocks[100:, 0, 1].mean() / 39 == pytest.approx(0.1, abs=0.01)
+    assert not rates[:, ~sent].any()
+    assert np.array_equal(rates[:, 0, 10:], rates[:, 1, 10:])
+
+
+def test_a_bs_expects_its_own_streams_their_error_and_the_report():
+    own, beams = np.array([[3, 1j], [0, 2]]), np.array([[0.6, 0], [0, 0.8]])
+    sinr = expected_sinr(own, beams, np.array([2.0, 5]), np.array([0.5, 1]))
+    assert sinr == pytest.approx([1.8**2 / (2 + 0.64 + 0.5 * 0.64), 1.6**2 / (5 + 0.36)])
+
+
+@pytest.mark.usefixtures("phy")
+def test_one_beam_gets_one_block_for_all_subbands_and_less_than_shannon():
+    channels = draw_channels(Network(2, 3), Channel(slots=120, subbands=2), 6)
+    system = System(10, link=Link("nr"))
+    *_, last = play(SLNR, channels, system)
+    assert np.array_equal(last.rates[::2], last.rates[1::2])
+    real, ideal = compare(channels, [], system), compare(channels, [], System(10))
+    assert 0.3 * ideal.rate.item() < real.rate.item() < 0.85 * ideal.rate.item()
+    assert 0.05 < real.bler.item() < 0.35
+    assert "bler" not in ideal
