@@ -34,12 +34,12 @@ class CellScheme(MultiUserScheme):
     """Pays no price, which makes it `mu_rzf`. A subclass gives `prices`."""
 
     KNOBS: ClassVar[dict[str, Knob]] = {
-        # A weight follows the throughput of the last few slots by this power, and the long-term
-        # one by the rest. Prices keep a silenced user silent, unless its weight soon rises.
-        "haste": Knob(0.3, 0.3, 2.0),
+        # This share of a weight follows the throughput of the last few slots, and the rest the
+        # long-term one. Prices keep a silenced user silent, unless its weight soon rises.
+        "haste": Knob(0.3, 0.03, 2.5),
         "haste_slots": Knob(10.0, 10.0),
         # The reported interference is taken to be so many times as large.
-        "margin": Knob(0.9, 1.0, 1.4),
+        "margin": Knob(0.9, 1.4, 1.4),
         # ε, over the reciprocal of the SINR at the link's cap.
         "self_noise": Knob(0.5, 1.0, 2.5),
         # Reports are averaged over about so many slots more than one.
@@ -123,8 +123,9 @@ class CellScheme(MultiUserScheme):
         """Set this slot's fairness weights."""
         if view.slot:
             self._recent.add(view.slot - 1, view.rate)
-        ratio = self._recent.weight / np.where(view.weight > 0, view.weight, 1)
-        self._weight = (view.weight * ratio ** min(1.0, self.c["haste"]))[:, :, None]
+        haste = min(1.0, self.c["haste"])
+        recent = self._recent.weight * (view.weight > 0)
+        self._weight = ((1 - haste) * view.weight + haste * recent)[:, :, None]
 
     def beams(self, view: CellView) -> np.ndarray:
         self.weigh(view)

@@ -4,7 +4,6 @@ An episode is too costly for the many runs of `tuning.ascend`, but has so many u
 on the same channels tell which constant is the better.
 """
 
-import math
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
@@ -15,9 +14,9 @@ from pipeline.simulator.scores import Scores, over_users
 
 Constants = dict[str, float]
 
-_USER_SLOTS = 330_000
-"""Users × subbands × slots in one trial: two drops of `+case=multiuser`."""
-_MOST_EPISODES, _MOST_SLOTS = 64, 200
+_TRIAL_BYTES = 1.8e9
+"""Of channels in one trial: two drops of `+case=multiuser`."""
+_MOST_EPISODES, _MOST_SLOTS, _LEAST_SLOTS = 128, 200, 100
 _MOST_STRIDES = 4
 _RATE_FLOOR = 0.05
 """Of the mean rate. It keeps one user who is never served from deciding it all."""
@@ -36,9 +35,9 @@ class Knob(NamedTuple):
 
 def fitting_part(training: Channels) -> Channels:
     """The episodes that a fit plays, again and again."""
-    part = training.cut(_MOST_SLOTS)
-    size = part.n_cells * part.users_per_cell * part.subcarriers * part.slots
-    return part[: min(_MOST_EPISODES, math.ceil(_USER_SLOTS / size))]
+    slots = int(_TRIAL_BYTES * training.slots / training.episode_bytes)
+    part = training.cut(min(_MOST_SLOTS, max(_LEAST_SLOTS, slots)))
+    return part[: min(_MOST_EPISODES, max(1, round(slots / part.slots)))]
 
 
 def fairness(scores: Scores) -> float:

@@ -25,10 +25,10 @@ class MuLocal(CellScheme):
     """
 
     KNOBS = {
-        "price": Knob(0.7, 0.4, 1.6),
+        "price": Knob(0.7, 0.45, 1.5),
         "knee": Knob(0.15, 0.3, 2.0),
         "power": Knob(0.8, 0.85, 1.12),
-        "own_share": Knob(1.2, 1.2, 2.5),
+        "own_share": Knob(3.0, 1.5, 2.0),
     } | CellScheme.KNOBS
 
     def reset(self, setup: Setup) -> None:

@@ -21,7 +21,7 @@ MOST_BITS = 32
 
 _FIRST = {
     # A price that is heard is paid so many times over. Too high, and its user hears ever less.
-    "scale": Knob(1.2, 0.6, 1.3),
+    "scale": Knob(1.2, 1.4, 1.3),
     # Its weight against the guess, as odds.
     "trust": Knob(15.0, 6.0, 3.0),
     "silent_sinr": Knob(0.03, 0.03),
@@ -33,7 +33,7 @@ _FIRST = {
 }
 _STEADY = {
     "band_step": Knob(0.25, 0.2, 1.8),
-    "subband_step": Knob(0.6, 0.3, 1.8),
+    "subband_step": Knob(0.6, 0.5, 1.8),
     "fading_slots": Knob(40.0, 40.0),
     # A subband's price is averaged over so many slots more than one, and this much of the band's
     # is added. Without that, a user who is seldom served would be coded by its median, near zero.
