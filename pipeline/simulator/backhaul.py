@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.errors import require
+from pipeline.errors import InputError, require
 from pipeline.radio.draws import Draws
 from pipeline.radio.topology import Topology
 from pipeline.settings import Backhaul
@@ -124,10 +124,10 @@ class Links:
             "A message holds values other than 0 and 1: quantise them, and send `to_bits` of that.",
         )
         senders = set(message.senders)
-        require(
-            len(senders) == expected[1] and senders <= set(range(self._topology.n_cells)),
-            f"A message's senders are {message.senders}: name each BS at most once, by its index.",
-        )
+        if len(senders) != expected[1] or not senders <= set(range(self._topology.n_cells)):
+            raise InputError(
+                f"A message's senders are {message.senders}: name each BS once at most, by index."
+            )
 
     def _reach(self, message: Message) -> np.ndarray:
         """bool [..., bs, member]: who is meant to hear whom. A sender always hears itself."""

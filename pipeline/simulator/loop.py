@@ -150,6 +150,8 @@ class Loop(Iterator[OutcomeT]):
             raise StopIteration
         self._slot += 1
         antennas = self._source.fading.at(t) if t else self._first
+        if antennas.shape[3] > 1:  # Two kernels read it, and each would copy a slice.
+            antennas = np.require(antennas, np.complex64, ["C", "W"])
         sounded = self._users.sound(t, antennas)
         known, error = self._estimator.see(t, sounded)
         return Air(t, antennas, sounded, known, error, self._users.reports)

@@ -1,0 +1,150 @@
+"""A slot of `+case=multiuser` beside batched NumPy and Sionna's own chain, and how it grows."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from dataclasses import replace
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+
+from benchmarks.measure import Figure
+from pipeline.api import Channel, Channels, Link, Network, System, draw_channels, make_scheme
+from pipeline.experiment.config.composition import compose
+from pipeline.radio import nr
+from pipeline.radio.beams import multiuser_reference
+from pipeline.schemes.multiuser import cell, local
+from pipeline.simulator import users
+from pipeline.simulator.playing import play
+
+_SLOTS, _WARM_SLOTS = 28, 8
+_QUICK = ("network=nt2_nc7", "network.users_per_cell=2")
+
+
+class _Replay:
+    """A stream that costs nothing to read."""
+
+    def __init__(self, channels: Channels) -> None:
+        source = channels.fading()
+        self.at = [source.at(slot).copy() for slot in range(channels.slots)].__getitem__
+        self.mean_gain = source.mean_gain
+
+
+def _in_memory(network: Network, channel: Channel) -> Channels:
+    channels = draw_channels(network, replace(channel, slots=_SLOTS), 1)
+    replay: Any = _Replay(channels)
+    return replace(channels, reader=lambda start, stop: replay, streams=True)
+
+
+def _started(name: str, channels: Channels, system: System) -> Any:
+    scheme: Any = make_scheme(name)
+    knobs = {key: knob.ideal for key, knob in scheme.KNOBS.items()}
+    scheme.surveyed(knobs, channels.cut(_WARM_SLOTS), system)
+    return scheme
+
+
+def _median_ms(step: Callable[[], object]) -> float:
+    """The CPU time of a slot, once the start-up is over."""
+    times = []
+    for _ in range(_SLOTS):
+        start = time.process_time()
+        step()
+        times.append(time.process_time() - start)
+    return 1e3 * float(np.median(times[_WARM_SLOTS:]))
+
+
+def _slot_ms(scheme: Any, channels: Channels, system: System) -> float:
+    return _median_ms(play(scheme, channels, system).__next__)
+
+
+def _numpy_slot_ms(scheme: Any, channels: Channels, system: System) -> float:
+    """The same loop, with each kernel replaced by its NumPy reference."""
+    with ExitStack() as stack:
+        stack.enter_context(patch.object(users, "receiver", multiuser_reference))
+        for module, name in (cell, "stream_beams"), (cell, "leakage_matrix"), (local, "leaks"):
+            stack.enter_context(patch.object(module, name, getattr(multiuser_reference, name)))
+        return _slot_ms(scheme, channels, system)
+
+
+def _decision_us(scheme: Any, channels: Channels, system: System) -> float:
+    """The time in the scheme's own methods, for each BS and slot, over all subbands."""
+    spent_s = [0.0]
+
+    def clocked(method: Callable[..., Any]) -> Callable[..., Any]:
+        def call(*arguments: Any) -> Any:
+            start = time.process_time()
+            result = method(*arguments)
+            spent_s[0] += time.process_time() - start
+            return result
+
+        return call
+
+    methods = {name: clocked(getattr(scheme, name)) for name in ("send", "receive", "beams")}
+    with patch.multiple(scheme, **methods):
+        for _ in play(scheme, channels, system):
+            pass
+    return 1e6 * spent_s[0] / (_SLOTS * channels.n_cells)
+
+
+def _sionna_slot_ms(channels: Channels, system: System) -> float:
+    """RZF, LMMSE SINR, outer-loop link adaptation and PHY abstraction.
+
+    It has less to do than `mu_rzf`: it chooses no users and no powers, and serves each user of a
+    cell on its first antenna.
+    """
+    import torch
+    from sionna.phy import mimo, ofdm
+    from sionna.sys import OuterLoopLinkAdaptation, PHYAbstraction
+
+    cells, each = channels.n_cells, channels.users_per_cell
+    grid = ofdm.ResourceGrid(1, channels.subcarriers, 15e3, cells, each)
+    streams = mimo.StreamManagement(np.eye(cells, dtype=int).repeat(each, axis=0), each)
+    precode, equalise = (
+        ofdm.RZFPrecodedChannel(grid, streams),
+        ofdm.LMMSEPostEqualizationSINR(grid, streams),
+    )
+    phy = PHYAbstraction()
+    adapt = OuterLoopLinkAdaptation(phy, cells * each, batch_size=[1])
+    # For each slot, [batch, user, user antenna, bs, antenna, symbol, subcarrier].
+    h = channels.read().transpose(1, 3, 2, 4, 0) * np.float32(system.amplitude)
+    slots = iter(torch.tensor(np.ascontiguousarray(h.conj()))[:, None, :, None, :, :, None])
+    power = torch.full((1, cells, each, 1, channels.subcarriers), 1 / each)
+    elements = torch.full((1, cells * each), nr.RESOURCE_ELEMENTS)
+    table = {"mcs_table_index": 2, "mcs_category": 1}
+    feedback = {"harq_feedback": -torch.ones_like(elements), "sinr_eff": torch.ones(elements.shape)}
+
+    def step() -> None:
+        sinr = equalise(precode(next(slots), tx_power=power, alpha=float(each)), no=1.0)
+        mcs = adapt(num_allocated_re=elements, **table, **feedback)
+        _, feedback["harq_feedback"], feedback["sinr_eff"], *_ = phy(mcs, sinr=sinr, **table)
+
+    return _median_ms(step)
+
+
+def measure(quick: bool) -> Iterator[Figure]:
+    config = compose(["+case=multiuser", *(_QUICK if quick else ())])
+    system, channels = config.system, _in_memory(config.network, config.channel)
+    for name in "mu_rzf", "mu_pricing":
+        scheme = _started(name, channels, system)
+        ours, numpy = _slot_ms(scheme, channels, system), _numpy_slot_ms(scheme, channels, system)
+        yield Figure(f"A slot of `{name}`", ours, "ms")
+        yield Figure(f"Speed of `{name}` over batched NumPy", numpy / ours, "×")
+    yield Figure("One BS's decision in `mu_pricing`", _decision_us(scheme, channels, system), "µs")
+
+    real = replace(system, link=Link("nr"))
+    ours = _slot_ms(_started("mu_rzf", channels, real), channels, real)
+    yield Figure("A slot of `mu_rzf` on an NR link", ours, "ms")
+    yield Figure("Its speed over Sionna's chain", _sionna_slot_ms(channels, real) / ours, "×")
+
+    # The arithmetic does not depend on the model, and this one is quick to draw.
+    channel = Channel(subbands=config.channel.subbands, shadowing_db=8)
+    sizes = {"n_antennas": (8, 16, 32, 64), "users_per_cell": (5, 20), "n_cells": (7, 57)}
+    for key, values in sizes.items():
+        for value in values[: 1 if quick else None]:
+            changes: dict[str, Any] = {key: value}
+            grown = _in_memory(replace(config.network, **changes), channel)
+            scheme = _started("mu_pricing", grown, system)
+            name = f"`mu_pricing` on Jakes fading with `{key}={value}`"
+            yield Figure(f"A slot of {name}", _slot_ms(scheme, grown, system), "ms")
+            yield Figure(f"One BS's decision in {name}", _decision_us(scheme, grown, system), "µs")
