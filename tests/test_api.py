@@ -22,6 +22,7 @@ def test_the_examples_run_and_the_new_schemes_bit_is_counted(tmp_path, monkeypat
     for example in EXAMPLES:
         exec(example, names)
     assert list(names["table"].index) == ["max_slnr", "ifu", "pricing"]
+    assert list(names["several"].loc["mine", ["streams", "bits_per_bs"]]) == pytest.approx([2, 1])
     always = api.make_scheme(
         "mine", target="weak_first.py:WeakFirst", options={"weak_below_db": 200}
     )
