@@ -107,7 +107,8 @@ def _over_slots(
 def _slot_axis(
     canvas: Canvas, axes: Axes, evaluation: Evaluation, frame: pd.DataFrame, metric: str
 ) -> None:
-    if evaluation.round_slots - 1 <= frame.slot.max():
+    takes_turns = "streams" not in evaluation.metrics[evaluation.reference]
+    if takes_turns and evaluation.round_slots - 1 <= frame.slot.max():
         first_round = Style("First round ends", "0.6", "", ":")
         axes.axvline(evaluation.round_slots - 1, zorder=1, **first_round.keywords)
         canvas.enter(first_round)

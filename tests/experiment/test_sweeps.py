@@ -185,3 +185,11 @@ def test_a_sweep_follows_its_reference(stage):
     )
     gains = pd.read_csv("s/table.csv").groupby("scheme").gain.min()
     assert gains["max_slnr"] > gains["beta_random"] == 0
+
+
+@pytest.mark.parametrize(
+    ("reference", "trained"), [("max_slnr", ["dqn"]), ("dqn_td", ["dqn", "dqn_td"]), ("mu_rzf", [])]
+)
+def test_a_job_that_lists_no_schemes_trains_what_suits_its_reference(reference, trained):
+    (job,) = expand(Study(), [f"reference={reference}"], trains=True)
+    assert list(job.trainings) == trained and job.schemes[0] == reference

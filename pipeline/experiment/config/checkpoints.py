@@ -47,7 +47,7 @@ def found_checkpoints(config: Config) -> dict[str, Path]:
 
 def check_scoring(config: Config, found: dict[str, Path], coming: Collection[str] = ()) -> None:
     """Refuse a learned scheme whose checkpoint does not fit, or is missing and not `coming`."""
-    for name in found if config.schemes is None else config.schemes:
+    for name in [config.reference, *found] if config.schemes is None else config.schemes:
         if name in LEARNED_SCHEMES and name not in coming:
             _check_size(config, name, found.get(name))
             require(

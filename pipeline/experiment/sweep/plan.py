@@ -66,7 +66,8 @@ class Job:
     def schemes(self) -> list[str]:
         """All that it may score."""
         config = self.config
-        wanted = [*SCHEMES, *config.own_schemes] if config.schemes is None else config.schemes
+        unasked = [*config.default_schemes, *self.trainings, *self.checkpoints, *config.own_schemes]
+        wanted = unasked if config.schemes is None else config.schemes
         return list(dict.fromkeys([config.reference, *wanted]))
 
     @property
@@ -152,7 +153,9 @@ def _job(
     else:
         found = checkpoints.given_checkpoints(config)
         under = list((texts | training).values())
-        for name in [config.agent.scheme] if config.schemes is None else config.schemes:
+        several_users = config.reference in SCHEMES and SCHEMES[config.reference].multi_user
+        unasked = [] if several_users else [config.agent.scheme, config.reference]
+        for name in unasked if config.schemes is None else config.schemes:
             if name in LEARNED_SCHEMES and name not in found:
                 own = name == config.agent.scheme
                 trainings[name] = composed(tuple(under if own else for_scheme(name, under)))
