@@ -45,6 +45,11 @@ SECTIONS = {
     "drawing": Section(
         "drawing.measure", "Drawing a drop of `+case=multiuser`", "+case=multiuser schemes=[mu_rzf]"
     ),
+    "multiuser": Section(
+        "multiuser.measure",
+        "A slot of `+case=multiuser`",
+        "+case=multiuser schemes=[mu_rzf,mu_pricing]",
+    ),
     "startup": Section("commands.startup", "Start-up", "schemes=[max_slnr]"),
     "sweep": Section(
         "commands.sweep",
