@@ -20,7 +20,6 @@ from pipeline.api import (
     check_locality,
     compare,
     draw_channels,
-    load_channels,
     make_scheme,
 )
 from pipeline.errors import Diverged
@@ -104,8 +103,8 @@ def test_a_resumed_run_ends_with_the_weights_of_an_unbroken_one(case, tmp_path):
 def test_a_dqn_learns_to_silence_a_bs_that_only_interferes(case, tmp_path):
     # BS 1 barely reaches its own user and drowns user 0, so the optimum is log2(1 + 1000) / 2.
     snr = np.array([[1000, 0.01], [1000, 0.1]])
-    h = np.tile(np.sqrt(snr)[..., None] / System().amplitude, (12, 10, 1, 1, 1)).astype(complex)
-    channels = load_channels(h)
+    h = np.tile(np.sqrt(snr)[..., None] / System().amplitude, (12, 10, 1, 1, 1))
+    channels = held(h.astype(np.complex64)[..., None])
     model, agent = CASES[case]
     agent = replace(
         agent, episodes=160, replay=2000, epsilon_start=1, broaden=0, transitions_per_update=4

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from pipeline.api import Network, System, compare, load_channels, make_scheme
+from pipeline.api import Network, System, compare, make_scheme
 from pipeline.radio.rates import link_gains
 from pipeline.schemes.pricing.local import cautious_beams
-from tests.schemes.toys import data
+from tests.schemes.toys import data, held
 
 
 def test_the_cautious_beam_is_a_maximum_of_its_objective():
@@ -45,9 +45,17 @@ def test_local_pricing_silences_a_bs_that_only_interferes():
     h = np.tile(
         np.sqrt([[1000, 0.01], [1000, 0.1]])[..., None] / System().amplitude, (8, 2, 1, 1, 1)
     )
-    channels = load_channels(h.astype(complex))
+    channels = held(h.astype(np.complex64)[..., None])
     table = compare(channels[4:], ["local_pricing"], training=channels[:4])
     assert table.rate["local_pricing"] == pytest.approx(np.log2(1001) / 2, rel=1e-3)
+
+
+def test_a_stream_gives_the_plan_of_the_same_channels_held_whole():
+    h = data(Network(2, 3, user_antennas=2), 8, slots=2).read_antennas()
+    whole, streamed = make_scheme("local_pricing"), make_scheme("local_pricing")
+    whole.fit(held(h), System([30, 20, 25]))
+    streamed.fit(held(h, streams=True), System([30, 20, 25]))
+    np.testing.assert_allclose(streamed.plan, whole.plan, atol=0.1)
 
 
 def test_a_beam_costs_less_than_its_last_rate_is_worth_only_when_it_stops_at_the_cap():

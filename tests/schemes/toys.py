@@ -1,5 +1,7 @@
 """Small networks, and schemes fitted on them."""
 
+from types import SimpleNamespace
+
 import numpy as np
 
 from pipeline.api import Backhaul, Channel, Network, Report, System, draw_channels, make_scheme
@@ -25,11 +27,15 @@ def fitted(name, network, system, slots=20, **options):
     return scheme, system
 
 
+def _stream(source):
+    return SimpleNamespace(at=source.at, mean_gain=source.mean_gain)
+
+
 def held(h, streams=False):
     """The channels h[episode, slot, bs, user, user antenna, antenna], in which all hear all."""
     episodes, slots, cells, users, user_antennas, n_antennas = h.shape
     return Channels(
-        lambda start, stop: Held(h[start:stop]) if streams else h[start:stop],
+        lambda start, stop: _stream(Held(h[start:stop])) if streams else h[start:stop],
         "toy",
         range(episodes),
         slots,

@@ -25,7 +25,7 @@ from pipeline.radio.channels import BATCH_BYTES, Channels
 from pipeline.radio.rates import link_gains
 from pipeline.schemes.pricing.adaptive_code import STARTS, code_of, knobs_of
 from pipeline.schemes.pricing.listeners import Listeners
-from pipeline.schemes.pricing.local import LocalPricing, cautious_beams
+from pipeline.schemes.pricing.local import LocalPricing, cautious_beams, with_margin
 from pipeline.schemes.pricing.price import Trend, log_price_of
 from pipeline.schemes.tuning import Merit, ascend, readable_part
 from pipeline.settings import System
@@ -129,6 +129,7 @@ class AdaptivePricing(LocalPricing):
         )
         self._trend = Trend()
         self._spent: np.ndarray | float = 1.0
+        """The cost of a BS's last beam, as a share of what it would spend below the cap."""
         few = 0 < self.receivers < topology.group - 1
         self._listeners = Listeners(setup, self.receivers) if few else None
         self._speakers = min(setup.bit_budget, topology.round_slots)
@@ -236,6 +237,4 @@ class AdaptivePricing(LocalPricing):
         if self.setup.system.link.cap == np.inf:
             return np.inf
         aim = self._code.headroom * self.setup.system.link.max_sinr * interference[..., None]
-        return (aim * ((1 + np.vecdot(h[:, :, :1], h[:, :, :1]).real) / aim) ** self._code.rise)[
-            ..., 0
-        ]
+        return with_margin(aim, h[:, :, :1], self._code.reach)[..., 0]

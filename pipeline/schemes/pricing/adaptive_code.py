@@ -45,7 +45,7 @@ class Code(NamedTuple):
     # Tuned and read only under a cap on the rate.
     headroom: Any = 1.0
     """A BS stops at this many times the signal that would reach the cap."""
-    rise: Any = 0.1
+    reach: Any = 0.1
     """The aim moves by this share, in dB, towards the link's whole gain."""
 
 
@@ -92,7 +92,7 @@ _SCALES = Code(
     smoothing=_linear(0, 0.2),
     forgetting=_share(0, 1.5),
     headroom=_positive(1, 0.3),
-    rise=_linear(0, 0.05),
+    reach=_linear(0, 0.05),
 )
 
 

@@ -66,6 +66,11 @@ def cautious_beams(
     return beams, np.vecdot(prices[..., 1:], gains[..., 1:]) + shift * np.vecdot(exact, exact).real
 
 
+def with_margin(signal: np.ndarray, own: np.ndarray, reach: np.ndarray) -> np.ndarray:
+    """A signal[...], moved by the share `reach` in dB towards the gain of own[..., antenna]."""
+    return signal * ((1 + np.vecdot(own, own).real) / signal) ** reach
+
+
 class LocalPricing(Scheme):
     """With several users per cell, a BS weighs its own user's rate against typical neighbours."""
 
@@ -135,13 +140,11 @@ def _planned(
 def _enough(plan: np.ndarray, link: Link, own: np.ndarray) -> np.ndarray | float:
     """[row, bs]: the signal at which a BS stops, given its own[row, bs, antenna] channel.
 
-    The plan gives ln of the interference to reach the cap against, and how far the aim then moves
-    towards the link's whole gain.
+    The plan gives ln of the interference to reach the cap against, and the reach of the margin.
     """
     if link.cap == np.inf or plan.shape[-2] == 2:
         return np.inf
-    aim, reach = link.max_sinr * np.exp(plan[..., 2, :]), _REACH_UNIT * plan[..., 3, :]
-    return aim * ((1 + np.vecdot(own, own).real) / aim) ** reach
+    return with_margin(link.max_sinr * np.exp(plan[..., 2, :]), own, _REACH_UNIT * plan[..., 3, :])
 
 
 @dataclass(frozen=True)
