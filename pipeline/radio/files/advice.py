@@ -94,6 +94,12 @@ def _doubts(reading: Reading, ranking: Ranking) -> Iterator[str]:
         if against := _against(own, options, ranking):
             yield f"{against} {_listing(options, expected)}"
             return
+    if not (own.in_cell_order or ranking.stated or expected.pool or expected.channel.assign):
+        # Axes that nobody has named are as likely to be at fault as the order of the users.
+        yield (
+            "Many users are not served by their strongest BS, so they look out of cell order. "
+            + _listing(_options(ranking), expected)
+        )
     if _lacks_delays(reading, ranking):
         yield f"The phases of the paths gather at 0 and 180 degrees, as in {_NO_DELAYS}."
     channel = expected.channel

@@ -128,4 +128,4 @@ def of_ends(evidence: Evidence, pair: tuple[int, int]) -> tuple[float, Misfits]:
         misfits[why] = 7 * _ramp(best, 5, 12)
     if swap >= 1:
         misfits["bs and user look swapped: the links vary as if the bs axis held the users."] = 8
-    return 3 * (1 - (own + 1) / (best + 1)) * _ramp(best, 1, 5) + 5 * min(swap, 1), misfits
+    return 3 * (1 - (own + 1) / (best + 1)) * _ramp(best, 1, 5) + 2 * min(swap, 1), misfits
