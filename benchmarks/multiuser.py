@@ -80,7 +80,9 @@ def _decision_us(scheme: Any, channels: Channels, system: System) -> float:
 
         return call
 
-    methods = {name: clocked(getattr(scheme, name)) for name in ("send", "receive", "beams")}
+    methods: dict[str, Any] = {
+        name: clocked(getattr(scheme, name)) for name in ("send", "receive", "beams")
+    }
     with patch.multiple(scheme, **methods):
         for _ in play(scheme, channels, system):
             pass

@@ -132,7 +132,7 @@ SCHEMES = {
     "mu_mmse": Row("schemes.multiuser.local:MuMmse", "Multicell MMSE", "#6699CC", "1", **_SILENT),
     "mu_local": Row(
         "schemes.multiuser.local:MuLocal",
-        "Guessed prices",
+        "Multi-user local pricing",
         "#009E73",
         "2",
         headline=True,

@@ -22,10 +22,10 @@ class MuPricingOptions:
 class MuWmmseOptions:
     """The work of the central solver in each slot."""
 
-    rounds: int = 4
-    """Of pricing, in which users are chosen."""
-    steps: int = 2
-    """Of WMMSE, after those."""
+    rounds: int | None = None
+    """Of pricing, in which users are chosen. None: 4, and up to 20 in a small network."""
+    steps: int | None = None
+    """Of WMMSE, after those. None: half as many."""
 
     def __post_init__(self) -> None:
         within("scheme.mu_wmmse.rounds", self.rounds, 1, 100)

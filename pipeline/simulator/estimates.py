@@ -112,6 +112,12 @@ class Estimator:
     def see(self, slot: int, h: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
         """Of h[row, bs, user, antenna]: the estimate, and if known its error[row, bs, user]."""
         known, error = (h, None) if self._source is None else self._source.see(slot, h)
+        if self._source is not None:
+            if slot == 0:
+                # Zeros stand for the antennas that a smaller BS lacks, and those hear no noise.
+                there = np.asarray(h.any(axis=2, keepdims=True))
+                self._antennas = there | ~there.any(axis=3, keepdims=True)
+            known = known if self._antennas.all() else known * self._antennas
         if self._sounded is None:
             return known, error
         return known * self._sounded[..., None], np.where(

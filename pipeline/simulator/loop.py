@@ -2,6 +2,7 @@
 
 from collections.abc import Container, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -132,10 +133,7 @@ class Loop(Iterator[OutcomeT]):
         topology, system = self._topology, self._system
         _, cells, users, _, n_antennas = self._shape
         self._links = Links(topology, system.backhaul, draws)
-
-        def uniform(slot: int, shape: tuple[int, ...]) -> np.ndarray:
-            return draws.uniform(f"scheme {slot}", shape)
-
+        uniform = partial(_uniform, draws)
         budget = topology.group if system.backhaul.bits is None else system.backhaul.bits
         sizes = len(draws.episodes), n_antennas, topology
         scheme.reset(Setup(*sizes, budget, uniform, users // cells, system, subbands))
@@ -179,6 +177,10 @@ class Loop(Iterator[OutcomeT]):
         )
         sent = np.asarray(beams.any(-1))
         return self._link.deliver(air.slot, sent, expected.reshape(sinr.shape), sinr)
+
+
+def _uniform(draws: Draws, slot: int, shape: tuple[int, ...]) -> np.ndarray:
+    return draws.uniform(f"scheme {slot}", shape)
 
 
 class Play(Loop[Slot]):

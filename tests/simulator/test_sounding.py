@@ -56,3 +56,11 @@ def test_decoding_with_all_antennas_beats_the_combiner_that_the_bs_sees():
     through = np.einsum("euu->eu", slot.gains) / (1 + (slot.gains * (1 - np.eye(4))).sum(1))
     assert (slot.rates > np.log2(1 + through) - 1e-3).all()
     assert slot.view.channels.shape == (20, 4, 4, 2)
+
+
+@pytest.mark.parametrize("system", [System(csi_error_db=0), System(sounding=Sounding(power_dbm=0))])
+def test_antennas_that_a_smaller_bs_lacks_hear_no_noise(system):
+    h = np.ones((1, 2, 2, 2, 3), np.complex64)
+    h[:, :, 1, :, 2] = 0
+    known = as_estimated(h, system)
+    assert np.array_equal(known == h, h == 0)

@@ -42,6 +42,9 @@ class CellScheme(MultiUserScheme):
         "margin": Knob(0.9, 1.4, 1.4),
         # ε, over the reciprocal of the SINR at the link's cap.
         "self_noise": Knob(0.5, 1.0, 2.5),
+        # A weight shrinks by this power of the SINR's excess over the cap, and grows back likewise.
+        "cap_step": Knob(0.3, 0.1),
+        "cap_margin": Knob(1.3, 2.0),
         # Reports are averaged over about so many slots more than one.
         "report_slots": Knob(0.6, 4.0, 4.0),
         # The error of an own user's channel counts as so much interference.
@@ -99,7 +102,7 @@ class CellScheme(MultiUserScheme):
                     "typical_price": float(np.exp(np.median(logs))),
                     "spread": float(logs.std()) + 0.1,
                     "typical_interference": float(np.median(heard)),
-                    "typical_weight": float(np.median(self._weight[:, :, 0][there])),
+                    "typical_weight": float(np.median(self._fair[:, :, 0][there])),
                 }
         return self.constants
 
@@ -112,6 +115,7 @@ class CellScheme(MultiUserScheme):
         self.solver = Solver(self.c["self_noise"] / link.max_sinr, least_sinr)
         self.last: Streams | None = None
         self._reports = 0
+        self._below_cap = np.ones(1)
         own = setup.episodes, setup.topology.n_cells, setup.users_per_cell
         self._recent = Throughput(self.c["haste_slots"], own)
 
@@ -125,10 +129,22 @@ class CellScheme(MultiUserScheme):
             self._recent.add(view.slot - 1, view.rate)
         haste = min(1.0, self.c["haste"])
         recent = self._recent.weight * (view.weight > 0)
-        self._weight = ((1 - haste) * view.weight + haste * recent)[:, :, None]
+        self._weight = self._fair = ((1 - haste) * view.weight + haste * recent)[:, :, None]
+
+    def heed_cap(self, streams: Streams) -> None:
+        """Scale the weights by a step towards the multiplier λ of the cap.
+
+        min(rate, cap) is the least of λ rate + (1 − λ) cap over 0 ≤ λ ≤ 1.
+        """
+        highest = self.c["cap_margin"] * self.setup.system.link.max_sinr
+        room = (highest * streams.interference / (streams.signal + 1e-30)).clip(0.1, 10)
+        self._below_cap = (self._below_cap * room ** self.c["cap_step"]).clip(1e-4, 1)
+        self._weight = self._fair * self._below_cap
 
     def beams(self, view: CellView) -> np.ndarray:
         self.weigh(view)
+        if self.last is not None:
+            self.heed_cap(self.last)
         if view.interference is not None:
             self._reports += 1
             step = 1 / min(self._reports, 1 + self.c["report_slots"])

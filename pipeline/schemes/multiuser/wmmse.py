@@ -16,6 +16,8 @@ from pipeline.settings import System
 from pipeline.settings.multiuser import MuWmmseOptions
 from pipeline.simulator.interface import Ceiling, CellView
 
+_LEAST_ROUNDS, _MOST_ROUNDS, _ROUND_BUDGET = 4, 20, 20_000
+"""By default, a small network gets as many rounds as make up so many channel coefficients."""
 _FIRST_ROUNDS = 20
 """More, in the first slot, which has no beams to start from."""
 _SLACK = 1.1
@@ -25,8 +27,10 @@ class MuWmmse(CellScheme, Ceiling):
     KNOBS = CellScheme.KNOBS | {
         "margin": Knob(1.0, 1.0, 1.5),
         "self_noise": Knob(0.6, 1.0),
-        "scale": Knob(0.85, 0.6, 1.3),
-        "silent_sinr": Knob(0.05, 0.05),
+        "cap_margin": Knob(1.0, 2.0),
+        "haste": Knob(0.4, 0.03, 2.5),
+        "scale": Knob(0.95, 1.0, 1.25),
+        "silent_sinr": Knob(0.02, 0.02),
         # All BSs answer at once, so each round moves prices and interference only by these shares.
         "price_step": Knob(0.3, 0.1),
         "interference_step": Knob(0.5, 0.2),
@@ -50,7 +54,9 @@ class MuWmmse(CellScheme, Ceiling):
         )
         self._h = view.channels[:, bs, subband, position]
         self._error = None if view.error is None else view.error[:, bs, subband, position]
-        rounds = self.options.rounds
+        affordable = _ROUND_BUDGET // view.channels[0].size
+        rounds = self.options.rounds or min(max(_LEAST_ROUNDS, affordable), _MOST_ROUNDS)
+        steps = rounds // 2 if self.options.steps is None else self.options.steps
         if self.last is None:
             self._heard = np.ones(view.channels[:, :, :, 0, :, 0].shape)
             self.last = self.solve(view, None, self._heard, self.solver, None)
@@ -64,7 +70,7 @@ class MuWmmse(CellScheme, Ceiling):
                 view, self._paid(self._prices), self._heard, self.solver, streams
             )
         streams, one_step = self.last, self.solver._replace(steps=1, slack=_SLACK)
-        for _ in range(self.options.steps):
+        for _ in range(steps):
             streams, outside = self._measured(view, streams)
             prices = self._paid(self.own_prices(streams, 0.0))
             streams = self.solve(view, prices, outside, one_step, streams, go_on=True)
@@ -87,4 +93,6 @@ class MuWmmse(CellScheme, Ceiling):
         gains = np.abs(view.channels[:, :, :, 0].conj() @ streams.beams.mT) ** 2
         signal, inside = np.einsum("...kk->...k", gains), np.vecdot(gains, 1 - np.eye(users))
         interference = self.felt(view, outside) + inside * (signal > 0)
-        return streams._replace(signal=signal, interference=interference), outside
+        streams = streams._replace(signal=signal, interference=interference)
+        self.heed_cap(streams)
+        return streams, outside
