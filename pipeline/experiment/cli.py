@@ -75,6 +75,9 @@ def short_errors() -> Iterator[None]:
         _exit(f"Error: {error}", 1)
     except KeyboardInterrupt:
         _exit("Interrupted. The same command resumes.", 130)
+    except BrokenPipeError:  # As after `| head`. Python would fail again as it flushes.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)
     except OSError as error:
         if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             _exit(f"Error: {error.strerror}. Make room, and the same command resumes.", 1)

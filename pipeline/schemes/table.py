@@ -39,7 +39,7 @@ class Row:
     costly: bool = False
     """Scored on `wmmse_episodes`, and at one power only."""
     multi_user: bool = False
-    """Whether it derives from `multiuser.cell.CellScheme`, and so serves several users at once."""
+    """Whether it is a `MultiUserScheme`."""
     ignores_backhaul: bool = False
     """Whether no key of `backhaul` can change its results, so that a study may reuse them."""
 

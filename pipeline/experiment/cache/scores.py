@@ -19,6 +19,8 @@ from pipeline.experiment.progress import progress
 from pipeline.radio.channels import Channels
 from pipeline.radio.models.tr38901.installed import untested_sionna
 from pipeline.records import read_record, write_record
+from pipeline.schemes.making import class_of
+from pipeline.schemes.multiuser.cell import CellScheme
 from pipeline.schemes.table import SCHEMES
 from pipeline.settings import Backhaul, System
 from pipeline.simulator.interface import BaseScheme
@@ -53,7 +55,9 @@ class Scoring:
 
     @property
     def in_pieces(self) -> bool:
-        return self.name in SCHEMES and SCHEMES[self.name].multi_user
+        """Whether its fit is a few constants, which can be stored."""
+        row = SCHEMES.get(self.name)
+        return row is not None and row.multi_user and issubclass(class_of(self.name), CellScheme)
 
     @property
     def cached(self) -> bool:

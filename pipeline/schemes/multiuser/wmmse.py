@@ -43,15 +43,15 @@ class MuWmmse(CellScheme, Ceiling):
         return super().idle(system) | {"report_slots"}
 
     def surveyed(self, knobs: Constants, part: Channels, system: System) -> Constants:
+        """The hub guesses no price, and so needs nothing typical."""
         return knobs
 
     def beams(self, view: CellView) -> np.ndarray:
         self.weigh(view)
         c, position = self.c, self.setup.topology.position
-        bs, subband = (
-            np.arange(len(position))[:, None],
-            np.arange(self.setup.subbands)[:, None, None],
-        )
+        bs = np.arange(len(position))[:, None]
+        subband = np.arange(self.setup.subbands)[:, None, None]
+        # [episode, subband, bs, cell, ...], with the cells in the network's order.
         self._h = view.channels[:, bs, subband, position]
         self._error = None if view.error is None else view.error[:, bs, subband, position]
         affordable = _ROUND_BUDGET // view.channels[0].size
