@@ -107,8 +107,10 @@ def trained(config: Config, run: "Run | None") -> PolicyFiles:
 def _train(
     config: Config, checkpoint: Path, state: Path, watch: Callable[[Row], None]
 ) -> list[Row]:
+    from pipeline.experiment.compiling import announce_compiling
     from pipeline.learning.training import train
 
+    announce_compiling()
     data = Dataset(config)
     data.check("validation")
     training, validation = data.prepare("train"), data.prepare("validation")

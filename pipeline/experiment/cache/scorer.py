@@ -10,6 +10,7 @@ from pipeline.experiment.cache.datasets import Dataset
 from pipeline.experiment.cache.keys import scoring_recipe
 from pipeline.experiment.cache.policies import PolicyFiles
 from pipeline.experiment.cache.scores import Scoring, make_ahead, scheme_of
+from pipeline.experiment.compiling import announce_compiling, compiling_ahead
 from pipeline.experiment.config.schema import Config
 from pipeline.learning.header import read_header
 from pipeline.radio.channels import Channels
@@ -77,6 +78,7 @@ class Scorer:
 
     def scores(self) -> dict[str, Scores]:
         """Per-episode results under the config's own conditions."""
+        announce_compiling()
         config, channels = self.config, self.channels
         scorings = [self._scoring(name, config, self._count(name)) for name in self.names]
         if self.multi_user and len(channels) * channels.episode_bytes >= _WORTH_WORKERS_BYTES:
@@ -85,7 +87,9 @@ class Scorer:
             self._system()  # Fitted here, so that each worker is sent it.
             make_ahead(draws * (self.data.file is None), scorings[::-1])
         self.data.prepare(self.split, config.episodes)
-        return {each.name: each.scores() for each in scorings}
+        central = any(name in _COSTLY and name not in self.multi_user for name in self.names)
+        with compiling_ahead(central):
+            return {each.name: each.scores() for each in scorings}
 
     def _count(self, name: str) -> int | None:
         costly = name in _COSTLY and name != self.config.reference
