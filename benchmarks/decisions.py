@@ -70,7 +70,7 @@ def hub(quick: bool) -> Iterator[Figure]:
         )
         scheme = make_scheme("hub_pricing")
         scheme.fit(training, System())
-        all_s, searches_s = _timed(scheme, *_STEPS), _timed(scheme, "_search")
+        all_s, searches_s = _timed(scheme, *_STEPS), _timed(scheme, "choose")
         runs = []
         for _ in range(1 if quick else 3):
             all_s.clear()

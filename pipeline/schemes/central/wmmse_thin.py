@@ -46,7 +46,8 @@ class ThinWmmse(ThroughHub):
         found = _log_interference(guess.channels, self.levels[0, starts], topology, max_sinr)
         steps = np.log(self.levels[1, :-1])
         edges = [*(steps[1:] + steps[:-1]) / 2, np.inf]
-        chosen = np.searchsorted(edges, found.swapaxes(0, 1), side="right")
+        # The starts compete too: on the first, almost empty copy WMMSE switches most users off.
+        chosen = np.stack([*np.searchsorted(edges, found, side="right"), *starts], axis=1)
         values = sum_rates(guess.samples, self.levels[:, chosen], max_sinr)
         return chosen[np.arange(len(chosen)), values.argmax(1)]
 
