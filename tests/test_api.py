@@ -43,6 +43,8 @@ def test_the_tutorial_runs_and_its_tables_agree(monkeypatch):
     assert names["from_file"].rate["dqn"] == pytest.approx(names["table"].rate["dqn"])
     never_off = names["mine"].loc["0 dB"]
     assert never_off.bits_per_slot == 6 and never_off.gain == pytest.approx(0, abs=1e-5)
+    several = names["several"]
+    assert several.gain_geomean["mu_local"] > 0 and 0.9 < several.bits_per_bs["mu_pricing"] <= 1
 
 
 def test_the_manual_lists_exactly_the_public_names():
