@@ -31,6 +31,10 @@ lint: $(READY)
 	$(BIN)/python -m mypy
 	$(BIN)/lint-imports
 
+# Each worker has a core, so further threads would only contend for it.
+test test-all: export OMP_NUM_THREADS := 1
+test test-all: export OPENBLAS_NUM_THREADS := 1
+
 test: lint
 	$(BIN)/python -m pytest -m 'not slow' $(WORKERS)
 
