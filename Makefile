@@ -3,9 +3,9 @@ PYTHON ?= python3
 SECTORED := $(findstring channel=um,$(ARGS))
 NETWORK ?= $(if $(SECTORED),nt4_nc21,nt3_nc6)
 WORKERS ?= --numprocesses=auto --maxprocesses=4 --dist=worksteal
-# The longest start first, so that no core waits long for another at the end.
-LONG := algorithm_1 ablation open_choices seeds cells
-SWEEPS ?= $(LONG) $(filter-out $(LONG),$(sort $(basename $(notdir $(wildcard sweeps/*.yaml)))))
+# The studies that are published. The longest start first, so that no core waits long at the end.
+SWEEPS ?= algorithm_1 multiuser noise multiuser_impairments link multiuser_realistic ablation \
+    open_choices seeds bits backhaul 3gpp neighbours speed csi_error report multiuser_paper
 
 BIN := .venv/bin
 READY := .venv/.ready

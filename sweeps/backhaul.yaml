@@ -4,6 +4,7 @@ overrides:
   - network=nt4_nc7
   - schemes=[local_pricing,ifu,dqn,pricing,learned_pricing,adaptive_pricing,hub_pricing,wmmse_predicted]
   - scheme.wmmse_predicted.age_slots=0
+  - scheme.wmmse_predicted.predictor=wiener
   - episodes=300
 variants:
   delay: ["backhaul.delay_slots=0,1,2,4,8,20"]

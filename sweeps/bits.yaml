@@ -1,4 +1,4 @@
-# Only the pricing schemes can adapt to a budget. learned_pricing is trained once, at N_C bits.
+# Only the pricing schemes and wmmse_thin can adapt to a budget. learned_pricing is trained once, at N_C bits.
 title: Gain against backhaul bits
 overrides:
   - network=nt3_nc6,nt4_nc7
@@ -14,7 +14,7 @@ variants:
     - backhaul.bits=0,1,2,4,7
   hub:
     - network=nt3_nc6,nt3_nc7,nt4_nc6,nt4_nc7
-    - schemes=[local_pricing,hub_pricing,wmmse]
+    - schemes=[local_pricing,hub_pricing,wmmse_thin,wmmse]
     - backhaul.bits=7,14,21,30,42,56,63,84
   delta coding:  # Where learned_pricing starts.
     - schemes=[pricing]
@@ -24,4 +24,4 @@ variants:
     - backhaul.bits=1,2,4,7,14,28,56
 training:
   - backhaul.bits=null
-figure: {x: bits_per_slot, y: gain, log_x: true}
+figure: {x: bits_per_slot, y: gain, log_x: true, table: rate_p5}

@@ -9,4 +9,4 @@ variants:
   all hear all:
     - network.neighbours=all
     - schemes=[local_pricing,adaptive_pricing,hub_pricing,wmmse,wmmse_best]
-figure: {x: variant, y: gain, table: [bits_per_slot, bits_per_slot_unicast, silenced]}
+figure: {x: variant, y: gain, table: [rate_p5, silenced, bits_per_slot, bits_per_slot_unicast]}

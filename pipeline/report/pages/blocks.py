@@ -12,7 +12,7 @@ from pipeline.report.evaluation import Evaluation, read_evaluation, read_metrics
 from pipeline.report.labels import in_table, label
 from pipeline.report.metrics import METRICS, UNDEFINED, cell, in_order
 from pipeline.report.pages.claims import claims_table, verdicts_table
-from pipeline.report.pages.overview import fewest_bits, summary
+from pipeline.report.pages.overview import fewest_bits, one_bit, summary
 from pipeline.report.sweep_table import episodes_text, sweep_rows, swept_keys
 from pipeline.report.tables import (
     bits_table,
@@ -178,6 +178,7 @@ _OTHER_BLOCKS: dict[str, Callable[[Path], str]] = {
     "seed_spread": _seed_spread,
     "ray_traced": _ray_traced,
     "summary": summary,
+    "one_bit": one_bit,
     "fewest_bits": fewest_bits,
     "umi": _umi,
     "calibration": calibration_block,

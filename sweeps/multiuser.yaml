@@ -1,0 +1,21 @@
+# Budgets are for all 21 BSs: null is one bit each, and 210 is ten. Larger arrays get fewer drops.
+title: What bits buy with several users at once, on 21 sectors of UMi
+overrides:
+  - +case=multiuser
+variants:
+  8 ports: [network=choice(nt8_nc21), "backhaul.bits=null,210"]
+  16 ports: [network=choice(nt16_nc21), "backhaul.bits=0,5,null,63,210"]
+  32 ports:
+    - network=choice(nt32_nc21)
+    - backhaul.bits=5,null,210
+    - episodes=16
+    - wmmse_episodes=8
+  64 ports: [network=choice(nt64_nc21), "backhaul.bits=null,210", episodes=8, wmmse_episodes=4]
+  sent once: [network=choice(nt16_nc21), scheme.mu_pricing.once=true]
+  to 3 BSs: [network=choice(nt16_nc21), scheme.mu_pricing.receivers=3]
+figure:
+  x: bits_per_bs
+  y: gain_geomean_over_local
+  log_x: true
+  schemes: [mu_local, mu_pricing, mu_wmmse]
+  table: [gain_over_local, gain_p5_over_local, gap_closed_geomean, bit_rate_per_bs, bits_per_slot_unicast]
