@@ -13,7 +13,6 @@ variants:
     - schemes=[local_pricing,adaptive_pricing]
     - backhaul.bits=0,1,2,4,7
   hub:
-    - network=nt3_nc6,nt3_nc7,nt4_nc6,nt4_nc7
     - schemes=[local_pricing,hub_pricing,wmmse_thin,wmmse]
     - backhaul.bits=7,14,21,30,42,56,63,84
   delta coding:  # Where learned_pricing starts.

@@ -10,7 +10,11 @@ variants:
     - backhaul.bits=5,null,210
     - episodes=16
     - wmmse_episodes=8
-  64 ports: [network=choice(nt64_nc21), "backhaul.bits=null,210", episodes=8, wmmse_episodes=4]
+  64 ports:
+    - network=choice(nt64_nc21)
+    - backhaul.bits=choice(null)
+    - episodes=8
+    - wmmse_episodes=4
   sent once: [network=choice(nt16_nc21), scheme.mu_pricing.once=true]
   to 3 BSs: [network=choice(nt16_nc21), scheme.mu_pricing.receivers=3]
 figure:

@@ -8,7 +8,6 @@ variants:
   none: []
   50 slots late: [backhaul.delay_slots=50]
   20% of messages lost: [backhaul.loss=0.2]
-  5G NR link: [link.kind=nr]
   30 outside users sounded: [sounding.users=30]
   30 km/h: [channel.speed_kmh=30, episodes=12]
   57 sectors: [network.n_cells=57, episodes=6]

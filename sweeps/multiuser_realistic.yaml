@@ -4,8 +4,10 @@ overrides:
   - +case=multiuser_realistic
   - episodes=16
   - wmmse_episodes=8
-  - sounding.power_dbm=23,38
+variants:
+  pilots of 23 dBm: []
+  pilots of 38 dBm: [sounding.power_dbm=38, "schemes=[mu_local,mu_pricing]"]
 figure:
-  x: sounding.power_dbm
+  x: variant
   y: [gain_geomean, gain_geomean_over_local]
   table: [rate, gain_over_local, gain_p5_over_local, gap_closed_geomean, bler]

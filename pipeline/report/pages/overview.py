@@ -22,7 +22,7 @@ _ONE_BIT = {
     "gain_p5_over_local": "5th percentile",
     "gap_closed_geomean": "Share of the ceiling",
 }
-_REALISTIC_PILOT_DBM = 23
+_REALISTIC = "pilots of 23 dBm"
 _HUBS = ("hub_pricing", "wmmse_thin")
 
 
@@ -55,7 +55,7 @@ def one_bit(results: Path) -> str:
         if row["backhaul.bits"] in UNSET:
             points.setdefault(row["variant"], {})[row["scheme"]] = row
     for row in sweep_rows(results, "multiuser_realistic"):
-        if row["sounding.power_dbm"] == _REALISTIC_PILOT_DBM:
+        if row["variant"] == _REALISTIC:
             points.setdefault("16 ports, realistic", {})[row["scheme"]] = row
     body = [
         [name, cell(own["mu_local"], "gain"), *(cell(own["mu_pricing"], key) for key in _ONE_BIT)]
