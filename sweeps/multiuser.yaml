@@ -1,18 +1,18 @@
-# Budgets are for all 21 BSs: null is one bit each, and 210 is ten. Larger arrays get fewer drops.
+# A budget is for all 21 BSs, so 21 is one bit each. Larger arrays get fewer drops.
 title: What bits buy with several users at once, on 21 sectors of UMi
 overrides:
   - +case=multiuser
 variants:
-  8 ports: [network=choice(nt8_nc21), "backhaul.bits=null,210"]
-  16 ports: [network=choice(nt16_nc21), "backhaul.bits=0,5,null,63,210"]
+  8 ports: [network=choice(nt8_nc21), "backhaul.bits=21,210"]
+  16 ports: [network=choice(nt16_nc21), "backhaul.bits=0,5,21,63,210"]
   32 ports:
     - network=choice(nt32_nc21)
-    - backhaul.bits=5,null,210
+    - backhaul.bits=5,21,210
     - episodes=16
     - wmmse_episodes=8
   64 ports:
     - network=choice(nt64_nc21)
-    - backhaul.bits=choice(null)
+    - backhaul.bits=choice(21)
     - episodes=8
     - wmmse_episodes=4
   sent once: [network=choice(nt16_nc21), scheme.mu_pricing.once=true]

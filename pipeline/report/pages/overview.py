@@ -7,7 +7,6 @@ from pipeline.report.csv_rows import Row
 from pipeline.report.evaluation import read_metrics
 from pipeline.report.labels import in_words
 from pipeline.report.metrics import cell
-from pipeline.report.sweep_panels import UNSET
 from pipeline.report.sweep_table import sweep_rows
 from pipeline.report.tables import markdown
 
@@ -22,6 +21,7 @@ _ONE_BIT = {
     "gain_p5_over_local": "5th percentile",
     "gap_closed_geomean": "Share of the ceiling",
 }
+_ONE_BIT_EACH = 21
 _REALISTIC = "pilots of 23 dBm"
 _HUBS = ("hub_pricing", "wmmse_thin")
 
@@ -52,7 +52,7 @@ def one_bit(results: Path) -> str:
     """The lead of `mu_pricing` over `mu_local` on one bit each, by ports and when impaired."""
     points: dict[str, dict[str, Row]] = {}
     for row in sweep_rows(results, "multiuser"):
-        if row["backhaul.bits"] in UNSET:
+        if row["backhaul.bits"] == _ONE_BIT_EACH:
             points.setdefault(row["variant"], {})[row["scheme"]] = row
     for row in sweep_rows(results, "multiuser_realistic"):
         if row["variant"] == _REALISTIC:
