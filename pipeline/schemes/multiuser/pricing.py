@@ -32,13 +32,13 @@ _FIRST = {
     "guess_variance": Knob(4.0, 4.0, 3.0),
 }
 _STEADY = {
-    "band_step": Knob(0.25, 0.2, 1.8),
-    "subband_step": Knob(0.6, 0.5, 1.8),
-    "fading_slots": Knob(40.0, 40.0),
     # A subband's price is averaged over so many slots more than one, and this much of the band's
     # is added. Without that, a user who is seldom served would be coded by its median, near zero.
-    "subband_slots": Knob(1.0, 3.0),
-    "band_share": Knob(0.5, 0.5),
+    "band_share": Knob(0.15, 0.5, 3.0),
+    "subband_slots": Knob(1.0, 3.0, 4.0),
+    "band_step": Knob(0.11, 0.2, 1.8),
+    "subband_step": Knob(0.9, 0.5, 1.8),
+    "fading_slots": Knob(40.0, 40.0),
     # The share of a copy that each bit forgets, over the backhaul's loss.
     "forgetting": Knob(0.15, 0.15, 3.0),
 }
