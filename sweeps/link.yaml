@@ -13,8 +13,8 @@ variants:
     - &sectors network=nt4_nc21
     - &umi channel=umi
     - &all network.neighbours=all
-    - &fitted schemes=[local_pricing,adaptive_pricing,hub_pricing,wmmse_thin,wmmse]
-    - &fewer episodes=100
+    - &fitted schemes=[local_pricing,adaptive_pricing,hub_pricing,wmmse]
+    - &fewer episodes=40
   UMi, cap of 7.4: [*sectors, *umi, *all, *fitted, *fewer, link.max_rate=7.4]
   UMi, 5G NR: [*sectors, *umi, *all, *fitted, *fewer, link.kind=nr]
 figure: {x: variant, y: gain, table: [gain_over_local, rate_p5]}
