@@ -22,4 +22,4 @@ figure:
   y: gain_geomean_over_local
   log_x: true
   schemes: [mu_local, mu_pricing, mu_wmmse]
-  table: [gain_over_local, gain_p5_over_local, gap_closed_geomean, bit_rate_per_bs, bits_per_slot_unicast]
+  table: [rate, gain_over_local, gain_p5_over_local, gap_closed_geomean, bit_rate_per_bs, bits_per_slot_unicast]

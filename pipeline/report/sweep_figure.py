@@ -1,6 +1,7 @@
 """One figure for every sweep: lines along a number, or dots beside names."""
 
 from dataclasses import replace
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +34,9 @@ from pipeline.schemes.table import REFERENCE
 
 MAX_PANELS = 24
 _CEILINGS = ("wmmse", "mu_wmmse")
+_OFF_THE_AXIS = 1000
+"""A ceiling that takes so many times the bits of all else would squeeze the rest to the left."""
+_VERSION_MARKERS = "sD^vPX"
 
 
 def report_sweep(
@@ -91,14 +95,15 @@ def _draw(
     styles, canvas = _styles(rows, spec.hue), _canvas(panels)
     scales: dict[tuple[str, str], list[Axes]] = {}
     for axes, panel in zip(canvas.axes, panels, strict=True):
+        drawn = _on_the_axis(axes, panel) if of_bits else panel
         series = {
             style: own
             for name, style in styles.items()
-            if (own := [row for row in panel.rows if setting(row.get(spec.hue)) == name])
+            if (own := [row for row in drawn.rows if setting(row.get(spec.hue)) == name])
         }
         along = "y" if panel.numeric else "x"
         if panel.numeric:
-            _lines(canvas, axes, panel, series, spec.log_x)
+            _lines(canvas, axes, drawn, series, spec.log_x)
         else:
             _dots(canvas, axes, panel, series)
         _level(canvas, axes, panel, local)
@@ -108,7 +113,8 @@ def _draw(
             scales.setdefault(("x", panel.x), []).append(axes)
         if panel.y.startswith("gain"):
             mark_zero(axes, along)
-        axes.set(title=wrapped(panel.title, 44), **{f"{along}label": label(panel.y, reference)})
+        quantity = wrapped(label(panel.y, reference), 36)
+        axes.set(title=wrapped(panel.title, 44), **{f"{along}label": quantity})
         scales.setdefault((along, panel.y), []).append(axes)
     for (along, _), alike in scales.items():
         same_scale(alike, along)
@@ -117,8 +123,23 @@ def _draw(
     return canvas.save(stem, [style.label for style in styles.values()])
 
 
+def _on_the_axis(axes: Axes, panel: Panel) -> Panel:
+    """The panel less a ceiling that is far to the right, whose bits are written on its level."""
+    rest = [row for row in panel.rows if row["scheme"] not in _CEILINGS]
+    reach = _OFF_THE_AXIS * max((row[panel.x] for row in rest), default=0)
+    far = [row for row in panel.rows if 0 < reach < row[panel.x] and not missing(row.get(panel.y))]
+    if len(far) != 1:
+        return panel
+    place = (0.02, far[0][panel.y] * METRICS[panel.y].factor), (0, 3)
+    units = axes.get_yaxis_transform(), "offset points"
+    colour = scheme_style(far[0]["scheme"]).colour
+    axes.annotate(f"on {far[0][panel.x]:,.0f} bits", *place, *units, color=colour, size=8)
+    axes.margins(y=0.1)
+    return replace(panel, rows=[row for row in panel.rows if row not in far])
+
+
 def _canvas(panels: list[Panel]) -> Canvas:
-    size_in = (4.8, 3.6) if panels[0].x in BIT_COUNTS and len(panels) > 1 else None
+    size_in = (4.4, 3.2) if panels[0].x in BIT_COUNTS and len(panels) > 1 else None
     if not panels[0].numeric:
         longest = min(36, max(len(name) for panel in panels for name in panel.labels))
         dots = max(len(panel.names) + 0.3 * len(panel.rows) for panel in panels)
@@ -139,7 +160,10 @@ def _level(canvas: Canvas, axes: Axes, panel: Panel, rows: list[Row]) -> None:
 
 def _styles(rows: list[Row], hue: str) -> dict[str, Style]:
     if hue == "scheme":
-        return {name: scheme_style(name) for name in in_order(row["scheme"] for row in rows)}
+        styles = {name: scheme_style(name) for name in in_order(row["scheme"] for row in rows)}
+        for name, marker in zip((name for name in styles if " " in name), cycle(_VERSION_MARKERS)):
+            styles[name] = replace(styles[name], marker=marker)
+        return styles
     names = list(dict.fromkeys(setting(row.get(hue)) for row in rows))
     labels = [condition(hue, name) for name in names]
     return dict(zip(names, ordered_styles(labels), strict=True))
