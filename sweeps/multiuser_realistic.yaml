@@ -1,5 +1,5 @@
 # The case's pilots have a handset's power and no gain from averaging. The stronger show what rests on that.
-title: Several users at once with 5G's link, noisy pilots, old reports and a late, lossy backhaul
+title: Several users at once in the realistic case
 overrides:
   - +case=multiuser_realistic
   - episodes=16
