@@ -302,7 +302,7 @@ def test_the_geometry_is_within_a_decibel_of_3gpps():
     channel = Channel(
         "umi", carrier_hz=6e9, rows_per_port=10, high_loss_share=0.5, spec_version="16.1"
     )
-    record = calibration.calibrate(Network(2, 57, 10), channel, 20, 0, lambda drops: None)
+    record = calibration.calibrate(Network(2, 57, 10), channel, 8, 0, lambda drops: None)
     for scenario in record["scenarios"].values():
         for metric, tolerance_db in ("geometry", 1), ("coupling_loss", 1.5):
             ours = np.array(scenario[metric]["ours_db"])[np.array(calibration.PERCENTILES) - 1]

@@ -20,7 +20,7 @@ def squeezed(text):
     return re.sub(" +", " ", text)
 
 
-@pytest.mark.parametrize("name", ["README.md", "docs/results.md", "docs/tables.md"])
+@pytest.mark.parametrize("name", ["README.md", "docs/results.md", "docs/tables.md", "docs/3gpp.md"])
 def test_the_committed_pages_match_the_committed_results(name):
     if not any(ROOT.glob("results/*/metrics.json")):
         pytest.skip("There are no results yet.")
@@ -79,7 +79,7 @@ def test_a_bad_page_leaves_all_pages_alone(tmp_path, text, message):
         ("claims", "| dqn_paper | does not hold | -4.0"),
         ("claims", "(round: +6.0%)"),
         ("verdicts", "| A higher rate than IFU-selection | does not hold | not tested | holds |"),
-        ("summary", "| dqn | +8.0 ± 0.0% (6) |"),
+        ("summary", "| dqn | +8.0 ± 0.0% (6) | -10.0 ± 0.0% |"),
         ("ray_traced", "fine-tuned"),
     ],
 )
@@ -103,19 +103,30 @@ def test_spread_over_seeds(tmp_path):
 @pytest.mark.parametrize(
     ("leads", "expected"),
     [
-        ((-0.02, 0.001, 0.005), "| 3 antennas, 6 cells | 14 | 28 | +0.1% | 4,032 |"),
-        ((-0.03, -0.02, -0.01), "| 3 antennas, 6 cells | 28 | 56 | -1.0% | 4,032 |"),
+        ((-0.02, 0.001, 0.005), "| hub_pricing | 14 | 28 | +0.1% | 0.14 (40.32) |"),
+        ((-0.03, -0.02, -0.01), "| hub_pricing | 28 | 56 | -1.0% | 0.28 (40.32) |"),
     ],
 )
 def test_fewest_bits_that_reach_wmmse(tmp_path, leads, expected):
     points = [("wmmse", 4032, 0), *zip(["hub_pricing"] * 3, (7, 14, 28), leads, strict=True)]
     rows = [
-        {"network": "nt3_nc6", "scheme": name, "gain_over_wmmse": lead}
+        {"network": "nt3_nc6", "scheme": name, "gain_over_wmmse": lead, "rate_p5": bits / 100}
         | {"bits_per_slot": bits, "bits_per_slot_unicast": 2 * bits}
         for name, bits, lead in points
     ]
     write_rows(tmp_path / "sweeps" / "bits" / "table.csv", rows)
-    assert expected in squeezed(Blocks(tmp_path).text("fewest_bits"))
+    assert f"| 3 antennas, 6 cells {expected}" in squeezed(Blocks(tmp_path).text("fewest_bits"))
+
+
+def test_the_table_of_one_bit_shows_no_other_budget(tmp_path):
+    rows = [
+        {"variant": "8 ports", "backhaul.bits": bits, "scheme": name, "gain": gain}
+        | {"gain_over_local": bits / 1000}
+        for bits in (5, 21, 210)
+        for name, gain in (("mu_local", 0.2), ("mu_pricing", 0.3))
+    ]
+    write_rows(tmp_path / "sweeps" / "multiuser" / "table.csv", rows)
+    assert "| 8 ports | +20.0% | +2.1% |" in squeezed(Blocks(tmp_path).text("one_bit"))
 
 
 def test_every_link_between_the_pages_leads_somewhere():

@@ -53,6 +53,15 @@ def test_bits_are_on_a_log_axis_that_has_a_place_for_none(report, drawn):
     assert drawn.points("figure", "max_slnr").tolist() == [[0, 5]]
 
 
+def test_a_ceiling_far_to_the_right_leaves_the_axis_to_the_rest(report, drawn):
+    rows = [row("mu_wmmse", 7, {"backhaul.bits": 2}, 400_000)]
+    rows += [row("mu_pricing", 5 + bits / 10, {"backhaul.bits": bits}, bits) for bits in (2, 8)]
+    report(rows, x="bits_per_slot", log_x=True)
+    (axes,) = drawn["figure"].axes
+    assert axes.get_xlim()[1] < 20
+    assert [(text.get_text(), text.xy[1]) for text in axes.texts] == [("on 400,000 bits", 7)]
+
+
 def test_two_versions_of_a_scheme_share_the_axis_of_bits(report, drawn):
     rows = []
     for variant, rate in (("turns", 5.5), ("delta", 5.7)):

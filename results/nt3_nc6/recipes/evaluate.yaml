@@ -6,6 +6,7 @@ network:
   wrap_around: false
   cell_radius_m: 70.0
   min_distance_m: 10.0
+  user_antennas: 1
 channel:
   model: jakes
   slots: 50
@@ -20,8 +21,14 @@ channel:
   validation_share: 0.15
   test_share: 0.25
   direction: downlink
+  subbands: 1
+  bandwidth_hz: 10000000.0
+  rows_per_port: 1
+  tilt_deg: 102.0
+  high_loss_share: 0.0
+  spec_version: '19.2'
 data_seed: 0
-source: a0dc4c9e48f58beb9a0a
+source: 7c060d358cd66dc7636a
 train: 5000
 system:
   power_dbm: 30.0
@@ -39,6 +46,13 @@ system:
     window_slots: 300
     every_slot: false
   csi_filter: false
+  link:
+    kind: shannon
+    max_rate: null
+  sounding:
+    period_slots: 1
+    power_dbm: null
+    users: null
 seed: 0
 split: null
 episodes: null
@@ -58,59 +72,115 @@ test: 20000
 schemes:
   max_slnr:
     options: null
+    class: schemes.paper.max_slnr:MaxSlnr
     device: cpu
-    source: e1a59f6aa4e658d78d52
+    source: e759033b93e4de4c51fd
+    by_default: true
+    costly: false
+    headline: false
   local_pricing:
     options:
       per_cell: true
+    class: schemes.pricing.local:LocalPricing
     device: cpu
-    source: 0a5426f242b5ee01b254
+    source: 5f591356997cd24a9fa5
+    by_default: true
+    costly: false
+    headline: true
   beta_random:
     options: null
+    class: schemes.paper.beta_random:BetaRandom
     device: cpu
-    source: f0b0c63099323edb2001
+    source: 147b2cd95fde964ceea9
+    by_default: true
+    costly: false
+    headline: false
   ifu:
     options:
       quantiser_bits: 1
+    class: schemes.paper.ifu:Ifu
     device: cpu
-    source: 106afced327973c53c09
+    source: 4b58664a67853318e4be
+    by_default: true
+    costly: false
+    headline: false
   dqn_paper:
     options: null
+    class: learning.dqn.scheme:Dqn
     device: cpu
-    source: 8a662c0f0cac40bc2e41
+    source: e7b454e2cce8c7cf3ea9
+    by_default: false
+    costly: false
+    headline: true
   dqn_td:
     options: null
+    class: learning.dqn.scheme:Dqn
     device: cpu
-    source: 8a662c0f0cac40bc2e41
+    source: e7b454e2cce8c7cf3ea9
+    by_default: false
+    costly: false
+    headline: false
   dqn:
     options: null
+    class: learning.dqn.scheme:Dqn
     device: cpu
-    source: 8a662c0f0cac40bc2e41
+    source: e7b454e2cce8c7cf3ea9
+    by_default: false
+    costly: false
+    headline: true
   best_response:
     options: null
+    class: schemes.central.best_response:BestResponse
     device: cpu
-    source: 0a636d8e8d62759d7b2a
+    source: c080ae00037f9fce5307
+    by_default: false
+    costly: false
+    headline: false
   pricing:
     options:
       coding: turns
       damping: 0.0
       prediction: 0.7
       shrinkage: 0.04
+    class: schemes.pricing.plain:Pricing
     device: cpu
-    source: 4ef8e6090663c80fcf01
+    source: 7213c92e9cc91f9b472a
+    by_default: true
+    costly: false
+    headline: false
   learned_pricing:
     options: null
+    class: learning.pricing.scheme:LearnedPricing
     device: cpu
-    source: 1e0ae5abc2ba5e6115af
+    source: 9d54569f2fed94fb93f4
+    by_default: false
+    costly: false
+    headline: true
   adaptive_pricing:
     options:
       receivers: null
+    class: schemes.pricing.adaptive:AdaptivePricing
     device: cpu
-    source: 8ca1914072343380b4de
+    source: d592ceb5d43b3ab5de18
+    by_default: false
+    costly: false
+    headline: true
   hub_pricing:
     options: null
+    class: schemes.pricing.hub:HubPricing
     device: cpu
-    source: bee4c9492cba5201792e
+    source: 55fd92226aed31f9324d
+    by_default: false
+    costly: true
+    headline: true
+  wmmse_thin:
+    options: null
+    class: schemes.central.wmmse_thin:ThinWmmse
+    device: cpu
+    source: 9d9cdca62c9f6bbdf108
+    by_default: false
+    costly: true
+    headline: false
   wmmse_delayed:
     options:
       restarts: 0
@@ -118,8 +188,12 @@ schemes:
       tolerance: 1.0e-06
       max_iterations: 2000
       priced_starts: 0
+    class: schemes.central.wmmse:Wmmse
     device: cpu
-    source: a087290685f716d2a50a
+    source: 11f4fc76b71793156ffc
+    by_default: false
+    costly: true
+    headline: false
   wmmse_predicted:
     options:
       restarts: 0
@@ -127,8 +201,13 @@ schemes:
       tolerance: 1.0e-06
       max_iterations: 2000
       priced_starts: 0
+      predictor: filling
+    class: schemes.central.wmmse_predicted:PredictingWmmse
     device: cpu
-    source: a087290685f716d2a50a
+    source: 7856beee35ee7863700f
+    by_default: false
+    costly: true
+    headline: false
   wmmse:
     options:
       restarts: 0
@@ -136,8 +215,12 @@ schemes:
       tolerance: 1.0e-06
       max_iterations: 2000
       priced_starts: 0
+    class: schemes.central.wmmse:Wmmse
     device: cpu
-    source: a087290685f716d2a50a
+    source: 11f4fc76b71793156ffc
+    by_default: false
+    costly: true
+    headline: true
   wmmse_best:
     options:
       restarts: 0
@@ -145,6 +228,12 @@ schemes:
       tolerance: 1.0e-06
       max_iterations: 2000
       priced_starts: 15
+    class: schemes.central.wmmse:Wmmse
     device: cpu
-    source: a087290685f716d2a50a
+    source: 11f4fc76b71793156ffc
+    by_default: false
+    costly: true
+    headline: true
 checkpoints: {}
+report: a2a67db1ac82b2f5ca6b
+reference: max_slnr

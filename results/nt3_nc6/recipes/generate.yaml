@@ -6,6 +6,7 @@ network:
   wrap_around: false
   cell_radius_m: 70.0
   min_distance_m: 10.0
+  user_antennas: 1
 channel:
   model: jakes
   slots: 50
@@ -20,8 +21,14 @@ channel:
   validation_share: 0.15
   test_share: 0.25
   direction: downlink
+  subbands: 1
+  bandwidth_hz: 10000000.0
+  rows_per_port: 1
+  tilt_deg: 102.0
+  high_loss_share: 0.0
+  spec_version: '19.2'
 data_seed: 0
-source: a0dc4c9e48f58beb9a0a
+source: 7c060d358cd66dc7636a
 train: 5000
 validation: 500
 test: 20000

@@ -6,6 +6,7 @@ network:
   wrap_around: false
   cell_radius_m: 70.0
   min_distance_m: 10.0
+  user_antennas: 1
 channel:
   model: jakes
   slots: 50
@@ -20,8 +21,14 @@ channel:
   validation_share: 0.15
   test_share: 0.25
   direction: downlink
+  subbands: 1
+  bandwidth_hz: 10000000.0
+  rows_per_port: 1
+  tilt_deg: 102.0
+  high_loss_share: 0.0
+  spec_version: '19.2'
 data_seed: 0
-source: a0dc4c9e48f58beb9a0a
+source: 7c060d358cd66dc7636a
 train: 5000
 validation: 500
 system:
@@ -40,6 +47,13 @@ system:
     window_slots: 300
     every_slot: false
   csi_filter: false
+  link:
+    kind: shannon
+    max_rate: null
+  sounding:
+    period_slots: 1
+    power_dbm: null
+    users: null
 model:
   kind: equivariant
   width: 48
@@ -73,5 +87,5 @@ agent:
   optimiser: adam
 seed: 0
 device: cpu
-learner: 97acc46add35bf8e6215
+learner: 809956b3f62f887d1db1
 init: null

@@ -6,6 +6,7 @@ network:
   wrap_around: false
   cell_radius_m: 70.0
   min_distance_m: 10.0
+  user_antennas: 1
 channel:
   model: umi
   slots: 50
@@ -20,8 +21,14 @@ channel:
   validation_share: 0.15
   test_share: 0.25
   direction: downlink
+  subbands: 1
+  bandwidth_hz: 10000000.0
+  rows_per_port: 1
+  tilt_deg: 102.0
+  high_loss_share: 0.0
+  spec_version: '19.2'
 data_seed: 0
-source: a9c7f9186fe1f605f0ab
+source: 2504f913d19bd8ffeb5e
 train: 400
 validation: 40
 system:
@@ -40,6 +47,13 @@ system:
     window_slots: 300
     every_slot: false
   csi_filter: false
+  link:
+    kind: shannon
+    max_rate: null
+  sounding:
+    period_slots: 1
+    power_dbm: null
+    users: null
 model:
   kind: equivariant
   width: 48
@@ -73,5 +87,5 @@ agent:
   optimiser: adam
 seed: 0
 device: cpu
-learner: 97acc46add35bf8e6215
+learner: 809956b3f62f887d1db1
 init: null

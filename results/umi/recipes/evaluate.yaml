@@ -6,6 +6,7 @@ network:
   wrap_around: false
   cell_radius_m: 70.0
   min_distance_m: 10.0
+  user_antennas: 1
 channel:
   model: umi
   slots: 50
@@ -20,8 +21,14 @@ channel:
   validation_share: 0.15
   test_share: 0.25
   direction: downlink
+  subbands: 1
+  bandwidth_hz: 10000000.0
+  rows_per_port: 1
+  tilt_deg: 102.0
+  high_loss_share: 0.0
+  spec_version: '19.2'
 data_seed: 0
-source: a9c7f9186fe1f605f0ab
+source: 2504f913d19bd8ffeb5e
 train: 400
 system:
   power_dbm: 30.0
@@ -39,6 +46,13 @@ system:
     window_slots: 300
     every_slot: false
   csi_filter: false
+  link:
+    kind: shannon
+    max_rate: null
+  sounding:
+    period_slots: 1
+    power_dbm: null
+    users: null
 seed: 0
 split: null
 episodes: null
@@ -52,29 +66,49 @@ schemes:
   local_pricing:
     options:
       per_cell: true
+    class: schemes.pricing.local:LocalPricing
     device: cpu
-    source: 0a5426f242b5ee01b254
+    source: 5f591356997cd24a9fa5
+    by_default: true
+    costly: false
+    headline: true
   dqn:
     options: null
+    class: learning.dqn.scheme:Dqn
     device: cpu
-    source: 8a662c0f0cac40bc2e41
+    source: e7b454e2cce8c7cf3ea9
+    by_default: false
+    costly: false
+    headline: true
   pricing:
     options:
       coding: turns
       damping: 0.0
       prediction: 0.7
       shrinkage: 0.04
+    class: schemes.pricing.plain:Pricing
     device: cpu
-    source: 4ef8e6090663c80fcf01
+    source: 7213c92e9cc91f9b472a
+    by_default: true
+    costly: false
+    headline: false
   learned_pricing:
     options: null
+    class: learning.pricing.scheme:LearnedPricing
     device: cpu
-    source: 1e0ae5abc2ba5e6115af
+    source: 9d54569f2fed94fb93f4
+    by_default: false
+    costly: false
+    headline: true
   adaptive_pricing:
     options:
       receivers: null
+    class: schemes.pricing.adaptive:AdaptivePricing
     device: cpu
-    source: 8ca1914072343380b4de
+    source: d592ceb5d43b3ab5de18
+    by_default: false
+    costly: false
+    headline: true
   wmmse:
     options:
       restarts: 0
@@ -82,6 +116,12 @@ schemes:
       tolerance: 1.0e-06
       max_iterations: 2000
       priced_starts: 0
+    class: schemes.central.wmmse:Wmmse
     device: cpu
-    source: a087290685f716d2a50a
+    source: 11f4fc76b71793156ffc
+    by_default: false
+    costly: true
+    headline: true
 checkpoints: {}
+report: a2a67db1ac82b2f5ca6b
+reference: max_slnr
