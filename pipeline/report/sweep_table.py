@@ -73,7 +73,10 @@ def _by_metric(
     if "rate_geomean" in metrics and "gain_geomean" not in metrics:
         metrics = [*metrics, "gain_geomean"]
     body = []
-    for name in in_order(row["scheme"] for row in rows):
+    schemes = in_order(row["scheme"] for row in rows)
+    for name in schemes:
+        if len(schemes) > 1 and all(gain_over(each, rows, reference) == name for each in metrics):
+            continue  # Its rows would hold only zeros.
         repeats: dict[tuple[str, ...], list[Row]] = {}
         for row in (row for row in rows if row["scheme"] == name):
             result = tuple(repr(row.get(metric)) for metric in ["rate", *metrics])
