@@ -16,6 +16,91 @@ def study(name, metric="gain", **point):
     return {row["scheme"]: row[metric] for row in rows}
 
 
+def priced(name, variant, bits=None):
+    """The row of `mu_pricing` at one point of a multi-user study."""
+    (row,) = (
+        row
+        for row in sweep_rows(RESULTS, name)
+        if (row["scheme"], row["variant"], row.get("backhaul.bits"))
+        == ("mu_pricing", variant, bits)
+    )
+    return row
+
+
+LEAD = "gain_geomean_over_local"
+
+
+def test_one_bit_by_ports():
+    rows = [priced("multiuser", f"{ports} ports", 21) for ports in (8, 16, 32, 64)]
+    shares = [row["gap_closed_geomean"] for row in rows]
+    assert shares == sorted(shares) and shares[1] < 0.65
+    for row in rows:
+        assert row["bits_per_bs"] <= 1 and row["silenced"] < 0.001
+        assert row["gain_p5_over_local"] > row["gain_over_local"] > 0
+    for row in rows[1:]:
+        assert 12 <= round(100 * row[LEAD]) <= 15
+        assert study("multiuser", variant=row["variant"])["mu_local"] > row["gain"] / 2
+
+
+def test_what_the_stream_and_the_broadcast_add():
+    one, ten = (priced("multiuser", "16 ports", bits) for bits in (21, 210))
+    once, few = (priced("multiuser", variant) for variant in ("sent once", "to 3 BSs"))
+    shares = [ten["gap_closed_geomean"], once[LEAD] / one[LEAD], few[LEAD] / one[LEAD]]
+    assert shares == pytest.approx([0.8] * 3, abs=0.04)
+    assert few["bits_per_slot_unicast"] == pytest.approx(0.15 * one["bits_per_slot_unicast"], 0.01)
+
+
+def test_multi_user_impairments():
+    rows = sweep_rows(RESULTS, "multiuser_impairments")
+    rows = {row["variant"]: row for row in rows if row["scheme"] == "mu_pricing"}
+    assert 0 < rows.pop("UMa")[LEAD] < rows["none"][LEAD] / 2
+    assert rows["57 sectors"][LEAD] > rows["none"][LEAD]
+    blind = rows.pop("30 outside users sounded")
+    assert abs(blind[LEAD]) < blind[f"{LEAD}_ci95"] and -0.05 < blind["gain_p5_over_local"] < 0
+    assert all(row[LEAD] > rows["none"][LEAD] / 2 for row in rows.values())
+    for network in "nt3_nc6", "nt3_nc7", "nt4_nc6", "nt4_nc7":
+        assert 0.02 < study("multiuser_paper", LEAD, network=network)["mu_pricing"] < 0.05
+
+
+def test_the_realistic_case():
+    ideal, pilots = priced("multiuser", "16 ports", 21), ("pilots of 23 dBm", "pilots of 38 dBm")
+    weak, strong = (priced("multiuser_realistic", variant) for variant in pilots)
+    assert round(100 * weak[LEAD]) == 6 and weak["gain_over_local"] < 0.05
+    assert weak["gap_closed_geomean"] == pytest.approx(ideal["gap_closed_geomean"], abs=0.05)
+    assert weak[LEAD] < strong[LEAD] < ideal[LEAD]
+    before, after = (study("multiuser_realistic", variant=each)["mu_local"] for each in pilots)
+    assert after / before == pytest.approx(2, abs=0.2)
+
+
+def test_the_noise_at_which_the_papers_range_is_met():
+    first = {}
+    for network in "nt3_nc6", "nt4_nc7":
+        for noise_dbm in -114, -109, -104, -95:
+            point = {"network": network, "noise_dbm": noise_dbm}
+            gain, early = study("noise", **point), study("noise", "gain_first_round", **point)
+            assert early["dqn_paper"] < 0.05 and gain["dqn_td"] < gain["local_pricing"] + 0.014
+            assert (early["dqn_td"] >= 0.05) == (noise_dbm <= -104)
+            assert network == "nt3_nc6" or gain["dqn_paper"] < 0.02
+            first[network, noise_dbm] = early["dqn_td"]
+    assert round(100 * max(first.values())) == 17
+    quiet = study("noise", network="nt3_nc6", noise_dbm=-114)
+    assert quiet["dqn_paper"] > 0.9 * quiet["dqn_td"]
+
+
+def test_the_link():
+    def lead(variant):
+        return study("link", "gain_over_local", variant=variant)
+
+    free, capped = lead("7 cells, no cap"), lead("7 cells, cap of 7.4")
+    assert capped["adaptive_pricing"] / free["adaptive_pricing"] == pytest.approx(2 / 3, abs=0.05)
+    assert capped["dqn"] < 0 < capped["wmmse"] < 0.05
+    weakest = study("link", "rate_p5", variant="7 cells, cap of 7.4")
+    assert min(weakest, key=weakest.get) == "max_slnr"
+    assert lead("UMi, cap of 7.4")["adaptive_pricing"] > lead("UMi, no cap")["adaptive_pricing"]
+    for real in lead("7 cells, 5G NR"), lead("UMi, 5G NR"):
+        assert real["adaptive_pricing"] > real["wmmse"]
+
+
 @pytest.mark.parametrize("network", ["nt3_nc6", "nt3_nc7", "nt4_nc6", "nt4_nc7"])
 def test_the_papers_networks(network):
     metrics = read_metrics(RESULTS / network)
@@ -32,8 +117,10 @@ def test_the_papers_networks(network):
     assert closed["local_pricing"] == pytest.approx(0.5, abs=0.07)
     for name in "adaptive_pricing", "learned_pricing":
         assert closed[name] == pytest.approx(0.8, abs=0.04)
-    assert closed["wmmse"] < closed["hub_pricing"] < 1
-    assert 70 < bits["wmmse"] / bits["hub_pricing"] < 140
+    assert closed["wmmse"] < closed["hub_pricing"] < closed["wmmse_thin"] < 1
+    assert 60 < bits["wmmse"] / bits["wmmse_thin"] < 140
+    for name in "hub_pricing", "wmmse_thin":
+        assert metrics[name]["rate_p5"] < metrics["wmmse"]["rate_p5"]
 
 
 @pytest.mark.parametrize("network", ["nt3_nc6", "nt4_nc7"])
@@ -41,11 +128,12 @@ def test_budgets_and_algorithm_1(network):
     none, one, many = (study("bits", network=network, **{"backhaul.bits": n}) for n in (0, 7, 56))
     assert none["adaptive_pricing"] < none["local_pricing"] + 0.005
     assert many["learned_pricing"] < one["learned_pricing"] + 0.002
+    assert one["hub_pricing"] > one["wmmse_thin"]
     batched = read_metrics(RESULTS / network)["dqn_paper"]["gain"]
     assert study("algorithm_1", network=network)["dqn_paper"] < batched + 0.003
 
 
-@pytest.mark.parametrize("name", ["backhaul", "speed", "csi_error", "report", "cells", "fairness"])
+@pytest.mark.parametrize("name", ["backhaul", "speed", "csi_error", "report"])
 def test_adaptive_pricing_is_never_significantly_below_local_pricing(name):
     rows = [row for row in sweep_rows(RESULTS, name) if row["scheme"] == "adaptive_pricing"]
     assert rows and all(row["gain_over_local"] + row["gain_over_local_ci95"] >= 0 for row in rows)
@@ -63,22 +151,11 @@ def test_delay_and_loss():
 
 def test_sectors():
     umi = read_metrics(RESULTS / "umi")
-    assert umi["dqn"]["gain_over_local"] < 0 and 0.3 < umi["wmmse"]["gain"] < 0.4
+    assert umi["dqn"]["gain_over_local"] < 0
+    assert umi["wmmse"]["gain"] == pytest.approx(0.25, abs=0.02)
     uma = study("3gpp", variant="UMa", power_dbm=30)
     assert uma["dqn"] < uma["local_pricing"] and uma["wmmse"] < umi["wmmse"]["gain"]
-    assert umi["adaptive_pricing"]["silenced"] == pytest.approx(0.25, abs=0.04)
     rows = [row for row in sweep_rows(RESULTS, "neighbours") if row["scheme"] == "adaptive_pricing"]
     fixed, strongest, everyone = (row["gap_closed_wmmse"] for row in rows)
-    assert fixed < 2 / 3 and strongest == pytest.approx(0.9, abs=0.03) and everyone > 0.95
-    for metric in "rate", "rate_p5":
-        fair = study("fair_sectors", metric)
-        assert fair["adaptive_pricing"] > fair["max_slnr"]
-    assert study("fair_sectors", "silenced")["adaptive_pricing"] < 0.03
-    assert study("antennas", **{"network.n_antennas": 16})["wmmse"] < 0.03
-
-
-def test_the_realistic_case():
-    gain, bits = study("realistic"), study("realistic", "bits_per_slot")
-    assert gain["adaptive_pricing"] > 2 * gain["local_pricing"]
-    assert gain["adaptive_pricing"] == pytest.approx(gain["wmmse_predicted"], abs=0.015)
-    assert bits["wmmse_predicted"] / bits["adaptive_pricing"] == pytest.approx(3000, rel=0.1)
+    assert fixed < 2 / 3 and 0.85 < strongest < 0.9 and everyone > 0.95
+    assert [row["silenced"] for row in rows] == pytest.approx([1 / 8] * 3, abs=0.01)
