@@ -118,8 +118,8 @@ def test_the_papers_networks(network):
     for name in "adaptive_pricing", "learned_pricing":
         assert closed[name] == pytest.approx(0.8, abs=0.04)
     assert closed["wmmse"] < closed["hub_pricing"] < closed["wmmse_thin"] < 1
-    assert 60 < bits["wmmse"] / bits["wmmse_thin"] < 140
     for name in "hub_pricing", "wmmse_thin":
+        assert 70 < bits["wmmse"] / bits[name] < 140
         assert metrics[name]["rate_p5"] < metrics["wmmse"]["rate_p5"]
 
 
