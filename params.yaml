@@ -59,6 +59,7 @@ channel:
   tilt_deg: default
   high_loss_share: default
   spec_version: default
+  arrays: default
 model:
   kind: default
   width: default

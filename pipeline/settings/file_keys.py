@@ -23,7 +23,7 @@ MERGED = "*"
 GUESSED = "?"
 """Ends a name in `axes` that is only a guess, of which every run warns."""
 FILE_KEYS: tuple[str, ...] = ("path", "layout", "axes", "key", "subcarrier", "rx_antenna", "drops")
-FILE_KEYS += ("direction", "ofdm_subcarriers", "antennas")
+FILE_KEYS += ("direction", "ofdm_subcarriers", "antennas", "arrays")
 
 
 def factors(axis: str) -> list[str]:

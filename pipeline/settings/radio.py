@@ -120,6 +120,10 @@ class Channel:
     spec_version: str = "19.2"
     """The version of TR 38.901 whose tables are used."""
 
+    # Read only when model is "file".
+    arrays: list[list[int]] | None = None
+    """For each BS, the indices from 0 of its antennas along the file's axis `bs*antenna`."""
+
     def __post_init__(self) -> None:
         one_of("channel.model", self.model, (*MODELS, "file"))
         within("channel.slots", self.slots, 1, MAX_SLOTS)
