@@ -33,7 +33,7 @@ def _ours(overrides: Sequence[str]) -> tuple[float, float, float]:
     _import_sionna()
     with tempfile.TemporaryDirectory() as folder:
         data = Dataset(compose([*overrides, f"cache_dir={folder}"]))
-        draw_s = _cpu_seconds(lambda: data.draw("test", 0))
+        draw_s = _cpu_seconds(data.missing([("test", 1)])[0])
         channels = data.episodes("test", 1)
 
         def replay() -> None:

@@ -16,6 +16,7 @@ def generate(config: Config) -> None:
     counts = {split: config.episodes if split == scored else None for split in SPLITS}
     for split, count in counts.items():
         data.check(split, count)
+    data.missing(counts.items())  # Refuses the splits unless the disk holds all three.
     with stage_run("generate", config) as run:
         splits = {split: data.prepare(split, count) for split, count in counts.items()}
         set_aside_other_data(config, splits["test"].origin)

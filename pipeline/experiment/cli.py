@@ -18,6 +18,7 @@ from pipeline.experiment.config.composition import GROUPS, compose, key_of, pars
 from pipeline.experiment.config.hydra_adapter import choices
 from pipeline.experiment.config.schema import Config
 from pipeline.experiment.sweep.plan import JobsFailed, Study, expand, load_study, sweep_files
+from pipeline.experiment.workers import WorkerDied
 from pipeline.sources import INSTALLED
 
 Stage = Callable[[Config], None]
@@ -71,7 +72,7 @@ def short_errors() -> Iterator[None]:
         _exit(f"Error: {error}", 2)
     except Diverged as error:
         _exit(f"Diverged: {error}", 1)
-    except JobsFailed as error:
+    except (JobsFailed, WorkerDied) as error:
         _exit(f"Error: {error}", 1)
     except KeyboardInterrupt:
         _exit("Interrupted. The same command resumes.", 130)

@@ -10,7 +10,7 @@ import pytest
 from filelock import FileLock, Timeout
 
 from pipeline.errors import InputError
-from pipeline.experiment.cache import drops
+from pipeline.experiment.cache import drops, scorer
 from pipeline.experiment.cache.datasets import Dataset
 from pipeline.experiment.cache.keys import channel_recipe
 from pipeline.experiment.config.composition import compose
@@ -55,7 +55,7 @@ def test_stored_windows_are_mapped_resumed_and_equal_to_the_librarys(tmp_path, m
     monkeypatch.setattr(standard, "_HELD_EPISODE_BYTES", 0)
     config = config_in(tmp_path, *UMI)
     data = Dataset(config)
-    pickle.loads(pickle.dumps(data.draw))("test", 1)
+    pickle.loads(pickle.dumps(data.missing([("test", 2)])[1]))()
     (folder,) = (tmp_path / "data").iterdir()
     assert sorted(path.name for path in folder.glob("*.npz")) == ["1-1.npz", "1.npz"]
     assert isinstance(data._stored("test")(1, 0)["samples"], np.memmap)
@@ -81,12 +81,13 @@ def test_a_block_is_drawn_while_another_is_locked(tmp_path, monkeypatch):
         if index == 0:
             with pytest.raises(Timeout):
                 FileLock(next(tmp_path.glob("locks/*/0"))).acquire(timeout=0)
-            data.draw("test", model.block)
+            second()
         free.append(index)
         return draw(model, seed, split, index, number)
 
     monkeypatch.setattr(drops, "draw_part", drawing_both)
-    data.draw("test", 0)
+    first, second, *_ = data.missing([("test", None)])
+    first()
     assert free == [1, 0]
 
 
@@ -95,6 +96,30 @@ def test_drops_that_the_disk_cannot_hold_are_refused_before_any_is_drawn(tmp_pat
     with pytest.raises(InputError, match=r"set data\.dir"):
         Dataset(config_in(tmp_path)).prepare("test")
     assert not (tmp_path / "data").exists()
+
+
+def test_drops_that_are_drawn_as_they_are_read_are_refused_too(tmp_path, monkeypatch):
+    monkeypatch.setattr(shutil, "disk_usage", lambda path: SimpleNamespace(free=1000))
+    with pytest.raises(InputError, match=r"set data\.dir"):
+        Dataset(config_in(tmp_path)).episodes("train", 1).read()
+    assert not (tmp_path / "data").exists()
+
+
+@pytest.mark.parametrize("name", ["generate", "evaluate"])
+def test_splits_that_fit_the_disk_only_one_at_a_time_are_refused(stage, folder, monkeypatch, name):
+    # Each split takes one block of 262 kB. The multi-user run is treated as a large one.
+    monkeypatch.setattr(shutil, "disk_usage", lambda path: SimpleNamespace(free=400_000))
+    monkeypatch.setattr(scorer, "_WORTH_WORKERS_BYTES", 0)
+    assert "set data.dir" in stage(name, "reference=mu_rzf", "schemes=[mu_rzf]", code=2)
+    assert not (folder / "outputs/cache/data").exists()
+
+
+def test_there_is_one_call_for_each_missing_block_and_none_for_each_episode(tmp_path):
+    data = Dataset(config_in(tmp_path))  # A block of this network has 1,820 episodes.
+    draws = data.missing([("train", 5), ("test", 2000), ("all", 10)])
+    assert len(draws) == 3
+    draws[1]()
+    assert (len(data.missing([("test", 1820)])), len(data.missing([("test", 1821)]))) == (0, 1)
 
 
 def test_another_sionna_changes_the_recipes_of_its_channels_alone(tmp_path, monkeypatch):

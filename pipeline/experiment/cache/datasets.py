@@ -1,10 +1,12 @@
 """The episodes of a config: drawn once and stored, or read from the user's file."""
 
 import sys
+from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from pipeline.experiment.cache.drops import StoredDrops
+from pipeline.experiment.cache.drops import StoredDrops, check_room
 from pipeline.experiment.cache.keys import channel_source
 from pipeline.experiment.config.schema import Config
 from pipeline.experiment.progress import progress
@@ -57,20 +59,30 @@ class Dataset:
     def prepare(self, split: str, count: int | None = None) -> Channels:
         """As `episodes`, with all of them drawn now, under a progress bar."""
         self.check(split, count)
-        channels, split = self.episodes(split, count), _drawn(split)
-        if self.file is None:
-            size, stored = self._model.block, self._stored(split)
-            missing = stored.missing(range(-(-len(channels) // size)))
-            with progress(f"draw {split}", len(missing) * size) as advance:
-                for index in missing:
-                    stored.draw(index)
+        if draws := self.missing([(split, count)]):
+            size = self._model.block
+            with progress(f"draw {_drawn(split)}", len(draws) * size) as advance:
+                for draw in draws:
+                    draw()
                     advance(size)
-        return channels
+        return self.episodes(split, count)
 
-    def draw(self, split: str, episode: int) -> None:
-        """Store the block that holds this episode. Other processes may draw others meanwhile."""
-        if self.file is None:
-            self._stored(_drawn(split)).draw(episode // self._model.block)
+    def missing(self, wanted: Iterable[tuple[str, int | None]]) -> list[Callable[[], None]]:
+        """A call that draws each block that is not stored, of the first episodes of some splits.
+
+        `wanted` holds arguments of `episodes`. The calls may be made in other processes. If the
+        disk has no room for all the blocks together, they are refused.
+        """
+        if self.file is not None:
+            return []
+        draws: dict[tuple[str, int], Callable[[], None]] = {}
+        for split, count in wanted:
+            stored = self._stored(_drawn(split))
+            blocks = range(-(-len(self.episodes(split, count)) // self._model.block))
+            for index in stored.missing(blocks):
+                draws[_drawn(split), index] = partial(stored.draw, index)
+        check_room(self._folder, len(draws) * self._model.block_bytes)
+        return list(draws.values())
 
     def layout(self, split: str) -> dict[str, Any] | None:
         """The sites, and the users of the first episode. A file has no map.
@@ -87,11 +99,14 @@ class Dataset:
             "users_m": users_m.astype(float).round(3).tolist(),
         }
 
+    @property
+    def _folder(self) -> Path:
+        return Path(self.config.data.dir or Path(self.config.cache_dir, "data"))
+
     def _stored(self, split: str) -> StoredDrops:
         config, name = self.config, f"{split}-{self._key}"
-        folder = Path(config.data.dir or Path(config.cache_dir, "data"), name)
         locks = Path(config.cache_dir, "locks", name)
-        return StoredDrops(self._model, config.data.seed, split, folder, locks)
+        return StoredDrops(self._model, config.data.seed, split, self._folder / name, locks)
 
 
 def _drawn(split: str) -> str:

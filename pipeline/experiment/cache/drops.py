@@ -49,17 +49,9 @@ class StoredDrops:
             self._drawn(index, number)
 
     def missing(self, blocks: Iterable[int]) -> list[int]:
-        """Those that are not stored whole. Refuses if the disk has no room for them."""
+        """The blocks among these that are not stored whole."""
         numbers = range(self._model.parts)
-        found = [i for i in blocks if not all(self._path(i, n).exists() for n in numbers)]
-        existing = next(each for each in (self._folder, *self._folder.parents) if each.exists())
-        needed, free = len(found) * self._model.block_bytes, shutil.disk_usage(existing).free
-        require(
-            needed <= free,
-            f"The {self._split} drops need {needed / 1e9:.1f} GB and {existing} has "
-            f"{free / 1e9:.1f}: use fewer episodes, or set data.dir to a larger disk.",
-        )
-        return found
+        return [i for i in blocks if not all(self._path(i, n).exists() for n in numbers)]
 
     def _path(self, index: int, number: int) -> Path:
         return self._folder / (f"{index}-{number}.npz" if number else f"{index}.npz")
@@ -69,8 +61,22 @@ class StoredDrops:
         if not path.exists():
             with locked(self._locks / str(index), f"the {self._split} data"):
                 if not path.exists():
+                    # Drops are also drawn as they are first read, with no check beforehand.
+                    check_room(self._folder, self._model.block_bytes // self._model.parts)
                     _write(path, draw_part(self._model, self._seed, self._split, index, number))
         return path
+
+
+def check_room(folder: Path, needed_bytes: int) -> None:
+    """Refuse drops of this size if the disk that holds the folder has no room for them."""
+    folder = folder.absolute()
+    existing = next(each for each in (folder, *folder.parents) if each.exists())
+    free_bytes = shutil.disk_usage(existing).free
+    require(
+        needed_bytes <= free_bytes,
+        f"The drops need {needed_bytes / 1e9:.3g} GB more and {existing} has "
+        f"{free_bytes / 1e9:.3g} GB free: use fewer episodes, or set data.dir to a larger disk.",
+    )
 
 
 def _beside(path: Path, name: str) -> Path:

@@ -1,7 +1,7 @@
 """Score the schemes of a config on the same episodes."""
 
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -82,10 +82,10 @@ class Scorer:
         config, channels = self.config, self.channels
         scorings = [self._scoring(name, config, self._count(name)) for name in self.names]
         if self.multi_user and len(channels) * channels.episode_bytes >= _WORTH_WORKERS_BYTES:
-            needed = ("train", fitting_part(self._fitting)), (self.split, channels)
-            draws = [partial(self.data.draw, split, e) for split, part in needed for e in part.span]
+            fitting = len(fitting_part(self._fitting))
+            draws = self.data.missing([("train", fitting), (self.split, len(channels))])
             self._system()  # Fitted here, so that each worker is sent it.
-            make_ahead(draws * (self.data.file is None), scorings[::-1])
+            make_ahead(draws, scorings[::-1])
         self.data.prepare(self.split, config.episodes)
         central = any(name in _COSTLY and name not in self.multi_user for name in self.names)
         with compiling_ahead(central):

@@ -8,14 +8,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numba
-from joblib import Parallel, delayed
-
 from pipeline.api import make_scheme
 from pipeline.experiment.cache.entries import locked, read_scores, write_scores
 from pipeline.experiment.cache.keys import scheme_recipe, scoring_recipe
 from pipeline.experiment.config.schema import Config
 from pipeline.experiment.progress import progress
+from pipeline.experiment.workers import worker_pool
 from pipeline.radio.channels import Channels
 from pipeline.radio.models.tr38901.installed import untested_sionna
 from pipeline.records import read_record, write_record
@@ -26,9 +24,6 @@ from pipeline.settings import Backhaul, System
 from pipeline.simulator.interface import BaseScheme
 from pipeline.simulator.scores import Scores, score
 from pipeline.sources import digest, file_digest
-
-_MOST_WORKERS = 8
-"""Each may take 2 GB."""
 
 
 def scheme_of(config: Config, name: str, checkpoint: Path | None) -> BaseScheme[Any]:
@@ -149,18 +144,7 @@ def make_ahead(draws: Sequence[Callable[[], object]], scorings: Iterable[Scoring
     pieces = [piece.whole for _, left in missing for piece in left]
     if not pieces:
         return
-    workers = min(numba.config.NUMBA_NUM_THREADS, _MOST_WORKERS)  # type: ignore[attr-defined]
-    with Parallel(workers, batch_size=1, return_as="generator_unordered") as pool:
-        for label, unit, calls in (
-            ("draw", "drops", draws),
-            ("fit", "schemes", fits),
-            ("score", "batches", pieces),
-        ):
-            with progress(label, len(calls), unit) as advance:
-                for _ in pool(delayed(_do)(call) for call in calls):
-                    advance(1)
-
-
-def _do(call: Callable[[], object]) -> None:
-    """The result is in the cache, and need not travel back."""
-    call()
+    with worker_pool() as run_all:
+        run_all("draw", "blocks of drops", draws)
+        run_all("fit", "schemes", fits)
+        run_all("score", "batches", pieces)

@@ -16,6 +16,7 @@ from hydra.types import HydraContext, RunMode
 from omegaconf import DictConfig
 
 from pipeline.experiment.config.schema import Config
+from pipeline.experiment.workers import tied_to_parent
 from pipeline.sources import RESOURCES
 
 
@@ -54,4 +55,6 @@ def launch(tree: DictConfig, calls: Sequence[Callable[[], None]]) -> None:
         task_function=lambda _: calls[HydraConfig.get().job.num](),
         config=tree,
     )
+    if hasattr(launcher, "joblib"):  # These are its arguments for `joblib.Parallel`.
+        launcher.joblib |= tied_to_parent()
     launcher.launch([list(tree.hydra.overrides.task)] * len(calls), initial_job_idx=0)

@@ -1,0 +1,82 @@
+"""Worker processes, and the progress that they report."""
+
+import os
+import signal
+import sys
+from pathlib import Path
+
+import psutil
+import pytest
+from tqdm import tqdm
+
+from pipeline.experiment import progress as progress_module
+from pipeline.experiment.progress import progress
+
+POOL = """
+import os, pathlib, time
+from pipeline.experiment.cli import short_errors
+from pipeline.experiment.workers import worker_pool
+
+def work():
+    pathlib.Path(f"{os.getpid()}.worker").touch()
+    time.sleep(3600)
+
+with short_errors(), worker_pool() as run_all:
+    run_all("wait", "calls", [work, work])
+"""
+
+
+def start_pool(shell):
+    shell.environment["NUMBA_NUM_THREADS"] = "2"
+    parent = shell.python("-c", POOL)
+    shell.wait_until(lambda: len(list(Path().glob("*.worker"))) == 2, parent)
+    return parent, [int(path.stem) for path in Path().glob("*.worker")]
+
+
+def kill_and_see_all_children_end(parent):
+    children = psutil.Process(parent.pid).children(recursive=True)
+    assert len(children) >= 2
+    parent.kill()
+    # The children hold the parent's output open. Left alone, an idle worker lives for 300 s.
+    parent.communicate(timeout=120)
+
+
+@pytest.mark.slow
+def test_workers_end_with_a_parent_that_is_killed(shell):
+    parent, _ = start_pool(shell)
+    kill_and_see_all_children_end(parent)
+
+
+@pytest.mark.slow
+def test_the_workers_of_a_sweep_end_with_it_whether_they_are_busy_or_idle(shell):
+    jobs = ["-m", "+scheme.mine.target=mine.py:Mine", "schemes=[mine]", "+scheme.mine.fault=wait"]
+    parent = shell.start("evaluate", *jobs, "launcher=local", "hydra.launcher.n_jobs=2")
+    shell.wait_until(Path("waiting").exists, parent)
+    kill_and_see_all_children_end(parent)
+
+
+@pytest.mark.slow
+def test_a_killed_worker_gives_one_line_with_the_likely_cause(shell):
+    parent, workers = start_pool(shell)
+    os.kill(workers[0], signal.SIGKILL)
+    printed = shell.finish(parent, 1)
+    assert printed.count("\n") == 1, printed
+    assert "lack of memory" in printed and "same command resumes" in printed
+
+
+def test_piped_progress_is_whole_lines_and_short_work_has_none(monkeypatch, capsys):
+    clock_s = iter([0, 1, 25, 26, 27, 0, 1])
+    monkeypatch.setattr(progress_module, "monotonic", lambda: next(clock_s))
+    with progress("long", 4) as advance:
+        for _ in range(4):
+            advance(1)
+    with progress("short", 1) as advance:
+        tqdm.write("A message.", sys.stderr)  # This redraws every open bar of tqdm's.
+        advance(1)
+    lines = capsys.readouterr().err.split("\n")
+    assert [line.partition(" [")[0] for line in lines] == [
+        "long:  50% 2/4",
+        "long: 100% 4/4",
+        "A message.",
+        "",
+    ]
