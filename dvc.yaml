@@ -153,16 +153,19 @@ stages:
     metrics:
       - results/umi/headline.json: {cache: false, persist: true}
 
+  configure_reports:
+    cmd: ${configure} --reports +case=calibration out=results
+    deps:
+      - conf
+      - pipeline
+    outs:
+      - results/recipes/calibration.yaml: {cache: false, persist: true}
+      - results/recipes/figures.yaml: {cache: false, persist: true}
+
   calibration:
     cmd: python -m pipeline.inspect +case=calibration out=results/calibration
     deps:
-      - conf/case/calibration.yaml
-      - pipeline/inspect.py
-      - pipeline/radio/models
-      - pipeline/radio/sites.py
-      - pipeline/report/calibration.py
-      - pipeline/report/canvas.py
-      - pipeline/settings/radio.py
+      - results/recipes/calibration.yaml
     outs:
       - results/calibration: {cache: false, persist: true}
 
@@ -172,9 +175,7 @@ stages:
       "runs=[results/nt3_nc6,results/nt3_nc7,results/nt4_nc6,results/nt4_nc7]"
       "pages=[README.md,docs/results.md,docs/tables.md,docs/3gpp.md]"
     deps:
-      - pipeline/figures.py
-      - pipeline/report
-      - pipeline/schemes/table.py
+      - results/recipes/figures.yaml
       - results/nt3_nc6/metrics.json
       - results/nt3_nc6/tables
       - results/nt3_nc7/metrics.json

@@ -3,13 +3,15 @@
 `dvc repro` does not compose Hydra configs. Without `--run`, this writes what each later step of a
 scenario depends on, so that an edit reruns only the steps that it can change. With it, it runs one.
 Either way, the values in params.yaml, where `dvc exp run -S` puts them, win over the overrides.
+With `--reports`, it writes the recipes of the calibration and the figures, which have no scenario.
 """
 
 import argparse
 import importlib
 import importlib.util
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
 from pathlib import Path
 
 if importlib.util.find_spec("hydra") is None:
@@ -19,7 +21,12 @@ import yaml
 
 from pipeline.errors import InputError, one_of, require
 from pipeline.experiment import project_folder
-from pipeline.experiment.cache.keys import channel_recipe, evaluation_recipe, training_recipe
+from pipeline.experiment.cache.keys import (
+    Recipe,
+    channel_recipe,
+    evaluation_recipe,
+    training_recipe,
+)
 from pipeline.experiment.cli import run_stage, short_errors
 from pipeline.experiment.config.checkpoints import given_checkpoints, starting_point
 from pipeline.experiment.config.composition import (
@@ -36,7 +43,8 @@ from pipeline.experiment.config.schema import UNCHANGED
 from pipeline.records import encoding_of, write_text
 from pipeline.schemes.table import SCHEMES
 from pipeline.settings.learning import LEARNED_SCHEMES
-from pipeline.sources import REPORTING, file_digest, source_digest
+from pipeline.settings.radio import STANDARD_MODELS
+from pipeline.sources import REPORTING, digest, file_digest, source_digest
 
 _PARAMS = Path("params.yaml")
 _PLANNED = ("out", "runs", "pages")
@@ -89,17 +97,39 @@ def configure(planned: Sequence[str]) -> None:
         "report": report,
         "reference": config.reference,
     }
+    _write_recipes(config.out_dir, recipes)
+
+
+def configure_reports(planned: Sequence[str]) -> None:
+    """Write `out`/recipes/STEP.yaml for the calibration that the overrides give, and figures."""
+    config = compose(planned)
+    computed = ["pipeline.radio.models.tr38901.calibration", "pipeline.report.calibration"]
+    computed += [f"pipeline.radio.models.{model}" for model in STANDARD_MODELS]
+    calibration = channel_recipe(config) | {
+        "drops": config.episodes or config.data.test,
+        "source": source_digest(*computed),
+        "command": source_digest("pipeline.inspect", within=()),
+    }
+    # The table of schemes holds their labels, colours and order, and hashes of code leave it out.
+    rows = [(name, asdict(replace(row, options=None))) for name, row in SCHEMES.items()]
+    figures = {"source": source_digest("pipeline.figures"), "schemes": digest(rows)}
+    _write_recipes(config.out_dir, {"calibration": calibration, "figures": figures})
+
+
+def _write_recipes(out: Path, recipes: Mapping[str, Recipe]) -> None:
     for step, recipe in recipes.items():
-        path = config.out_dir / "recipes" / f"{step}.yaml"
-        write_text(path, yaml.safe_dump(recipe, sort_keys=False))
+        write_text(out / "recipes" / f"{step}.yaml", yaml.safe_dump(recipe, sort_keys=False))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--run", choices=["generate", *LEARNED_SCHEMES, "evaluate", "figures"])
+    parser.add_argument("--reports", action="store_true", help="for calibration and figures")
     parser.add_argument("overrides", nargs="*")
     chosen = parser.parse_intermixed_args()
     with short_errors():
+        if chosen.reports:
+            return configure_reports(chosen.overrides)
         if chosen.run is None:
             return configure(chosen.overrides)
         overrides = overrides_of(chosen.run, chosen.overrides)

@@ -127,7 +127,8 @@ def test_dvc_reruns_only_what_an_edit_affects(shell, tmp_path):
     plan = re.sub(r",results/nt(3_nc7|4_nc\d)", "", Path("dvc.yaml").read_text())
     plan = re.sub(r"(?m)^ +(- )?(results/)?nt(3_nc7|4_nc\d)\b.*\n", "", plan)
     plan = re.sub(
-        r"(?ms)^  configure_umi:.*?(?=^  figures:)|^ +- results/(umi|munich|calibration)[^\n]*\n",
+        r"(?ms)^  configure_umi:.*?(?=^  configure_reports:)|^  calibration:.*?(?=^  figures:)"
+        r"|^ +- results/(umi|munich|calibration)[^\n]*\n",
         "",
         plan,
     )

@@ -1,0 +1,33 @@
+network:
+  n_antennas: 4
+  n_cells: 57
+  users_per_cell: 10
+  neighbours: 6
+  wrap_around: false
+  cell_radius_m: 70.0
+  min_distance_m: 10.0
+  user_antennas: 1
+channel:
+  model: umi
+  slots: 50
+  slot_s: 0.001
+  speed_kmh: 5.0
+  carrier_hz: 6000000000.0
+  path_loss_at_1m_db: 34.53
+  path_loss_per_decade_db: 38.0
+  shadowing_db: 0.0
+  rician_k_db: 6.0
+  scale_db: 0.0
+  validation_share: 0.15
+  test_share: 0.25
+  direction: downlink
+  subbands: 1
+  bandwidth_hz: 20000000.0
+  rows_per_port: 10
+  tilt_deg: 102.0
+  high_loss_share: 0.5
+  spec_version: '16.1'
+data_seed: 0
+source: 0630b71770ce3bbe7bb2
+drops: 20
+command: 85862503d550a1b26c22

@@ -1,0 +1,2 @@
+source: a0ef946afca47aa87546
+schemes: c0df45461038c4dec2f2
