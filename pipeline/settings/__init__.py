@@ -7,6 +7,7 @@ from pipeline.settings.learning import Agent, Model
 from pipeline.settings.radio import Channel, Network
 from pipeline.settings.schemes import IfuOptions, PricingOptions, WmmseOptions
 from pipeline.settings.system import Backhaul, Link, Report, Scheduler, Sounding, System
+from pipeline.settings.traffic import Traffic
 
 __all__ = [
     "Agent",
@@ -21,5 +22,6 @@ __all__ = [
     "Scheduler",
     "Sounding",
     "System",
+    "Traffic",
     "WmmseOptions",
 ]

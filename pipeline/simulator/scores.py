@@ -11,6 +11,7 @@ from pipeline.radio.channels import Channels
 from pipeline.settings import System
 from pipeline.simulator.interface import BaseScheme, MultiUserScheme
 from pipeline.simulator.playing import play
+from pipeline.simulator.traffic import TrafficResults
 
 MAX_KEPT_BYTES = 2**32
 
@@ -50,6 +51,23 @@ class Scores:
     """[episode]: users that a cell serves at once when settled. Multi-user schemes only."""
     blocks: np.ndarray | None = None
     """[episode, 2]: transport blocks sent, and lost, in the slots of `user_rate`. NR links only."""
+    traffic: TrafficResults | None = None
+    """Under bursty traffic only: what `Queues.results` gives.
+
+    The next three are then means over the slots from `Traffic.warm_up` on. With full buffers they
+    are means over the slots of `user_rate`. Only multi-user schemes have them.
+    """
+    utilisation: np.ndarray | None = None
+    """[episode]: the share of a BS's slots and subbands in which it sends anything."""
+    radiated_power: np.ndarray | None = None
+    """[episode]: the mean share of a BS's power that it sends."""
+    air_bits: np.ndarray | None = None
+    """[episode]: the bits with which a BS commands its users' pilots, for each BS and slot."""
+    efficiency: float | None = None
+    """Turns `user_rate` into bit/s/Hz over the channel's bandwidth, with overhead counted.
+
+    An NR link's rates are bits for each data resource element. For Shannon's link this is 1.
+    """
 
     @property
     def settled(self) -> np.ndarray:
@@ -70,18 +88,26 @@ class Scores:
 
     @property
     def merit(self) -> np.ndarray:
-        """[episode]: the settled rate; with several users per cell, their geometric mean."""
+        """[episode]: the settled rate; with several users per cell, their geometric mean.
+
+        Under bursty traffic it is the geometric mean over files of 1 + the throughput in Mbit/s.
+        The 1 keeps a file that has only just arrived from deciding the result.
+        """
+        if self.traffic is not None:
+            return np.exp(over_users(np.log1p(self.traffic.file_mbps, dtype=np.float64)))
         if self.user_rate.shape[1] == self.n_cells:
             return self.settled
         return np.exp(over_users(np.log(self.user_rate + 1e-9, dtype=np.float64)))
 
     def first(self, count: int) -> "Scores":
         """The first `count` episodes."""
-        return replace(self, **{key: value[:count] for key, value in self._by_episode().items()})
+        cut = {key: value[:count] for key, value in self._by_episode().items()}
+        return replace(self, traffic=self.traffic and self.traffic.first(count), **cut)
 
     def _by_episode(self) -> dict[str, Any]:
-        keys = ("slot_rate", "user_rate", "beams", "slot_user_rate", "streams", "blocks")
-        return {key: getattr(self, key) for key in keys if getattr(self, key) is not None}
+        """The fields that are arrays whose first axis is the episode."""
+        arrays = {key: value for key, value in vars(self).items() if isinstance(value, np.ndarray)}
+        return {key: value for key, value in arrays.items() if key not in ("bits", "bits_unicast")}
 
     @classmethod
     def joined(cls, parts: Sequence["Scores"]) -> "Scores":
@@ -94,6 +120,8 @@ class Scores:
             joined[key] = np.concatenate([getattr(part, key) for part in parts])
         for key in "bits", "bits_unicast":
             joined[key] = np.average([getattr(part, key) for part in parts], 0, counts)
+        if traffic := [part.traffic for part in parts if part.traffic is not None]:
+            joined["traffic"] = TrafficResults.joined(traffic)
         return replace(parts[0], **joined)
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +10,7 @@ from filelock import FileLock, Timeout
 
 from pipeline.records import FORMAT_VERSION, atomic_path, current, reading
 from pipeline.simulator.scores import Scores
+from pipeline.simulator.traffic import TrafficResults
 
 _EXPORTED = ("beams", "slot_user_rate")
 
@@ -43,15 +43,28 @@ def read_arrays(path: Path) -> dict[str, Any]:
 
 
 def write_scores(path: Path, scores: Mapping[str, Scores]) -> None:
-    """Write each scheme's per-episode results as arrays named `<scheme>.<field>`."""
-    kept = [each.name for each in fields(Scores) if each.name not in _EXPORTED]
-    arrays = {f"{name}.{key}": getattr(scores[name], key) for name in scores for key in kept}
-    write_arrays(path, {label: value for label, value in arrays.items() if value is not None})
+    """Write each scheme's results as arrays named `<scheme>.<field>`.
+
+    Those of bursty traffic are named `<scheme>.traffic.<field>`.
+    """
+    arrays = {}
+    for name, own in scores.items():
+        for key, value in vars(own).items():
+            if isinstance(value, TrafficResults):
+                arrays |= {f"{name}.{key}.{part}": each for part, each in vars(value).items()}
+            elif value is not None and key not in _EXPORTED:
+                arrays[f"{name}.{key}"] = value
+    write_arrays(path, arrays)
 
 
 def read_scores(path: Path) -> dict[str, Scores]:
     by_scheme: dict[str, dict[str, Any]] = {}
+    traffic: dict[str, dict[str, Any]] = {}
     for label, value in read_arrays(path).items():
         name, _, key = label.partition(".")
-        by_scheme.setdefault(name, {})[key] = value if value.ndim else int(value)
-    return {name: Scores(**stored) for name, stored in by_scheme.items()}
+        kept = traffic if key.startswith("traffic.") else by_scheme
+        kept.setdefault(name, {})[key.rpartition(".")[2]] = value if value.ndim else value.item()
+    with reading(path):
+        for name, stored in traffic.items():
+            by_scheme[name]["traffic"] = TrafficResults(**stored)
+        return {name: Scores(**stored) for name, stored in by_scheme.items()}
