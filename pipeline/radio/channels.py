@@ -42,6 +42,12 @@ class Channels:
     """Whether `reader` gives a stream, so that an episode need not fit in memory."""
     model: str = "file"
     """The `channel.model` that they come from."""
+    bandwidth_hz: float = 10e6
+    """The whole band, which the subcarriers or subbands divide equally."""
+    slot_s: float = 1e-3
+    """The length of a slot."""
+    precoding_hz: float = 0.0
+    """The width of band that shares one precoder. With 0, data is scored where it was sounded."""
 
     def __post_init__(self) -> None:
         if not self.streams:
@@ -91,7 +97,7 @@ class Channels:
     def fading(self) -> Fading:
         """The channels to every antenna of every user, a slot at a time."""
         source = self.reader(self.span.start, self.span.stop)
-        return Held(source) if isinstance(source, np.ndarray) else source
+        return Held(source, self.subcarriers) if isinstance(source, np.ndarray) else source
 
     def read_antennas(self) -> np.ndarray:
         """As `read`, but [episode, slot, bs, user, user antenna, antenna]."""

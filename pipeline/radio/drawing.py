@@ -86,6 +86,8 @@ def faded(model: ChannelModel, parts: Parts, episodes: int, seed: int, split: st
         user_antennas=model.network.user_antennas,
         streams=model.streams,
         model=model.channel.model,
+        bandwidth_hz=model.channel.bandwidth_hz,
+        slot_s=model.channel.slot_s,
     )
 
 

@@ -19,7 +19,7 @@ MAX_ROWS_PER_PORT = 16
 FULL_RINGS = (7, 19, 37, 61)
 MODELS = sorted(path.stem for path in Path(__file__).parents[1].glob("radio/models/[!_.]*.py"))
 STANDARD_MODELS = ("umi", "uma")
-_STANDARD_KEYS = ("bandwidth_hz", "rows_per_port", "tilt_deg", "high_loss_share", "spec_version")
+_STANDARD_KEYS = ("rows_per_port", "tilt_deg", "high_loss_share", "spec_version")
 LIGHT_M_PER_S = 299_792_458.0
 
 
@@ -107,10 +107,10 @@ class Channel:
 
     subbands: int = 1
     """Of a model. Each is played as one subcarrier, with the power and noise of the whole band."""
-
-    # Read only when model is "umi" or "uma".
     bandwidth_hz: float = 10e6
     """The band that the subbands divide."""
+
+    # Read only when model is "umi" or "uma".
     rows_per_port: int = 1
     """Elements, one above the other, that each port feeds."""
     tilt_deg: float = 102.0
@@ -135,6 +135,7 @@ class Channel:
         within("channel.shadowing_db", self.shadowing_db, 0, 20)
         within("channel.rician_k_db", self.rician_k_db, -40, 40)
         within("channel.subbands", self.subbands, 1, MAX_SUBBANDS)
+        within("channel.bandwidth_hz", self.bandwidth_hz, 1e4, 2e9)
         if self.model in STANDARD_MODELS:
             self._check_standard_keys()
         else:
@@ -158,7 +159,6 @@ class Channel:
         one_of("channel.spec_version", self.spec_version, ("16.1", "19.2"))
         if self.assign is not None:
             one_of("channel.assign", self.assign, ("strongest", "sector"))
-        within("channel.bandwidth_hz", self.bandwidth_hz, 1e4, 2e9)
         within("channel.rows_per_port", self.rows_per_port, 1, MAX_ROWS_PER_PORT)
         within("channel.high_loss_share", self.high_loss_share, 0, 1)
         require(

@@ -47,7 +47,8 @@ def test_every_setting_is_in_the_identity_but_the_neighbours():
             setattr(getattr(model, group), each.name, 12.5)
             if model.identity() == before:
                 unseen.add(each.name)
-    assert unseen == {"neighbours", "rician_k_db"}  # A model reads the second when it is made.
+    # This model reads the K-factor when it is made, and its channels ignore the bandwidth.
+    assert unseen == {"neighbours", "rician_k_db", "bandwidth_hz"}
     other_k = model_of(Network(), Channel("rician", rician_k_db=3))
     assert other_k.identity() != before
 

@@ -28,7 +28,7 @@ def fitted(name, network, system, slots=20, **options):
 
 
 def _stream(source):
-    return SimpleNamespace(at=source.at, mean_gain=source.mean_gain)
+    return SimpleNamespace(at=source.at, of_users=source.of_users, mean_gain=source.mean_gain)
 
 
 def held(h, streams=False):

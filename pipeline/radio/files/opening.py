@@ -117,6 +117,8 @@ def _channels(expected: Expected, file: File | None) -> FileChannels:
         topology=Topology.plan(np.zeros((n_cells, n_cells)), group),
         subcarriers=subcarriers,
         user_antennas=user_antennas,
+        bandwidth_hz=channel.bandwidth_hz,
+        slot_s=channel.slot_s,
         source=f"{reading}{', a pool' if pool else ''}{', held static' if slots == 1 else ''}",
     )
     if pool or source.n_bytes <= KEPT_BYTES:

@@ -30,6 +30,8 @@ class Model(ChannelModel):
             channel="model slots slot_s speed_kmh carrier_hz shadowing_db rician_k_db "
             "path_loss_at_1m_db path_loss_per_decade_db",
         )
+        # Subbands fade independently, so the same episodes are drawn whatever the bandwidth.
+        keys.add("channel.bandwidth_hz")
         return [
             *(channel.model, channel.slots),
             *(network.n_antennas, network.n_cells, network.users_per_cell, network.wrap_around),

@@ -14,7 +14,13 @@ from pipeline.radio.models.tr38901.antennas import Panel
 from pipeline.radio.models.tr38901.installed import check_sionna, untested_sionna
 from pipeline.radio.models.tr38901.layout import GRIDS, WALL_MODELS_FROM_HZ, Layout, Scenario
 from pipeline.radio.models.tr38901.rays import Drop
-from pipeline.radio.models.tr38901.windows import MAX_SAMPLES, Sampling, Stream, interpolate, window
+from pipeline.radio.models.tr38901.windows import (
+    MAX_SAMPLES,
+    Sampling,
+    StoredWindows,
+    interpolate,
+    window,
+)
 from pipeline.radio.topology import Topology
 from pipeline.settings import Channel, Network
 
@@ -165,9 +171,9 @@ class StandardModel(ChannelModel):
         slots, length = self.channel.slots, len(self.sampling.weights)
         if self.streams:
             episodes = [partial(parts, episode) for episode in draws.episodes]
-            return Stream(episodes, self._slot_shape, slots, length)
+            return StoredWindows(episodes, self._slot_shape, slots, length)
         h = np.empty((len(draws.episodes), slots, *self._slot_shape), np.complex64)
         for out, episode in zip(h, draws.episodes, strict=True):
             for number in range(self.parts):
-                interpolate(parts(episode, number), slice(None), out[number * length :][:length])
+                interpolate(parts(episode, number), out[number * length :][:length])
         return h.swapaxes(1, 2).reshape(-1, slots, *self._slot_shape[1:])

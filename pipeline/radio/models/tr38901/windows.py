@@ -13,13 +13,12 @@ import numpy as np
 from scipy.special import j0
 
 from pipeline.radio.models import Drops
+from pipeline.radio.models.tr38901.stream import Stream, reals
 
 _MAX_SLOTS = 256
 MAX_SAMPLES = 32
 """Of a window. Interpolating a slot costs as many products."""
 _RMS_ERROR = 1e-4
-_AHEAD_SLOTS, _AHEAD_BYTES = 16, 2**28
-"""Slots are interpolated several at a time, since each product reads all the window's samples."""
 
 
 @dataclass(frozen=True)
@@ -81,28 +80,29 @@ class Sampling:
 
 
 def window(samples: np.ndarray, weights: np.ndarray) -> Drops:
-    """What is stored of a window, from h[sample, subband, bs, user, user antenna, antenna]."""
+    """What is stored of a window, from h[sample, subband, bs, user, user antenna, antenna].
+
+    The samples are stored with the user first, so that one user's can be read without the others'.
+    """
     # The sum over slots of |weights @ h|² is that of |factor @ h|², which has far fewer rows.
     factor = np.linalg.qr(weights, mode="r")
     energy = np.empty(samples.shape[1:4], np.float32)
     for subband, bs in np.ndindex(energy.shape[:2]):
-        mixed = factor @ _reals(samples[:, subband, bs])
+        mixed = factor @ reals(samples[:, subband, bs])
         by_user = mixed.reshape(len(factor), samples.shape[3], -1)
         energy[subband, bs] = np.vecdot(by_user, by_user).sum(0)
     energy /= math.prod(samples.shape[4:])
-    return {"samples": samples[None], "weights": weights[None], "energy": energy[None]}
+    by_user = np.ascontiguousarray(np.moveaxis(samples, 3, 0))
+    return {"samples": by_user[None], "weights": weights[None], "energy": energy[None]}
 
 
-def interpolate(stored: Drops, slots: slice, out: np.ndarray) -> None:
-    """Write some of a window's slots to out[slot, subband, ...], whose slots are contiguous."""
-    np.matmul(stored["weights"][0, slots], _reals(stored["samples"][0]), out=_reals(out))
+def interpolate(stored: Drops, out: np.ndarray) -> None:
+    """Write all of a window to out[slot, subband, bs, user, user antenna, antenna]."""
+    samples = np.ascontiguousarray(np.moveaxis(stored["samples"][0], 0, 3))
+    np.matmul(stored["weights"][0], reals(samples), out=reals(out))
 
 
-def _reals(h: np.ndarray) -> np.ndarray:
-    return h.reshape(len(h), -1, copy=False).view(np.float32)
-
-
-class Stream:
+class StoredWindows(Stream):
     """The `Fading` of episodes whose windows are fetched as they are reached."""
 
     def __init__(
@@ -113,33 +113,24 @@ class Stream:
         window_slots: int,
     ) -> None:
         """`episodes[e](w)` is window w. `shape` is that of a slot of one episode."""
-        self._episodes, self._slots, self._window_slots = episodes, slots, window_slots
-        slot_bytes = 8 * max(1, len(episodes)) * math.prod(shape)
-        ahead = min(window_slots, _AHEAD_SLOTS, max(2, _AHEAD_BYTES // slot_bytes))
-        self._ahead = np.empty((ahead, len(episodes), *shape), np.complex64)
-        self._ready = range(0)
+        super().__init__(len(episodes), shape, slots, window_slots)
+        self._fetchers = episodes
         self._number, self._windows = -1, list[Drops]()
 
-    def at(self, slot: int) -> np.ndarray:
-        if slot not in self._ready:
-            self._fill(slot)
-        h = self._ahead[slot - self._ready.start]
-        return h.reshape(-1, *h.shape[2:])
-
-    def _fill(self, slot: int) -> None:
-        if not 0 <= slot < self._slots:
-            raise IndexError(f"An episode of {self._slots} slots has no slot {slot}.")
-        number, first = divmod(slot, self._window_slots)
+    def _interpolate(self, users: np.ndarray, slots: range, out: np.ndarray) -> None:
+        number, first = divmod(slots.start, self._period)
         if number != self._number:
             self._number, self._windows = -1, []  # Free the last ones first.
-            self._number, self._windows = number, [each(number) for each in self._episodes]
-        count = min(len(self._ahead), self._window_slots - first, self._slots - slot)
-        for episode, stored in enumerate(self._windows):
-            interpolate(stored, slice(first, first + count), self._ahead[:count, episode])
-        self._ready = range(slot, slot + count)
+            self._number, self._windows = number, [fetch(number) for fetch in self._fetchers]
+        weights = self._windows[0]["weights"][0, first : first + len(slots)]
+        # A mapped array is slow to index.
+        samples = [np.asarray(stored["samples"][0]) for stored in self._windows]
+        for listed in users.tolist():
+            episode, user = divmod(listed, self._users)
+            np.matmul(weights, reals(samples[episode][user]), out=reals(out[:, listed]))
 
     @cached_property
     def mean_gain(self) -> np.ndarray:
-        numbers = range(math.ceil(self._slots / self._window_slots))
-        energy = [sum(each(number)["energy"][0] for number in numbers) for each in self._episodes]
-        return np.reshape(energy, (-1, *self._ahead.shape[3:5])) / self._slots
+        numbers = range(math.ceil(self._slots / self._period))
+        energy = [sum(fetch(n)["energy"][0] for n in numbers) for fetch in self._fetchers]
+        return np.reshape(energy, (-1, self._shape[2], self._users)) / self._slots
