@@ -1,6 +1,7 @@
 """Serve MLflow's UI on loopback, and open this folder's runs: `thinbeam ui`."""
 
 import argparse
+import os
 import socket
 import subprocess
 import sys
@@ -20,7 +21,10 @@ def ui(argv: Sequence[str] | None = None) -> None:
     parser.add_argument("--port", "-p", type=int, default=5000)
     parser.add_argument("--experiment", default="thinbeam", help="the one to open")
     parser.add_argument("--no-browser", action="store_true", help="only print the address")
+    parser.add_argument("--backend-store-uri", help="the store, in place of MLFLOW_TRACKING_URI")
     chosen, others = parser.parse_known_args(argv)
+    if chosen.backend_store_uri:
+        os.environ["MLFLOW_TRACKING_URI"] = chosen.backend_store_uri
     with short_errors():
         within("--port", chosen.port, 1, 65535)
         from pipeline.experiment.tracking import connection
@@ -33,7 +37,9 @@ def ui(argv: Sequence[str] | None = None) -> None:
             return
         address = ["--host", _HOST, "--port", str(chosen.port), "--workers", "1"]
         command = ["mlflow", "ui", "--backend-store-uri", client.tracking_uri, *address, *others]
-        server = subprocess.Popen([sys.executable, "-m", *command])
+        # No part of the server may fall back on a database that the runs were kept out of.
+        environment = os.environ | {"MLFLOW_TRACKING_URI": client.tracking_uri}
+        server = subprocess.Popen([sys.executable, "-m", *command], env=environment)
         try:
             while not _answers(chosen.port):
                 if server.poll() is not None:

@@ -3,16 +3,20 @@
 import os
 import re
 import sqlite3
+import textwrap
 from contextlib import closing, nullcontext
 from pathlib import Path
 
 import requests
 from mlflow import MlflowClient
 from mlflow.exceptions import MlflowException
+from mlflow.store.db.db_types import DATABASE_ENGINES
+from sqlalchemy import make_url
 
 from pipeline.errors import InputError
 from pipeline.experiment import project_folder
 from pipeline.experiment.cache.entries import locked
+from pipeline.experiment.tracking import migration
 from pipeline.mlflow_plugin import SERVED, SERVERS, SQLITE
 
 _PATIENCE_S = 4
@@ -30,33 +34,65 @@ def is_server() -> bool:
     return _uri().startswith(SERVERS)
 
 
-def _database() -> Path | None:
+def _database(uri: str) -> Path | None:
     """The store's file, if it is an SQLite database that this process opens itself."""
-    return Path(_uri().removeprefix(SQLITE)) if _uri().startswith(SQLITE) else None
+    return Path(make_url(uri).database or ":memory:") if uri.startswith(SQLITE) else None
 
 
 def _without_password(text: str) -> str:
     return re.sub(r"://[^/\s]*@", "://", text)
 
 
-def connect(experiment: str) -> tuple[MlflowClient, str]:
-    """A client and the id of the experiment, which is created or restored if need be."""
+def connect(experiment: str, *, quiet: bool = False) -> tuple[MlflowClient, str]:
+    """A client and the id of the experiment, which is created or restored if need be.
+
+    Unless it is `quiet`, this prints a note when the runs go to a substitute for the store.
+    """
     # Processes that create one SQLite database together crash.
     guard = locked(project_folder() / "mlruns" / ".lock", "the MLflow database")
     try:
         with nullcontext() if is_server() else guard:
             if is_server():
                 _knock()
-            client = MlflowClient(_uri())
+            client = MlflowClient(_safe_uri(quiet))
             return client, _experiment_id(client, experiment)
+    except InputError:
+        raise
     except Exception as error:  # Each backend of MLflow raises errors of its own.
-        mend = "move mlflow.db away if it is damaged"
-        if _chosen():
-            mend = "start it, or unset MLFLOW_TRACKING_URI to log in this folder"
         raise InputError(
             f"The MLflow store at {_without_password(_uri())} cannot be used ({reason(error)}): "
-            f"{mend}."
+            f"{_mend()}."
         ) from error
+
+
+def _safe_uri(quiet: bool) -> str:
+    """The store's address, or that of a file beside it if opening the store would migrate it."""
+    database = _database(_uri())
+    if database is None:
+        if re.split("[+:]", _uri())[0] in DATABASE_ENGINES:
+            migration.require_current(_uri())
+        return _uri()
+    used = migration.substitute_for(database)
+    # A folder that has a substitute keeps it, so that its runs stay together.
+    used = migration.usable_file(used if used.exists() and not _chosen() else database)
+    if used == database:
+        return _uri()
+    if not quiet:
+        print(f"Note: runs go to {used}, since another MLflow made {database}. That is left alone.")
+    return f"{SQLITE}{used.as_posix()}"
+
+
+def _mend() -> str:
+    """What the user can do about a store of this kind that does not open."""
+    if not _chosen():
+        return "move mlflow.db away if it is damaged"
+    if is_server():
+        first = "start it"
+    elif _uri().startswith("file:") or "://" not in _uri():
+        first = "name a database, as in sqlite:///mlflow.db"
+    else:
+        first = "check the address"
+    return f"{first}, or unset MLFLOW_TRACKING_URI to log in this folder"
 
 
 def _knock() -> None:
@@ -86,9 +122,11 @@ def _experiment_id(client: MlflowClient, name: str) -> str:
     made_here = not _chosen() and experiment.artifact_location == str(
         Path("mlruns", number).absolute()
     )
-    if _database() and (made_here or experiment.artifact_location == f"mlruns/{number}"):
+    database = _database(client.tracking_uri)
+    if database and (made_here or experiment.artifact_location == f"mlruns/{number}"):
         # So that a server on this store takes its clients' files, from any folder or machine.
         _execute(
+            database,
             "UPDATE experiments SET artifact_location = ? WHERE experiment_id = ?",
             SERVED + number,
             number,
@@ -99,22 +137,24 @@ def _experiment_id(client: MlflowClient, name: str) -> str:
 def create_run(client: MlflowClient, experiment_id: str, name: str, tags: dict[str, str]) -> str:
     """The id of a new run. Logged without a server, it keeps its files in mlruns/."""
     info = client.create_run(experiment_id, None, tags, name).info
-    if _database() and str(info.artifact_uri).startswith(SERVED):
+    database = _database(client.tracking_uri)
+    if database and str(info.artifact_uri).startswith(SERVED):
         # MLflow's API stores only absolute paths, which break when the project folder moves.
         relative = f"mlruns/{experiment_id}/{info.run_id}/artifacts"
-        _execute("UPDATE runs SET artifact_uri = ? WHERE run_uuid = ?", relative, info.run_id)
+        statement = "UPDATE runs SET artifact_uri = ? WHERE run_uuid = ?"
+        _execute(database, statement, relative, info.run_id)
     return str(info.run_id)
 
 
-def _execute(statement: str, *values: str) -> None:
-    with closing(sqlite3.connect(str(_database()), timeout=60)) as connection, connection:
+def _execute(database: Path, statement: str, *values: str) -> None:
+    with closing(sqlite3.connect(database, timeout=60)) as connection, connection:
         connection.execute(statement, values)
 
 
 def reason(error: Exception) -> str:
-    """A short cause, with no password in it."""
-    line = str(error).strip().partition("\n")[0] or type(error).__name__
-    return _without_password(line)[:160]
+    """The error's first sentence, with no password in it. A long one is cut between words."""
+    sentence = re.split(r"\n|\.$|\. (?=[A-Z])", str(error).strip())[0] or type(error).__name__
+    return textwrap.shorten(_without_password(sentence), 300, placeholder=" ...")
 
 
 def runs_page(experiment_id: str) -> str:

@@ -36,7 +36,7 @@ class Tracker:
         self.online = True
         self.experiment_id = ""
         try:
-            self.client, self.experiment_id = connection.connect(experiment)
+            self.client, self.experiment_id = connection.connect(experiment, quiet=not required)
         except InputError as error:
             if required:
                 raise
