@@ -25,4 +25,6 @@ cache_dir: outputs/cache
 experiment: thinbeam
 
 hydra:
+  job:
+    name: thinbeam
   output_subdir: null

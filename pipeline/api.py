@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from pipeline.cases import load_case
 from pipeline.errors import InputError, one_of, require
 from pipeline.learning.header import read_header
 from pipeline.learning.pretrained import PRETRAINED, pretrained
@@ -57,6 +58,7 @@ __all__ = [
     "compare",
     "draw_channels",
     "from_bits",
+    "load_case",
     "load_channels",
     "make_scheme",
     "to_bits",

@@ -3,14 +3,11 @@
 import atexit
 import gc
 import os
+from functools import cache
 from pathlib import Path
 
-# A third of a short stage went on collecting garbage among the modules of torch, MLflow and Numba.
-gc.set_threshold(20_000)
-atexit.register(gc.freeze)
-
 # MLflow reads these as it is imported, and the workers of a sweep inherit them.
-for _name, _value in {
+_MLFLOW_VARIABLES = {
     "MLFLOW_DISABLE_TELEMETRY": "true",
     "MLFLOW_MODEL_CATALOG_URI": "",
     "MLFLOW_DISABLE_AGENT_HINT": "true",
@@ -23,8 +20,17 @@ for _name, _value in {
     "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "2",
     "MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR": "1",
     "MLFLOW_HTTP_REQUEST_TIMEOUT": "20",
-}.items():
-    os.environ.setdefault(_name, _value)
+}
+
+
+@cache
+def prepare_process() -> None:
+    """Set up the process of a command or a worker. `load_case` leaves a user's process alone."""
+    # Collecting garbage among the modules of torch, MLflow and Numba took a third of a short stage.
+    gc.set_threshold(20_000)
+    atexit.register(gc.freeze)
+    for name, value in _MLFLOW_VARIABLES.items():
+        os.environ.setdefault(name, value)
 
 
 def project_folder() -> Path:

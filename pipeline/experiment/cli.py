@@ -14,12 +14,15 @@ from pathlib import Path
 import yaml
 
 from pipeline.errors import Diverged, InputError, require
+from pipeline.experiment import prepare_process
 from pipeline.experiment.config.composition import GROUPS, compose, key_of, parse, value_of
 from pipeline.experiment.config.hydra_adapter import choices
 from pipeline.experiment.config.schema import Config
 from pipeline.experiment.sweep.plan import JobsFailed, Study, expand, load_study, sweep_files
 from pipeline.experiment.workers import WorkerDied
 from pipeline.sources import INSTALLED
+
+prepare_process()
 
 Stage = Callable[[Config], None]
 

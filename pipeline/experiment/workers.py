@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+from pipeline.experiment import prepare_process
 from pipeline.experiment.progress import progress
 
 MOST_WORKERS = 8
@@ -54,16 +55,17 @@ def tied_to_parent() -> dict[str, Any]:
 
     Without them, the workers of a killed process finish their calls and then idle for five minutes.
     """
-    return {"initializer": _watch_parent, "initargs": (os.getpid(),)}
+    return {"initializer": _start_worker, "initargs": (os.getpid(),)}
 
 
-def _watch_parent(parent_id: int) -> None:
-    def watch() -> None:
+def _start_worker(parent_id: int) -> None:
+    def watch_parent() -> None:
         while os.getppid() == parent_id:  # The system gives an orphan another parent.
             time.sleep(_WATCH_INTERVAL_S)
         os._exit(1)
 
-    threading.Thread(target=watch, daemon=True).start()
+    prepare_process()
+    threading.Thread(target=watch_parent, daemon=True).start()
 
 
 def _drop_result(call: Callable[[], object]) -> None:

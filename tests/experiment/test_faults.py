@@ -186,7 +186,7 @@ def test_an_installed_copy_runs_and_writes_only_under_the_current_folder(shell, 
     assert "learned_pricing" in shell.run(
         "evaluate", "+case=compare", "network=nt3_nc6", "episodes=4"
     )
-    shell.finish(shell.python("-c", "from thinbeam import compare"))
+    shell.finish(shell.python("-c", "import thinbeam; thinbeam.load_case('multiuser')"))
     assert "power_dbm" in shell.finish(shell.python(site / "bin" / "thinbeam", "figures", "--help"))
     assert Path("outputs/sweeps/power/figure.png").exists()
     assert sorted(site.rglob("*")) == installed

@@ -2,6 +2,7 @@
 
 import json
 import re
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import fields, is_dataclass
@@ -12,11 +13,12 @@ from hydra.errors import HydraException, MissingConfigException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import ConfigKeyError, OmegaConfBaseException
 
-from pipeline.errors import InputError, require
+from pipeline.errors import InputError, one_of, require
 from pipeline.experiment.config import hydra_adapter
 from pipeline.experiment.config.hydra_adapter import Override, parse_override, quoted
 from pipeline.experiment.config.schema import Config, text_keys
 from pipeline.schemes.table import SCHEMES
+from pipeline.settings import System
 
 GROUPS = ("network", "channel", "model", "agent", "launcher")
 
@@ -96,6 +98,22 @@ def compose(overrides: Sequence[str]) -> Config:
         del tree["hydra"]
         config = cast(Config, OmegaConf.to_object(tree))
     _refuse_added_keys(config, "")
+    return config
+
+
+def compose_case(name: str, overrides: Sequence[str]) -> Config:
+    """The config for `load_case`, which gives only its network, channel and system."""
+    one_of("case", name, hydra_adapter.choices("case"))
+    for text in overrides:
+        require(isinstance(text, str), f'Give each override as text, "KEY=VALUE", not {text!r}.')
+        require(not parse(text).is_sweep_override(), f"{text} has several values: give one.")
+        require(key_of(text) not in ("case", "sweep"), f"load_case takes no {text}: leave it out.")
+    config = compose([f"+case={name}", *overrides])
+    held = {"network", "channel", *(each.name for each in fields(System))}
+    for key in map(key_of, overrides):
+        if key.partition(".")[0] not in held:
+            message = f"{key} has no effect: a case holds only the network, channel and system."
+            warnings.warn(message, stacklevel=3)
     return config
 
 

@@ -1,17 +1,25 @@
-"""The only user of Hydra's inner modules, which may change from one release of it to the next."""
+"""The only user of Hydra's inner modules, which may change from one release of it to the next.
 
-from collections.abc import Callable, Sequence
+Hydra keeps its state in singletons. A user's own Hydra application may call `load_case`, so this
+module never initialises Hydra, and leaves those singletons as it found them.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
-from hydra import initialize_config_dir
+from hydra import version
 from hydra._internal.callbacks import Callbacks
+from hydra._internal.config_loader_impl import ConfigLoaderImpl
+from hydra._internal.utils import create_config_search_path
 from hydra.core.config_loader import ConfigLoader
 from hydra.core.config_store import ConfigStore
-from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override, Quote, QuotedString
 from hydra.core.plugins import Plugins
+from hydra.core.utils import setup_globals
 from hydra.types import HydraContext, RunMode
 from omegaconf import DictConfig
 
@@ -19,28 +27,50 @@ from pipeline.experiment.config.schema import Config
 from pipeline.experiment.workers import tied_to_parent
 from pipeline.sources import RESOURCES
 
+_STORED: dict[str, Any] = {}
+"""Our own contents of Hydra's `ConfigStore`."""
 
+
+@cache
 def _loader() -> ConfigLoader:
-    if not GlobalHydra.instance().is_initialized():
-        ConfigStore.instance().store("schema", Config)
-        initialize_config_dir(str(RESOURCES / "conf"), job_name="thinbeam", version_base="1.3")
-    return GlobalHydra.instance().config_loader()
+    setup_globals()
+    return ConfigLoaderImpl(create_config_search_path(str(RESOURCES / "conf")))
+
+
+@contextmanager
+def _own_hydra() -> Iterator[ConfigLoader]:
+    """Yield the loader of conf/, while Hydra has our stored configs and our version base."""
+    loader, store, base = _loader(), ConfigStore.instance(), version.VersionBase.instance()
+    theirs = store.repo, base.version_base
+    _STORED["hydra"] = store.repo["hydra"]
+    store.repo = _STORED
+    try:
+        version.setbase("1.3")
+        if "schema.yaml" not in _STORED:
+            store.store("schema", Config)
+        yield loader
+    finally:
+        store.repo, base.version_base = theirs
 
 
 def load(overrides: Sequence[str]) -> DictConfig:
-    return _loader().load_configuration("config", list(overrides), RunMode.RUN)
+    with _own_hydra() as loader:
+        return loader.load_configuration("config", list(overrides), RunMode.RUN)
 
 
 def choices(group: str) -> list[str]:
-    return _loader().get_group_options(group)
+    with _own_hydra() as loader:
+        return loader.get_group_options(group)
 
 
 def add_choice(group: str, name: str, node: Any) -> None:
-    ConfigStore.instance().store(name, node, group=group)
+    with _own_hydra():
+        ConfigStore.instance().store(name, node, group=group)
 
 
 def parse_override(text: str) -> Override:
-    return OverridesParser.create(_loader()).parse_overrides([text])[0]
+    with _own_hydra() as loader:
+        return OverridesParser.create(loader).parse_overrides([text])[0]
 
 
 def quoted(value: str) -> str:
@@ -50,11 +80,12 @@ def quoted(value: str) -> str:
 
 def launch(tree: DictConfig, calls: Sequence[Callable[[], None]]) -> None:
     """Make each call as one job of the launcher that the config names."""
-    launcher = Plugins.instance().instantiate_launcher(
-        hydra_context=HydraContext(_loader(), Callbacks()),
-        task_function=lambda _: calls[HydraConfig.get().job.num](),
-        config=tree,
-    )
-    if hasattr(launcher, "joblib"):  # These are its arguments for `joblib.Parallel`.
-        launcher.joblib |= tied_to_parent()
-    launcher.launch([list(tree.hydra.overrides.task)] * len(calls), initial_job_idx=0)
+    with _own_hydra() as loader:
+        launcher = Plugins.instance().instantiate_launcher(
+            hydra_context=HydraContext(loader, Callbacks()),
+            task_function=lambda _: calls[HydraConfig.get().job.num](),
+            config=tree,
+        )
+        if hasattr(launcher, "joblib"):  # These are its arguments for `joblib.Parallel`.
+            launcher.joblib |= tied_to_parent()
+        launcher.launch([list(tree.hydra.overrides.task)] * len(calls), initial_job_idx=0)
