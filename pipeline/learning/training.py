@@ -31,7 +31,8 @@ from pipeline.settings.learning import check_scale
 from pipeline.simulator.estimates import with_filter
 from pipeline.simulator.scores import score
 
-Row = dict[str, float | None]
+CurvePoint = dict[str, float | None]
+"""One point of the learning curve, from each column's name to its value."""
 """Figures of training after so many `episodes`."""
 _SAVE_PERIOD_S = 30.0
 _WATCHED_STEPS = 100
@@ -47,7 +48,7 @@ class _Progress:
     steps: int = 0
     best_merit: float = -1.0
     losses: list[float] = field(default_factory=list)
-    curve: list[Row] = field(default_factory=list)
+    curve: list[CurvePoint] = field(default_factory=list)
 
 
 def train(
@@ -64,8 +65,8 @@ def train(
     device: str = "cpu",
     config: dict[str, Any] | None = None,
     progress: Callable[[int], object] | None = None,
-    watch: Callable[[Row], object] = lambda row: None,
-) -> list[Row]:
+    watch: Callable[[CurvePoint], object] = lambda row: None,
+) -> list[CurvePoint]:
     """Train a policy, write the best on validation data to `checkpoint`, and return the curve.
 
     With `state`, the run saves itself there as it goes, and resumes from it to the very same
@@ -107,7 +108,7 @@ def train(
     reference = score(MaxSlnr(), validation, system, seed).settled.mean()
     report = progress or (lambda episodes: None)
 
-    def so_far(losses: list[float]) -> Row:
+    def so_far(losses: list[float]) -> CurvePoint:
         return {
             "episodes": min(run.steps * size, agent.episodes),
             "loss": float(np.mean(losses)) if losses else None,

@@ -9,7 +9,8 @@ from typing import Any
 
 from pipeline.records import reading, write_text
 
-Row = dict[str, Any]
+ResultRow = dict[str, Any]
+"""One row of a table of results, from each column's name to its value."""
 
 _NUMBER = re.compile(r"-?\d+(\.\d+)?(e[+-]?\d+)?", re.ASCII)
 # A leading apostrophe is the spreadsheets' own mark for text.
@@ -33,7 +34,7 @@ def write_rows(path: Path, rows: Iterable[Mapping[Any, Any]]) -> Path:
     return path
 
 
-def read_rows(path: Path) -> list[Row]:
+def read_rows(path: Path) -> list[ResultRow]:
     """The inverse of `write_rows`."""
     with reading(path), path.open(encoding="utf-8", newline="") as lines:
         header, *body = ([_decode(cell) for cell in line] for line in csv.reader(lines))

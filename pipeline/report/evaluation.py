@@ -18,7 +18,7 @@ import numpy as np
 
 from pipeline.errors import require
 from pipeline.records import read_record, reading, write_record
-from pipeline.report.csv_rows import Row, read_rows, write_rows
+from pipeline.report.csv_rows import ResultRow, read_rows, write_rows
 from pipeline.report.metrics import reference_of
 from pipeline.report.statistics import difference, gain, mean, quantiles
 from pipeline.schemes.table import LOCAL, MULTI_USER_LOCAL, REFERENCE
@@ -59,10 +59,10 @@ class Evaluation:
     round_slots: int
     power_dbm: float
     metrics: dict[str, dict[str, Any]]
-    by_slot: list[Row]
-    by_power: list[Row]
-    user_rate_cdf: list[Row]
-    paired: list[Row]
+    by_slot: list[ResultRow]
+    by_power: list[ResultRow]
+    user_rate_cdf: list[ResultRow]
+    paired: list[ResultRow]
     checkpoints: dict[str, dict[str, Any]] = field(default_factory=dict)
     """Of each learned scheme: the hash, run, settings and learning curve of what was scored."""
     layout: dict[str, Any] | None = None
@@ -163,7 +163,7 @@ def read_metrics(folder: Path) -> dict[str, dict[str, Any]]:
     return metrics
 
 
-def _by_slot(scores: Mapping[str, Scores]) -> Iterator[Row]:
+def _by_slot(scores: Mapping[str, Scores]) -> Iterator[ResultRow]:
     for name, own in scores.items():
         for slot, rates in enumerate(own.slot_rate.T):
             yield {
@@ -176,7 +176,7 @@ def _by_slot(scores: Mapping[str, Scores]) -> Iterator[Row]:
             }
 
 
-def _by_power(by_power: Mapping[float, Mapping[str, Scores]]) -> Iterator[Row]:
+def _by_power(by_power: Mapping[float, Mapping[str, Scores]]) -> Iterator[ResultRow]:
     """`gap` is over the reference, its growth is since the lowest power, and `lead` is over the
     best of the paper's baselines at that power. All three are in bit/s/Hz."""
     lowest_gap: dict[str, np.ndarray] = {}
@@ -199,14 +199,14 @@ def _by_power(by_power: Mapping[float, Mapping[str, Scores]]) -> Iterator[Row]:
             }
 
 
-def _user_rate_cdf(scores: Mapping[str, Scores]) -> Iterator[Row]:
+def _user_rate_cdf(scores: Mapping[str, Scores]) -> Iterator[ResultRow]:
     shares = [percent / 100 for percent in range(101)]
     for name, own in scores.items():
         for share, rate in zip(shares, quantiles(own.user_rate, shares), strict=True):
             yield {"scheme": name, "share": share, **rate.named("rate")}
 
 
-def _paired(scores: Mapping[str, Scores]) -> Iterator[Row]:
+def _paired(scores: Mapping[str, Scores]) -> Iterator[ResultRow]:
     """The lead in bit/s/Hz after the first round, when settled, and its change between the two."""
     for name, own in scores.items():
         for rival in filter(scores.__contains__, _RIVALS):

@@ -17,7 +17,7 @@ from pipeline.report.canvas import (
     plain_ticks,
     scheme_style,
 )
-from pipeline.report.csv_rows import Row
+from pipeline.report.csv_rows import ResultRow
 from pipeline.report.evaluation import Evaluation, as_in_the_paper
 from pipeline.report.labels import label
 from pipeline.report.metrics import METRICS, in_order
@@ -149,12 +149,12 @@ def bits_vs_slot(canvas: Canvas, axes: Axes, evaluation: Evaluation, frame: pd.D
     _whole_numbers(axes)
 
 
-def of_sweep(rows: list[Row], column: str) -> Callable[[Evaluation], pd.DataFrame]:
+def of_sweep(rows: list[ResultRow], column: str) -> Callable[[Evaluation], pd.DataFrame]:
     """Gives the rows of a sweep whose column names the evaluation."""
     return lambda each: pd.DataFrame([row for row in rows if row.get(column) == each.name])
 
 
-def budgets(rows: list[Row]) -> Callable[[Evaluation], pd.DataFrame]:
+def budgets(rows: list[ResultRow]) -> Callable[[Evaluation], pd.DataFrame]:
     """Gives the points of the sweep `bits`, for a network on which it scored the whole range."""
     rows_of, wanted = of_sweep(rows, "network"), [*_AGAINST_BITS, *_CEILINGS]
 

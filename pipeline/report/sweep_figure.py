@@ -24,7 +24,7 @@ from pipeline.report.canvas import (
     themed,
     wrapped,
 )
-from pipeline.report.csv_rows import Row, missing, write_rows
+from pipeline.report.csv_rows import ResultRow, missing, write_rows
 from pipeline.report.labels import condition, in_words, label, setting
 from pipeline.report.metrics import BIT_COUNTS, METRICS, in_order, local_of
 from pipeline.report.plot_spec import PlotSpec
@@ -76,7 +76,12 @@ def report_sweep(
 
 
 def _draw(
-    rows: list[Row], local: list[Row], spec: PlotSpec, reference: str, title: str, stem: Path
+    rows: list[ResultRow],
+    local: list[ResultRow],
+    spec: PlotSpec,
+    reference: str,
+    title: str,
+    stem: Path,
 ) -> list[Path]:
     keys, yardstick = swept_keys(rows), local_of({row["scheme"] for row in local + rows})
     of_bits = spec.hue == "scheme" and spec.x[0] in BIT_COUNTS
@@ -148,7 +153,7 @@ def _canvas(panels: list[Panel]) -> Canvas:
     return Canvas(len(panels), 2 if len(panels) in (2, 4, 8) else 3, size_in)
 
 
-def _level(canvas: Canvas, axes: Axes, panel: Panel, rows: list[Row]) -> None:
+def _level(canvas: Canvas, axes: Axes, panel: Panel, rows: list[ResultRow]) -> None:
     """A scheme as a dotted line across the panel, if it has one value in all its rows."""
     values: set[Any] = {row.get(panel.y) for row in rows}
     if len(values) == 1 and not missing(value := values.pop()):
@@ -158,7 +163,7 @@ def _level(canvas: Canvas, axes: Axes, panel: Panel, rows: list[Row]) -> None:
         canvas.enter(style)
 
 
-def _styles(rows: list[Row], hue: str) -> dict[str, Style]:
+def _styles(rows: list[ResultRow], hue: str) -> dict[str, Style]:
     if hue == "scheme":
         styles = {name: scheme_style(name) for name in in_order(row["scheme"] for row in rows)}
         for name, marker in zip((name for name in styles if " " in name), cycle(_VERSION_MARKERS)):
@@ -170,7 +175,7 @@ def _styles(rows: list[Row], hue: str) -> dict[str, Style]:
 
 
 def _lines(
-    canvas: Canvas, axes: Axes, panel: Panel, series: dict[Style, list[Row]], log_x: bool
+    canvas: Canvas, axes: Axes, panel: Panel, series: dict[Style, list[ResultRow]], log_x: bool
 ) -> None:
     values = sorted({row[panel.x] for row in panel.rows if row[panel.x] not in UNSET})
     # A value that has no place on the axis, such as an error that is switched off, makes it an
@@ -199,7 +204,7 @@ def _lines(
         bits_axis(axes, "y", max(row[panel.y] for row in panel.rows))
 
 
-def _dots(canvas: Canvas, axes: Axes, panel: Panel, series: dict[Style, list[Row]]) -> None:
+def _dots(canvas: Canvas, axes: Axes, panel: Panel, series: dict[Style, list[ResultRow]]) -> None:
     names = panel.names
     for place, name in enumerate(names):
         here = [(s, row) for s in series for row in series[s] if setting(row[panel.x]) == name]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pipeline.report.canvas import MAX_LINES
-from pipeline.report.csv_rows import Row
+from pipeline.report.csv_rows import ResultRow
 from pipeline.report.labels import capitalised, condition, in_words, setting
 from pipeline.report.metrics import METRICS, in_order
 from pipeline.schemes.table import SCHEMES
@@ -29,7 +29,7 @@ class Panel:
     x: str
     y: str
     title: str
-    rows: list[Row]
+    rows: list[ResultRow]
 
     @property
     def names(self) -> list[str]:
@@ -48,18 +48,18 @@ class Panel:
         numbers = bool(values) and not any(isinstance(value, str) for value in values)
         return numbers and not self.x.endswith("seed")
 
-    def estimates(self, rows: Sequence[Row]) -> np.ndarray:
+    def estimates(self, rows: Sequence[ResultRow]) -> np.ndarray:
         """[2, row]: y and its interval, in the unit of the axis."""
         pairs = [(row.get(self.y), row.get(f"{self.y}_ci95")) for row in rows]
         return np.array(pairs, dtype=float).T * METRICS[self.y].factor
 
 
-def versions_apart(rows: list[Row], keys: list[str]) -> list[Row]:
+def versions_apart(rows: list[ResultRow], keys: list[str]) -> list[ResultRow]:
     """Name a scheme's later versions `scheme (version)`, so that all share one axis of bits."""
     shared = [key for key in keys if key != "variant" and all(setting(r.get(key)) for r in rows)]
     telling = [key for key in keys if key not in (*shared, "backhaul.bits")]
     first: dict[tuple[Any, ...], str] = {}
-    results: dict[tuple[Any, ...], Row] = {}
+    results: dict[tuple[Any, ...], ResultRow] = {}
     for row in rows:
         version = ", ".join(filter(None, (setting(row.get(key)) for key in telling)))
         name = row["scheme"]
@@ -71,7 +71,7 @@ def versions_apart(rows: list[Row], keys: list[str]) -> list[Row]:
 
 
 def panels_of(
-    rows: list[Row], keys: list[str], x: str, y: str, hue: str, zero: str | None
+    rows: list[ResultRow], keys: list[str], x: str, y: str, hue: str, zero: str | None
 ) -> list[Panel]:
     """Split by as few keys as leave each series one value at each x.
 
@@ -80,7 +80,7 @@ def panels_of(
     rows = [row for row in rows if setting(row.get(x))]
     rows = [row for row in rows if row["scheme"] != zero] or rows
 
-    def point(row: Row, columns: Sequence[str]) -> tuple[str, ...]:
+    def point(row: ResultRow, columns: Sequence[str]) -> tuple[str, ...]:
         return tuple(setting(row.get(column)) for column in columns)
 
     splits = [key for key in (*keys, "scheme") if key not in (x, hue)]
@@ -88,7 +88,7 @@ def panels_of(
         rest = [x, hue, *(other for other in splits if other != key)]
         if len({point(row, rest) for row in rows}) == len({point(row, [*rest, y]) for row in rows}):
             splits.remove(key)
-    groups: dict[tuple[str, ...], dict[tuple[str, ...], Row]] = {}
+    groups: dict[tuple[str, ...], dict[tuple[str, ...], ResultRow]] = {}
     for row in rows:
         groups.setdefault(point(row, splits), {}).setdefault(point(row, [x, hue]), row)
     panels = []

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from pipeline.report.csv_rows import Row, read_rows
+from pipeline.report.csv_rows import ResultRow, read_rows
 from pipeline.report.labels import in_table, in_words, label, setting
 from pipeline.report.metrics import (
     BIT_COUNTS,
@@ -18,13 +18,13 @@ from pipeline.report.tables import escape, markdown
 from pipeline.schemes.table import SCHEMES
 
 
-def sweep_rows(results: Path, name: str, file: str = "table.csv") -> list[Row]:
+def sweep_rows(results: Path, name: str, file: str = "table.csv") -> list[ResultRow]:
     """The rows of a published sweep; empty if it has not been run."""
     path = results / "sweeps" / name / file
     return read_rows(path) if path.exists() else []
 
 
-def gain_over(metric: str, rows: Sequence[Row], reference: str) -> str | None:
+def gain_over(metric: str, rows: Sequence[ResultRow], reference: str) -> str | None:
     """The scheme of these rows whose own gain is zero, if the metric is a gain."""
     if not metric.startswith("gain"):
         return None
@@ -33,14 +33,14 @@ def gain_over(metric: str, rows: Sequence[Row], reference: str) -> str | None:
     return against if (against := METRICS[metric].against[0]) in SCHEMES else reference
 
 
-def swept_keys(rows: Sequence[Row]) -> list[str]:
+def swept_keys(rows: Sequence[ResultRow]) -> list[str]:
     """The columns that were set, and that differ between the rows."""
     columns = dict.fromkeys(column for row in rows for column in row)
     keys = [column for column in columns if column != "scheme" and not is_metric(column)]
     return [key for key in keys if len({setting(row.get(key)) for row in rows}) > 1]
 
 
-def sweep_table(rows: Sequence[Row], spec: PlotSpec, scale: str, reference: str) -> str:
+def sweep_table(rows: Sequence[ResultRow], spec: PlotSpec, scale: str, reference: str) -> str:
     """Markdown: a column for each scheme if one metric is shown, or else for each metric."""
     keys = swept_keys(rows)
     metrics = list(dict.fromkeys([*(x for x in spec.x if x in BIT_COUNTS), *spec.y]))
@@ -65,7 +65,7 @@ def sweep_table(rows: Sequence[Row], spec: PlotSpec, scale: str, reference: str)
 
 
 def _by_metric(
-    rows: Sequence[Row], keys: Sequence[str], metrics: Sequence[str], reference: str
+    rows: Sequence[ResultRow], keys: Sequence[str], metrics: Sequence[str], reference: str
 ) -> str:
     """A row for each scheme and point, leaving out a scheme's repeats of the same result."""
     if {"rate", "sum_rate"} & set(metrics) and "gain" not in metrics:
@@ -77,7 +77,7 @@ def _by_metric(
     for name in schemes:
         if len(schemes) > 1 and all(gain_over(each, rows, reference) == name for each in metrics):
             continue  # Its rows would hold only zeros.
-        repeats: dict[tuple[str, ...], list[Row]] = {}
+        repeats: dict[tuple[str, ...], list[ResultRow]] = {}
         for row in (row for row in rows if row["scheme"] == name):
             result = tuple(repr(row.get(metric)) for metric in ["rate", *metrics])
             repeats.setdefault(result, []).append(row)
@@ -89,7 +89,7 @@ def _by_metric(
     return markdown(header, body, 1 + len(keys))
 
 
-def episodes_text(rows: Sequence[Row]) -> str:
+def episodes_text(rows: Sequence[ResultRow]) -> str:
     """As `2,000 episodes`, or `200 to 2,000 episodes`."""
     counts = [int(row["episodes"]) for row in rows]
     fewest = f"{min(counts):,} to " if min(counts) < max(counts) else ""
@@ -97,7 +97,7 @@ def episodes_text(rows: Sequence[Row]) -> str:
 
 
 def _by_scheme(
-    rows: Sequence[Row], keys: Sequence[str], metric: str, reference: str
+    rows: Sequence[ResultRow], keys: Sequence[str], metric: str, reference: str
 ) -> tuple[str, str]:
     schemes = in_order(row["scheme"] for row in rows)
     if metric.startswith("gain") and len(schemes) > 1:

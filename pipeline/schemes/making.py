@@ -1,4 +1,4 @@
-"""Making schemes: the built-in ones that need no checkpoint, and users' own."""
+"""Construction of schemes: the built-in ones that need no checkpoint, and a user's own."""
 
 import importlib
 import importlib.util
@@ -16,12 +16,12 @@ from pipeline.simulator.interface import BaseScheme, MultiUserScheme, Scheme
 
 
 def class_of(name: str) -> Any:
-    """The class that a row of the table names."""
+    """Import the class of a built-in scheme."""
     return pkgutil.resolve_name(f"pipeline.{SCHEMES[name].code}")
 
 
 def built_in(name: str, options: Any) -> BaseScheme[Any]:
-    """A built-in scheme, with its options as their dataclass or as a dict of changes."""
+    """Make a built-in scheme. Its options are their dataclass, or a dict of changed fields."""
     make, defaults = class_of(name), SCHEMES[name].options
     if defaults is None:
         require(not options, f"{name} has no options: leave them out.")
@@ -35,7 +35,7 @@ def built_in(name: str, options: Any) -> BaseScheme[Any]:
 
 
 def from_target(target: str, options: Mapping[str, Any]) -> BaseScheme[Any]:
-    """The scheme `file.py:Class` or `module:Class`, made with these keyword arguments."""
+    """Make the scheme `file.py:Class` or `module:Class` with these keyword arguments."""
     source, _, name = target.rpartition(":")
     require(bool(source), f"The target {target} names no class: write it as file.py:Class.")
     if source.endswith(".py"):

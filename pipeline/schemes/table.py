@@ -1,4 +1,4 @@
-"""Every built-in scheme as one row.
+"""The table of built-in schemes, with one entry for each.
 
 This file is plain data and imports no scheme, so that any layer may read it and `--help` is quick.
 """
@@ -18,26 +18,29 @@ from pipeline.settings.schemes import (
 
 
 @dataclass(frozen=True)
-class Row:
-    """All that the rest of the project knows of a scheme."""
+class SchemeEntry:
+    """Everything that the rest of the project knows about a scheme."""
 
     code: str
-    """`module:Class` under `pipeline`. Results depend on that module, and on all it imports."""
+    """The class, as `module:Class` under `pipeline`.
+
+    The scheme's results depend on that module, and on everything that it imports.
+    """
     label: str
     colour: str
     marker: str
     options: Any = None
     """The defaults of `scheme.NAME`, which the constructor takes."""
     agent: str | None = None
-    """If it learns: the file in conf/agent that trains it. It then needs a checkpoint."""
+    """The file in conf/agent that trains the scheme, if it learns. It then needs a checkpoint."""
     by_default: bool = False
-    """Whether `evaluate` scores it unasked, if it is of the same kind as the reference."""
+    """Whether `evaluate` scores it by default, when it is of the same kind as the reference."""
     headline: bool = False
     """Whether its gain is in headline.json, which DVC shows."""
     centralised: bool = False
-    """Drawn dashed."""
+    """Whether a hub computes its beams from every channel. Figures draw such a scheme dashed."""
     costly: bool = False
-    """Scored on `wmmse_episodes`, and at one power only."""
+    """Whether it is so slow that it is scored on `wmmse_episodes`, and at one power only."""
     multi_user: bool = False
     """Whether it is a `MultiUserScheme`."""
     ignores_backhaul: bool = False
@@ -45,14 +48,16 @@ class Row:
 
 
 _DQN, _WMMSE = "learning.dqn.scheme:Dqn", "schemes.central.wmmse:Wmmse"
-_SOLVER: dict[str, Any] = {"centralised": True, "costly": True}
+_CENTRAL_SOLVER: dict[str, Any] = {"centralised": True, "costly": True}
 _MULTI_USER: dict[str, Any] = {"multi_user": True, "by_default": True}
-_SILENT = _MULTI_USER | {"ignores_backhaul": True}
+_WITHOUT_BACKHAUL = _MULTI_USER | {"ignores_backhaul": True}
 
-# In the order of tables and legends. The colours suit colour-blind readers.
+# Tables and legends list the schemes in this order. The colours suit colour-blind readers.
 SCHEMES = {
-    "max_slnr": Row("schemes.paper.max_slnr:MaxSlnr", "Max-SLNR", "#666666", "o", by_default=True),
-    "local_pricing": Row(
+    "max_slnr": SchemeEntry(
+        "schemes.paper.max_slnr:MaxSlnr", "Max-SLNR", "#666666", "o", by_default=True
+    ),
+    "local_pricing": SchemeEntry(
         "schemes.pricing.local:LocalPricing",
         "Local pricing",
         "#117733",
@@ -61,23 +66,27 @@ SCHEMES = {
         by_default=True,
         headline=True,
     ),
-    "beta_random": Row(
+    "beta_random": SchemeEntry(
         "schemes.paper.beta_random:BetaRandom", "Beta-random", "#B5A642", "v", by_default=True
     ),
-    "ifu": Row(
+    "ifu": SchemeEntry(
         "schemes.paper.ifu:Ifu", "IFU-selection", "#7FBF4D", "s", IfuOptions(), by_default=True
     ),
-    "dqn_paper": Row(_DQN, "DQN, the paper's", "#56B4E9", "<", agent="paper", headline=True),
-    "dqn_td": Row(_DQN, "DQN, action taken", "#44AA99", "x", agent="td"),
-    "dqn": Row(_DQN, "DQN, all actions", "#0072B2", "D", agent="all_actions", headline=True),
-    "best_response": Row(
+    "dqn_paper": SchemeEntry(
+        _DQN, "DQN, the paper's", "#56B4E9", "<", agent="paper", headline=True
+    ),
+    "dqn_td": SchemeEntry(_DQN, "DQN, action taken", "#44AA99", "x", agent="td"),
+    "dqn": SchemeEntry(
+        _DQN, "DQN, all actions", "#0072B2", "D", agent="all_actions", headline=True
+    ),
+    "best_response": SchemeEntry(
         "schemes.central.best_response:BestResponse",
         "Best response",
         "#CC79A7",
         "p",
         centralised=True,
     ),
-    "pricing": Row(
+    "pricing": SchemeEntry(
         "schemes.pricing.plain:Pricing",
         "Pricing",
         "#E69F00",
@@ -85,7 +94,7 @@ SCHEMES = {
         PricingOptions(),
         by_default=True,
     ),
-    "learned_pricing": Row(
+    "learned_pricing": SchemeEntry(
         "learning.pricing.scheme:LearnedPricing",
         "Learned pricing",
         "#D55E00",
@@ -93,7 +102,7 @@ SCHEMES = {
         agent="learned_pricing",
         headline=True,
     ),
-    "adaptive_pricing": Row(
+    "adaptive_pricing": SchemeEntry(
         "schemes.pricing.adaptive:AdaptivePricing",
         "Adaptive pricing",
         "#EE3377",
@@ -101,44 +110,50 @@ SCHEMES = {
         AdaptivePricingOptions(),
         headline=True,
     ),
-    "hub_pricing": Row(
+    "hub_pricing": SchemeEntry(
         "schemes.pricing.hub:HubPricing", "Hub pricing", "#8C510A", "H", headline=True, costly=True
     ),
-    "wmmse_thin": Row(
+    "wmmse_thin": SchemeEntry(
         "schemes.central.wmmse_thin:ThinWmmse", "WMMSE, thin", "#999933", "+", costly=True
     ),
-    "wmmse_delayed": Row(
-        _WMMSE, "WMMSE, delayed", "#882255", ">", WmmseOptions(age_slots=4), **_SOLVER
+    "wmmse_delayed": SchemeEntry(
+        _WMMSE, "WMMSE, delayed", "#882255", ">", WmmseOptions(age_slots=4), **_CENTRAL_SOLVER
     ),
-    "wmmse_predicted": Row(
+    "wmmse_predicted": SchemeEntry(
         "schemes.central.wmmse_predicted:PredictingWmmse",
         "WMMSE, predicted",
         "#AA4499",
         "d",
         PredictedWmmseOptions(age_slots=4),
-        **_SOLVER,
+        **_CENTRAL_SOLVER,
     ),
-    "wmmse": Row(_WMMSE, "WMMSE", "#000000", "X", WmmseOptions(), headline=True, **_SOLVER),
-    "wmmse_best": Row(
+    "wmmse": SchemeEntry(
+        _WMMSE, "WMMSE", "#000000", "X", WmmseOptions(), headline=True, **_CENTRAL_SOLVER
+    ),
+    "wmmse_best": SchemeEntry(
         _WMMSE,
         "WMMSE, best of 16",
         "#332288",
         "*",
         WmmseOptions(priced_starts=15),
         headline=True,
-        **_SOLVER,
+        **_CENTRAL_SOLVER,
     ),
-    "mu_rzf": Row("schemes.multiuser.cell:CellScheme", "RZF", "#444444", "s", **_SILENT),
-    "mu_mmse": Row("schemes.multiuser.local:MuMmse", "Multicell MMSE", "#6699CC", "1", **_SILENT),
-    "mu_local": Row(
+    "mu_rzf": SchemeEntry(
+        "schemes.multiuser.cell:CellScheme", "RZF", "#444444", "s", **_WITHOUT_BACKHAUL
+    ),
+    "mu_mmse": SchemeEntry(
+        "schemes.multiuser.local:MuMmse", "Multicell MMSE", "#6699CC", "1", **_WITHOUT_BACKHAUL
+    ),
+    "mu_local": SchemeEntry(
         "schemes.multiuser.local:MuLocal",
         "Multi-user local pricing",
         "#009E73",
         "2",
         headline=True,
-        **_SILENT,
+        **_WITHOUT_BACKHAUL,
     ),
-    "mu_pricing": Row(
+    "mu_pricing": SchemeEntry(
         "schemes.multiuser.pricing:MuPricing",
         "Multi-user pricing",
         "#CC3311",
@@ -147,15 +162,15 @@ SCHEMES = {
         headline=True,
         **_MULTI_USER,
     ),
-    "mu_wmmse": Row(
+    "mu_wmmse": SchemeEntry(
         "schemes.multiuser.wmmse:MuWmmse",
         "Multi-user WMMSE",
         "#222255",
         "3",
         MuWmmseOptions(),
         headline=True,
-        **_SILENT,
-        **_SOLVER,
+        **_WITHOUT_BACKHAUL,
+        **_CENTRAL_SOLVER,
     ),
 }
 REFERENCE = "max_slnr"

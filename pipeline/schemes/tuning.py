@@ -1,4 +1,4 @@
-"""Tuning a scheme's constants on training data."""
+"""Tools for fitting a scheme's parameters to training data."""
 
 from collections.abc import Callable
 
@@ -7,45 +7,52 @@ import numpy as np
 from pipeline.errors import require
 from pipeline.radio.channels import BATCH_BYTES, Channels
 
-_LEAST_SLOTS = 10
+_MIN_SLOTS = 10
 
-Merit = Callable[[np.ndarray], np.ndarray]
-"""From constants[row, ...] to how well each row does with its own."""
+Objective = Callable[[np.ndarray], np.ndarray]
+"""A function from parameters[sample, ...] to the value [sample] of each sample under its own."""
 
 
 def readable_part(training: Channels) -> Channels:
-    """The episodes, but of channels that stream only as many first slots as a batch may hold."""
+    """Return the training episodes, cut to the first slots that fit in a batch if they stream."""
     if not training.streams:
         return training
     slot_bytes = training.episode_bytes // training.slots
     require(
-        BATCH_BYTES // slot_bytes >= min(_LEAST_SLOTS, training.slots),
+        BATCH_BYTES // slot_bytes >= min(_MIN_SLOTS, training.slots),
         f"One slot of these channels takes {slot_bytes / 2**20:.0f} MiB, too much for this scheme "
         "to learn from: use fewer cells, users, antennas or subbands.",
     )
     return training.cut(BATCH_BYTES // slot_bytes)
 
 
-def ascend(
+def spsa_maximise(
     start: np.ndarray,
-    batch: Callable[[], tuple[int, Merit]],
+    draw_batch: Callable[[], tuple[int, Objective]],
     steps: int,
-    size: float,
+    step_size: float,
     rng: np.random.Generator,
-    shape: tuple[int, ...] | None = None,
+    perturbation_shape: tuple[int, ...] | None = None,
 ) -> np.ndarray:
-    """Gradient ascent by simultaneous perturbation, in steps and probes of about `size`.
+    """Maximise by simultaneous perturbation stochastic approximation (SPSA), with momentum.
 
-    `batch()` gives a number of rows of data and their merit. Each row probes its own random
-    direction both ways, so two runs give as many samples of the gradient as there are rows.
-    Directions have `shape`: an axis of length 1 moves its constants together.
+    `draw_batch()` returns the number of samples in a new batch, and the objective f on them. Each
+    sample n gets its own direction Δ_n of random signs, and the gradient at θ is estimated as
+
+        g ∝ Σ_n (f_n(θ + c Δ_n) − f_n(θ − c Δ_n)) Δ_n.
+
+    Two evaluations of a batch therefore give as many estimates as it has samples. The gradient is
+    normalised to a root mean square of 1. The step and the perturbation c both start near
+    `step_size` and shrink linearly. Parameters along an axis of length 1 in `perturbation_shape`
+    move together.
     """
-    constants, momentum = start, np.zeros(start.shape)
-    for done in np.arange(steps) / steps:
-        rows, merit = batch()
-        signs = rng.choice([-1.0, 1.0], (rows, *(shape or start.shape)))
-        probe = 1.4 * size * (1 - 0.6 * done) * signs
-        slope = np.tensordot(merit(constants + probe) - merit(constants - probe), signs, 1)
-        momentum = 0.7 * momentum + 0.3 * slope / (np.sqrt(np.mean(slope**2)) + 1e-12)
-        constants = constants + size * (1.05 - done) * momentum
-    return constants
+    parameters, momentum = start, np.zeros(start.shape)
+    for progress in np.arange(steps) / steps:
+        samples, objective = draw_batch()
+        signs = rng.choice([-1.0, 1.0], (samples, *(perturbation_shape or start.shape)))
+        perturbation = 1.4 * step_size * (1 - 0.6 * progress) * signs
+        difference = objective(parameters + perturbation) - objective(parameters - perturbation)
+        gradient = np.tensordot(difference, signs, 1)
+        momentum = 0.7 * momentum + 0.3 * gradient / (np.sqrt(np.mean(gradient**2)) + 1e-12)
+        parameters = parameters + step_size * (1.05 - progress) * momentum
+    return parameters

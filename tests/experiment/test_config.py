@@ -163,7 +163,7 @@ def test_adding_a_scheme_changes_the_recipe_of_no_other(tmp_path):
     before, schemes = recipes(), tmp_path / "pipeline" / "schemes"
     shutil.copy(schemes / "paper/max_slnr.py", schemes / "new.py")
     with (schemes / "table.py").open("a") as table:
-        table.write('SCHEMES["new"] = Row("schemes.new:MaxSlnr", "New", "#123456", "x")\n')
+        table.write('SCHEMES["new"] = SchemeEntry("schemes.new:MaxSlnr", "New", "#123456", "x")\n')
     after = recipes()
     assert after["evaluate"]["schemes"].pop("new") and after == before
 

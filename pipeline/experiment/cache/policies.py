@@ -14,7 +14,7 @@ from pipeline.experiment.config.schema import Config
 from pipeline.experiment.progress import progress
 from pipeline.learning.header import read_header
 from pipeline.records import atomic_path, read_record, write_record
-from pipeline.report.csv_rows import Row, read_rows, write_rows
+from pipeline.report.csv_rows import ResultRow, read_rows, write_rows
 from pipeline.sources import digest, file_digest
 
 if TYPE_CHECKING:
@@ -54,7 +54,7 @@ class PolicyFiles:
         return [self.curve_csv, self.record, self.checkpoint]
 
     @property
-    def curve(self) -> list[Row]:
+    def curve(self) -> list[ResultRow]:
         """Empty if there is none, or if it is of another checkpoint."""
         matches = not self.record.exists() or self.facts()["run"] is not None
         return read_rows(self.curve_csv) if matches and self.curve_csv.exists() else []
@@ -86,7 +86,7 @@ def trained(config: Config, run: "Run | None") -> PolicyFiles:
     policy = PolicyFiles.cached(config, key, scheme)
     state = policy.checkpoint.with_name("state.safetensors")
 
-    def watch(*rows: Row) -> None:
+    def watch(*rows: ResultRow) -> None:
         if run:
             run.log_progress(scheme, *rows)
 
@@ -105,8 +105,8 @@ def trained(config: Config, run: "Run | None") -> PolicyFiles:
 
 
 def _train(
-    config: Config, checkpoint: Path, state: Path, watch: Callable[[Row], None]
-) -> list[Row]:
+    config: Config, checkpoint: Path, state: Path, watch: Callable[[ResultRow], None]
+) -> list[ResultRow]:
     from pipeline.experiment.compiling import announce_compiling
     from pipeline.learning.training import train
 

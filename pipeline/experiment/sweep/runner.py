@@ -18,7 +18,7 @@ from pipeline.experiment.sweep.task import JOB_TAG, PARENT_TAG, Task
 from pipeline.experiment.tracking.provenance import made_by
 from pipeline.experiment.tracking.runs import Run, Tracker, stage_run
 from pipeline.records import read_record, write_record
-from pipeline.report.csv_rows import Row, write_rows
+from pipeline.report.csv_rows import ResultRow, write_rows
 from pipeline.report.plot_spec import PlotSpec
 from pipeline.sources import digest
 
@@ -133,7 +133,7 @@ def _summary(
         for job, result in zip(jobs, results, strict=True)
         for scheme, entry in result["metrics"].items()
     ]
-    curves: dict[str, list[Row]] = {}
+    curves: dict[str, list[ResultRow]] = {}
     for job, result in zip(jobs, results, strict=True):
         for scheme, policy in result["policies"].items():  # Several jobs may score one policy.
             whose = {"scenario": job.trainings[scheme].scenario, "job": job.name, "scheme": scheme}

@@ -38,7 +38,7 @@ _COLUMNS = {
     "h": "h|coefficient",
 }
 
-Row = tuple[int, list[str]]
+NumberedLine = tuple[int, list[str]]
 
 
 def read_csv(path: Path, axes: Sequence[str] | None) -> tuple[np.ndarray, tuple[str, ...]]:
@@ -113,7 +113,9 @@ def _is_data(cells: list[str]) -> bool:
     return all(_parse(cell) is not None for cell in cells)
 
 
-def _rows(text: TextIO, delimiter: str, names: list[str], skipped: int, need: int) -> Iterator[Row]:
+def _rows(
+    text: TextIO, delimiter: str, names: list[str], skipped: int, need: int
+) -> Iterator[NumberedLine]:
     """Rows of data with their line numbers."""
     lines = map(str.strip, text) if delimiter == " " else text
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
@@ -152,7 +154,7 @@ def _parse(cell: str) -> complex | None:
         return None
 
 
-def _numbers(rows: list[Row], at: int, name: str) -> np.ndarray:
+def _numbers(rows: list[NumberedLine], at: int, name: str) -> np.ndarray:
     cells = [row[at] for _, row in rows]
     try:
         numbers = np.array(cells, dtype=float)

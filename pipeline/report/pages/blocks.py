@@ -7,7 +7,7 @@ from pathlib import Path
 
 from pipeline.errors import require
 from pipeline.report.calibration import calibration_block
-from pipeline.report.csv_rows import Row
+from pipeline.report.csv_rows import ResultRow
 from pipeline.report.evaluation import Evaluation, read_evaluation, read_metrics
 from pipeline.report.labels import in_table, label
 from pipeline.report.metrics import METRICS, UNDEFINED, cell, in_order
@@ -129,8 +129,10 @@ def _against_best_response(networks: Sequence[Evaluation]) -> str:
     return markdown(["Gain", "Scheme", *(each.label for each in networks), "Mean"], body, 2)
 
 
-def _grouped(rows: Sequence[Row], keys: Sequence[str]) -> dict[tuple[str, ...], list[Row]]:
-    groups: dict[tuple[str, ...], list[Row]] = {}
+def _grouped(
+    rows: Sequence[ResultRow], keys: Sequence[str]
+) -> dict[tuple[str, ...], list[ResultRow]]:
+    groups: dict[tuple[str, ...], list[ResultRow]] = {}
     for row in rows:
         groups.setdefault(tuple(in_table(key, row.get(key)) for key in keys), []).append(row)
     return groups

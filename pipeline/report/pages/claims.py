@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from pipeline.report.csv_rows import Row
+from pipeline.report.csv_rows import ResultRow
 from pipeline.report.evaluation import PAPER_BASELINES, Evaluation
 from pipeline.report.metrics import DIFFERENCE, METRICS, UNDEFINED, cell
 from pipeline.report.tables import markdown
@@ -79,22 +79,22 @@ def verdicts_table(evaluations: Sequence[Evaluation]) -> str:
     return markdown(["The paper's claim", *SCHEMES], body, 1 + len(SCHEMES))
 
 
-def _bounds(row: Row, key: str) -> tuple[float, float]:
+def _bounds(row: ResultRow, key: str) -> tuple[float, float]:
     value, ci95 = row[key], row[f"{key}_ci95"]
     return (-math.inf, math.inf) if value is None or ci95 is None else (value - ci95, value + ci95)
 
 
-def _positive(rows: Sequence[Row], key: str) -> Finding:
+def _positive(rows: Sequence[ResultRow], key: str) -> Finding:
     """Whether every row's interval is above zero, with the row that comes closest to failing."""
     row = min(rows, key=lambda row: _bounds(row, key)[0])
     return Finding(DIFFERENCE.text(row[key], row[f"{key}_ci95"]), _bounds(row, key)[0] > 0)
 
 
-def _against(evaluation: Evaluation, scheme: str, rival: str) -> Row:
+def _against(evaluation: Evaluation, scheme: str, rival: str) -> ResultRow:
     return {(row["scheme"], row["rival"]): row for row in evaluation.paired}[scheme, rival]
 
 
-def _powers(evaluation: Evaluation, scheme: str) -> list[Row]:
+def _powers(evaluation: Evaluation, scheme: str) -> list[ResultRow]:
     rows = [row for row in evaluation.by_power if row["scheme"] == scheme]
     if len(rows) < 2:
         raise LookupError(scheme)

@@ -3,7 +3,7 @@
 from itertools import product
 from pathlib import Path
 
-from pipeline.report.csv_rows import Row
+from pipeline.report.csv_rows import ResultRow
 from pipeline.report.evaluation import read_metrics
 from pipeline.report.labels import in_words
 from pipeline.report.metrics import cell
@@ -34,7 +34,7 @@ def summary(results: Path) -> str:
         if (results / name / "metrics.json").exists()
     }
 
-    def cells(entry: Row | None) -> list[str]:
+    def cells(entry: ResultRow | None) -> list[str]:
         if entry is None:
             return [""] * 3
         gain = f"{cell(entry, 'gain')} ({entry['bits_per_slot']:,.0f})"
@@ -50,7 +50,7 @@ def summary(results: Path) -> str:
 
 def one_bit(results: Path) -> str:
     """The lead of `mu_pricing` over `mu_local` on one bit each, by ports and when impaired."""
-    points: dict[str, dict[str, Row]] = {}
+    points: dict[str, dict[str, ResultRow]] = {}
     for row in sweep_rows(results, "multiuser"):
         if row["backhaul.bits"] == _ONE_BIT_EACH:
             points.setdefault(row["variant"], {})[row["scheme"]] = row

@@ -1,6 +1,6 @@
 """Fitting a multi-user scheme's constants on training data, one at a time.
 
-An episode is too costly for the many runs of `tuning.ascend`, but has so many users that two runs
+An episode is too costly for the many runs of `spsa_maximise`, but has so many users that two runs
 on the same channels tell which constant is the better.
 """
 

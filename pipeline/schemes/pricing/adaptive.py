@@ -27,7 +27,7 @@ from pipeline.schemes.pricing.adaptive_code import STARTS, code_of, knobs_of
 from pipeline.schemes.pricing.listeners import Listeners
 from pipeline.schemes.pricing.local import LocalPricing, cautious_beams, with_margin
 from pipeline.schemes.pricing.price import Trend, log_price_of
-from pipeline.schemes.tuning import Merit, ascend, readable_part
+from pipeline.schemes.tuning import Objective, readable_part, spsa_maximise
 from pipeline.settings import System
 from pipeline.settings.schemes import AdaptivePricingOptions
 from pipeline.simulator.interface import Inbox, Message, Setup, View
@@ -93,14 +93,14 @@ class AdaptivePricing(LocalPricing):
             floor = _RATE_FLOOR * rate[:, None] / training.users_per_cell + 1e-9
             return np.exp(over_users(np.log(scores.user_rate + floor)))
 
-        def batch() -> tuple[int, Merit]:
+        def batch() -> tuple[int, Objective]:
             episodes = rng.permutation(len(pool.rows))[:rows]
             return len(episodes), lambda knobs: merit(knobs, episodes)
 
         starts = [knobs_of(code, system.link.cap < np.inf) for code in STARTS.values()]
         start = max(starts, key=lambda knobs: merit(knobs).mean())
         # A scheduler's fairness shows only in long episodes, which are too costly to climb on.
-        tuned = [] if scheduled else [ascend(start, batch, _STEPS, _STEP, rng)]
+        tuned = [] if scheduled else [spsa_maximise(start, batch, _STEPS, _STEP, rng)]
         best, its_merit = None, merit(None)
         for knobs in start, *tuned:  # A lead within its standard error may be luck.
             lead = merit(knobs) - its_merit

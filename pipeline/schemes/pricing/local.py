@@ -23,7 +23,7 @@ from pipeline.radio.beams.receiver import receive
 from pipeline.radio.channels import Channels
 from pipeline.radio.rates import link_gains, rates
 from pipeline.radio.topology import Topology
-from pipeline.schemes.tuning import Merit, ascend
+from pipeline.schemes.tuning import Objective, spsa_maximise
 from pipeline.settings import Link, System
 from pipeline.settings.schemes import LocalPricingOptions
 from pipeline.simulator.interface import Scheme, Setup, View
@@ -90,15 +90,15 @@ class LocalPricing(Scheme):
         few = snapshots.some(rng, rows)
         alike = max(levels, key=lambda plan: few.merit(plan).mean())
 
-        def batch() -> tuple[int, Merit]:
+        def batch() -> tuple[int, Objective]:
             return rows, snapshots.some(rng, rows).merit
 
-        plans = [ascend(alike, batch, _STEPS // 2, _STEP, rng, (len(alike), 1))]
+        plans = [spsa_maximise(alike, batch, _STEPS // 2, _STEP, rng, (len(alike), 1))]
         # A scheduler that seeks fairness would have to undo a plan that favours some cells.
         if self.options.per_cell and training.users_per_cell == 1:
             spread = _START_SPREAD * (np.arange(len(alike)) < 3)[:, None]  # Of the interferences.
             starts = plans[0] + spread * rng.normal(size=(_STARTS, 1, training.n_cells))
-            plans += [ascend(start, batch, _STEPS, _STEP, rng) for start in starts]
+            plans += [spsa_maximise(start, batch, _STEPS, _STEP, rng) for start in starts]
         self.plan = max(plans, key=lambda plan: snapshots.merit(plan).mean())
 
     def reset(self, setup: Setup) -> None:
