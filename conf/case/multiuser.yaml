@@ -14,7 +14,9 @@ channel:
   slots: 200
   bandwidth_hz: 10e6
   subbands: 4
-  rows_per_port: 4  # With 16 ports, 3GPP's panel of 8 x 4 cross-polarised pairs.
+  # The 16 ports feed 8 x 4 cross-polarised pairs. The rows are 0.5 wavelengths apart, and not 0.8
+  # as in 3GPP's evaluations: +case=dense_urban has that panel.
+  rows_per_port: 4
 power_dbm: 41
 noise_dbm: -95
 link:

@@ -48,10 +48,33 @@ class Channels:
     """The length of a slot."""
     precoding_hz: float = 0.0
     """The width of band that shares one precoder. With 0, data is scored where it was sounded."""
+    batch_episodes: int = BATCH_EPISODES
+    """The most episodes in one of the `batches`."""
 
     def __post_init__(self) -> None:
         if not self.streams:
             self._check_size()
+            self._check_precoding()
+
+    def _check_precoding(self) -> None:
+        require(
+            self.precoding_hz == 0 or len(set(self._pilot_subcarriers)) < self.subcarriers,
+            f"channel.precoding_hz={self.precoding_hz:g} joins no two subcarriers, as "
+            f"channel.bandwidth_hz={self.bandwidth_hz:g} is divided among the {self.subcarriers} "
+            "that are read: leave it out, or widen it and set channel.subcarrier=all.",
+        )
+
+    @property
+    def _pilot_subcarriers(self) -> np.ndarray:
+        """[subcarrier] of an array: the middle one of those that share its precoder.
+
+        Precoders follow one another from the lower edge of the band.
+        """
+        own = np.arange(self.subcarriers)
+        if self.precoding_hz == 0:
+            return own
+        precoder = (own + 0.5) * self.bandwidth_hz // (self.subcarriers * self.precoding_hz)
+        return (precoder.searchsorted(precoder) + precoder.searchsorted(precoder, "right")) // 2
 
     def _check_size(self) -> None:
         require(
@@ -97,11 +120,15 @@ class Channels:
     def fading(self) -> Fading:
         """The channels to every antenna of every user, a slot at a time."""
         source = self.reader(self.span.start, self.span.stop)
-        return Held(source, self.subcarriers) if isinstance(source, np.ndarray) else source
+        if isinstance(source, np.ndarray):
+            return Held(source, self.subcarriers, self._pilot_subcarriers)
+        return source
 
     def read_antennas(self) -> np.ndarray:
         """As `read`, but [episode, slot, bs, user, user antenna, antenna]."""
         self._check_size()
+        if self.streams and len(self) > self.batch_episodes:
+            return np.concatenate([batch.read_antennas() for batch in self.batches()])
         fading = self.fading()
         if isinstance(fading, Held):
             return fading.h[:, : self.slots]
@@ -131,6 +158,7 @@ class Channels:
 
     def batches(self) -> Iterator["Channels"]:
         """Consecutive pieces, each small enough to `read`."""
-        size = max(1, min(BATCH_EPISODES // self.subcarriers, BATCH_BYTES // self.episode_bytes))
+        most = min(self.batch_episodes, BATCH_EPISODES // self.subcarriers)
+        size = max(1, min(most, BATCH_BYTES // self.episode_bytes))
         for start in range(0, len(self), size):
             yield self[start : start + size]

@@ -88,6 +88,8 @@ def faded(model: ChannelModel, parts: Parts, episodes: int, seed: int, split: st
         model=model.channel.model,
         bandwidth_hz=model.channel.bandwidth_hz,
         slot_s=model.channel.slot_s,
+        precoding_hz=model.channel.precoding_hz,
+        batch_episodes=model.batch_episodes,
     )
 
 

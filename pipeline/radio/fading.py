@@ -32,24 +32,29 @@ class Fading(Protocol):
 
     @property
     def mean_gain(self) -> np.ndarray:
-        """[row, bs, user]: the mean of |h|² over antennas and time. Zero where there is no link."""
+        """[row, bs, user]: the mean of |h|² over antennas and time. Zero where there is no link.
+
+        The time is that of the episode, or all time for drops that are summed on demand.
+        """
 
 
 class Held:
     """The `Fading` of an array h[row, slot, bs, user, antenna], or [..., user antenna, antenna]."""
 
-    def __init__(self, h: np.ndarray, subbands: int = 1) -> None:
+    def __init__(self, h: np.ndarray, subbands: int = 1, pilots: np.ndarray | None = None) -> None:
+        """`pilots[subband]` is the subband on which each one is sounded: by default, its own."""
         self.h = h if h.ndim == 6 else h[..., None, :]
-        self._subbands = subbands
+        self._own = np.arange(subbands)
+        self._pilots = self._own if pilots is None else pilots
 
     def at(self, slot: int) -> np.ndarray:
         return self.h[:, slot]
 
     def of_users(self, slot: int, users: np.ndarray, sounded: bool = False) -> np.ndarray:
         h = self.h[:, slot]
-        episode, user = np.divmod(users, h.shape[2])
-        by_episode = h.reshape(-1, self._subbands, *h.shape[1:])
-        return np.ascontiguousarray(by_episode[episode, :, :, user], np.complex64)
+        episode, user = np.divmod(users[:, None], h.shape[2])
+        rows = episode * len(self._own) + (self._pilots if sounded else self._own)
+        return np.ascontiguousarray(h[rows, :, user], np.complex64)
 
     @cached_property
     def mean_gain(self) -> np.ndarray:

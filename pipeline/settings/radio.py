@@ -14,12 +14,16 @@ MAX_NEIGHBOURS = 9
 MAX_USERS_PER_CELL = 32
 MAX_USER_ANTENNAS = 4
 MAX_SLOTS = 5000
+MAX_STANDARD_SLOTS = 100_000
+"""Of `umi` and `uma`, whose memory does not grow with the slots."""
 MAX_SUBBANDS = 64
 MAX_ROWS_PER_PORT = 16
 FULL_RINGS = (7, 19, 37, 61)
 MODELS = sorted(path.stem for path in Path(__file__).parents[1].glob("radio/models/[!_.]*.py"))
 STANDARD_MODELS = ("umi", "uma")
-_STANDARD_KEYS = ("rows_per_port", "tilt_deg", "high_loss_share", "spec_version")
+LAYOUT_KEYS = ("site_distance_m", "min_distance_m", "indoor_share")
+SCENARIO_KEYS = ("panel", "row_spacing", *LAYOUT_KEYS, "outdoor_speed_kmh")
+_STANDARD_KEYS = ("rows_per_port", "tilt_deg", "high_loss_share", "spec_version", *SCENARIO_KEYS)
 LIGHT_M_PER_S = 299_792_458.0
 
 
@@ -28,15 +32,22 @@ class Network:
     """The cells, their antennas and users, and who coordinates with whom."""
 
     n_antennas: int = 3
+    """The number of antenna ports of each base station, from 1 to 64."""
     n_cells: int = 6
+    """The number of cells, from 2 to 61. Each has one base station."""
     users_per_cell: int = 1
+    """The number of users in each cell, from 1 to 32."""
     neighbours: int | str = 6
-    """A BS coordinates with this many nearest cells, or with `all`."""
+    """A base station coordinates with this many nearest cells, from 1 to 9, or with `all`."""
     wrap_around: bool = False
+    """Whether the paper's grid of 7, 19, 37 or 61 cells wraps around, so that it has no edge. The
+    grids of `umi` and `uma` always do."""
     cell_radius_m: float = 70.0
-    """Circumradius of a hexagon."""
+    """The distance in metres from a site to the corners of its hexagon, in the paper's models."""
     min_distance_m: float = 10.0
+    """The least distance in metres from a user to its site, in the paper's models."""
     user_antennas: int = 1
+    """The number of antennas of each user, from 1 to 4."""
 
     def __post_init__(self) -> None:
         within("network.n_antennas", self.n_antennas, 1, MAX_ANTENNAS)
@@ -68,65 +79,109 @@ class Channel:
     """A channel model, or a file of channels."""
 
     model: str = "jakes"
+    """The name of the model, or `file`. On the command line, choose it with `channel=NAME`."""
     slots: int = 50
+    """The number of slots in an episode: up to 5,000, or 100,000 with `umi` and `uma`. A file with
+    a time axis has its own."""
     slot_s: float = 1e-3
+    """The length of a slot in seconds."""
     speed_kmh: float = 5.0
+    """The speed in km/h of every user, except those whom `outdoor_speed_kmh` puts in cars."""
     carrier_hz: float = 2e9
+    """The carrier frequency in Hz."""
     path_loss_at_1m_db: float = 34.53
+    """The path loss in dB at a distance of one metre, in the paper's models."""
     path_loss_per_decade_db: float = 38.0
+    """The path loss in dB that ten times the distance adds, in the paper's models."""
     shadowing_db: float = 0.0
-    """Standard deviation of log-normal shadowing, independent for each link."""
+    """The standard deviation in dB of log-normal shadowing in the paper's models. It is independent
+    for each link."""
     rician_k_db: float = 6.0
+    """The K-factor of `rician` in dB: the power of the line of sight over that of the rest."""
 
     # Read only when model is "file".
     path: str | None = None
+    """The file of channels to read."""
     layout: str | None = None
-    """A producer's axis order. With neither this nor `axes`: episode, slot, bs, user, antenna."""
+    """The name of the tool whose order of axes the file has. With neither this nor `axes`, the
+    order is episode, slot, bs, user, antenna."""
     axes: list[str] | None = None
+    """The names of the file's axes, in order."""
     key: str | None = None
-    """The array to read, in a file of several. With `*`, the numbered arrays to stack."""
+    """The name of the array to read, in a file of several. A name with `*` stacks the numbered
+    arrays that it matches."""
     subcarrier: int | str | None = None
-    """The one to use, or `all`."""
+    """The index from 0 of the file's subcarrier to use, or `all`."""
     rx_antenna: int | str | None = None
-    """The one to use, or `all`."""
+    """The index from 0 of the user's antenna to use, or `all`."""
     scale_db: float = 0.0
-    """Added to the gain of every link."""
+    """A gain in dB that is added to every link of a file."""
     drops: int | None = None
-    """Treat the file's users as a pool, and draw this many episodes from it."""
+    """If this is set, the file's users are a pool, from which so many episodes are drawn."""
     validation_share: float = 0.15
+    """The share of a file's episodes that form the validation split."""
     test_share: float = 0.25
+    """The share of a file's episodes that form the test split."""
     direction: str = "downlink"
-    """`uplink`: the layout's receivers are the BSs. The channels are taken to be reciprocal."""
+    """With `uplink`, the receivers of the file's layout are the base stations, and the channels are
+    taken to be reciprocal."""
     assign: str | None = None
-    """`strongest`: in each drop a user joins the BS that it hears best. None: a file is in cell
-    order, and `umi` and `uma` take `strongest`. They also take `sector`: the drops of 0.2.0."""
+    """With `strongest`, each user joins the base station that it hears best. By default a file is
+    in cell order, and `umi` and `uma` take `strongest`. Those two also take `sector`, which gives
+    the drops of 0.2.0."""
     ofdm_subcarriers: int | None = None
-    """Undoes the division of every gain by this number, which DeepMIMO makes."""
+    """The number of subcarriers by which DeepMIMO divided every gain. That division is undone."""
     antennas: int | None = None
-    """Of one BS, where an axis merges them with another."""
+    """The number of antennas of one base station, where a file merges them with another axis."""
 
     subbands: int = 1
-    """Of a model. Each is played as one subcarrier, with the power and noise of the whole band."""
+    """The number of equal parts of a model's band, from 1 to 64. Each is simulated as one
+    subcarrier, with the power and noise of the whole band."""
     bandwidth_hz: float = 10e6
-    """The band that the subbands divide."""
+    """The width in Hz of the band that the subbands, or a file's subcarriers, divide. It does not
+    set `noise_dbm`."""
 
     # Read only when model is "umi" or "uma".
     rows_per_port: int = 1
-    """Elements, one above the other, that each port feeds."""
+    """The number of elements, one above the other, that each port feeds, from 1 to 16."""
     tilt_deg: float = 102.0
-    """Where those rows point, from the zenith as in TR 38.901: 102 is 12° below the horizon."""
+    """The direction in which those rows point, in degrees from the zenith as in TR 38.901. So 102
+    is 12° below the horizon."""
     high_loss_share: float = 0.0
-    """Of the indoor users, those behind high-loss walls. From 6 GHz."""
+    """The share of the indoor users who are behind high-loss walls. It needs 6 GHz or more."""
     spec_version: str = "19.2"
-    """The version of TR 38.901 whose tables are used."""
+    """The version of TR 38.901 whose tables are used: 16.1 or 19.2."""
 
     # Read only when model is "file".
     arrays: list[list[int]] | None = None
     """For each BS, the indices from 0 of its antennas along the file's axis `bs*antenna`."""
 
+    # Read only when model is "umi" or "uma".
+    panel: list[int] | None = None
+    """The rows and columns of a base station's pairs of ports, as in [2,8] for 32 ports. By default
+    they follow from the number of ports."""
+    row_spacing: float = 0.5
+    """The distance in wavelengths from one row of elements to the next, from 0.25 to 2."""
+    site_distance_m: float | None = None
+    """The distance in metres between adjacent sites, from 100 to 2,000. By default it is 200 with
+    `umi` and 500 with `uma`."""
+    min_distance_m: float | None = None
+    """The least distance in metres of open air from a user to a site, from 10 to a quarter of the
+    site distance. By default it is 10 with `umi` and 35 with `uma`."""
+    indoor_share: float = 0.8
+    """The share of the users who are indoors, from 0 to 1."""
+    outdoor_speed_kmh: float | None = None
+    """If this is set, the outdoor users ride in cars at this speed in km/h, behind the penetration
+    loss of TR 38.901. By default they are on foot, at `speed_kmh`."""
+
+    precoding_hz: float = 0.0
+    """The width in Hz of the band that shares one precoder, up to `bandwidth_hz`. With 0, data is
+    scored on the subcarrier that was sounded. It needs `umi`, `uma` or a file of subcarriers."""
+
     def __post_init__(self) -> None:
         one_of("channel.model", self.model, (*MODELS, "file"))
-        within("channel.slots", self.slots, 1, MAX_SLOTS)
+        most_slots = MAX_STANDARD_SLOTS if self.model in STANDARD_MODELS else MAX_SLOTS
+        within("channel.slots", self.slots, 1, most_slots)
         within("channel.slot_s", self.slot_s, 1e-6, 1)
         within("channel.speed_kmh", self.speed_kmh, 0, 500)
         within("channel.carrier_hz", self.carrier_hz, 1e6, 1e12)
@@ -136,8 +191,10 @@ class Channel:
         within("channel.rician_k_db", self.rician_k_db, -40, 40)
         within("channel.subbands", self.subbands, 1, MAX_SUBBANDS)
         within("channel.bandwidth_hz", self.bandwidth_hz, 1e4, 2e9)
+        within("channel.precoding_hz", self.precoding_hz, 0, self.bandwidth_hz)
         if self.model in STANDARD_MODELS:
             self._check_standard_keys()
+            self._check_scenario_keys()
         else:
             self._unset(_STANDARD_KEYS, "is read only with channel=umi or uma: set it to {}")
         if self.model == "file":
@@ -148,11 +205,16 @@ class Channel:
             self._unset(FILE_KEYS, "is read only with channel=file: add that")
             if self.model not in STANDARD_MODELS:
                 self._unset(["assign"], "is read only with channel=file, umi or uma: add one")
+                self._unset(
+                    ["precoding_hz"],
+                    f"needs a delay spread, which channel={self.model} lacks: use umi or uma",
+                )
 
     def _unset(self, keys: Iterable[str], complaint: str) -> None:
         for key in keys:
             default = getattr(Channel, key)
-            require(getattr(self, key) == default, f"channel.{key} {complaint.format(default)}.")
+            shown = "null" if default is None else default
+            require(getattr(self, key) == default, f"channel.{key} {complaint.format(shown)}.")
 
     def _check_standard_keys(self) -> None:
         self.spec_version = str(self.spec_version)
@@ -167,10 +229,29 @@ class Channel:
             "so that 102 is 12° below the horizon.",
         )
 
+    def _check_scenario_keys(self) -> None:
+        if self.panel is not None:
+            sides = list(self.panel) if isinstance(self.panel, Iterable) else []
+            require(
+                len(sides) == 2 and all(side in range(1, MAX_ANTENNAS) for side in sides),
+                f"channel.panel={self.panel} is not a panel: give its rows and columns of pairs "
+                "of ports, as in [2,8].",
+            )
+            self.panel = [int(side) for side in sides]
+        within("channel.row_spacing", self.row_spacing, 0.25, 2)
+        within("channel.site_distance_m", self.site_distance_m, 100, 2000)
+        within("channel.min_distance_m", self.min_distance_m, 10, 500)
+        within("channel.indoor_share", self.indoor_share, 0, 1)
+        within("channel.outdoor_speed_kmh", self.outdoor_speed_kmh, 0, 500)
+
+    def doppler_hz_at(self, speed_kmh: float) -> float:
+        """The largest Doppler shift of a user at this speed."""
+        return speed_kmh / 3.6 * self.carrier_hz / LIGHT_M_PER_S
+
     @property
     def doppler_hz(self) -> float:
-        """f_d, the largest Doppler shift."""
-        return self.speed_kmh / 3.6 * self.carrier_hz / LIGHT_M_PER_S
+        """f_d, the largest Doppler shift at `speed_kmh`."""
+        return self.doppler_hz_at(self.speed_kmh)
 
     @property
     def doppler_rad_per_slot(self) -> float:

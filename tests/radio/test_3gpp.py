@@ -29,21 +29,34 @@ def relative_error(ours, theirs, axes):
 
 @needs_sionna
 @pytest.mark.parametrize(
-    ("name", "network", "rows_per_port"),
-    [("umi", Network(4, 21, user_antennas=2), 2), ("uma", Network(16, 7, user_antennas=4), 3)],
+    ("name", "network", "rows_per_port", "grid", "spacing"),
+    [
+        ("umi", Network(4, 21, user_antennas=2), 2, None, 0.5),
+        ("uma", Network(16, 7, user_antennas=4), 3, None, 0.5),
+        ("uma", Network(12, 7, user_antennas=4), 2, [3, 2], 0.8),
+    ],
 )
-def test_the_sum_of_the_rays_is_sionnas(name, network, rows_per_port):
+def test_the_sum_of_the_rays_is_sionnas(name, network, rows_per_port, grid, spacing):
     from sionna.phy.channel import cir_to_ofdm_channel, tr38901
 
     channel = Channel(name, speed_kmh=30, assign="sector", subbands=2, bandwidth_hz=40e6)
+    channel = replace(channel, panel=grid, row_spacing=spacing)
     model = model_of(network, replace(channel, rows_per_port=rows_per_port, tilt_deg=99))
     drop = model.rays(5)
     ours = model.summed(drop, np.array([0, 40]))
 
-    (rows, columns), pairs = model.panel.shape, network.user_antennas // 2
+    (rows, columns), pairs = grid or model.panel.shape, network.user_antennas // 2
     pattern = "38.901" if network.n_cells == 21 else "omni"
     with scattering.seeded(5):
-        panel = tr38901.PanelArray(rows * rows_per_port, columns, "dual", "cross", pattern, 2e9)
+        panel = tr38901.PanelArray(
+            rows * rows_per_port,
+            columns,
+            "dual",
+            "cross",
+            pattern,
+            2e9,
+            element_vertical_spacing=spacing,
+        )
         handset = tr38901.PanelArray(1, pairs, "dual", "VH", "omni", 2e9)
         make = {"umi": tr38901.UMi, "uma": tr38901.UMa}[name]
         sionna = make(2e9, "low", handset, panel, "downlink")
@@ -51,8 +64,8 @@ def test_the_sum_of_the_rays_is_sionnas(name, network, rows_per_port):
         h = cir_to_ofdm_channel(torch.tensor([-10e6, 10e6]), *sionna(2, 1 / 40e-3))[0].numpy()
     cells = network.n_cells
     elements = h.reshape(cells, 2, pairs, cells, network.n_antennas, rows_per_port, 2, 2)
-    height = (rows_per_port - 1) / 2 - np.arange(rows_per_port)
-    tilt = np.exp(-1j * np.pi * height * np.cos(np.radians(99))) / np.sqrt(rows_per_port)
+    height = spacing * ((rows_per_port - 1) / 2 - np.arange(rows_per_port))
+    tilt = np.exp(-2j * np.pi * height * np.cos(np.radians(99))) / np.sqrt(rows_per_port)
     theirs = np.einsum("upcbnetf,e->tfbucpn", elements, tilt).reshape(ours.shape)
     assert 0 < (drop.rays.power[..., 0] > 0).mean() < 1
     assert relative_error(ours, theirs, (0, 1, 4, 5)) < 1e-4
@@ -119,9 +132,10 @@ def test_cells_that_a_crowd_leaves_short_are_filled_from_the_next(monkeypatch):
         return crowds[-1]
 
     monkeypatch.setattr(model.layout, "users", few)
-    at_m, rays = strongest.attached(
+    attached, rays = strongest.attached(
         model.layout, model.panel, model.channel, 2, np.random.default_rng(0), scattered=False
     )
+    at_m = attached.positions_m
     assert len(crowds) > 2 and len(np.unique(at_m, axis=0)) == 14
     cells = rays.coupling(model.panel, model.layout.sectors).argmax(0)
     assert cells.tolist() == np.arange(7).repeat(2).tolist()
@@ -285,6 +299,22 @@ def test_the_ray_tracer_alone_is_not_sionna(tmp_path, monkeypatch):
         (SMALL, {"bandwidth_hz": 3e8}, "a tenth"),
         (SMALL, {"high_loss_share": 0.5}, "6 GHz"),
         (SMALL, {"assign": "nearest"}, "strongest, sector"),
+        (SMALL, {"panel": [2, 8]}, "has 32 ports, in pairs, and a BS has 2"),
+        (SMALL, {"panel": [1]}, "rows and columns"),
+        (SMALL, {"panel": [-1, -1]}, "rows and columns"),
+        (SMALL, {"panel": 4}, "rows and columns"),
+        (SMALL, {"row_spacing": 0}, "0.25 to 2"),
+        (SMALL, {"site_distance_m": 20}, "100 to 2000"),
+        (SMALL, {"model": "uma", "site_distance_m": 100}, "min_distance_m=35 leaves too little"),
+        (SMALL, {"indoor_share": 80}, "0 to 1"),
+        (SMALL, {"outdoor_speed_kmh": -1}, "0 to 500"),
+        (SMALL, {"outdoor_speed_kmh": 30, "assign": "sector"}, "needs channel.assign=strongest"),
+        (SMALL, {"precoding_hz": 11e6}, "0 to 1e.07"),
+        (SMALL, {"slots": 100_001}, "1 to 100000"),
+        (Network(2, 7, min_distance_m=20), {}, "use channel.min_distance_m"),
+        (SMALL, {"model": "jakes", "slots": 5001}, "1 to 5000"),
+        (SMALL, {"model": "jakes", "precoding_hz": 1e6}, "needs a delay spread"),
+        (SMALL, {"model": "jakes", "panel": [1, 1]}, "umi or uma: set it to null"),
         (SMALL, {"spec_version": "18"}, "16.1, 19.2"),
         (SMALL, {"model": "jakes", "rows_per_port": 2}, "umi or uma: set it to 1"),
         (SMALL, {"model": "jakes", "assign": "sector"}, "only with channel=file, umi or uma"),

@@ -119,6 +119,7 @@ def _channels(expected: Expected, file: File | None) -> FileChannels:
         user_antennas=user_antennas,
         bandwidth_hz=channel.bandwidth_hz,
         slot_s=channel.slot_s,
+        precoding_hz=channel.precoding_hz,
         source=f"{reading}{', a pool' if pool else ''}{', held static' if slots == 1 else ''}",
     )
     if pool or source.n_bytes <= KEPT_BYTES:

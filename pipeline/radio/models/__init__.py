@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from pipeline.errors import require
+from pipeline.radio.channels import BATCH_EPISODES
 from pipeline.radio.draws import Draws
 from pipeline.radio.fading import Fading
 from pipeline.radio.topology import Topology
@@ -34,6 +35,8 @@ class ChannelModel:
         self.max_episodes = 2**28 // links
         self.streams = False
         """Whether `read` gives a stream."""
+        self.batch_episodes = BATCH_EPISODES
+        """The most episodes that should be read at once."""
 
     def topology(self) -> Topology:
         """Who coordinates with whom."""

@@ -55,17 +55,23 @@ class Panel:
     """Ports in ±45° pairs, numbered as Sionna does: by polarisation, then column, then row.
 
     A port feeds `rows_per_port` elements, one above the other, phased towards `tilt_deg` from the
-    zenith (7.3-1). All elements are half a wavelength apart.
+    zenith (7.3-1). Columns are half a wavelength apart.
     """
 
     ports: int
     rows_per_port: int
     tilt_deg: float
     directional: bool
+    row_spacing: float = 0.5
+    """From one row of elements to the next, in wavelengths."""
+    grid: tuple[int, ...] | None = None
+    """Rows and columns of pairs, where the number of ports is not to decide them."""
 
     @property
-    def shape(self) -> tuple[int, int]:
+    def shape(self) -> tuple[int, ...]:
         """Rows and columns of pairs."""
+        if self.grid:
+            return self.grid
         pairs = self.ports // 2
         columns = max(n for n in range(1, 5 if pairs <= 16 else 9) if pairs % n == 0)
         return pairs // columns, columns
@@ -74,7 +80,8 @@ class Panel:
         """The field of one port along each ray. Its square is the gain."""
         up = rays.along(axes[2]).clip(-1, 1)
         # The sum of the rows' phasors is a Chebyshev polynomial of the second kind.
-        twice_cos = 2 * np.cos(math.pi / 2 * (up - math.cos(math.radians(self.tilt_deg))))
+        off_tilt = up - math.cos(math.radians(self.tilt_deg))
+        twice_cos = 2 * np.cos(math.pi * self.row_spacing * off_tilt)
         before, rows = np.zeros_like(up), np.ones_like(up)
         for _ in range(self.rows_per_port - 1):
             before, rows = rows, twice_cos * rows - before
@@ -95,7 +102,7 @@ class Panel:
         """[pair, ...]: the phase of each pair against the panel's centre."""
         rows, columns = self.shape
         across = _line(columns, rays.along(axes[1]))
-        down = _line(rows, -self.rows_per_port * rays.along(axes[2]))
+        down = _line(rows, -2 * self.row_spacing * self.rows_per_port * rays.along(axes[2]))
         return (across[:, None] * down).reshape(rows * columns, *down.shape[1:])
 
 

@@ -1,6 +1,7 @@
 """The standard's sites and sectors, and users dropped among them (TR 38.901, Table 7.2-1)."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -12,7 +13,6 @@ GRIDS = {21: (7, 3), 57: (19, 3), 7: (7, 1), 19: (19, 1)}
 """Sites, and sectors a site, by the number of cells."""
 WALL_MODELS_FROM_HZ = 6e9
 """Below this, every wall loses 20 dB, and a user's depth indoors differs by site (7.4.3.1)."""
-_INDOOR_SHARE = 0.8
 _DEEPEST_M = 25.0
 _HAND_M, _STOREY_M = 1.5, 3.0
 
@@ -23,6 +23,7 @@ class Scenario:
     site_distance_m: float
     bs_height_m: float
     min_distance_m: float
+    indoor_share: float = 0.8
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,12 @@ class Users:
 
     def __getitem__(self, index: np.ndarray) -> "Users":
         return Users(*(getattr(self, each.name)[index] for each in fields(self)))
+
+    @staticmethod
+    def joined(groups: Sequence["Users"]) -> "Users":
+        """The users of each group in turn."""
+        names = [each.name for each in fields(Users)]
+        return Users(*(np.concatenate([getattr(g, name) for g in groups]) for name in names))
 
 
 class Layout:
@@ -65,7 +72,7 @@ class Layout:
     ) -> Users:
         """So many users in the hexagon of each site, indoors on the floors of TR 36.873."""
         count = per_site * self.n_sites
-        indoor = rng.random(count) < _INDOOR_SHARE
+        indoor = rng.random(count) < self.scenario.indoor_share
         height_m = _HAND_M + _STOREY_M * indoor * rng.integers(rng.integers(4, 9, count))
         home = np.arange(count) % self.n_sites
         if carrier_hz < WALL_MODELS_FROM_HZ:

@@ -1,6 +1,7 @@
 """The channel model that UMi and UMa share."""
 
 import math
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -13,7 +14,9 @@ from pipeline.radio.models import ChannelModel, Drops, Parts, setting_keys
 from pipeline.radio.models.tr38901.antennas import Panel
 from pipeline.radio.models.tr38901.installed import check_sionna, untested_sionna
 from pipeline.radio.models.tr38901.layout import GRIDS, WALL_MODELS_FROM_HZ, Layout, Scenario
+from pipeline.radio.models.tr38901.on_demand import SummedRays
 from pipeline.radio.models.tr38901.rays import Drop
+from pipeline.radio.models.tr38901.taps import Taps, stored_bytes
 from pipeline.radio.models.tr38901.windows import (
     MAX_SAMPLES,
     Sampling,
@@ -23,10 +26,15 @@ from pipeline.radio.models.tr38901.windows import (
 )
 from pipeline.radio.topology import Topology
 from pipeline.settings import Channel, Network
+from pipeline.settings.radio import LAYOUT_KEYS, MAX_SLOTS, SCENARIO_KEYS
 
 _SET_BY_THE_STANDARD = {
     "network": ("cell_radius_m", "min_distance_m"),
     "channel": ("path_loss_at_1m_db", "path_loss_per_decade_db", "shadowing_db", "rician_k_db"),
+}
+_INSTEAD = {
+    "cell_radius_m": "use channel.site_distance_m",
+    "min_distance_m": "use channel.min_distance_m",
 }
 _MAX_SLOT_BYTES = 2**27
 _WINDOW_BYTES = 2**29
@@ -39,23 +47,42 @@ _RELEASED_BYTES = 2**23
 
 
 class StandardModel(ChannelModel):
-    """Stores a drop as windows of time samples. A long or large one is read as a stream."""
+    """Stores a drop as windows of time samples, or as rays. A large one is read as a stream."""
 
     scenario: Scenario
 
     def __init__(self, network: Network, channel: Channel) -> None:
         super().__init__(network, channel)
         self._by_sector = channel.assign == "sector"
+        given = {key: getattr(channel, key) for key in LAYOUT_KEYS}
+        scenario = replace(self.scenario, **{k: v for k, v in given.items() if v is not None})
         self._check()
-        self.layout = Layout(self.scenario, network.n_cells)
+        self._check_scenario(scenario)
+        self.layout = Layout(scenario, network.n_cells)
         self.panel = Panel(
-            network.n_antennas, channel.rows_per_port, channel.tilt_deg, self.layout.n_sectors == 3
+            network.n_antennas,
+            channel.rows_per_port,
+            channel.tilt_deg,
+            self.layout.n_sectors == 3,
+            channel.row_spacing,
+            tuple(channel.panel) if channel.panel else None,
         )
-        self.sampling = self._sampling()
-        self.block, self.parts = 1, math.ceil(channel.slots / len(self.sampling.weights))
-        self.block_bytes = self.parts * len(self.sampling.times) * self._slot_bytes
+        large = channel.slots * self._slot_bytes > _HELD_EPISODE_BYTES
+        changed = any(self.settings()[f"channel.{k}"] != getattr(Channel, k) for k in SCENARIO_KEYS)
+        # Drops that a release could draw stay in windows, so that they keep their values.
+        self.on_demand = (
+            channel.precoding_hz > 0 or channel.slots > MAX_SLOTS or (large and changed)
+        )
+        """Whether a drop is stored as rays, which are summed when a user is asked for."""
+        self.block, self.streams = 1, large or self.on_demand
+        if self.on_demand:
+            self.batch_episodes = 1
+            users = network.n_cells * network.users_per_cell
+            self.block_bytes = stored_bytes(self.layout.n_sites, self.layout.n_sectors, users)
+        else:
+            self.parts = math.ceil(channel.slots / len(self.sampling.weights))
+            self.block_bytes = self.parts * len(self.sampling.times) * self._slot_bytes
         self.max_episodes = max(1, _MAX_SPLIT_BYTES // self.block_bytes)
-        self.streams = channel.slots * self._slot_bytes > _HELD_EPISODE_BYTES
         self._last: dict[int, Drop] = {}
 
     def __getstate__(self) -> dict[str, Any]:
@@ -72,7 +99,8 @@ class StandardModel(ChannelModel):
         for group, own in ("network", network), ("channel", channel):
             for key in _SET_BY_THE_STANDARD[group]:
                 unset = getattr(own, key) == getattr(type(own), key)
-                require(unset, f"{group}.{key} is set by the standard with {name}: leave it out.")
+                mend = _INSTEAD.get(key, "leave it out")
+                require(unset, f"{group}.{key} is set by the standard with {name}: {mend}.")
         require(
             5e8 <= channel.carrier_hz <= 1e11, f"{name} takes channel.carrier_hz of 5e8 to 1e11."
         )
@@ -92,6 +120,35 @@ class StandardModel(ChannelModel):
             f"{_MAX_SLOT_BYTES // 2**20}: use fewer users, antennas or subbands.",
         )
 
+    def _check_scenario(self, scenario: Scenario) -> None:
+        require(
+            scenario.min_distance_m <= scenario.site_distance_m / 4,
+            f"channel.min_distance_m={scenario.min_distance_m:g} leaves too little room between "
+            f"sites {scenario.site_distance_m:g} m apart: use at most a quarter of that.",
+        )
+        if self.channel.panel:
+            rows, columns = self.channel.panel
+            require(
+                2 * rows * columns == self.network.n_antennas,
+                f"channel.panel=[{rows},{columns}] has {2 * rows * columns} ports, in pairs, and "
+                f"a BS has {self.network.n_antennas}: change one, or set channel.panel=null.",
+            )
+        for key in (*LAYOUT_KEYS, "outdoor_speed_kmh") if self._by_sector else ():
+            require(
+                getattr(self.channel, key) == getattr(Channel, key),
+                f"channel.{key} needs channel.assign=strongest: leave out one of them.",
+            )
+
+    def settings(self) -> dict[str, object]:
+        """A key that only repeats the scenario's own value counts as unset."""
+        usual = {
+            "channel.panel": repr(list(replace(self.panel, grid=None).shape)),
+            "channel.site_distance_m": self.scenario.site_distance_m,
+            "channel.min_distance_m": self.scenario.min_distance_m,
+        }
+        every = super().settings()
+        return every | {key: None for key, value in usual.items() if every[key] == value}
+
     @property
     def _slot_shape(self) -> tuple[int, ...]:
         network = self.network
@@ -102,8 +159,12 @@ class StandardModel(ChannelModel):
     def _slot_bytes(self) -> int:
         return 8 * math.prod(self._slot_shape)
 
-    def _sampling(self) -> Sampling:
-        slots, doppler = self.channel.slots, self.channel.doppler_rad_per_slot
+    @cached_property
+    def sampling(self) -> Sampling:
+        """That of the stored windows, which must follow the fastest user."""
+        fastest_kmh = max(self.channel.speed_kmh, self.channel.outdoor_speed_kmh or 0)
+        doppler = replace(self.channel, speed_kmh=fastest_kmh).doppler_rad_per_slot
+        slots = self.channel.slots
         most = _RELEASED_BYTES // self._slot_bytes
         if self._by_sector and (released := Sampling.released(slots, doppler, most)):
             return released
@@ -159,6 +220,8 @@ class StandardModel(ChannelModel):
 
     def part(self, draws: Draws, number: int) -> Drops:
         seed = int(draws.uniform("sionna", ()).item() * 2**32)
+        if self.on_demand:
+            return self._as_rays(self.rays(seed))
         # The rays are kept from one window of a drop to the next.
         drop = self._last.get(seed) or self.rays(seed)
         self._last = {seed: drop} if number + 1 < self.parts else {}
@@ -167,7 +230,24 @@ class StandardModel(ChannelModel):
         stored = window(samples, self.sampling.weights[: self.channel.slots - first])
         return stored | {"positions_m": drop.positions_m[None].astype(np.float32)}
 
+    def _as_rays(self, drop: Drop) -> Drops:
+        return Taps.of(drop).stored() | {
+            "mean_gain": drop.rays.coupling(self.panel, drop.sectors)[None] / 2,
+            "positions_m": drop.positions_m[None].astype(np.float32),
+        }
+
+    def _summed_on_demand(self, parts: Parts, episodes: range) -> Fading:
+        channel = self.channel
+        # Data lies at the RMS distance from the middle of a precoder's band, where the pilot is.
+        shifts_hz = [channel.precoding_hz / math.sqrt(12), 0] if channel.precoding_hz else [0]
+        offsets_hz = np.add.outer(shifts_hz, self.offsets_hz)
+        drops = [parts(episode, 0) for episode in episodes]
+        shape = self._slot_shape
+        return SummedRays(drops, shape, channel.slots, channel.slot_s, self.panel, offsets_hz)
+
     def read(self, parts: Parts, draws: Draws) -> np.ndarray | Fading:
+        if self.on_demand:
+            return self._summed_on_demand(parts, draws.episodes)
         slots, length = self.channel.slots, len(self.sampling.weights)
         if self.streams:
             episodes = [partial(parts, episode) for episode in draws.episodes]

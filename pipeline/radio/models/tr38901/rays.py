@@ -89,7 +89,7 @@ class Drop:
             fields = handset(user_antennas, arriving, axes_of(self.orientations[user, None]))
             space = self._in_space(rays, self.phases[site, user, ..., : length - 1], fields, panel)
             doppler_hz = arriving.along(self.velocities[user].T[..., None])
-            turning = _turned(times_s, doppler_hz)[:, None] * _turned(-offsets_hz, rays.delay_s)
+            turning = turned(times_s, doppler_hz)[:, None] * turned(-offsets_hz, rays.delay_s)
             left = turning.reshape(-1, len(links), length).transpose(1, 0, 2)
             summed = left @ space.reshape(-1, len(links), length).transpose(1, 2, 0)
             h[:, :, site, :, user] = summed.reshape(len(links), *grid, *ends)
@@ -103,19 +103,34 @@ class Drop:
         direct = rays.direct_phase + np.zeros((len(self.sectors), 4, 1, 1), np.float32)
         turn = phasor(np.concatenate([direct, phases.transpose(1, 2, 0, 3)], -1))
         turn[:, 3, :, 0] *= -1
-        turn[:, 1:3] *= np.sqrt(rays.cross_power)
-        theta, phi = (np.sqrt(rays.power) * field for field in user)
-        from_theta = theta * turn[:, None, 0] + phi * turn[:, None, 2]
-        from_phi = theta * turn[:, None, 1] + phi * turn[:, None, 3]
-        leaving = Directions(rays.departure_zenith, rays.departure_azimuth)
-        axes = axes_of(self.sectors[:, None, None])
-        sent = panel.fields(leaving, axes).swapaxes(0, 1)[:, None]
-        pair = from_theta[:, :, None] * sent.real + from_phi[:, :, None] * sent.imag
-        steering = panel.steering(leaving, axes).swapaxes(0, 1)[:, None, None]
-        return np.multiply(pair[:, :, :, None], steering, order="C")
+        return np.multiply(*spatial_factors(rays, turn, user, panel, self.sectors), order="C")
 
 
-def _turned(steps: np.ndarray, rates: np.ndarray) -> np.ndarray:
+def spatial_factors(
+    rays: Rays,
+    turn: np.ndarray,
+    user: tuple[np.ndarray, np.ndarray],
+    panel: Panel,
+    sectors: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Two factors of [sector, user antenna, polarisation, pair, ...]: each ray's term at time zero.
+
+    The first is the same for all pairs of ports, and the second is each pair's phase.
+    `turn[sector, (θθ, θφ, φθ, φφ), ...]` holds the phasors of the rays' phases, and is overwritten.
+    `user` is what `handset` gives.
+    """
+    turn[:, 1:3] *= np.sqrt(rays.cross_power)
+    theta, phi = (np.sqrt(rays.power) * field for field in user)
+    from_theta = theta * turn[:, None, 0] + phi * turn[:, None, 2]
+    from_phi = theta * turn[:, None, 1] + phi * turn[:, None, 3]
+    leaving = Directions(rays.departure_zenith, rays.departure_azimuth)
+    axes = axes_of(sectors.reshape(len(sectors), *[1] * rays.power.ndim, 3))
+    sent = panel.fields(leaving, axes).swapaxes(0, 1)[:, None]
+    pair = from_theta[:, :, None] * sent.real + from_phi[:, :, None] * sent.imag
+    return pair[:, :, :, None], panel.steering(leaving, axes).swapaxes(0, 1)[:, None, None]
+
+
+def turned(steps: np.ndarray, rates: np.ndarray) -> np.ndarray:
     """exp(2πj step × rate) as [step, ...]. Whole turns go first, to keep the digits."""
     turns = np.multiply.outer(steps.astype(float), rates.astype(float))
     return phasor(2 * math.pi * (turns - np.rint(turns)))

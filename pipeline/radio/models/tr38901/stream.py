@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-MAX_AHEAD_SLOTS = 16
+_AHEAD_SLOTS = 16
 _AHEAD_BYTES = 2**28
 
 
@@ -23,7 +23,7 @@ class Stream:
         subbands, cells, self._users, *antennas = shape
         self._episodes, self._slots, self._period = episodes, slots, period
         slot_bytes = 8 * max(1, episodes) * math.prod(shape)
-        ahead = min(period, MAX_AHEAD_SLOTS, max(2, _AHEAD_BYTES // slot_bytes))
+        ahead = min(period, _AHEAD_SLOTS, max(2, _AHEAD_BYTES // slot_bytes))
         self._shape = episodes * self._users, subbands, cells, *antennas
         self._ahead = np.empty((ahead, *self._shape), np.complex64)
         self._block = range(0)

@@ -14,24 +14,32 @@ from pipeline.settings import Channel
 
 _GROUP_USERS = 64
 """With fewer users than this, a call of Sionna is mostly overhead."""
+_CAR_LOSS_DB, _CAR_LOSS_DEVIATION_DB = 9.0, 5.0
+"""The penetration loss of a car with ordinary windows is normal in dB (7.4.3.2)."""
 
 
 def draw(layout: Layout, panel: Panel, channel: Channel, users_per_cell: int, seed: int) -> Drop:
     """One drop, whose users stand upright, and face and move in any direction."""
     rng = np.random.default_rng(seed)
-    positions_m, rays = attached(layout, panel, channel, users_per_cell, rng)
-    sites, users, length = rays.power.shape
-    phases = rng.random((sites, users, layout.n_sectors, 4, length - 1), np.float32)
+    users, rays = attached(layout, panel, channel, users_per_cell, rng)
+    sites, count, length = rays.power.shape
+    phases = rng.random((sites, count, layout.n_sectors, 4, length - 1), np.float32)
     phases *= 2 * math.pi
-    bearing, heading = 2 * math.pi * rng.random((2, users))
-    level = np.zeros(users)
+    bearing, heading = 2 * math.pi * rng.random((2, count))
+    level, doppler_hz = np.zeros(count), np.full(count, channel.doppler_hz)
+    if channel.outdoor_speed_kmh is not None:
+        in_car = ~users.indoor
+        doppler_hz[in_car] = channel.doppler_hz_at(channel.outdoor_speed_kmh)
+        # A car's loss is the same towards every site, so it does not change who attaches where.
+        loss_db = in_car * rng.normal(_CAR_LOSS_DB, _CAR_LOSS_DEVIATION_DB, count)
+        rays.power[:] *= 10 ** (-loss_db[:, None] / 10)
     return Drop(
         rays,
         phases,
         layout.sectors,
-        positions_m[:, :2],
+        users.positions_m[:, :2],
         np.column_stack([bearing, level, level]),
-        channel.doppler_hz * np.column_stack([np.cos(heading), np.sin(heading), level]),
+        doppler_hz[:, None] * np.column_stack([np.cos(heading), np.sin(heading), level]),
     )
 
 
@@ -42,8 +50,8 @@ def attached(
     users_per_cell: int,
     rng: np.random.Generator,
     scattered: bool = True,
-) -> tuple[np.ndarray, Rays]:
-    """positions_m[user, xyz] and rays of `users_per_cell` users for each cell, in cell order.
+) -> tuple[Users, Rays]:
+    """`users_per_cell` users for each cell, in cell order, and their rays.
 
     Users arrive in random order and join their strongest cell, or leave if it is full. None is
     moved to another cell or picked for its gain, so the geometry is that of an uneven drop.
@@ -51,20 +59,20 @@ def attached(
     # Enough to fill every cell nearly always, since shadowing is correlated only within a crowd.
     per_site = math.ceil(layout.n_sectors * (users_per_cell + 2.5 * users_per_cell**0.5 + 2))
     members: list[list[int]] = [[] for _ in range(layout.n_cells)]
-    positions_m, groups, arrived = [], [], 0
+    everyone, groups, arrived = [], [], 0
     with scattering.seeded(int(rng.integers(2**63))):
         while min(map(len, members)) < users_per_cell:
             crowd = layout.users(rng, per_site, channel.carrier_hz, channel.high_loss_share)
             cells = []
             for users in _by_floor(crowd):
-                positions_m.append(users.positions_m)
+                everyone.append(users)
                 groups.append(_rays(layout, channel, users, scattered))
                 cells += groups[-1].coupling(panel, layout.sectors).argmax(0).tolist()
             for user in rng.permutation(len(cells)):
                 members[cells[user]].append(arrived + user)
             arrived += len(cells)
     kept = np.array([cell[:users_per_cell] for cell in members]).ravel()
-    return np.concatenate(positions_m)[kept], _picked(groups, kept)
+    return Users.joined(everyone)[kept], _picked(groups, kept)
 
 
 def _picked(groups: list[Rays], users: np.ndarray) -> Rays:

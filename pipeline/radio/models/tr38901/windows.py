@@ -36,13 +36,13 @@ class Sampling:
         least_samples = slots * min(1, doppler_rad_per_slot / math.pi)
         windows = math.ceil(max(slots / _MAX_SLOTS, least_samples / most_samples))
         while True:
-            sampling = cls._of_window(math.ceil(slots / windows), doppler_rad_per_slot)
+            sampling = cls.of_window(math.ceil(slots / windows), doppler_rad_per_slot)
             if len(sampling.times) <= most_samples:
                 return sampling
             windows += 1
 
     @classmethod
-    def _of_window(cls, slots: int, doppler_rad_per_slot: float) -> "Sampling":
+    def of_window(cls, slots: int, doppler_rad_per_slot: float) -> "Sampling":
         """Sample the slot that the others predict worst, until none is predicted badly."""
         times = np.arange(slots)
         correlation = j0(doppler_rad_per_slot * (times[:, None] - times))

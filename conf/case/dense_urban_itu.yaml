@@ -1,0 +1,17 @@
+# @package _global_
+# +case=dense_urban on all 19 sites, as ITU-R M.2412 evaluates it:
+# `thinbeam evaluate +case=dense_urban_itu`.
+defaults:
+  - dense_urban
+  - _self_
+
+network:
+  n_cells: 57
+channel:
+  slots: 200
+
+data:  # A drop has 570 users.
+  train: 1
+  validation: 1
+  test: 2
+out: outputs/dense_urban_itu

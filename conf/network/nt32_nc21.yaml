@@ -1,0 +1,2 @@
+n_antennas: 32
+n_cells: 21

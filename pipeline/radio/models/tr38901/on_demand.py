@@ -1,0 +1,137 @@
+"""The fading of drops that are stored as rays, and summed only for the users who are asked for."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+
+from pipeline.radio.models import Drops
+from pipeline.radio.models.tr38901.antennas import Panel
+from pipeline.radio.models.tr38901.stream import Stream, reals
+from pipeline.radio.models.tr38901.taps import Taps
+from pipeline.radio.models.tr38901.windows import Sampling
+
+_WINDOW_SLOTS = (128, 64, 32, 16, 8, 4, 2, 1)
+"""Longer windows need fewer terms for each slot, but most of one is wasted on a short burst."""
+_MOST_TERMS = 24
+"""Of a window. Interpolating a slot costs as many products."""
+_WINDOWS_BYTES = 2**31
+"""Of all the users of a drop together."""
+_BLOCK_SLOTS = 8
+_ERROR = 1e-7
+"""The power of the error in any one ray, as a share of its own, on average over a window."""
+
+
+@dataclass(frozen=True)
+class Basis:
+    """A few functions of time whose sums come close to every sinusoid within a Doppler limit."""
+
+    times: np.ndarray
+    """[time] in slots from the window's start."""
+    mixing: np.ndarray
+    """float32 [term, time]: gives the terms of a sinusoid from its values at those times."""
+    weights: np.ndarray
+    """float32 [slot, term]: gives its value in each slot from its terms."""
+
+
+@cache
+def basis_of(slots: int, doppler_rad_per_slot: float) -> Basis:
+    """The fewest principal components of a window that leave an error below −70 dB."""
+    sampling = Sampling.of_window(slots, doppler_rad_per_slot)
+    rates = min(doppler_rad_per_slot, math.pi) * np.cos(np.linspace(0, math.pi, 4 * slots + 1))
+    exact = np.exp(1j * np.outer(np.arange(slots), rates))
+    interpolated = sampling.weights @ exact[sampling.times]
+    components = np.linalg.svd(np.hstack([interpolated.real, interpolated.imag]), False)[0]
+    for terms in range(1, len(sampling.times) + 1):
+        kept = components[:, :terms]
+        if (abs(kept @ (kept.T @ interpolated) - exact) ** 2).mean(0).max() < _ERROR:
+            break
+    mixing = kept.T @ sampling.weights
+    return Basis(sampling.times, mixing.astype(np.float32), np.ascontiguousarray(kept, np.float32))
+
+
+def _bases(doppler_rad_per_slot: np.ndarray, slots: int, term_bytes: int) -> list[Basis]:
+    """One for each user of a drop, with the longest windows that fit in memory together."""
+    lengths = [length for length in _WINDOW_SLOTS if length < 2 * slots]
+    speeds, of_user = np.unique(doppler_rad_per_slot, return_inverse=True)
+    choices = []
+    for speed in speeds.tolist():
+        every = [basis_of(length, speed) for length in lengths]
+        choices.append([basis for basis in every if len(basis.mixing) <= _MOST_TERMS])
+    for halvings in range(len(lengths)):
+        bases = [choices[speed][min(halvings, len(choices[speed]) - 1)] for speed in of_user]
+        if term_bytes * sum(len(basis.mixing) for basis in bases) <= _WINDOWS_BYTES:
+            break
+    return bases
+
+
+class SummedRays(Stream):
+    """Each user has windows of its own, which are as long as its speed allows.
+
+    Windows begin at fixed slots, and one is summed when its user is first asked for within it.
+    """
+
+    def __init__(
+        self,
+        drops: Sequence[Drops],
+        shape: tuple[int, ...],
+        slots: int,
+        slot_s: float,
+        panel: Panel,
+        offsets_hz: np.ndarray,
+    ) -> None:
+        """`offsets_hz[kind, subband]` is where data is scored, then any other place of pilots."""
+        self._taps = [Taps.from_stored(stored) for stored in drops]
+        self._gains = [stored["mean_gain"][0] for stored in drops]
+        self._slot_s, self._panel, self._offsets_hz = slot_s, panel, offsets_hz
+        term_bytes = 8 * len(offsets_hz) * math.prod(shape) // shape[2]
+        self._bases: list[Basis] = []
+        for taps in self._taps:
+            # Rounding puts users of the same speed together, whatever their headings.
+            doppler = 2 * math.pi * slot_s * np.linalg.norm(taps.velocities.astype(float), axis=1)
+            self._bases += _bases(doppler.round(6), slots, term_bytes)
+        period = min([_BLOCK_SLOTS, *(len(basis.weights) for basis in self._bases)])
+        super().__init__(len(drops), shape, slots, period)
+        self._windows: dict[int, tuple[int, np.ndarray]] = {}
+        """By user: the first slot, and float32 [term, kind, values]."""
+
+    def of_users(self, slot: int, users: np.ndarray, sounded: bool = False) -> np.ndarray:
+        if not sounded or len(self._offsets_hz) == 1:
+            return super().of_users(slot, users, sounded)
+        # Pilots are sent only in some slots, so none are interpolated ahead.
+        self._check_slot(slot)
+        h = self._answer(len(users), sounded)
+        for out, user in zip(h, users.tolist(), strict=True):
+            weights, terms = self._window(user, slot)
+            np.matmul(weights[0], terms[:, 1], out=out.reshape(-1).view(np.float32))
+        return h
+
+    def _interpolate(self, users: np.ndarray, slots: range, out: np.ndarray) -> None:
+        for user in users.tolist():
+            weights, terms = self._window(user, slots.start)
+            np.matmul(weights[: len(slots)], terms[:, 0], out=reals(out[:, user]))
+
+    def _window(self, user: int, slot: int) -> tuple[np.ndarray, np.ndarray]:
+        """The weights from this slot to the end of the user's window, and the window's terms."""
+        basis = self._bases[user]
+        first = slot - slot % len(basis.weights)
+        held, terms = self._windows.get(user, (-1, None))
+        if terms is None:
+            values = 2 * math.prod(self._shape[1:])
+            terms = np.empty((len(basis.mixing), len(self._offsets_hz), values), np.float32)
+        if held != first:
+            episode, own = divmod(user, self._users)
+            times_s = (first + basis.times) * self._slot_s
+            out = terms.view(np.complex64).reshape(len(terms), -1, *self._shape[2:])
+            offsets_hz = self._offsets_hz.ravel()
+            self._taps[episode].sum(own, self._panel, times_s, basis.mixing, offsets_hz, out)
+            self._windows[user] = first, terms
+        return basis.weights[slot - first :], terms
+
+    @cached_property
+    def mean_gain(self) -> np.ndarray:
+        """The mean over all time and frequency, which is the same in each subband."""
+        gains = np.reshape(self._gains, (-1, self._shape[2], self._users))
+        return gains.repeat(self._shape[1], axis=0)
