@@ -1,4 +1,4 @@
-"""Print what a set of channels holds: `python -m pipeline.inspect channel=file channel.path=F`."""
+"""Describe a set of channels, as in `python -m pipeline.inspect channel=file channel.path=F`."""
 
 import importlib
 import sys

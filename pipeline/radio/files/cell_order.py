@@ -1,15 +1,16 @@
-"""What gain_db[drop, bs, user] says of the order of the users, and of which axis holds them."""
+"""Tell from gain_db[drop, bs, user] whether the users are out of order or on the wrong axis."""
 
 import numpy as np
 
+SWAPPED = "bs and user look swapped: the links vary as if the bs axis held the users."
 _LEAST_RANK = 0.7
-"""The share of the other BSs that a user's own outdoes. In no order it is 0.5, in order near 1."""
+"""A user's own BS should outdo this share of the others. In a random order it outdoes half."""
 _SIGMAS = 8.0
-"""Evidence needed for a warning, in standard deviations of what chance alone would give."""
+"""A warning needs this many standard deviations of what chance alone would give."""
 
 
 def _own(gain_db: np.ndarray) -> np.ndarray:
-    """[drop, 1, user]: the gain from the BS that serves each user, if they come in cell order."""
+    """Pick gain_db[drop, 1, user] from the BS that serves each user, if they are in cell order."""
     _, n_cells, n_users = gain_db.shape
     users = np.arange(n_users)
     return gain_db[:, None, users * n_cells // n_users, users]
@@ -26,30 +27,30 @@ def own_share(gain_db: np.ndarray) -> float:
 
 
 def in_cell_order(gain_db: np.ndarray) -> bool:
-    """Whether nothing speaks against it. With no path loss, no order is better than another."""
+    """Whether the gains allow cell order. With no path loss, no order is better than another."""
     few = gain_db[:, 0].size < 4 or gain_db.std() <= 6
     return bool(few or _rank(gain_db) >= _LEAST_RANK or own_share(gain_db) >= 0.55)
 
 
-def order_evidence(gain_db: np.ndarray) -> float:
-    """Minus the logarithm of the chance that users in no order would look so well ordered."""
+def order_significance(gain_db: np.ndarray) -> float:
+    """Minus the logarithm of the chance that users in a random order look this well ordered."""
     n_cells, rank = gain_db.shape[1], _rank(gain_db)
     variance = (n_cells + 1) / (12 * (n_cells - 1) * gain_db[:, 0].size)
     return (rank - 0.5) ** 2 / (2 * variance) if rank >= _LEAST_RANK else 0.0
 
 
-def swapped(gain_db: np.ndarray) -> float:
-    """How far square gains fit better transposed. From 1 up, that is enough for a warning.
+def swapped(gain_db: np.ndarray) -> bool:
+    """Whether the gains of as many users as BSs fit clearly better when they are transposed.
 
     Users move from drop to drop and sites do not, so the links of one user vary together, while
     the links of one BS vary independently.
     """
     of_user, of_bs = _dependence(gain_db.swapaxes(1, 2)), _dependence(gain_db)
-    return max(0, of_bs) / max(_SIGMAS, 3 * of_user)
+    return of_bs >= max(_SIGMAS, 3 * of_user)
 
 
 def _dependence(gain_db: np.ndarray) -> float:
-    """How far the squared correlations within rows of [episode, row, column] exceed chance."""
+    """Measure how far the squared correlations in rows of [episode, row, column] exceed chance."""
     episodes, _, columns = gain_db.shape
     if episodes < 8:
         return 0.0

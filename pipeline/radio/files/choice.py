@@ -22,6 +22,7 @@ from pipeline.radio.files.quadriga_lib import is_quadriga_lib, stack_links
 from pipeline.radio.files.stacking import stack
 from pipeline.radio.files.stored import Index, Stored, join_parts
 from pipeline.settings import Channel
+from pipeline.settings.radio import MAX_USER_ANTENNAS
 
 _IMAGINARY_OF = {
     **{"real": "imag", "Real": "Imag", "REAL": "IMAG"},
@@ -30,6 +31,7 @@ _IMAGINARY_OF = {
 _NUMBER = re.compile(r"\d+")
 _SHOWN = 5
 DEEPMIMO_USERS = re.compile(r"/user/[*/\d]+/channel$")
+_DEEPMIMO_V2_FIELDS = re.compile(r"/(basestation|LoS_status|path_params|pathloss|rotation)(/|$)")
 
 
 @dataclass(frozen=True)
@@ -45,16 +47,20 @@ class Chosen:
     matlab: bool = False
     """Whether trailing axes of length 1 may have been dropped."""
     columns: tuple[str, ...] | None = None
-    """The axes of a table, which no key changes."""
+    """The axes of a CSV table, which no key changes."""
     quadriga_lib: bool = False
+    may_be_deepmimo_v1: bool = False
+    """Whether the file's structure is that of DeepMIMO's first MATLAB generator."""
+    deepmimo_v1: bool = False
+    """Whether it is read as such, so that each link is a matrix [antenna, subcarrier]."""
     exported_axes: tuple[str, ...] | None = None
-    """Those of one of our exports, which also states the two below."""
+    """The axes of one of our own exports, which also states the next two fields."""
     users_per_cell: int | None = None
     uneven: bool = False
 
 
 def choose(contents: Contents, channel: Channel) -> Chosen:
-    """The one array that holds the channels."""
+    """Find the one array that holds the channels."""
     arrays, key = contents.arrays, channel.key.strip("/") if channel.key else None
     numeric = _paired({name: array for name, array in arrays.items() if array.is_numeric})
     if channel.layout == "quadriga_lib" or (key is None and is_quadriga_lib(numeric)):
@@ -68,10 +74,10 @@ def choose(contents: Contents, channel: Channel) -> Chosen:
         if key == CHANNELS_KEY and USERS_KEY in arrays:
             exported_axes = WIDE_AXES if version > 1 else NATIVE
             users_per_cell = _number(arrays, USERS_KEY)
-    # These producers give one array a BS or a link; elsewhere h1 and h2 may be unrelated.
+    # These producers give one array for each BS or link; elsewhere h1 and h2 may be unrelated.
     numbered = channel.layout in ("deepmimo", "quadriga")
     everything = _families(numeric, numbered)
-    found = _likely(everything)
+    found = everything if contents.axes else _likely(everything)
     several = len(found) > 1
     # DeepMIMO's MATLAB generator keeps the channels between BSs beside those to the users.
     to_users = {name: found[name] for name in found if DEEPMIMO_USERS.search(name)}
@@ -101,17 +107,39 @@ def choose(contents: Contents, channel: Channel) -> Chosen:
     )
     ((name, members),) = found.items()
     plain_cell = next(iter(members.values())).in_cell and not several
+    array = _stacked(name, members, explicit="*" in (key or ""))
+    may_be_v1 = _may_be_deepmimo_v1(name, array, arrays)
     return Chosen(
-        _stacked(name, members),
+        array,
         name,
         several,
         by_layout=numbered and key is None and len(members) > 1 and not plain_cell,
         matlab=contents.matlab,
         columns=contents.axes,
+        may_be_deepmimo_v1=may_be_v1,
+        deepmimo_v1=may_be_v1 and not _asks_for_user_antennas(array, channel),
         exported_axes=exported_axes,
         users_per_cell=users_per_cell,
         uneven=exported_axes is not None and UNEVEN_KEY in arrays,
     )
+
+
+def _may_be_deepmimo_v1(name: str, array: Stored, arrays: dict[str, Stored]) -> bool:
+    """Whether each link may be [antenna, subcarrier], as in DeepMIMO's first version.
+
+    Later versions save [rx_antenna, antenna, subcarrier], which MATLAB also turns into a matrix if
+    there is one subcarrier. They are told apart by their other fields, or by a single row.
+    """
+    link = array.shape[array.stacked :]
+    matrices = 0 < array.stacked <= 3 and len(link) == 2 and link[0] > 1
+    later_version = any(map(_DEEPMIMO_V2_FIELDS.search, arrays))
+    return bool(DEEPMIMO_USERS.search(name)) and matrices and not later_version
+
+
+def _asks_for_user_antennas(array: Stored, channel: Channel) -> bool:
+    """Whether the settings take the rows of each link for a user's antennas, and they can be."""
+    rows, columns = array.shape[-2:]
+    return channel.rx_antenna is not None and rows <= min(columns, MAX_USER_ANTENNAS)
 
 
 def _number(arrays: dict[str, Stored], name: str) -> int:
@@ -152,7 +180,7 @@ def _pair(name: str, real: Stored, imag: Stored) -> Stored:
 
 
 def _families(arrays: dict[str, Stored], numbered: bool) -> dict[str, dict[str, Stored]]:
-    """Group the elements of each cell array; if `numbered`, all names that differ by numbers."""
+    """Group the elements of each cell array and, if `numbered`, names that differ by numbers."""
     families: dict[str, dict[str, Stored]] = defaultdict(dict)
     for name, array in arrays.items():
         family = re.sub(r"/\d+(?=/|$)", "/*", name) if array.in_cell else name
@@ -183,6 +211,7 @@ def _likely(families: dict[str, dict[str, Stored]]) -> dict[str, dict[str, Store
 def _listing(families: dict[str, dict[str, Stored]]) -> str:
     entries = [
         f"{name} {next(iter(members.values())).shape}"
+        + ("" if any(array.is_complex for array in members.values()) else " of real values")
         for name, members in list(families.items())[:_SHOWN]
     ]
     more = f" and {len(families) - _SHOWN} more" if len(families) > _SHOWN else ""
@@ -194,9 +223,26 @@ def _stacking_key(families: dict[str, dict[str, Stored]]) -> str:
     return f", as in channel.key={patterns.pop()}" if len(patterns) == 1 else ""
 
 
-def _stacked(family: str, members: dict[str, Stored]) -> Stored:
-    """One array, with a leading axis for each number that varies among the members' names."""
+def _stacked(family: str, members: dict[str, Stored], explicit: bool) -> Stored:
+    """Stack the members, with a leading axis for each number that varies among their names.
+
+    Real arrays are stacked with complex ones only if the user's key asks for that explicitly.
+    """
     if len(members) == 1:
         return next(iter(members.values()))
     numbers = np.array([[float(n) for n in _NUMBER.findall(name)] for name in members])
-    return stack(family, members, numbers[:, (numbers != numbers[0]).any(axis=0)])
+    varying = np.flatnonzero((numbers != numbers[0]).any(axis=0))
+    array = stack(family, members, numbers[:, varying])
+    if array.mixed_axis is None or explicit:
+        return array
+    parts: dict[str, dict[str, Stored]] = defaultdict(dict)
+    for name, member in members.items():
+        pieces = re.split(r"(\d+)", name)
+        for column in np.delete(varying, array.mixed_axis):
+            pieces[2 * column + 1] = "*"
+        parts["".join(pieces)][name] = member
+    raise InputError(
+        f"it holds real arrays beside complex ones, so they are not all channels: "
+        f"{_listing(parts)}. Pick one with channel.key=NAME, or stack them all the same with "
+        f"channel.key={family}."
+    )

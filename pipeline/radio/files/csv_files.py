@@ -1,4 +1,4 @@
-"""Long-form CSV: one row a coefficient, as programs, people and spreadsheets write it."""
+"""Read CSV files with one row for each coefficient, as programs and spreadsheets write them."""
 
 import csv
 import math
@@ -42,7 +42,7 @@ NumberedLine = tuple[int, list[str]]
 
 
 def read_csv(path: Path, axes: Sequence[str] | None) -> tuple[np.ndarray, tuple[str, ...]]:
-    """The complex array and its axes. `axes` names the index columns of a file with no header."""
+    """Return the complex array and its axes. Without a header, `axes` names the index columns."""
     size = path.stat().st_size
     require(
         size <= MAX_CSV_BYTES,
@@ -76,14 +76,14 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 
 def _column_name(cell: str) -> str:
-    """Our name for a column, or else the file's own."""
+    """Return our name for a column, or else the file's own."""
     letters = re.sub("[^a-z0-9]", "", unicodedata.normalize("NFKC", cell).lower())
     known = (name for name, pattern in _COLUMNS.items() if re.fullmatch(pattern, letters))
     return next(known, cell.strip()[:20])
 
 
 def _header(text: TextIO, axes: Sequence[str] | None) -> tuple[str, list[str], int]:
-    """The delimiter, the column names, and how many lines were consumed to find them."""
+    """Return the delimiter, the column names, and how many lines were consumed to find them."""
     nearest: list[str] = []
     indices = ["tap" if axis == "path" else axis for axis in axes or ()]
     for number in range(1, _HEADER_WITHIN_LINES + 1):
@@ -98,6 +98,11 @@ def _header(text: TextIO, axes: Sequence[str] | None) -> tuple[str, list[str], i
                 require(not twice, f"line {number} has two columns for {min(twice, default='')}.")
                 return delimiter, names, number
             if axes and len(cells) == len(axes) + 2 and _is_data(cells):
+                require(
+                    len(set(axes)) == len(axes),
+                    "a CSV file takes one column for each axis, and channel.axes repeats a name: "
+                    "number the antennas in a single column.",
+                )
                 text.seek(start)
                 return delimiter, [*indices, "real", "imag"], number - 1
             nearest = max(nearest, known, key=len)
@@ -116,7 +121,7 @@ def _is_data(cells: list[str]) -> bool:
 def _rows(
     text: TextIO, delimiter: str, names: list[str], skipped: int, need: int
 ) -> Iterator[NumberedLine]:
-    """Rows of data with their line numbers."""
+    """Yield the rows of data with their line numbers."""
     lines = map(str.strip, text) if delimiter == " " else text
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     for cells in reader:
@@ -143,7 +148,7 @@ def _is_prose(cells: list[str], names: list[str], line: int) -> bool:
 
 
 def _parse(cell: str) -> complex | None:
-    """A number with a decimal comma, a typeset minus, Fortran's exponent or MATLAB's i."""
+    """Parse a number with a decimal comma, a typeset minus, Fortran's exponent or MATLAB's i."""
     plain = "".join(unicodedata.normalize("NFKC", cell).split()).strip("'\"=\ufeff").lower()
     plain = plain.translate(str.maketrans("−–,d", "--.e"))
     if plain.startswith("(") and not plain.endswith(("i)", "j)")):

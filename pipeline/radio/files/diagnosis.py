@@ -1,16 +1,14 @@
-"""What a set of channels looks like, and the mistakes that its numbers suggest."""
+"""Describe a set of channels, and warn of the mistakes that its values suggest."""
 
 import warnings
-from dataclasses import replace
 
 import numpy as np
 
 from pipeline.radio.channels import Channels
-from pipeline.radio.files.cell_order import in_cell_order, own_share, swapped
+from pipeline.radio.files.cell_order import SWAPPED, in_cell_order, own_share, swapped
 from pipeline.radio.files.sampling import FileChannels, link_gain, link_gain_db, sample
 from pipeline.radio.rates import amplitudes
-from pipeline.settings import Channel, System
-from pipeline.settings.file_keys import GUESSED
+from pipeline.settings import System
 
 _PERCENTILES = (5, 25, 50, 75, 95)
 _LAGS = (1, 10)
@@ -18,7 +16,7 @@ _LEAST_CORRELATION = 0.2
 
 
 def describe(channels: Channels, system: System) -> str:
-    """Sizes, SNR percentiles, blocked links and slot-to-slot correlation, from a sample."""
+    """Report the sizes, and a sample's SNRs, blocked links and slot-to-slot correlation."""
     h = sample(channels)
     snr = link_gain(h) * amplitudes(system, channels.n_cells)[:, None] ** 2
     serving = np.eye(channels.n_cells, dtype=bool).repeat(channels.users_per_cell, axis=1)
@@ -58,47 +56,34 @@ def describe(channels: Channels, system: System) -> str:
 
 
 def suspicions(channels: Channels, system: System) -> list[str]:
-    """A warning, with its mend, for each sign that the channels were not read as meant.
+    """Return a warning, with its mend, for each sign that the channels were not read as meant.
 
-    A slice of a file gets those of the whole file.
+    A slice of a file gets the warnings of the whole file.
     """
     if isinstance(channels, FileChannels):
-        doubts, best_gain_db = channels.doubts, channels.best_gain_db
+        found, best_gain_db = channels.warnings, channels.best_gain_db
     else:
-        doubts, best_gain_db = _signs(sample(channels), channels, ())
+        found, best_gain_db = check_values(sample(channels), channels, ())
     scale = None if best_gain_db is None else _wrong_scale(best_gain_db, system)
-    return [scale, *doubts] if scale else [*doubts]
+    return [scale, *found] if scale else [*found]
 
 
 def warn_of(channels: Channels | None, system: System | None = None) -> None:
-    """Warn the caller's caller of each suspicion of a file or an array, once for all its slices.
+    """Issue each warning about a file or an array once, however many slices of it are used.
 
-    Those of the scale wait for a `system`, whose noise may suit it.
+    The warnings about the scale wait for a `system`, because its noise may suit the scale.
     """
     if isinstance(channels, FileChannels):
-        for warning in suspicions(channels, system) if system else channels.doubts:
+        for warning in suspicions(channels, system) if system else channels.warnings:
             if warning not in channels.warned:
                 warnings.warn(warning, stacklevel=3)
                 channels.warned.add(warning)
 
 
-def diagnosed(
-    channels: FileChannels, h: np.ndarray, doubts: tuple[str, ...], channel: Channel
-) -> FileChannels:
-    """With the `doubts` of their reading, and what their sample `h` adds to those."""
-    doubts, best_gain_db = _signs(h, channels, doubts)
-    if guessed := [axis for axis in channel.axes or () if axis.endswith(GUESSED)]:
-        doubts += (
-            f"channel.axes has guesses, which the values cannot confirm: {', '.join(guessed)} "
-            f"Check them against the code that saved the channels, then delete each {GUESSED}.",
-        )
-    return replace(channels, doubts=doubts, best_gain_db=best_gain_db)
-
-
-def _signs(
-    h: np.ndarray, channels: Channels, doubts: tuple[str, ...]
+def check_values(
+    h: np.ndarray, channels: Channels, contradictions: tuple[str, ...]
 ) -> tuple[tuple[str, ...], float | None]:
-    """The `doubts` and the `best_gain_db` of `FileChannels`."""
+    """Find the `warnings` and the `best_gain_db` of `FileChannels` from their sample `h`."""
     if not h.any():
         return ("Every sampled link is blocked: check what was saved.",), None
     if _in_db(h):
@@ -106,8 +91,8 @@ def _signs(
             f"The values look like dB (median {np.median(h.real[h != 0]):.0f}): save complex "
             "linear amplitudes, 10^(gain_db/20) exp(j phase).",
         ), None
-    if doubts:  # Where the reading is in doubt, the other signs follow from it.
-        return doubts, None
+    if contradictions:  # If the axes are wrong, the other signs follow from that.
+        return contradictions, None
     found = [_no_phases(h), _wrong_slots(h)]
     if not channels.topology.uneven and channels.n_cells > 1:
         by_drop = h.reshape(-1, channels.subcarriers * h.shape[1], *h.shape[2:])
@@ -117,7 +102,7 @@ def _signs(
 
 
 def _correlation(h: np.ndarray, lags: tuple[int, ...]) -> dict[int, float]:
-    """Re Σ h[t]* h[t + lag] over its Cauchy-Schwarz bound, for each link; then the median."""
+    """Find the median over links of Re Σ h[t]* h[t + lag], over its Cauchy-Schwarz bound."""
     h = h / np.maximum(np.abs(h).max(axis=(1, 4), keepdims=True), np.float32(1e-30))
     found = {}
     for lag in (lag for lag in lags if lag < h.shape[1]):
@@ -168,11 +153,8 @@ def _wrong_slots(h: np.ndarray) -> str | None:
 
 
 def _wrong_order(gain_db: np.ndarray) -> str | None:
-    if gain_db.shape[1] == gain_db.shape[2] and swapped(gain_db) >= 1:
-        return (
-            "bs and user look swapped: the links vary as if the bs axis held the users. Sionna "
-            "and QuaDRiGa put the receiver first; check channel.layout or channel.axes."
-        )
+    if gain_db.shape[1] == gain_db.shape[2] and swapped(gain_db):
+        return f"{SWAPPED} Sionna and QuaDRiGa put the receiver first; check channel.axes."
     if in_cell_order(gain_db):
         return None
     return (

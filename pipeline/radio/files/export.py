@@ -1,4 +1,4 @@
-"""Channels and results as .npz or .mat files, for other tools."""
+"""Write channels and results as .npz or .mat files, for other tools."""
 
 import zipfile
 from collections.abc import Iterator, Mapping
@@ -14,7 +14,7 @@ from pipeline.radio.files.stored import MAX_LOADED_BYTES, MAX_STREAMED_BYTES
 from pipeline.records import atomic_path
 
 FORMAT_VERSION = 2
-"""Of channels with `WIDE_AXES`. All else keeps the version that every release reads."""
+"""The version of channels with `WIDE_AXES`. Other exports keep the one that all releases read."""
 _PLAIN_VERSION = 1
 NATIVE = ("episode", "slot", "bs", "user", "antenna")
 WIDE_AXES = ("episode", "slot", "bs", "user", "rx_antenna", "antenna", "subcarrier")
@@ -22,7 +22,7 @@ VERSION_KEY = "thinbeam_format_version"
 CHANNELS_KEY = "h"
 USERS_KEY = "users_per_cell"
 UNEVEN_KEY = "uneven"
-"""Present if cells differ in size, so that a user of zeros is an empty place."""
+"""This array is present if cells differ in size, so that a user of zeros is an empty place."""
 # MATLAB's own limit for a variable is 2 GiB with its headers.
 _LIMITS = {".npz": MAX_STREAMED_BYTES, ".mat": MAX_LOADED_BYTES - 2**20}
 _MAT_TITLE = b"MATLAB 5.0 MAT-file, written by thinbeam".ljust(116)

@@ -31,7 +31,7 @@ _UNREAD = {
         "it is an archive (bzip2, xz, zstd, 7z, RAR or tar): unpack it first."
     ),
 }
-"""How other formats start. A safetensors file starts with a length, which may look like any."""
+"""The first bytes of other formats. Safetensors comes first, as its length may look like any."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Contents:
 
 
 def list_contents(path: Path, channel: Channel) -> Contents:
-    """What the file holds."""
+    """List the arrays that the file holds."""
     require(path.is_file(), "it is not a file: give channel.path one file that holds every BS.")
     with path.open("rb") as content:
         head = content.read(_HDF5_OFFSETS[-1] + len(_HDF5))

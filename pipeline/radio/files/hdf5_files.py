@@ -1,4 +1,4 @@
-"""HDF5 files, and MATLAB v7.3 files, which are HDF5 with every array's axes reversed."""
+"""Read HDF5 files, and MATLAB v7.3 files, which are HDF5 with every array's axes reversed."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,7 +14,7 @@ _MAX_DEFLATE_RATIO = 1100
 
 
 def list_hdf5(path: Path, matlab: bool) -> dict[str, Stored]:
-    """Every dataset by its path. Element {2,3} of a MATLAB cell array H is named H/2/3."""
+    """List every dataset by its path. Element {2,3} of a MATLAB cell array H is named H/2/3."""
     visited = 0
 
     def walk(node: h5py.HLObject, name: str, in_cell: bool, depth: int) -> Iterator[tuple]:

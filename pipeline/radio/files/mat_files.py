@@ -1,4 +1,4 @@
-"""MATLAB files from v5 to v7, which are loaded whole."""
+"""Read MATLAB files from v5 to v7, which are loaded whole."""
 
 import math
 import struct
@@ -17,7 +17,7 @@ _COMPRESSED = 15
 
 
 def list_mat(path: Path) -> dict[str, Stored]:
-    """Every array by name. Field f of struct S is S/f, and element {2,3} of cell H is H/2/3."""
+    """List the arrays by name. Field f of struct S is S/f, and element {2,3} of cell H is H/2/3."""
     check_size("it", sum(_variable_bytes(path)))
     for name, shape, kind in whosmat(path):
         if kind in ("cell", "struct"):
@@ -33,7 +33,7 @@ def list_mat(path: Path) -> dict[str, Stored]:
 
 
 def _variable_bytes(path: Path) -> Iterator[int]:
-    """The size that each variable declares once unpacked, which `whosmat` hides for cells."""
+    """Yield the size of each variable once unpacked, which `whosmat` hides for cells."""
     end = path.stat().st_size
     with path.open("rb") as content:
         tag = struct.Struct("<II" if content.read(_HEADER_BYTES).endswith(b"IM") else ">II")

@@ -1,4 +1,4 @@
-""".npy and .npz files. Object arrays are listed but never read, since they are pickles."""
+"""Read .npy and .npz files. Object arrays are listed but never read, since they are pickles."""
 
 import functools
 import struct
@@ -18,13 +18,13 @@ _ZIP_HEADER = struct.Struct("<26xHH")
 
 
 def list_npy(path: Path) -> dict[str, Stored]:
-    """The one array of a .npy file."""
+    """List the one array of a .npy file."""
     with path.open("rb") as content:
         return {"array": _mapped(path, content, 0, path.stat().st_size)}
 
 
 def list_npz(path: Path) -> dict[str, Stored]:
-    """The arrays of a .npz file."""
+    """List the arrays of a .npz file."""
     with zipfile.ZipFile(path) as archive:
         members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
         require(
@@ -37,7 +37,7 @@ def list_npz(path: Path) -> dict[str, Stored]:
 
 
 def _mapped(path: Path, content: IO[bytes], start: int, n_bytes: int) -> Stored:
-    """The .npy image `content`, which takes `n_bytes` from `start` in the file."""
+    """Map the .npy image `content`, which takes `n_bytes` from `start` in the file."""
     old = npy.read_magic(content) == (1, 0)
     read_header = npy.read_array_header_1_0 if old else npy.read_array_header_2_0
     shape, fortran, dtype = read_header(content)
@@ -45,7 +45,7 @@ def _mapped(path: Path, content: IO[bytes], start: int, n_bytes: int) -> Stored:
     order: Literal["F", "C"] = "F" if fortran else "C"
 
     def fetch(index: Index) -> np.ndarray:
-        # Mapped afresh each time, so that the pages already read leave the process.
+        # The file is mapped afresh each time, so that the pages already read leave the process.
         return np.asarray(np.memmap(path, dtype, "r", start + header_bytes, shape, order)[index])
 
     array = Stored(shape, dtype, fetch, streams=True)

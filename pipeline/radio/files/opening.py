@@ -1,4 +1,4 @@
-"""From a file or an array to `Channels`."""
+"""Turn a file or an array into `Channels`. This module and its imports decide every value."""
 
 import hashlib
 from collections.abc import Iterator
@@ -7,17 +7,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from pipeline.errors import require
-from pipeline.radio.channels import Channels
-from pipeline.radio.files.advice import reviewed
-from pipeline.radio.files.axes import Expected
 from pipeline.radio.files.choice import Chosen, choose
-from pipeline.radio.files.diagnosis import diagnosed
 from pipeline.radio.files.formats import list_contents
 from pipeline.radio.files.pool import DEFAULT_DROPS, assign_users, draw_users
-from pipeline.radio.files.reader import File, Reader, Source, named
+from pipeline.radio.files.reader import File, Reader, Source
+from pipeline.radio.files.reading import Reading, Request
 from pipeline.radio.files.sampling import FileChannels, link_gain_db, sample
 from pipeline.radio.files.stacking import stack
 from pipeline.radio.files.stored import Stored, check_size
@@ -28,44 +24,24 @@ KEPT_BYTES = 2**27
 """Channels up to this size stay in memory; larger ones are read a batch at a time."""
 
 
-def open_channels(channel: Channel, network: Network) -> Channels:
-    """All episodes of the file `channel.path`, checked. The file sets N_T and N_C.
-
-    Of `network`, only `users_per_cell` and `neighbours` count, and `user_antennas` in a merged
-    axis. The origin is the file's SHA-256, followed by the array's name if the file holds several
-    sets of channels.
-    """
-    require(channel.model == "file", "Only channel=file is opened; other channels are drawn.")
-    path = Path(str(channel.path)).expanduser().absolute()
-    with named(str(channel.path)):
-        file = File.at(path)
-        chosen = choose(list_contents(path, channel), channel)
-        channels = _channels(Expected(chosen, _as_exported(chosen, channel), network), file)
-        with path.open("rb") as content:
-            origin = hashlib.file_digest(content, "sha256").hexdigest()
-    return replace(
-        channels,
-        origin=f"{origin}:{chosen.name}" if chosen.several else origin,
-        source=f"{path.name}: {chosen.name} with {channels.source}",
-    )
+def file_request(channel: Channel, network: Network) -> tuple[Request, File]:
+    """Find the array of channels in the file `channel.path`."""
+    file = File.at(Path(str(channel.path)).expanduser().absolute())
+    chosen = choose(list_contents(file.path, channel), channel)
+    return _request(chosen, _as_exported(chosen, channel), network), file
 
 
-def from_array(h: ArrayLike, network: Network | None = None, **options: Any) -> Channels:
-    """Channels from linear amplitudes h[episode, slot, bs, user, antenna], path loss included.
+def array_request(h: Any, channel: Channel, network: Network) -> Request:
+    """Take an array, a tensor, or lists of them, which may differ in their paths or antennas."""
+    return _request(Chosen(_stored(h)), channel, network)
 
-    `options` are the keys of `Channel` that describe a file, such as `axes`, `layout` or `drops`.
-    """
-    channel = Channel(model="file", path="The array", **options)
-    with named(str(channel.path)):
-        channels = _channels(Expected(Chosen(_stored(h)), channel, network or Network()), None)
-    digest = hashlib.sha256()
-    for batch in channels.batches():
-        digest.update(np.ascontiguousarray(batch.read_antennas()).data)
-    return replace(channels, origin=digest.hexdigest())
+
+def _request(chosen: Chosen, channel: Channel, network: Network) -> Request:
+    check_size(f"shape {chosen.array.shape}", chosen.array.n_bytes, chosen.array.streams)
+    return Request(chosen, channel, network)
 
 
 def _stored(h: Any) -> Stored:
-    """An array, a tensor, or lists of them, which may differ in their paths or antennas."""
     leaves = dict(_leaves(h, ()))
     if () in leaves:
         return leaves[()]
@@ -87,7 +63,7 @@ def _leaves(h: Any, at: tuple[int, ...]) -> Iterator[tuple[tuple[int, ...], Stor
 
 
 def _as_exported(chosen: Chosen, channel: Channel) -> Channel:
-    """The keys that read an export back whole, where no others are given."""
+    """Add the keys that read an export back whole, unless the user gave others."""
     given = channel.axes or channel.layout or channel.direction == "uplink"
     if chosen.exported_axes is None or given:
         return channel
@@ -97,23 +73,23 @@ def _as_exported(chosen: Chosen, channel: Channel) -> Channel:
     return replace(channel, axes=list(chosen.exported_axes), **whole)
 
 
-def _channels(expected: Expected, file: File | None) -> FileChannels:
-    """Check every value, and plan the network. The origin is left to the caller."""
-    array, channel, pool = expected.chosen.array, expected.channel, expected.pool
-    check_size(f"shape {array.shape}", array.n_bytes, array.streams)
-    reading, doubts = reviewed(expected)
+def make_channels(
+    request: Request, reading: Reading, file: File | None
+) -> tuple[FileChannels, np.ndarray]:
+    """Check every value and plan the network. Return the channels and their `sample`."""
+    array, channel, pool = request.chosen.array, request.channel, request.pool
     source = Source(array, reading, channel, file)
     episodes, subcarriers, slots, n_cells, _, user_antennas, n_antennas = source.shape
     reader = Reader(source, slots if slots > 1 else channel.slots, pool)
-    group = expected.network.group_among(n_cells)
-    # Made before the values are read, because it refuses an episode that is too large.
+    group = request.network.group_among(n_cells)
+    # This comes before the values are read, because it refuses an episode that is too large.
     channels = FileChannels(
         reader,
         origin="",
         span=range((channel.drops or DEFAULT_DROPS) if pool else episodes),
         slots=reader.slots,
         n_antennas=n_antennas,
-        users_per_cell=1 if channel.assign else expected.users_per_cell(reading),
+        users_per_cell=1 if channel.assign else request.users_per_cell(reading),
         topology=Topology.plan(np.zeros((n_cells, n_cells)), group),
         subcarriers=subcarriers,
         user_antennas=user_antennas,
@@ -127,7 +103,7 @@ def _channels(expected: Expected, file: File | None) -> FileChannels:
         reader.held = source.read(0, episodes)
         alive = bool(reader.held.any())
     else:
-        # A list, so that the search for non-finite values does not stop at the first live link.
+        # The list keeps the search for non-finite values from stopping at the first live link.
         alive = any([piece.any() for _, piece in source.pieces(0, episodes)])  # noqa: C419
     require(alive, f"every value of shape {array.shape} is zero: check what was saved.")
     if pool:
@@ -136,12 +112,28 @@ def _channels(expected: Expected, file: File | None) -> FileChannels:
     elif channel.assign:
         reader.users = assign_users(reader.drops(k, k + 1)[0] for k in range(episodes))
         channels = replace(channels, users_per_cell=reader.users.shape[1] // n_cells)
-    if not pool and (channel.assign or expected.chosen.uneven):
+    if not pool and (channel.assign or request.chosen.uneven):
         channels = replace(channels, topology=replace(channels.topology, uneven=True))
     h = sample(channels)
     if group < n_cells:
         channels = replace(channels, topology=_planned(h, channels.topology, group))
-    return diagnosed(channels, h, doubts, channel)
+    return _with_origin(channels, request.chosen, file), h
+
+
+def _with_origin(channels: FileChannels, chosen: Chosen, file: File | None) -> FileChannels:
+    """A file is known by the hash of its bytes, and an array by the hash of its values."""
+    if file is None:
+        digest = hashlib.sha256()
+        for batch in channels.batches():
+            digest.update(np.ascontiguousarray(batch.read_antennas()).data)
+        return replace(channels, origin=digest.hexdigest())
+    with file.path.open("rb") as content:
+        origin = hashlib.file_digest(content, "sha256").hexdigest()
+    return replace(
+        channels,
+        origin=f"{origin}:{chosen.name}" if chosen.several else origin,
+        source=f"{file.path.name}: {chosen.name} with {channels.source}",
+    )
 
 
 def _planned(h: np.ndarray, topology: Topology, group: int) -> Topology:

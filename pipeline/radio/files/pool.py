@@ -1,4 +1,4 @@
-"""Users put in cells by their strongest BS: those of each drop, or those drawn from a pool."""
+"""Put users in the cells of their strongest BSs, in each drop or when drawing from a pool."""
 
 from collections.abc import Iterable
 
@@ -14,20 +14,20 @@ DEFAULT_DROPS = 2000
 
 
 def _gain(h: np.ndarray) -> np.ndarray:
-    """[bs, user] from h[subcarrier, slot, bs, user, rx_antenna, antenna]."""
+    """Sum gain[bs, user] from h[subcarrier, slot, bs, user, rx_antenna, antenna]."""
     return (np.abs(h) ** 2).sum(axis=(0, 1, 4, 5), dtype=np.float64)
 
 
 def _home(gain: np.ndarray) -> np.ndarray:
-    """[user]: its strongest BS, or −1 if none reaches it."""
+    """Find each user's strongest BS, or −1 if none reaches it."""
     return np.where(gain.any(axis=0), gain.argmax(axis=0), -1)
 
 
 def assign_users(drops: Iterable[np.ndarray]) -> np.ndarray:
-    """[drop, place]: the user in each place of each cell, the strongest first, and −1 if none.
+    """Find the user at each [drop, place], with a cell's strongest first and −1 for none.
 
-    Takes each drop's h[subcarrier, slot, bs, user, ...]. Every cell has as many places as the
-    largest needs.
+    Each drop is h[subcarrier, slot, bs, user, ...]. Every cell has as many places as the largest
+    needs.
     """
     cells = []
     for number, gain in enumerate(map(_gain, drops)):
@@ -49,7 +49,7 @@ def assign_users(drops: Iterable[np.ndarray]) -> np.ndarray:
 
 
 def draw_users(h: np.ndarray, users_per_cell: int, channel: Channel, scenes: int) -> np.ndarray:
-    """[episode, user]: indices into the pool h[subcarrier, slot, bs, user, ...], in cell order.
+    """Draw indices [episode, user] in cell order from the pool h[subcarrier, slot, bs, user, ...].
 
     A user belongs to its strongest BS, and one that no BS reaches is left out. A cell's users are
     shared out among the splits, so that no test user was trained on, if each gets enough. The
@@ -82,7 +82,7 @@ def draw_users(h: np.ndarray, users_per_cell: int, channel: Channel, scenes: int
 
 
 def _distinct(uniform: np.ndarray, count: int) -> np.ndarray:
-    """[episode, k] draws from range(count) without replacement, from as many uniform numbers."""
+    """Turn uniform[episode, k] into k draws from range(count) without replacement."""
     picks = (uniform * (count - np.arange(uniform.shape[1]))).astype(np.int64)
     for k in range(1, picks.shape[1]):
         for taken in np.sort(picks[:, :k], axis=1).T:

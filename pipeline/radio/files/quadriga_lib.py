@@ -1,4 +1,4 @@
-"""quadriga-lib's HDF5: a group for each link, and a table of their places (ix, iy, iz, iw)."""
+"""Read quadriga-lib's HDF5, which has a group for each link and a table of their indices."""
 
 import math
 import re
@@ -18,7 +18,7 @@ def is_quadriga_lib(arrays: dict[str, Stored]) -> bool:
 
 
 def stack_links(arrays: dict[str, Stored]) -> Stored:
-    """[iz and iw, ix, iy, snapshot, path, transmit antenna, receive antenna].
+    """Stack the links as [iz and iw, ix, iy, snapshot, path, transmit antenna, receive antenna].
 
     A file reserves far more places than it uses, so indices that no link has are left out.
     """

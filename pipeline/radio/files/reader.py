@@ -1,4 +1,4 @@
-"""The values of a stored array, as episodes. Readers can be pickled, for other processes."""
+"""Read the values of a stored array as episodes. Readers can be pickled for other processes."""
 
 import math
 from collections.abc import Iterator
@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from pipeline.errors import InputError, require
-from pipeline.radio.files.axes import Reading
 from pipeline.radio.files.choice import choose
 from pipeline.radio.files.export import NATIVE
 from pipeline.radio.files.formats import list_contents
+from pipeline.radio.files.reading import Reading
 from pipeline.radio.files.stored import Stored, join_parts
 from pipeline.settings import Channel
 
@@ -59,18 +59,17 @@ class Source:
     """A stored array, seen as [episode, subcarrier, slot, bs, user, rx_antenna, antenna]."""
 
     opened: Stored | None
-    """None in a pickle, which opens the file again."""
+    """This is None after unpickling, and the file is then opened again."""
     reading: Reading
     channel: Channel
     file: File | None
 
     @cached_property
     def array(self) -> Stored:
-        array = self.opened
-        if array is None:
-            assert self.file is not None
-            array = choose(list_contents(self.file.path, self.channel), self.channel).array
-        return array.unfolded(self.reading.lengths)
+        if self.opened is not None:
+            return self.opened
+        assert self.file is not None
+        return choose(list_contents(self.file.path, self.channel), self.channel).array
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -87,7 +86,7 @@ class Source:
         return 8 * math.prod(self.shape)
 
     def pieces(self, start: int, stop: int) -> Iterator[tuple[int, np.ndarray]]:
-        """Runs of episodes that are small on disk too, each after the index of its first."""
+        """Yield runs of episodes that are small on disk too, each with the index of its first."""
         unchanged = self.file is None or File.at(self.file.path) == self.file
         require(unchanged, "it changed while in use: run the command again.")
         size = max(1, _PIECE_BYTES * self.shape[0] // self.array.n_bytes)
@@ -102,15 +101,18 @@ class Source:
         return h
 
     def _piece(self, start: int, stop: int) -> np.ndarray:
-        names = self.reading.names
-        parts: dict[str | None, slice] = {"episode": slice(start, stop)}
-        for name in ("subcarrier", "rx_antenna"):
-            choice = getattr(self.channel, name) or 0
-            parts[name] = slice(None) if choice == "all" else slice(choice, choice + 1)
-        raw = self.array.read(tuple(parts.get(name, slice(None)) for name in names))
+        reading, names = self.reading, self.reading.names
+        index = [slice(start, stop) if name == "episode" else slice(None) for name in names]
+        for name in "subcarrier", "rx_antenna":
+            axes, choice = reading.axes_of(name), getattr(self.channel, name) or 0
+            if axes and choice != "all":
+                position = np.unravel_index(choice, [reading.shape[axis] for axis in axes])
+                for axis, entry in zip(axes, position, strict=True):
+                    index[axis] = slice(int(entry), int(entry) + 1)
+        raw = reading.view(self.array).read(tuple(index))
         if "path" in names:  # At the carrier, the channel is the sum of its paths.
             raw = raw.sum(names.index("path"), keepdims=True, dtype=np.result_type(raw, np.float32))
-        order = [names.index(name) for name in (*_ORDER, "real_imag") if name in names]
+        order = [axis for name in (*_ORDER, "real_imag") for axis in reading.axes_of(name)]
         raw = np.moveaxis(raw, order, range(len(order))).reshape(stop - start, *self.shape[1:], -1)
         h = join_parts(raw[..., 0], raw[..., 1]) if "real_imag" in names else raw[..., 0]
         with np.errstate(over="ignore", invalid="ignore"):
@@ -131,16 +133,16 @@ class Source:
 
 @dataclass(eq=False)
 class Reader:
-    """What `Channels.reader` must be: a row for each subcarrier, and the users in cell order."""
+    """The `reader` of `Channels`. It gives a row for each subcarrier, with users in cell order."""
 
     source: Source
     slots: int
-    """A single slot is repeated so many times."""
+    """If the source has a single slot, it is repeated this many times."""
     pool: bool
     held: np.ndarray | None = None
     """All of the source, unless it is read a batch at a time."""
     users: np.ndarray | None = None
-    """[episode, place]: the source's user in each place, or −1. None: as they come."""
+    """The source's user at each [episode, place], or −1 for none. None keeps the source's order."""
 
     def __call__(self, start: int, stop: int) -> np.ndarray:
         with named(str(self.source.channel.path)):
@@ -150,7 +152,7 @@ class Reader:
         return h if h.shape[4] > 1 else h[..., 0, :]
 
     def drops(self, start: int, stop: int) -> np.ndarray:
-        """The source's episodes, with its own order of users."""
+        """Read the source's episodes, in its own order of users."""
         if self.held is None and self.pool:
             self.held = self.source.read(0, 1)
         return self.source.read(start, stop) if self.held is None else self.held[start:stop]

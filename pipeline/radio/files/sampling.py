@@ -10,7 +10,7 @@ _EPISODES = 512
 _BYTES = 2**25
 _RUNS = 8
 _STREAMED_SLOTS = 11
-"""Enough for the correlation at a lag of 10."""
+"""This many slots are enough for the correlation at a lag of 10."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,18 +18,18 @@ class FileChannels(Channels):
     """Channels that remember how they were read."""
 
     source: str
-    doubts: tuple[str, ...] = ()
-    """What looks wrong in the whole file at any power and noise, each with its mend."""
+    warnings: tuple[str, ...] = ()
+    """The warnings about the whole file that hold at any power and noise."""
     best_gain_db: float | None = None
-    """The median gain of a user's best link. None if the doubts make it meaningless."""
+    """The median gain of a user's best link. It is None if the values or axes look wrong."""
     warned: set[str] = field(default_factory=set, compare=False)
-    """What the library has said already. All slices share it."""
+    """The warnings that the library has issued already. All slices share this set."""
 
 
 def sample(channels: Channels) -> np.ndarray:
-    """[row, slot, bs, user, pair of antennas]: a few runs of episodes, spread over the whole set.
+    """Read a few runs of episodes, spread over the set, as h[row, slot, bs, user, antenna pair].
 
-    Of channels that stream, it takes the first slots.
+    If the channels stream, only their first slots are read.
     """
     if channels.streams:
         slot_bytes = channels.episode_bytes // channels.slots
@@ -45,11 +45,11 @@ def sample(channels: Channels) -> np.ndarray:
 
 
 def link_gain(h: np.ndarray) -> np.ndarray:
-    """[episode, bs, user]: |h|², averaged over slots and antennas."""
+    """Average |h|² over slots and antennas, which gives gain[episode, bs, user]."""
     return np.square(np.abs(h), dtype=np.float64).mean(axis=(1, 4))
 
 
 def link_gain_db(h: np.ndarray) -> np.ndarray:
-    """`link_gain` in dB, with a blocked link counted as the weakest that is not."""
+    """Give `link_gain` in dB. A blocked link counts as the weakest link that is not blocked."""
     gain = link_gain(h)
     return 10 * np.log10(np.maximum(gain, gain[gain > 0].min(initial=1.0)))

@@ -1,4 +1,4 @@
-"""Many arrays of a file, such as one for each link, seen as one."""
+"""Present many arrays of a file, such as one for each link, as a single array."""
 
 import math
 from collections.abc import Mapping
@@ -10,7 +10,7 @@ from pipeline.radio.files.stored import Index, Padding, Stored, check_size
 
 
 def stack(family: str, members: Mapping[str, Stored], numbers: np.ndarray) -> Stored:
-    """One array, with a leading axis for each column of numbers[member, column].
+    """Stack the members, with a leading axis for each column of numbers[member, column].
 
     Short members are filled up with zeros. Whether an axis allows that depends on its name, so
     the result only notes it.
@@ -55,4 +55,32 @@ def stack(family: str, members: Mapping[str, Stored], numbers: np.ndarray) -> St
             pair = 0, int((column != column[0]).argmax())
             example = " and ".join(f"{ordered[k]} {shapes[k]}" for k in pair)
             padded[len(grid) + axis] = Padding(frozenset(np.flatnonzero([*changes])), example)
-    return Stored(grid + inner, dtype, fetch, streams=True, stacked=len(grid), padded=padded)
+    mixed = _mixed_axis([members[name] for name in ordered], grid)
+    return Stored(
+        grid + inner, dtype, fetch, streams=True, stacked=len(grid), padded=padded, mixed_axis=mixed
+    )
+
+
+def _mixed_axis(members: list[Stored], grid: tuple[int, ...]) -> int | None:
+    """Find an axis of the grid at which one whole entry is real, while another is complex.
+
+    MATLAB saves a blocked link as real zeros, and a link whose phases happen to be zero as real
+    too. Neither of those counts.
+    """
+    is_complex = np.reshape([member.is_complex for member in members], grid)
+    if is_complex.all() or not is_complex.any():
+        return None
+    has_real_values = np.reshape(
+        [
+            not member.is_complex
+            and 0 not in member.shape
+            and member.read((slice(8),) * len(member.shape)).any()
+            for member in members
+        ],
+        grid,
+    )
+    for axis in range(len(grid)):
+        others = tuple(other for other in range(len(grid)) if other != axis)
+        if has_real_values.all(others).any():
+            return axis
+    return None

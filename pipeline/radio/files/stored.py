@@ -1,7 +1,7 @@
 """An array in a file, known by its header until a part of it is asked for."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -33,7 +33,7 @@ class Stored:
     shape: tuple[int, ...]
     dtype: np.dtype
     fetch: Callable[[Index], np.ndarray]
-    """Takes one slice an axis."""
+    """This function takes one slice for each axis."""
     streams: bool = False
     """Whether a part can be fetched without loading the rest."""
     in_cell: bool = False
@@ -41,10 +41,12 @@ class Stored:
     stacked: int = 0
     """How many of its leading axes come from stacking arrays."""
     padded: Mapping[int, Padding] = field(default_factory=dict)
+    mixed_axis: int | None = None
+    """A stacked axis along which some entries are complex and others real, as angles are."""
 
     @classmethod
     def of(cls, array: np.ndarray, in_cell: bool = False) -> "Stored":
-        """An array that is already in memory."""
+        """Wrap an array that is already in memory."""
         return cls(array.shape, array.dtype, array.__getitem__, streams=True, in_cell=in_cell)
 
     @property
@@ -69,15 +71,23 @@ class Stored:
         return None
 
     def read(self, index: Index | None = None) -> np.ndarray:
-        """A part, or all, as real or complex numbers."""
+        """Read a part of the array, or all of it, as real or complex numbers."""
         part = self.fetch(index or (slice(None),) * len(self.shape))
         fields = self._fields
         return part if fields is None else join_parts(part[fields[0]], part[fields[1]])
 
-    def unfolded(self, lengths: tuple[tuple[int, ...], ...]) -> "Stored":
-        """With each axis split into axes of those lengths, the slowest first."""
-        if all(len(each) == 1 for each in lengths):
-            return self
+    def take(self, entries: Sequence[int], axis: int) -> "Stored":
+        """Keep only these entries of an axis, in this order."""
+
+        def fetch(index: Index) -> np.ndarray:
+            whole_axis = (*index[:axis], slice(None), *index[axis + 1 :])
+            return self.fetch(whole_axis).take(entries[index[axis]], axis)
+
+        shape = (*self.shape[:axis], len(entries), *self.shape[axis + 1 :])
+        return Stored(shape, self.dtype, fetch, self.streams)
+
+    def unfolded(self, lengths: list[list[int]]) -> "Stored":
+        """Split each axis into axes of the given lengths, of which the first varies slowest."""
 
         def fetch(index: Index) -> np.ndarray:
             parts, outer, inner, shape = iter(index), [], [], []
@@ -88,11 +98,11 @@ class Stored:
                 shape += [len(span), *rest]
             return self.fetch(tuple(outer)).reshape(shape)[tuple(inner)]
 
-        return Stored(sum(lengths, ()), self.dtype, fetch, self.streams)
+        return Stored(tuple(n for each in lengths for n in each), self.dtype, fetch, self.streams)
 
 
 def join_parts(real: np.ndarray, imag: np.ndarray) -> np.ndarray:
-    """real + j imag, without the NaN that multiplying an infinity by j would make."""
+    """Return real + j imag, without the NaN that multiplying an infinity by j would make."""
     joined = real.astype(np.result_type(real, imag, np.complex64))
     joined.imag = imag
     return joined

@@ -1,3 +1,4 @@
+import re
 from itertools import permutations
 
 import numpy as np
@@ -69,6 +70,35 @@ def test_sionna_never_passes_as_native(h):
     # Squeezed, this is (5, 3, 3, 3, 6): a valid native shape.
     with pytest.raises(InputError, match=r"channel\.layout=sionna"):
         from_array(sionna(h[..., :3]))
+
+
+def refusal(h, **keys):
+    with pytest.raises(InputError) as caught:
+        from_array(h, **keys)
+    return str(caught.value)
+
+
+def test_a_refusal_shows_the_shape_and_its_layouts_whatever_the_values(h):
+    text = refusal(sionna(h))
+    assert "(5, 3, 1, 3, 4, 6, 1)" in text and "channel.axes=[...]" in text
+    assert "sionna: episode 5, user 3, rx_antenna 1, bs 3, antenna 4, slot 6, subcarrier 1" in text
+    assert "sionna_paths: episode 5, user 3, rx_antenna 1, bs 3, antenna 4, path 6, slot 1" in text
+    assert refusal(sionna(h) * 0.1 ** np.arange(6)[:, None]) == text
+    assert "No known layout" in refusal(np.ones((2,) * 8, complex))
+
+
+def test_each_listed_layout_reads_the_array_as_listed(h):
+    listed = re.findall(r"  channel\.layout=(\w+)( \S+uplink)?: (.*)", refusal(sionna(h)))
+    assert {layout for layout, _, _ in listed} == {"sionna", "sionna_paths", "quadriga"}
+    for layout, uplink, reading in listed:
+        keys = {"layout": layout, "direction": "uplink" if uplink else "downlink"}
+        channels = from_array(sionna(h), assign="strongest", subcarrier=0, rx_antenna=0, **keys)
+        assert channels.source.startswith(reading)
+
+
+def test_a_layout_past_the_limits_is_not_listed():
+    text = refusal(np.ones((2, 100, 1, 3, 4, 6, 1), complex))
+    assert "layout=sionna:" in text and "layout=sionna channel.direction=uplink" not in text
 
 
 def test_subcarrier_and_receive_antenna_are_picked(h):

@@ -14,7 +14,7 @@ from numpy.testing import assert_array_equal
 from scipy.io import savemat
 
 from pipeline.errors import InputError
-from pipeline.radio.files import evidence, opening, reader, sampling, stored
+from pipeline.radio.files import axis_statistics, opening, reader, sampling, stored
 
 
 def save_hdf5(path, arrays):
@@ -215,7 +215,7 @@ def test_large_files_stream(tmp_path, load, h, monkeypatch, name):
     monkeypatch.setattr(opening, "KEPT_BYTES", 2**16)
     monkeypatch.setattr(reader, "_PIECE_BYTES", 2**16)
     monkeypatch.setattr(sampling, "_BYTES", 2**16)
-    monkeypatch.setattr(evidence, "SAMPLED_VALUES", 2**12)
+    monkeypatch.setattr(axis_statistics, "SAMPLED_VALUES", 2**12)
     monkeypatch.setattr(stored, "MAX_LOADED_BYTES", 2**20)
     h = np.concatenate([h * (1 + copy) for copy in range(1000)])
     path = tmp_path / name

@@ -1,6 +1,5 @@
-"""Paths, uplinks, users in no order, subcarriers and DeepMIMO, with every mend followed."""
+"""Paths, uplinks, users in no order, subcarriers, and the structures of producers."""
 
-import re
 from pathlib import Path
 
 import numpy as np
@@ -34,21 +33,10 @@ def sionna(h):
     return np.einsum("etbua->eubat", h)[:, :, None, ..., None]
 
 
-def mended(path, **keys):
-    """Open a file with all that the messages say to set. Gives the channels and the messages."""
-    messages = []
-    while len(messages) < 3:
-        try:
-            channels = open_channels(Channel("file", path=str(path), **keys), Network())
-            if not (warnings := suspicions(channels, System())):
-                return channels, messages
-            messages.append(warnings[0])
-        except InputError as error:
-            messages.append(str(error))
-        mend = re.search(r"set ((channel\.\w+=\w+ ?)+)", messages[-1])[1]
-        for key, text in re.findall(r"channel\.(\w+)=(\w+)", mend):
-            keys[key] = int(text) if text.isdigit() else None if text == "null" else text
-    raise AssertionError(messages)
+def unsuspected(path, **keys):
+    channels = open_channels(Channel("file", path=str(path), **keys), Network())
+    assert suspicions(channels, System()) == []
+    return channels
 
 
 def paths_of(h):
@@ -57,26 +45,25 @@ def paths_of(h):
     return (parts - parts.mean(-2, keepdims=True) + h[..., None, :, 0] / 9).astype(np.complex64)
 
 
-@pytest.mark.parametrize(
-    "keys", [{}, {"layout": "sionna"}, {"layout": "sionna", "rx_antenna": 0}], ids=str
-)
-@pytest.mark.parametrize("kind", ["paths", "uplink"])
-def test_one_mend_leads_to_the_right_channels(tmp_path, kind, keys):
-    h = drawn(slots=1 if kind == "paths" else 6)
-    np.save(
-        tmp_path / "h.npy",
-        paths_of(sionna(h)) if kind == "paths" else sionna(h).transpose(0, 3, 4, 1, 2, 5, 6),
-    )
-    channels, messages = mended(tmp_path / "h.npy", **keys)
-    assert len(messages) == 1
-    assert_allclose(channels.read()[:, : h.shape[1]], h, rtol=1e-3)
+def test_sionnas_paths_are_summed(tmp_path):
+    h = drawn(slots=1)
+    np.save(tmp_path / "h.npy", paths_of(sionna(h)))
+    assert_allclose(unsuspected(tmp_path / "h.npy", layout="sionna_paths", slots=1).read(), h, 1e-3)
+
+
+def test_sionnas_uplink_is_turned_round(tmp_path):
+    h = drawn()
+    np.save(tmp_path / "h.npy", sionna(h).transpose(0, 3, 4, 1, 2, 5, 6))
+    channels = unsuspected(tmp_path / "h.npy", layout="sionna", direction="uplink")
+    assert_array_equal(channels.read(), h)
 
 
 def test_users_in_no_order_are_noticed_in_one_drop_and_put_back(tmp_path):
     h = np.where(np.eye(7, dtype=bool)[..., None], 30, 1) * drawn(1)
     np.save(tmp_path / "h.npy", h[:, :, :, [3, 0, 6, 1, 2, 4, 5]])
-    channels, (warning,) = mended(tmp_path / "h.npy")
-    assert "cell order" in warning
+    with pytest.warns(UserWarning, match=r"cell order.*channel\.assign=strongest"):
+        load_channels(tmp_path / "h.npy")
+    channels = unsuspected(tmp_path / "h.npy", assign="strongest")
     assert_allclose(channels.read(), h, rtol=1e-6)
 
 
@@ -163,29 +150,30 @@ def test_quadrigas_cells_of_drops_are_not_ambiguous(tmp_path):
     for drop, user, bs in np.ndindex(cell.shape):
         cell[drop, user, bs] = h[drop, :, bs, user]
     savemat(tmp_path / "h.mat", {"H": cell})
-    channels, messages = mended(tmp_path / "h.mat")
-    assert len(messages) == 1
+    channels = unsuspected(tmp_path / "h.mat", layout="quadriga")
     assert_array_equal(channels.read()[:, :1], h)
 
 
 @pytest.mark.skipif(not SHARED.is_dir(), reason="no files of the producers")
 @pytest.mark.parametrize(
-    ("name", "rate", "within"),
+    ("name", "keys", "rate", "within"),
     [
-        ("sionna_21_sectors.npy", 4.381, 0.001),
-        ("sionna_paths.npy", 7.748, 0.001),
-        ("sionna_uplink.npy", 7.486, 0.001),
-        ("sionna_16_ports.npy", 9.118, 0.001),
-        ("sionna_wideband.npy", 6.339, 0.001),
-        ("sionna_users_unordered.npy", 5.4, 1),  # It depends on whom the scheduler serves.
-        ("sionna_50_users.npy", 5.4, 1),
-        ("quadriga_users_unordered.mat", 7.004, 0.1),  # Two users hear one BS best.
-        ("quadriga_3_drops.mat", 16.182, 0.001),
-        ("quadriga_1_drop.mat", 7.004, 0.001),
-        ("deepmimo_matlab.mat", 15.59, 0.15),
-        ("deepmimo_matlab_scenes.mat", 15.59, 0.15),
+        ("sionna_21_sectors.npy", {}, 4.381, 0.001),
+        ("sionna_paths.npy", {"layout": "sionna_paths"}, 7.748, 0.001),
+        ("sionna_uplink.npy", {"direction": "uplink"}, 7.486, 0.001),
+        ("sionna_16_ports.npy", {}, 9.118, 0.001),
+        ("sionna_wideband.npy", {"subcarrier": "all", "rx_antenna": 0}, 6.339, 0.001),
+        # These two depend on whom the scheduler serves.
+        ("sionna_users_unordered.npy", {"assign": "strongest"}, 5.4, 1),
+        ("sionna_50_users.npy", {"assign": "strongest"}, 5.4, 1),
+        # Two users hear the same BS best.
+        ("quadriga_users_unordered.mat", {"assign": "strongest"}, 7.004, 0.1),
+        ("quadriga_3_drops.mat", {}, 16.182, 0.001),
+        ("quadriga_1_drop.mat", {}, 7.004, 0.001),
+        ("deepmimo_matlab.mat", {"ofdm_subcarriers": 512}, 15.59, 0.15),
+        ("deepmimo_matlab_scenes.mat", {"ofdm_subcarriers": 512}, 15.59, 0.15),
     ],
 )
-def test_the_messages_lead_to_the_known_rate(name, rate, within):
-    channels, _ = mended(SHARED / name)
+def test_the_producers_files_give_their_known_rate(name, keys, rate, within):
+    channels = unsuspected(SHARED / name, **{"layout": name.partition("_")[0]} | keys)
     assert compare(channels, []).rate["max_slnr"] == pytest.approx(rate, abs=within)

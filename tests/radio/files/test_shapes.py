@@ -104,9 +104,7 @@ def test_quadriga_lib(tmp_path, load, h, slots):
         file["ChannelDims"], file["Order"] = sizes, order.ravel("F")
     channels = load(tmp_path / "h.h5", layout="quadriga_lib", slots=1)
     assert_allclose(channels.read(), h[:, :slots], rtol=1e-5)
-    with pytest.raises(
-        InputError, match=r"set channel\.layout=quadriga_lib" if slots == 1 else "does not fit"
-    ):
+    with pytest.raises(InputError, match=r"channel\.layout=quadriga_lib: episode 5, user 3"):
         load(tmp_path / "h.h5")
     np.save(tmp_path / "h.npy", h)
     with pytest.raises(InputError, match="lacks quadriga-lib's"):

@@ -1,13 +1,11 @@
-"""Advice leads to the right channels or to a warning, and right readings get no warning."""
+"""A reading that the values contradict gets a warning, and a right reading gets none."""
 
 import re
-import shlex
 import warnings
 from pathlib import Path
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 
 from pipeline.api import (
     Channel,
@@ -18,7 +16,6 @@ from pipeline.api import (
     draw_channels,
     load_channels,
 )
-from pipeline.experiment.config.composition import compose
 from pipeline.radio.files import from_array, open_channels, suspicions
 
 REPORTED = Path(__file__).parents[4] / "shared" / "channels" / "reported"
@@ -31,9 +28,7 @@ def keys_in(text):
         if value.startswith("["):
             keys[key] = value[1:-1].split(",")
         else:
-            keys[key] = (
-                int(value) if re.fullmatch(r"-?\d+", value) else {"null": None}.get(value, value)
-            )
+            keys[key] = int(value) if re.fullmatch(r"-?\d+", value) else value
     return keys
 
 
@@ -44,21 +39,9 @@ def opened(source, users_per_cell=1, **keys):
     return from_array(source, network, **keys)
 
 
-def followed(source, **keys):
-    """Take each message's first advice. Gives the channels, the warnings left, and the messages."""
-    messages = []
-    for _ in range(4):
-        try:
-            channels = opened(source, **keys)
-            left = suspicions(channels, System())
-        except InputError as error:
-            channels, left = None, [str(error)]
-        advice = left and re.search(r"set ((?:(?:channel|network)\.\w+=[^\s.]+ ?)+)", left[0])
-        if not advice:
-            return channels, left, messages
-        messages.append(left[0])
-        keys |= keys_in(advice[1].rstrip(", "))
-    raise AssertionError(messages)
+def warning_of(source, **keys):
+    (warning,) = suspicions(opened(source, **keys), System())
+    return warning
 
 
 def drawn(extra=None, n_cells=3, per_cell=1, n_antennas=4, episodes=12, slots=5, seed=0):
@@ -84,7 +67,7 @@ def as_sionna(h):
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_the_first_advice_is_right_or_warned_of_in_any_order_of_axes(seed):
+def test_a_right_reading_gets_no_warning_in_any_order_of_axes(seed):
     rng = np.random.default_rng(seed)
     extra = [None, "path", "subcarrier", "rx_antenna"][seed % 4]
     n_cells, per_cell, n_antennas, episodes, slots = (
@@ -97,60 +80,72 @@ def test_the_first_advice_is_right_or_warned_of_in_any_order_of_axes(seed):
     right = opened(saved, per_cell, axes=[[*NATIVE, extra][axis] for axis in order], **choice)
     assert suspicions(right, System()) == []
 
-    channels, left, _ = followed(saved)
-    if not left:
-        assert_allclose(channels.read(), right.read(), rtol=1e-4)
+
+def test_a_guess_is_read_and_warned_of_until_its_mark_is_deleted():
+    h, guessed = drawn(), ["episode?", *NATIVE[1:]]
+    assert np.array_equal(opened(h, axes=guessed).read(), h)
+    assert re.search(r"guesses.*episode\?", warning_of(h, axes=guessed))
 
 
-def test_clear_evidence_leaves_nothing_to_guess():
-    h = drawn("path", per_cell=2)
-    channels, left, (message,) = followed(h.transpose(5, 3, 0, 4, 2, 1))
-    assert not left
-    assert_allclose(channels.read(), h.sum(-1), rtol=1e-4)
-    first, second, *_ = message.splitlines()[1:]
-    assert "1. 3 BSs of 4 antennas, 6 users, 12 drops, 5 slots, 6 paths summed: set" in first
-    assert re.match(r"  2\. \d+ BSs? of .*: set channel\.axes", second)
+def test_taps_are_told_from_a_band():
+    taps, band = drawn("path"), drawn("subcarrier")
+    assert "uneven in power" in warning_of(as_sionna(taps), layout="sionna", subcarrier="all")
+    assert not suspicions(opened(as_sionna(band), layout="sionna", subcarrier="all"), System())
+    narrow_band = drawn()[..., None] * np.exp(-0.3j * np.arange(7))
+    assert "unlike paths" in warning_of(narrow_band, axes=[*NATIVE, "path"])
 
 
-def test_a_guess_is_warned_of_until_its_mark_is_deleted():
-    h = drawn("rx_antenna", per_cell=2, n_antennas=2)
-    _, (warning,), _ = followed(h)
-    assert "guesses" in warning and "rx_antenna?" in warning
-    assert not followed(h, users_per_cell=2, axes=[*NATIVE, "rx_antenna"], rx_antenna=0)[1]
+def test_taps_read_as_drops_are_noticed():
+    taps = drawn("path", n_cells=7, episodes=1)[0]
+    assert "one pattern of power" in warning_of(taps, axes=[*NATIVE[1:], "episode"])
 
 
-def test_every_offer_can_be_pasted_after_the_command():
-    h = np.moveaxis(drawn(per_cell=2)[:, 0], 3, 2).reshape(12, 12, 6)
-    (warning,) = suspicions(opened(h, layout="sionna"), System())
-    offers = re.findall(r"(\d+) BSs? of (\d+) antenna.*: set (.*)", warning)
-    assert len(offers) >= 2 and "bs*antenna" in offers[0][2]
-    for n_cells, n_antennas, keys in offers:
-        command = ["channel=file", "channel.path=h", "channel.layout=sionna", *shlex.split(keys)]
-        config = compose(command)
-        given = {key: getattr(config.channel, key) for key in ("layout", "axes", "antennas")}
-        channels = opened(h, **keys_in(keys) | given)
-        assert (channels.n_cells, channels.n_antennas) == (int(n_cells), int(n_antennas))
+def test_subcarriers_read_as_slots_are_noticed_unless_the_user_names_them_so():
+    h = drawn(slots=1) * np.exp(-0.3j * np.arange(7)).reshape(7, 1, 1, 1)
+    assert "as a delay does" in warning_of(h)
+    assert not suspicions(opened(h, axes=NATIVE), System())
 
 
-@pytest.mark.parametrize(
-    "keys", [{}, {"layout": "sionna"}, {"layout": "sionna", "subcarrier": "all"}]
-)
-@pytest.mark.parametrize("extra", ["path", "subcarrier"])
-def test_taps_are_summed_and_a_band_is_not(extra, keys):
-    h = drawn(extra)
-    channels, left, messages = followed(as_sionna(h), **keys)
-    assert not left
-    rows = h.sum(-1) if extra == "path" else np.moveaxis(h, -1, 1).reshape(-1, *h.shape[1:-1])
-    assert_allclose(channels.read(), rows, rtol=1e-4)
-    assert any("uneven in power" in each for each in messages) == (extra == "path" and bool(keys))
+def test_antennas_read_as_drops_are_noticed():
+    h = drawn(n_antennas=8, episodes=30, slots=1).swapaxes(0, 4)
+    assert "8 entries read as episode have one mean gain" in warning_of(h)
+
+
+def test_slots_read_as_users_are_noticed():
+    h = drawn(slots=3)
+    assert "same mean gain from a BS" in warning_of(h.swapaxes(1, 3), axes=NATIVE)
+
+
+def test_drops_read_as_users_are_noticed():
+    h = drawn(n_cells=7, episodes=12).swapaxes(0, 3)
+    assert "Two other axes pair up" in warning_of(h, axes=NATIVE, assign="strongest")
+
+
+def test_swapped_ends_are_noticed_though_the_users_are_assigned():
+    h = drawn(n_cells=7, episodes=100, slots=1).swapaxes(2, 3)
+    assert "swapped" in warning_of(h, axes=NATIVE, assign="strongest")
+
+
+def test_an_uplink_is_noticed():
+    uplink = as_sionna(drawn()[..., None]).transpose(0, 3, 4, 1, 2, 5, 6)
+    assert "channel.direction=uplink" in warning_of(uplink, layout="sionna", rx_antenna=0)
+
+
+def test_paths_with_no_path_loss_are_no_sign_of_a_wrong_axis():
+    h = np.random.default_rng(0).normal(size=(30, 3, 3, 4, 6, 2)) @ (1e-5, 1e-5j)
+    axes = ["episode", "bs", "user", "antenna", "path"]
+    assert not suspicions(opened(h * 0.5 ** np.arange(6), axes=axes), System())
 
 
 def test_taps_in_a_tables_column_of_subcarriers_are_noticed(tmp_path):
     h = drawn("path", episodes=4, slots=1)[:, 0]
     rows = np.column_stack([*np.indices(h.shape).reshape(5, -1), h.real.ravel(), h.imag.ravel()])
     np.savetxt(tmp_path / "h.csv", rows, header="episode bs user antenna subcarrier real imag")
-    _, (warning,), _ = followed(tmp_path / "h.csv")
+    warning = warning_of(tmp_path / "h.csv", subcarrier="all")
     assert "uneven in power" in warning and "named tap" in warning
+    axes = ["episode", "bs", "user", "antenna", "path"]
+    _, ignored = suspicions(opened(tmp_path / "h.csv", subcarrier="all", axes=axes), System())
+    assert "read in place of channel.axes" in ignored
 
 
 def test_a_band_with_empty_guard_carriers_is_a_band():
@@ -163,7 +158,6 @@ def test_antennas_read_as_bss_are_noticed():
     channels = opened(one_bs, axes=["episode", "user", "bs"], assign="strongest")
     (warning,) = suspicions(channels, System())
     assert "4 entries read as bs have the same mean gain" in warning
-    assert re.search(r"1 BS of 4 antennas, 6 users.*axes=\[episode\??,user\??,antenna", warning)
 
 
 def test_merged_antennas_read_as_bss_or_as_one_array_are_noticed():
@@ -171,7 +165,7 @@ def test_merged_antennas_read_as_bss_or_as_one_array_are_noticed():
     for name, sign in ("bs", "groups of 4"), ("antenna", "differ in mean gain"):
         channels = opened(h, axes=["episode", name, "user"], assign="strongest")
         (warning,) = suspicions(channels, System())
-        assert sign in warning and "1. 3 BSs of 4 antennas, 6 users" in warning
+        assert sign in warning
 
 
 def test_two_polarisations_of_unequal_gain_are_one_array():
@@ -189,10 +183,13 @@ def test_paths_without_the_phases_of_their_delays_are_named(delayed):
     a = 1e-5 * gains * np.exp(1j * (phases + delayed * rng.uniform(0, 1e3, shape)))
     found = suspicions(opened(a, layout="sionna_paths"), System())
     assert ["lacks the phases of the delays" in each for each in found] == [True] * (not delayed)
-    if not delayed:
+    parts = np.stack([a.real, a.imag])
+    if delayed:
+        assert "raw paths.a" in suspicions(opened(parts, layout="sionna_paths"), System())[-1]
+    else:
         for keys in {}, {"layout": "sionna_paths"}:
             with pytest.raises(InputError, match=r"raw paths\.a.*paths\.cfr"):
-                opened(np.stack([a.real, a.imag]), **keys)
+                opened(parts, **keys)
 
 
 @pytest.mark.parametrize(
@@ -228,28 +225,65 @@ def test_the_library_takes_normalised_channels_with_noise_to_match():
 @pytest.mark.parametrize(
     ("name", "keys", "rate"),
     [
-        ("sionna_taps.npy", "", 21.501),
-        ("sionna_taps.npy", "layout=sionna subcarrier=all", 21.501),
-        ("deepmimo_time_domain.npz", "layout=deepmimo drops=200 subcarrier=all", 22.307),
-        ("quadriga_coeff.mat", "layout=quadriga subcarrier=all", 21.523),
-        ("wmmse_R_T_bs_user.mat", "", 10.859),
-        ("users_shuffled.npy", "", 12.164),
+        ("sionna_taps.npy", "axes=[episode,user,rx_antenna,bs,antenna,slot,path]", 21.501),
+        (
+            "deepmimo_time_domain.npz",
+            "key=arr_* axes=[bs,user,rx_antenna,antenna,path] drops=200",
+            22.307,
+        ),
+        ("quadriga_coeff.mat", "axes=[episode,user,bs,rx_antenna,antenna,path]", 21.523),
+        ("wmmse_R_T_bs_user.mat", "axes=[rx_antenna,antenna,bs,user] users_per_cell=2", 10.859),
+        ("users_shuffled.npy", "assign=strongest", 12.164),
         ("cellfree_LN_n_K.mat", "axes=[bs*antenna,episode,user] antennas=4 scale_db=-94", 11.750),
         ("multicell_M_n_K_L_L.mat", "axes=[antenna,episode,user,cell,bs] scale_db=-94", 13.638),
-        ("ragged_paths.mat", "", 21.523),
+        ("ragged_paths.mat", "axes=[episode,user,bs,rx_antenna,antenna,path]", 21.523),
         ("antennas_4_2_2.npz", "key=arr_* axes=[bs,episode,user,antenna]", 9.141),
-        ("quadriga_lib.h5", "", 23.490),
+        ("quadriga_lib.h5", "layout=quadriga_lib", 23.490),
     ],
 )
-def test_reported_files_end_at_their_known_rate(name, keys, rate):
-    channels, left, _ = followed(REPORTED / name, **keys_in(keys))
-    assert not left
+def test_reported_files_give_their_known_rate(name, keys, rate):
+    channels = opened(REPORTED / name, **keys_in(keys))
+    assert not suspicions(channels, System())
     assert compare(channels, []).rate["max_slnr"] == pytest.approx(rate, abs=0.002)
 
 
 @pytest.mark.skipif(not REPORTED.is_dir(), reason="no reported files")
-@pytest.mark.parametrize("keys", [{}, {"assign": "strongest"}])
-@pytest.mark.parametrize(("name", "n_antennas"), [("deepmimo", 4), ("sionna", 4), ("native", 8)])
-def test_reported_files_of_one_bs_end_as_one_bs(name, n_antennas, keys):
-    channels, left, _ = followed(REPORTED / f"one_bs_{name}.npy", **keys)
-    assert (channels.n_cells, channels.n_antennas, left) == (1, n_antennas, [])
+@pytest.mark.parametrize(
+    ("name", "keys", "sign"),
+    [
+        ("sionna_taps.npy", "layout=sionna subcarrier=all", "uneven in power"),
+        (
+            "deepmimo_time_domain.npz",
+            "layout=deepmimo drops=200 subcarrier=all ofdm_subcarriers=1",
+            "uneven in power",
+        ),
+        ("quadriga_coeff.mat", "layout=quadriga subcarrier=all", "uneven in power"),
+        ("one_bs_deepmimo.npy", "assign=strongest", "read as bs"),
+        ("one_bs_sionna.npy", "assign=strongest axes=[episode,bs,user,antenna]", "read as"),
+        ("wmmse_R_T_bs_user.mat", "assign=strongest axes=[bs,user,antenna]", "read as"),
+        ("users_shuffled.npy", "", "cell order"),
+    ],
+)
+def test_reported_misreadings_get_a_warning(name, keys, sign):
+    assert sign in warning_of(REPORTED / name, **keys_in(keys))
+
+
+@pytest.mark.skipif(not REPORTED.is_dir(), reason="no reported files")
+def test_reported_raw_paths_are_refused():
+    with pytest.raises(InputError, match=r"looks like Sionna RT's raw paths\.a"):
+        opened(REPORTED / "sionna_paths_a.npy", layout="sionna_paths")
+
+
+@pytest.mark.skipif(not REPORTED.is_dir(), reason="no reported files")
+@pytest.mark.parametrize(
+    ("name", "keys", "n_antennas"),
+    [
+        ("deepmimo", "layout=deepmimo ofdm_subcarriers=1", 4),
+        ("sionna", "layout=sionna users_per_cell=3", 4),
+        ("native", "users_per_cell=4", 8),
+    ],
+)
+def test_reported_files_of_one_bs_are_read_as_one_bs(name, keys, n_antennas):
+    channels = opened(REPORTED / f"one_bs_{name}.npy", **keys_in(keys))
+    assert (channels.n_cells, channels.n_antennas) == (1, n_antennas)
+    assert not suspicions(channels, System())
