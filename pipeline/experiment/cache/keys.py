@@ -13,9 +13,11 @@ Recipe = dict[str, Any]
 
 
 def channel_source(config: Config) -> str:
-    """A hash of the code that reads or draws the channels."""
+    """A hash of the code that reads or draws the channels, without a file's warnings."""
     drawn = "pipeline.radio.drawing", f"pipeline.radio.models.{config.channel.model}"
-    modules = ["pipeline.radio.files"] if config.from_file else drawn
+    read = [f"pipeline.radio.files.{name}" for name in ("axes", "opening", "splits")]
+    read += ["pipeline.settings.file_keys", "pipeline.records"]
+    modules = read if config.from_file else drawn
     return source_digest(*modules, "pipeline.settings.radio", within="pipeline.radio")
 
 

@@ -113,7 +113,7 @@ class AxisStatistics:
         from scipy.special import fdtrc  # slow to import
 
         others = [other for other in self.axes if other != axis]
-        gain = self.power.mean(tuple(filter(self.only_fades, others)), keepdims=True)
+        gain = self.power.mean(tuple(k for k in others if self.only_fades(k)), keepdims=True)
         # Guard carriers are empty in every link, and say nothing of the others.
         used = np.moveaxis(gain, axis, 0).reshape(gain.shape[axis], -1).any(axis=1)
         gain = gain.compress(used, axis) if used.sum() > 1 else gain

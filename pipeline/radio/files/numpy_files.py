@@ -11,9 +11,9 @@ import numpy as np
 from numpy.lib import format as npy
 
 from pipeline.errors import require
-from pipeline.radio.files import stored
-from pipeline.radio.files.stored import Index, Stored, check_count
+from pipeline.radio.files.stored import MAX_LOADED_BYTES, Index, Stored, check_count, check_size
 
+_CHECKSUMMED_BYTES = MAX_LOADED_BYTES // 8
 _ZIP_HEADER = struct.Struct("<26xHH")
 
 
@@ -50,7 +50,7 @@ def _mapped(path: Path, content: IO[bytes], start: int, n_bytes: int) -> Stored:
 
     array = Stored(shape, dtype, fetch, streams=True)
     if not dtype.hasobject:
-        stored.check_size(f"shape {shape}", array.n_bytes, streams=True)
+        check_size(f"shape {shape}", array.n_bytes, streams=True)
         require(
             array.n_bytes <= n_bytes - header_bytes,
             f"it is truncated: shape {shape} needs {array.n_bytes:,} bytes and "
@@ -67,7 +67,7 @@ def _member(path: Path, archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> St
     with archive.open(member) as content:
         array = _mapped(path, content, start, member.file_size)
     # Mapping skips the archive's checksum, so it is kept for arrays too large to load lightly.
-    if member.compress_type == zipfile.ZIP_STORED and array.n_bytes > stored.MAX_LOADED_BYTES // 8:
+    if member.compress_type == zipfile.ZIP_STORED and array.n_bytes > _CHECKSUMMED_BYTES:
         return array
 
     @functools.cache

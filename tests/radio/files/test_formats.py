@@ -14,7 +14,7 @@ from numpy.testing import assert_array_equal
 from scipy.io import savemat
 
 from pipeline.errors import InputError
-from pipeline.radio.files import axis_statistics, opening, reader, sampling, stored
+from pipeline.radio.files import axis_statistics, numpy_files, opening, reader, sampling, stored
 
 
 def save_hdf5(path, arrays):
@@ -217,6 +217,7 @@ def test_large_files_stream(tmp_path, load, h, monkeypatch, name):
     monkeypatch.setattr(sampling, "_BYTES", 2**16)
     monkeypatch.setattr(axis_statistics, "SAMPLED_VALUES", 2**12)
     monkeypatch.setattr(stored, "MAX_LOADED_BYTES", 2**20)
+    monkeypatch.setattr(numpy_files, "_CHECKSUMMED_BYTES", 2**17)
     h = np.concatenate([h * (1 + copy) for copy in range(1000)])
     path = tmp_path / name
     SAVERS.get(name, lambda path, arrays: np.save(path, h))(path, {"H": h})
