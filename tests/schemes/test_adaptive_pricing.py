@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pipeline.api import Backhaul, Network, System, check_locality, compare, make_scheme
-from pipeline.schemes.pricing.adaptive_code import STARTS, code_of, knobs_of
+from pipeline.schemes.pricing.adaptive_code import STARTS, from_vector, to_vector
 from pipeline.simulator.scores import score
 from tests.schemes.toys import data, fitted
 
@@ -13,7 +13,7 @@ from tests.schemes.toys import data, fitted
 def test_prices_sent_to_chosen_receivers_are_local_and_their_signalling_is_counted(users):
     network = Network(2, 12, users_per_cell=users, neighbours="all")
     scheme, system = fitted("adaptive_pricing", network, System(), slots=6, receivers=2)
-    scheme.knobs = knobs_of(STARTS["scheduler"], capped=False)
+    scheme.vector = to_vector(STARTS["scheduler"], capped=False)
     check_locality(scheme, data(network, 2, slots=6))
     if users == 1:
         scores = score(scheme, data(network, 4, slots=6), system)
@@ -25,14 +25,16 @@ def test_prices_sent_to_chosen_receivers_are_local_and_their_signalling_is_count
 def test_a_repeated_bit_leaves_every_listener_with_the_senders_copy():
     network = Network(2, 12, neighbours="all")
     scheme, system = fitted("adaptive_pricing", network, System(), slots=6, receivers=2)
-    alike_and_lasting = STARTS["scheduler"]._replace(plan_share=0.0, memory=1 - 1e-12)
-    scheme.knobs = knobs_of(alike_and_lasting, capped=False)
+    alike_and_lasting = STARTS["scheduler"]._replace(
+        plan_share=0.0, predictor_coefficient=1 - 1e-12
+    )
+    scheme.vector = to_vector(alike_and_lasting, capped=False)
     channels = data(network, 3, slots=7)
     score(scheme, channels, system)
     episode, bs, member = np.nonzero(scheme._age[..., 1:] < 3)
     sender = channels.topology.neighbours[bs, member + 1]
     assert np.bincount(episode * 12 + sender).max() == 4
-    heard, kept = scheme._copy[episode, bs, member + 1], scheme._copy[episode, sender, 0]
+    heard, kept = scheme._estimate[episode, bs, member + 1], scheme._estimate[episode, sender, 0]
     np.testing.assert_allclose(heard, kept, atol=1e-4)
 
 
@@ -61,5 +63,5 @@ def test_adaptive_pricing_falls_back_when_nothing_gets_through_and_fits_its_code
 @pytest.mark.parametrize("capped", [False, True])
 @pytest.mark.parametrize("name", STARTS)
 def test_a_starting_code_is_played_as_it_is_written(name, capped):
-    played = code_of(knobs_of(STARTS[name], capped))
+    played = from_vector(to_vector(STARTS[name], capped))
     assert [np.asarray(value).item() for value in played] == pytest.approx(STARTS[name], rel=1e-3)

@@ -9,14 +9,14 @@ from pipeline.api import Backhaul, Channel, Network, System, compare, draw_chann
 from pipeline.radio.beams.price_trials import sum_rates
 from pipeline.radio.beams.priced import priced_beams
 from pipeline.radio.rates import link_gains, rates
-from pipeline.schemes.pricing.hub import climb
+from pipeline.schemes.pricing.hub import local_search
 from pipeline.simulator.loop import Play
 from pipeline.simulator.scores import score
 from tests.schemes.toys import SMALL, data, fitted
 
 
 @pytest.mark.parametrize("cap", [np.inf, 3.0])
-def test_the_trials_are_the_rates_of_the_priced_beams_and_the_climb_ends_on_a_summit(cap):
+def test_the_trials_are_the_rates_of_the_priced_beams_and_the_search_ends_at_a_local_maximum(cap):
     rng = np.random.default_rng(0)
     h = rng.normal(size=(6, 2, 3, 3, 2, 2)) @ (9, 9j)
     levels = np.array(
@@ -26,14 +26,14 @@ def test_the_trials_are_the_rates_of_the_priced_beams_and_the_climb_ends_on_a_su
     found = sum_rates(h, levels[:, np.tile(every, (6, 1, 1))], 2**cap - 1)
     order = (np.arange(3)[:, None] + np.arange(3)) % 3
     for trial, chosen in enumerate(every):
-        prices, noise, enough = levels[:, chosen[order]]
+        prices, noise, max_signal = levels[:, chosen[order]]
         beams, _ = priced_beams(
-            h[:, :, np.arange(3)[:, None], order], prices, noise[:, 0], None, enough[:, 0]
+            h[:, :, np.arange(3)[:, None], order], prices, noise[:, 0], None, max_signal[:, 0]
         )
         assert found[:, trial] == pytest.approx(
             np.log(2) * rates(link_gains(h, beams), cap=cap).sum(-1).mean(1)
         )
-    chosen, value = climb(h, np.zeros((6, 3), dtype=int), levels, 2**cap - 1)
+    chosen, value = local_search(h, np.zeros((6, 3), dtype=int), levels, 2**cap - 1)
     for row in range(6):
         assert value[row] == pytest.approx(found[row, (every != chosen[row]).sum(1) <= 1].max())
 
@@ -65,7 +65,7 @@ def test_a_parity_rebuilds_any_one_lost_message(monkeypatch):
         list(
             Play(scheme, channels.read() * np.float32(system.amplitude), channels.topology, system)
         )
-        copies.append(scheme._copy.channels(np.eye(16)[0]))
+        copies.append(scheme._estimate.channels(np.eye(16)[0]))
     assert [np.allclose(copy, copies[0], rtol=1e-3, atol=1e-2) for copy in copies] == [1, 1, 1, 0]
 
 

@@ -5,11 +5,11 @@ import pytest
 
 from pipeline.api import Network, System, compare, make_scheme
 from pipeline.radio.rates import link_gains
-from pipeline.schemes.pricing.local import cautious_beams
+from pipeline.schemes.pricing.local import mm_priced_beams
 from tests.schemes.toys import data, held
 
 
-def test_the_cautious_beam_is_a_maximum_of_its_objective():
+def test_the_mm_beam_is_a_maximum_of_its_objective():
     rng = np.random.default_rng(0)
     h, others = rng.normal(size=(5, 3, 2)) @ (9, 9j), rng.uniform(5, 50, 5)
 
@@ -18,7 +18,8 @@ def test_the_cautious_beam_is_a_maximum_of_its_objective():
         return np.log1p(gains[..., 0] / 20) - np.log(others + gains)[..., 1:].sum(-1)
 
     path = [
-        cautious_beams(h, others, 1.0, np.array(20.0), None, passes)[0] for passes in (1, 2, 3, 99)
+        mm_priced_beams(h, others, 1.0, np.array(20.0), None, iterations)[0]
+        for iterations in (1, 2, 3, 99)
     ]
     assert (np.diff(objective(np.array(path))) > -1e-6).all()
     near = path[-1] + rng.normal(size=(2000, 3, 2)) @ (0.01, 0.01j)
@@ -61,9 +62,9 @@ def test_a_stream_gives_the_plan_of_the_same_channels_held_whole():
 def test_a_beam_costs_less_than_its_last_rate_is_worth_only_when_it_stops_at_the_cap():
     rng = np.random.default_rng(0)
     h, others = rng.normal(size=(40, 5, 3, 2)) @ (9, 9j), rng.uniform(5, 50, (40, 5))
-    free, cost = cautious_beams(h, others, 1.0, np.full(40, 2.0), None, 1)
+    free, cost = mm_priced_beams(h, others, 1.0, np.full(40, 2.0), None, 1)
     signal = link_gains(h, free)[:, 0]
     # At a maximum, scaling the beam earns S / (S + I) for each unit of its cost.
     assert cost == pytest.approx(signal / (signal + 2), abs=1e-4)
-    _, less = cautious_beams(h, others, 1.0, np.full(40, 2.0), None, 1, enough=signal / 4)
+    _, less = mm_priced_beams(h, others, 1.0, np.full(40, 2.0), None, 1, max_signal=signal / 4)
     assert (less <= cost / 4 + 1e-6).all()

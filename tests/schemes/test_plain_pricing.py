@@ -47,4 +47,6 @@ def test_pricing_fits_the_same_quantiser_from_uneven_batches(monkeypatch):
     whole.fit(training, System())
     monkeypatch.setattr("pipeline.radio.channels.BATCH_EPISODES", 3)
     uneven.fit(training, System())
-    assert (uneven.centre, uneven.spread) == pytest.approx((whole.centre, whole.spread), rel=1e-4)
+    assert (uneven.log_price_mean, uneven.log_price_std) == pytest.approx(
+        (whole.log_price_mean, whole.log_price_std), rel=1e-4
+    )

@@ -6,7 +6,12 @@ from scipy.special import j0
 
 from pipeline.api import Channel, InputError, Network, System, compare, draw_channels, make_scheme
 from pipeline.radio.draws import Draws
-from pipeline.schemes.pricing.sign_coding import Agenda, ChannelPrior, Copy, Encoder
+from pipeline.schemes.pricing.sign_coding import (
+    BitScheduler,
+    ChannelEstimate,
+    ChannelPrior,
+    SignEncoder,
+)
 from pipeline.simulator.estimates import Estimates, with_filter
 from pipeline.simulator.loop import Play
 from pipeline.simulator.prediction import ORDER, Predictor, unit_series
@@ -85,18 +90,21 @@ def test_signs_bring_the_copy_to_channels_of_the_same_gram_matrix_in_any_order()
     h = channels.read() * np.float32(System().amplitude)
     local = h[:30, 0][:, np.arange(4)[:, None], channels.topology.order]
     prior = ChannelPrior.fit(h, channels.topology)
-    agenda = Agenda(prior, 3, 8, 0)
-    encoder, late, sent = Encoder(prior, agenda, local), Copy(prior, agenda, 30, 3), []
+    scheduler = BitScheduler(prior, 3, 8, 0)
+    encoder, sent = SignEncoder(prior, scheduler, local), []
+    late = ChannelEstimate(prior, scheduler, 30, 3)
     for _ in range(40):
         encoder.past.add(local)
-        topic = agenda.next_topic()
-        sent.append((topic, encoder.signs(topic)))
-        for part in agenda, encoder.copy, late:
+        assignment = scheduler.next_assignment()
+        sent.append((assignment, encoder.signs(assignment)))
+        for part in scheduler, encoder.estimate, late:
             part.advance()
-    for topic, signs in reversed(sent):
-        late.add(topic, signs)
-    copy = encoder.copy.channels(agenda.coded())
-    np.testing.assert_allclose(late.channels(agenda.coded()), copy, rtol=0.01, atol=0.01)
+    for assignment, signs in reversed(sent):
+        late.add(assignment, signs)
+    copy = encoder.estimate.channels(scheduler.observation_vector())
+    np.testing.assert_allclose(
+        late.channels(scheduler.observation_vector()), copy, rtol=0.01, atol=0.01
+    )
     norms = np.linalg.norm(local, axis=-1)
     wrong = (abs(copy @ copy.conj().mT) - abs(local @ local.conj().mT)) / (
         norms[..., None] * norms[..., None, :]

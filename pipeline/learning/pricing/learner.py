@@ -16,7 +16,7 @@ from pipeline.learning.neural import values
 from pipeline.learning.pricing.beam_layer import PricedBeam
 from pipeline.learning.pricing.scheme import LearnedPricing
 from pipeline.radio.rates import link_gains, rates
-from pipeline.schemes.pricing.plain import LEAST_CORRECTION, Pricing
+from pipeline.schemes.pricing.plain import MIN_CORRECTION, Pricing
 from pipeline.schemes.pricing.price import log_price_of
 from pipeline.settings import Agent, System
 from pipeline.simulator.interface import Inbox, Message, View
@@ -38,7 +38,7 @@ class Differentiable(LearnedPricing):
         for past in self.past_beams, self._said:
             past.extend([past.popleft().detach() for _ in range(len(past))])
 
-    def say(self, view: View, sinr: np.ndarray, log_price: np.ndarray) -> Message:
+    def price_message(self, view: View, sinr: np.ndarray, log_price: np.ndarray) -> Message:
         assert view.interference is not None
         cells, codec = np.arange(self.setup.topology.n_cells), self.codec
         users = (cells * self.setup.users_per_cell + view.user)[:, None, :, None]
@@ -55,20 +55,20 @@ class Differentiable(LearnedPricing):
         # told otherwise learns to send swings that the bits cannot follow.
         level = codec.level(values(wanted))
         slope = ((level >= 0.5) & (level <= 2**codec.width - 0.5)) / codec.step[..., 0]
-        self._said.append((wanted - codec.memory * last_sent) * self.tensor(slope))
-        return Pricing.say(self, view, sinr, values(wanted))
+        self._said.append((wanted - codec.predictor_coefficient * last_sent) * self.tensor(slope))
+        return Pricing.price_message(self, view, sinr, values(wanted))
 
     def receive(self, inbox: Inbox, exchange: int) -> None:
         late = self._said[0][:, self.setup.topology.neighbours[:, 1:]]
         change = torch.cat([self._said[-1][..., None], late], -1) * self.tensor(self.codec.step)
-        heard = self.codec.memory * self._heard + change
+        heard = self.codec.predictor_coefficient * self._heard + change
         super().receive(inbox, exchange)
         heard = torch.where(self.tensor(inbox.arrived), heard, self._heard)
         self._heard = self._along(self.codec.log_price, heard)
 
-    def pay(self, view: View, h: np.ndarray, log_prices: np.ndarray) -> np.ndarray:
+    def beams_at_prices(self, view: View, h: np.ndarray, log_prices: np.ndarray) -> np.ndarray:
         correction = self.correction()
-        slope = np.where(correction > LEAST_CORRECTION, 1 / correction, 1)
+        slope = np.where(correction > MIN_CORRECTION, 1 / correction, 1)
         beyond = (0, h.shape[2] - slope.shape[2])
         known = torch.nn.functional.pad(self._heard * self.tensor(slope), beyond)
         # No shrinkage: it pays off through jumps from one set of nulls to another, which no

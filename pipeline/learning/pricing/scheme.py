@@ -22,7 +22,7 @@ def start_from_pricing(network: PriceNetwork, training: Channels, system: System
     """Give a new network the quantiser that `pricing` fits on these channels."""
     pricing = Pricing(_START)
     pricing.fit(training, system)
-    network.price_scale.copy_(torch.tensor([pricing.centre, pricing.spread]))
+    network.price_scale.copy_(torch.tensor([pricing.log_price_mean, pricing.log_price_std]))
 
 
 def _in_single_precision(view: View) -> View:
@@ -43,7 +43,7 @@ class LearnedPricing(NeuralScheme, Pricing):
         self.network = network
 
     def reset(self, setup: Setup) -> None:
-        self.centre, self.spread = self.network.price_scale.tolist()
+        self.log_price_mean, self.log_price_std = self.network.price_scale.tolist()
         super().reset(setup)
         self.hidden = torch.zeros((*self.age.shape, self.network.width), device=self.device)
         self._last_shape: np.ndarray | None = None
@@ -54,18 +54,18 @@ class LearnedPricing(NeuralScheme, Pricing):
     def beams(self, view: View) -> np.ndarray:
         return super().beams(_in_single_precision(view))
 
-    def say(self, view: View, sinr: np.ndarray, log_price: np.ndarray) -> Message:
+    def price_message(self, view: View, sinr: np.ndarray, log_price: np.ndarray) -> Message:
         assert view.interference is not None
         known = (view.interference, sinr, log_price, self.codec.log_price[..., 0])
         with torch.no_grad(), one_thread():
             corrected = self.corrected_price(view, *map(self.tensor, known))
-        return super().say(view, sinr, values(corrected))
+        return super().price_message(view, sinr, values(corrected))
 
-    def pay(self, view: View, h: np.ndarray, log_prices: np.ndarray) -> np.ndarray:
+    def beams_at_prices(self, view: View, h: np.ndarray, log_prices: np.ndarray) -> np.ndarray:
         with torch.no_grad(), one_thread():
             paid, log_interference = self.corrected_costs(h, self.tensor(log_prices))
         interference = np.exp(values(log_interference).astype(np.float64))
-        return super().pay(replace(view, interference=interference), h, values(paid))
+        return super().beams_at_prices(replace(view, interference=interference), h, values(paid))
 
     def corrected_price(
         self, view: View, interference: Tensor, sinr: Tensor, log_price: Tensor, last_sent: Tensor
@@ -102,13 +102,13 @@ class LearnedPricing(NeuralScheme, Pricing):
         shape = np.log1p([gain, along_own])
         trend = np.tanh(8 * (shape - (shape if self._last_shape is None else self._last_shape)))
         self._last_shape = shape
-        leak = np.log1p(self.leak)
+        leak = np.log1p(self.leakage)
         sensed = [
             leak / 3,
             shape[0] / 4 - 1.5,
             (shape[1] - shape[0]) / 2,
             *trend,
-            np.tanh(leak - np.log1p(self.leak_when_heard)),
+            np.tanh(leak - np.log1p(self.leakage_at_reception)),
             self.codec.sign,
             np.log(self.codec.step) + 0.5,
             np.minimum(self.age, 14) / 7,

@@ -1,1 +1,1 @@
-"""References that gather the channels at a hub."""
+"""The centralised references, in which a hub gathers the channels of every BS."""

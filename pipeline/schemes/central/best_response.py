@@ -1,4 +1,4 @@
-"""What the paper's protocol gives when each choice is made with every channel known."""
+"""Best response, which is the paper's protocol with every channel known at each choice."""
 
 import numpy as np
 
@@ -11,9 +11,9 @@ from pipeline.simulator.interface import HUB, Centralised, HubView, Setup
 
 
 class BestResponse(Centralised):
-    """The hub tells each BS in turn the β that is best for the present sum rate.
+    """The hub tells each BS in turn the weights β that maximise the present sum rate.
 
-    Past 19 cells, that is the sum rate of the 19 nearest to the BS.
+    In a network of more than 19 cells, that is the sum rate of the 19 nearest to the BS.
     """
 
     def check(self, channels: Channels) -> None:
@@ -23,10 +23,10 @@ class BestResponse(Centralised):
         super().reset(setup)
         topology = setup.topology
         self._actions = np.full((setup.episodes, topology.n_cells), 2**topology.group - 1)
-        self._acting = 0
+        self._n_replies = 0
 
     def reply_bits(self) -> int:
-        return self._acting * self.setup.topology.group
+        return self._n_replies * self.setup.topology.group
 
     def solve(self, hub: HubView) -> np.ndarray:
         topology, acting = self.setup.topology, hub.local.acting
@@ -34,5 +34,5 @@ class BestResponse(Centralised):
         gains = link_gains(hub.channels, action_beams(h, self._actions, topology.group))
         table = action_gains(h[:, acting], topology.group)
         value = action_rates(table, gains, hub.weight, topology, acting, self.setup.system.link.cap)
-        self._actions[:, acting], self._acting = value.argmax(-1), int((acting != HUB).sum())
+        self._actions[:, acting], self._n_replies = value.argmax(-1), int((acting != HUB).sum())
         return action_beams(hub.local.channels, self._actions, topology.group, hub.local.error)

@@ -1,4 +1,4 @@
-"""Centralised WMMSE: on present or aged channels, from one start or from many."""
+"""Centralised WMMSE, on present or outdated channels, from one start or from many."""
 
 from collections import deque
 
@@ -13,12 +13,15 @@ from pipeline.settings.schemes import WmmseOptions
 from pipeline.simulator.backhaul import BITS_PER_COMPLEX
 from pipeline.simulator.interface import Centralised, HubView, Setup
 
-_LOG_PRICE_MEAN, _LOG_PRICE_SPREAD = -3.0, 3.0
-"""Of the priced starts. So wide a spread makes each start protect a different set of users."""
+_LOG_PRICE_MEAN, _LOG_PRICE_STD = -3.0, 3.0
+"""The distribution of the log prices in a priced start.
+
+It is so wide that each start protects a different set of users.
+"""
 
 
 class Wmmse(Centralised):
-    """The hub runs WMMSE to convergence from Max-SLNR, afresh in each slot, and sends the beams."""
+    """In each slot, the hub runs WMMSE from Max-SLNR until it converges, and sends the beams."""
 
     def __init__(self, options: WmmseOptions | None = None) -> None:
         self.options = options or WmmseOptions()
@@ -35,15 +38,16 @@ class Wmmse(Centralised):
         return self.best_beams(hub, self._past[0].channels, hub.error) if hub.scored else None
 
     def best_beams(self, hub: HubView, h: np.ndarray, error: np.ndarray | None) -> np.ndarray:
-        """The best that any start climbs to, for h and the variance of its error."""
+        """Return the best solution over all starts, for channels h with this error variance."""
         max_sinr = self.setup.system.link.max_sinr
-        terms = self.options.tolerance, self.options.max_iterations, error, max_sinr
+        settings = self.options.tolerance, self.options.max_iterations, error, max_sinr
         starts = self._starts(hub.local.slot, h, error)
-        found = from_each_start(h, hub.weight, starts, *terms)
-        best = sum_rate(expected_sinr(h, found, error), hub.weight, max_sinr).argmax(0)
-        return found[best, np.arange(len(h))].astype(np.complex64)
+        solutions = from_each_start(h, hub.weight, starts, *settings)
+        best = sum_rate(expected_sinr(h, solutions, error), hub.weight, max_sinr).argmax(0)
+        return solutions[best, np.arange(len(h))].astype(np.complex64)
 
     def _starts(self, slot: int, h: np.ndarray, error: np.ndarray | None) -> list[np.ndarray]:
+        """Return the starting beams: Max-SLNR, then random beams, then beams at random prices."""
         topology, options = self.setup.topology, self.options
         local = topology.in_own_order(h)
         error = None if error is None else topology.in_own_order(error)
@@ -53,8 +57,8 @@ class Wmmse(Centralised):
             drawn = ndtri(self.setup.uniform(slot, shape)) @ (1, 1j)
             starts.extend((drawn / np.linalg.norm(drawn, axis=-1, keepdims=True)).swapaxes(0, 1))
         drawn = ndtri(self.setup.uniform(slot, (options.priced_starts, topology.n_cells)))
-        for prices in np.exp(_LOG_PRICE_MEAN + _LOG_PRICE_SPREAD * drawn).swapaxes(0, 1):
-            # With no interference to drown it no BS starts silent, which WMMSE would never undo.
+        for prices in np.exp(_LOG_PRICE_MEAN + _LOG_PRICE_STD * drawn).swapaxes(0, 1):
+            # WMMSE never revives a silent BS. With zero own interference, no priced beam is silent.
             starts.append(
                 priced_beams(local, prices[:, topology.order], np.zeros(h.shape[:2]), error)[0]
             )

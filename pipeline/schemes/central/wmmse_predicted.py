@@ -1,4 +1,4 @@
-"""Centralised WMMSE on the hub's prediction of channels that reach it late, or not at all."""
+"""Centralised WMMSE on the hub's prediction of channels that arrive late or are lost."""
 
 from collections import deque
 
@@ -16,50 +16,55 @@ from pipeline.simulator.prediction import Past, Predictor, unit_series
 
 _WINDOW_SLOTS = 24
 _WINDOW_STEP_SLOTS = 8
-_MODEL_NOISE = 1e-7
-"""Keeps the Wiener weights of noise-free channels from amplifying their rounding."""
+_DIAGONAL_LOADING = 1e-7
+"""This diagonal loading keeps the Wiener filter from amplifying rounding errors."""
 
 
-class _Filling:
-    """One autoregression for every link. A lost slot is filled with its own prediction."""
+class _GapFillingPredictor:
+    """A linear predictor, with one autoregressive model for all links.
 
-    def __init__(self, truth: np.ndarray, seen: np.ndarray, age: int) -> None:
-        self._predictor = Predictor.fit(seen)
-        last = seen.shape[1] - 1 - age
+    A lost slot is filled with its own prediction.
+    """
+
+    def __init__(self, truth: np.ndarray, estimates: np.ndarray, age: int) -> None:
+        self._predictor = Predictor.fit(estimates)
+        last = estimates.shape[1] - 1 - age
         weights = self._predictor.ahead(last + 1, age)[: last + 1]
-        guess = seen[:, last::-1][:, : len(weights)] @ weights
-        self._error = float(np.mean(np.abs(guess - truth[:, -1]) ** 2)) if len(truth) else 0.0
+        prediction = estimates[:, last::-1][:, : len(weights)] @ weights
+        self._error = float(np.mean(np.abs(prediction - truth[:, -1]) ** 2)) if len(truth) else 0.0
 
     def start(self, first: np.ndarray) -> None:
         self._first, self._past = first, Past(self._predictor.order, first.astype(np.complex128))
 
     def add(self, channels: np.ndarray, fresh: np.ndarray) -> None:
         past = self._past
-        guess = past.weighted(self._predictor.ahead(past.count, 1))
-        past.add(np.where(fresh[..., None, None] | (past.count == 0), channels, guess))
+        prediction = past.weighted(self._predictor.ahead(past.count, 1))
+        past.add(np.where(fresh[..., None, None] | (past.count == 0), channels, prediction))
 
     def predict(self, slot: int) -> tuple[np.ndarray, np.ndarray | float]:
-        """The channels in that slot, and their error variance as a share of each link's gain."""
+        """Return that slot's channels, and their error variance as a share of a link's gain."""
         count = self._past.count
         weights = self._predictor.ahead(count, slot + 1 - count)
         return self._past.weighted(weights) if count else self._first, self._error
 
 
-class _Wiener:
-    """For each BS, the least-squares guess from just those of its last slots that arrived.
+class _WienerPredictor:
+    """A Wiener predictor for each BS, from only those of its recent slots that arrived.
 
-    It is what a Kalman filter would give from that window, and it knows its error in each slot.
+    With R the covariance of those slots and r their covariance with the present, the weights are
+    R⁻¹ r and the error variance is σ² − rᵀ R⁻¹ r. A Kalman filter would give the same on that
+    window.
     """
 
-    def __init__(self, truth: np.ndarray, seen: np.ndarray, age: int) -> None:
-        window = min(_WINDOW_SLOTS, seen.shape[1] - age)
+    def __init__(self, truth: np.ndarray, estimates: np.ndarray, age: int) -> None:
+        window = min(_WINDOW_SLOTS, estimates.shape[1] - age)
         now, past = (
             sliding_window_view(series, window + age, axis=1)[:, ::_WINDOW_STEP_SLOTS]
-            for series in (truth, seen)
+            for series in (truth, estimates)
         )
         rows = np.concatenate([now[..., -1:], past[..., window - 1 :: -1]], -1)
         rows = rows.reshape(-1, 1 + window)
-        # Of the present truth, and then of the slots that may have arrived, the latest first.
+        # Index 0 is the true present channel. The slots that may have arrived follow, latest first.
         self._covariance = (rows.T @ rows.conj()).real / max(1, len(rows))
 
     def start(self, first: np.ndarray) -> None:
@@ -71,29 +76,29 @@ class _Wiener:
         self._past.appendleft((channels, np.broadcast_to(arrived, channels.shape[:2])))
 
     def predict(self, slot: int) -> tuple[np.ndarray, np.ndarray | float]:
-        """As `_Filling.predict`."""
+        """Return that slot's channels, and their error variance as a share of a link's gain."""
         if not self._past:
             return self._first, 0.0
         past, arrived = (np.stack(each, axis=-1) for each in zip(*self._past, strict=True))
         arrived[..., -1] |= ~arrived.any(-1)  # The hub's last copy stands in for the oldest slot.
         lags = slice(1, 1 + len(self._past))
-        among = self._covariance[lags, lags] * (arrived[..., None] & arrived[..., None, :])
-        wanted = self._covariance[0, lags] * arrived
-        noise = _MODEL_NOISE * np.eye(len(self._past))
-        weights = np.linalg.solve(among + noise, wanted[..., None])[..., 0]
-        guess = np.einsum("ebual,ebl->ebua", past, weights)
-        error = (self._covariance[0, 0] - np.vecdot(weights, wanted)).clip(0)
-        return guess, error[..., None]
+        covariance = self._covariance[lags, lags] * (arrived[..., None] & arrived[..., None, :])
+        cross_covariance = self._covariance[0, lags] * arrived
+        loading = _DIAGONAL_LOADING * np.eye(len(self._past))
+        weights = np.linalg.solve(covariance + loading, cross_covariance[..., None])[..., 0]
+        prediction = np.einsum("ebual,ebl->ebua", past, weights)
+        error = (self._covariance[0, 0] - np.vecdot(weights, cross_covariance)).clip(0)
+        return prediction, error[..., None]
 
 
 class PredictingWmmse(Wmmse):
-    """The hub predicts the channels from those that reached it, and allows for the error."""
+    """The hub predicts the channels from those that arrived, and allows for the error."""
 
     def __init__(self, options: WmmseOptions | None = None) -> None:
         super().__init__(options)
         wiener = isinstance(options, PredictedWmmseOptions) and options.predictor == "wiener"
-        self._kind = _Wiener if wiener else _Filling
-        self._predictor: _Wiener | _Filling | None = None
+        self._predictor_class = _WienerPredictor if wiener else _GapFillingPredictor
+        self._predictor: _WienerPredictor | _GapFillingPredictor | None = None
 
     def check(self, channels: Channels) -> None:
         require(
@@ -103,9 +108,9 @@ class PredictingWmmse(Wmmse):
 
     def fit(self, training: Channels, system: System) -> None:
         h = fitting_sample(training)
-        truth, seen = unit_series(h), unit_series(as_estimated(h, system), like=h)
+        truth, estimates = unit_series(h), unit_series(as_estimated(h, system), like=h)
         age = min(self.options.age_slots + system.backhaul.delay_slots, h.shape[1] - 1)
-        self._predictor = self._kind(truth, seen, age)
+        self._predictor = self._predictor_class(truth, estimates, age)
 
     def reset(self, setup: Setup) -> None:
         super().reset(setup)

@@ -1,1 +1,1 @@
-"""The baselines of the paper, and the turns and the state that its DQN plays by."""
+"""The paper's baselines, and the protocol and the state that its DQN uses."""

@@ -1,4 +1,4 @@
-"""Beta-random: the paper's beams with weights chosen by coin toss."""
+"""Beta-random, which uses the paper's beams with binary weights drawn at random."""
 
 import numpy as np
 
@@ -7,10 +7,11 @@ from pipeline.radio.bits import from_bits
 from pipeline.simulator.interface import Scheme, View
 
 _BITS_IN_A_DRAW = 53
+"""One uniform float64 has this many random bits, so a larger neighbourhood needs more draws."""
 
 
 class BetaRandom(Scheme):
-    """On its turn a BS draws each β uniformly. Nobody needs to know, so nothing is sent."""
+    """On its turn, a BS draws each weight β uniformly. No other BS needs to be told."""
 
     def beams(self, view: View) -> np.ndarray:
         topology = self.setup.topology

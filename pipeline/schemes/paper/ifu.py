@@ -1,7 +1,7 @@
-"""IFU-selection: the network picks one set of interference-free users in every slot.
+"""IFU-selection, in which the network chooses a set of interference-free users in every slot.
 
-This is a reconstruction from the paper's description and its Table I. It maximises the plain sum
-rate, whatever the fairness weights.
+This is a reconstruction from the paper's description and its Table I. It maximises the unweighted
+sum rate, whatever the fairness weights are.
 """
 
 import numpy as np
@@ -25,7 +25,10 @@ _LLOYD_STEPS = 200
 
 
 def lloyd_max(samples: np.ndarray, n_levels: int) -> np.ndarray:
-    """Rising levels, each the mean of the samples that are nearest to it."""
+    """Return the rising levels of a Lloyd-Max quantiser for these samples.
+
+    Each level is the mean of the samples that are nearer to it than to any other.
+    """
     ranked = np.sort(samples, axis=None).astype(np.float64)
     total = np.concatenate([[0], ranked.cumsum()])
     levels = np.quantile(ranked, (np.arange(n_levels) + 0.5) / n_levels)
@@ -36,8 +39,8 @@ def lloyd_max(samples: np.ndarray, n_levels: int) -> np.ndarray:
     return levels
 
 
-class _Candidates:
-    """The user sets F of size α = 1..N_T, as bit masks over cells."""
+class _CandidateSets:
+    """The candidate sets F of α = 1 to N_T users, as bit masks over the cells."""
 
     def __init__(self, topology: Topology, n_antennas: int) -> None:
         n_cells = topology.n_cells
@@ -45,31 +48,32 @@ class _Candidates:
         masks = masks[np.bitwise_count(masks) <= n_antennas]
         self.size = np.bitwise_count(masks).astype(int)
         self.index_bits = (len(masks) - 1).bit_length()
-        # Each set as each BS lists it, [bs, set], with its own user at bit 0.
+        # This is each set [bs, set] in each BS's own order, with its own user at bit 0.
         local = from_bits(to_bits(masks, n_cells)[:, topology.neighbours]).T
         inside = (local & 1) == 1
         self.outside = ~inside.T
-        """[set, bs]."""
+        """[set, bs]: whether the BS's user is outside the set."""
         self.action = np.where(inside | (self.size < n_antennas), local | 1, 0).T
-        """[set, bs]: what each BS does when that set is chosen."""
+        """[set, bs]: the action that each BS takes when that set is chosen."""
         reported = serving_actions(n_cells, n_antennas)
         self.report_size = np.bitwise_count(reported).astype(int)
-        """[report]: α of each set that a BS reports on."""
+        """[report]: the size α of each set that a BS reports on."""
         self.sets_of = [np.flatnonzero(row) for row in inside]
         self.reports_of = [np.searchsorted(reported, row[row & 1 == 1]) for row in local]
 
 
 class Ifu(Scheme):
-    """Every BS reports its user's rate in each set that holds it; BS 0 announces the best set.
+    """Every BS reports its user's rate in each set that holds it, and BS 0 announces the best.
 
-    BSs in the set F, and those outside it while |F| < N_T, take max-WSLNR with β = 1 on F and their
-    own user. The others are silent. A BS follows the last set it heard, and Max-SLNR before any.
+    The BSs in the set F take the max-WSLNR beam with β = 1 on F. While |F| < N_T, so do the BSs
+    outside it, with β = 1 on their own user as well. Otherwise they are silent. A BS follows the
+    last set that it received, and uses Max-SLNR until the first arrives.
     """
 
     exchanges = 2
 
     def __init__(self, options: IfuOptions | None = None) -> None:
-        self._width = (options or IfuOptions()).quantiser_bits
+        self._quantiser_bits = (options or IfuOptions()).quantiser_bits
         self._fitted_size: tuple[int, int] | None = None
 
     def check(self, channels: Channels) -> None:
@@ -86,26 +90,26 @@ class Ifu(Scheme):
         self.check(training)
         require(len(training) > 0, "ifu has no training episodes to fit its quantisers on.")
         topology, n_antennas, cap = training.topology, training.n_antennas, system.link.cap
-        sets = self._sets = _Candidates(topology, n_antennas)
+        sets = self._sets = _CandidateSets(topology, n_antennas)
         h = at_power(_snapshots(readable_part(training)), system)
         local = topology.in_own_order(h)
         free_rates = np.log2(1 + serving_gains(local[:_FIT_EPISODES], n_antennas)).clip(max=cap)
 
-        levels = np.zeros((sets.size.max() + 1, 2**self._width))
-        mean, remaining = np.zeros((2, len(levels)))
+        levels = np.zeros((sets.size.max() + 1, 2**self._quantiser_bits))
+        mean, outside_rates = np.zeros((2, len(levels)))
         for size in range(1, len(levels)):
             samples = free_rates[..., sets.report_size == size]
             samples = samples[: max(1, _FIT_RATES // samples[0].size)]
-            levels[size], mean[size] = lloyd_max(samples, 2**self._width), samples.mean()
+            levels[size], mean[size] = lloyd_max(samples, 2**self._quantiser_bits), samples.mean()
             tried = np.resize(np.flatnonzero(sets.size == size), len(h))
             user_rates = rates(link_gains(h, binary_beams(local, sets.action[tried], 0)), cap=cap)
-            remaining[size] = (user_rates * sets.outside[tried]).sum(-1).mean()
+            outside_rates[size] = (user_rates * sets.outside[tried]).sum(-1).mean()
 
-        self._levels, self._unheard = levels[sets.report_size], mean[sets.report_size]
-        # Thresholds on the gain spare a logarithm for every report.
+        self._levels, self._mean_rates = levels[sets.report_size], mean[sets.report_size]
+        # Putting the thresholds on the gain saves a logarithm for every report.
         middles = (self._levels[:, 1:] + self._levels[:, :-1]) / 2
         self._thresholds = (2**middles - 1).T.astype(np.float32, order="C")
-        self._remaining = remaining[sets.size]
+        self._outside_rates = outside_rates[sets.size]
         self._fitted_size = n_antennas, topology.n_cells
 
     def reset(self, setup: Setup) -> None:
@@ -115,8 +119,10 @@ class Ifu(Scheme):
             self._fitted_size == (setup.n_antennas, n_cells),
             "ifu is not fitted to this network: call its `fit` on training channels of this size.",
         )
-        self._reports = np.zeros((setup.episodes, n_cells, self._unheard.size * self._width), "u1")
-        self._heard = np.zeros((setup.episodes, n_cells), dtype=bool)
+        self._reports = np.zeros(
+            (setup.episodes, n_cells, self._mean_rates.size * self._quantiser_bits), "u1"
+        )
+        self._has_reported = np.zeros((setup.episodes, n_cells), dtype=bool)
         self._actions = np.full((setup.episodes, n_cells), 2**n_cells - 1)
 
     def send(self, view: View, exchange: int) -> Message:
@@ -127,7 +133,7 @@ class Ifu(Scheme):
         codes = np.zeros(gains.shape, dtype=np.uint8)
         for threshold in self._thresholds:
             codes += gains > threshold
-        bits = np.stack([codes >> k & 1 for k in range(self._width)], axis=2)
+        bits = np.stack([codes >> k & 1 for k in range(self._quantiser_bits)], axis=2)
         return Message(np.arange(gains.shape[1]), bits.reshape(*gains.shape[:2], -1), to=HUB)
 
     def receive(self, inbox: Inbox, exchange: int) -> None:
@@ -135,7 +141,7 @@ class Ifu(Scheme):
         if exchange == 0:
             arrived = inbox.arrived[:, HUB, position[HUB]]
             self._reports[arrived] = inbox.bits[:, HUB, position[HUB]][arrived]
-            self._heard |= arrived
+            self._has_reported |= arrived
         else:
             bs = np.arange(len(position))
             action = self._sets.action[from_bits(inbox.bits[:, bs, position[:, HUB]]), bs]
@@ -145,27 +151,30 @@ class Ifu(Scheme):
         return action_beams(view.channels, self._actions, self.setup.topology.group, view.error)
 
     def _best_set(self) -> np.ndarray:
-        """The hub's choice [episode]. A BS that it has never heard counts with the mean rates."""
-        episodes, n_cells = self._heard.shape
-        planes = self._reports.reshape(episodes, n_cells, self._width, -1).T
-        totals = np.repeat(self._remaining[:, None], episodes, axis=1)
+        """Return the hub's choice of set [episode].
+
+        For a BS whose report has never arrived, the hub uses the mean rates of the training data.
+        """
+        episodes, n_cells = self._has_reported.shape
+        planes = self._reports.reshape(episodes, n_cells, self._quantiser_bits, -1).T
+        totals = np.repeat(self._outside_rates[:, None], episodes, axis=1)
         for bs, reports in enumerate(self._sets.reports_of):
-            codes = sum(planes[reports, k, bs] << k for k in range(self._width))
-            heard = self._levels.take(reports[:, None] * 2**self._width + codes)
-            heard[:, ~self._heard[:, bs]] = self._unheard[reports, None]
-            totals[self._sets.sets_of[bs]] += heard
+            codes = sum(planes[reports, k, bs] << k for k in range(self._quantiser_bits))
+            reported_rates = self._levels.take(reports[:, None] * 2**self._quantiser_bits + codes)
+            reported_rates[:, ~self._has_reported[:, bs]] = self._mean_rates[reports, None]
+            totals[self._sets.sets_of[bs]] += reported_rates
         # Coarse reports tie often, and the order of a sum must not be what breaks the tie.
         return (totals >= totals.max(0) - 1e-9).argmax(0)
 
 
 def _snapshots(training: Channels) -> np.ndarray:
-    """h[sample, bs, cell, antenna] to each cell's first user, over a capped number of episodes."""
+    """Return h[sample, bs, cell, antenna] to each cell's first user, from the first episodes."""
     episodes = min(_FIT_EPISODES, max(1, BATCH_BYTES // training.episode_bytes))
     step = max(1, training.slots * min(episodes, len(training)) // _FIT_SAMPLES)
     parts = [
         batch.read()[:, ::step, :, :: training.users_per_cell].copy()
         for batch in training[:episodes].batches()
     ]
-    # Slot first, so that the leading samples are of different drops.
+    # The slot axis goes first, so that the leading samples come from different drops.
     h = np.concatenate(parts).swapaxes(0, 1)
     return np.resize(h, (_FIT_SAMPLES, *h.shape[2:]))

@@ -1,4 +1,4 @@
-"""Max-SLNR: the reference that needs no backhaul."""
+"""Max-SLNR, the reference scheme, which needs no backhaul."""
 
 import numpy as np
 
@@ -8,7 +8,10 @@ from pipeline.simulator.interface import Scheme, View
 
 
 class MaxSlnr(Scheme):
-    """Every BS maximises its signal over its leakage to all other users plus noise."""
+    """Every BS maximises its signal-to-leakage-plus-noise ratio (SLNR).
+
+    For BS i the ratio is |h_ii^H w|² / (1 + Σ_{j≠i} |h_ij^H w|²), over beams w of unit norm.
+    """
 
     def beams(self, view: View) -> np.ndarray:
         return slnr_beams(allowing_for(view.error, view.channels), 0)

@@ -1,4 +1,4 @@
-"""The paper's state: every BS's weights, and the acting BS's gains under each of its actions."""
+"""The paper's state, which is every BS's weights and the acting BS's gains under each action."""
 
 import numpy as np
 
@@ -9,14 +9,16 @@ from pipeline.radio.bits import to_bits
 def paper_state(
     h: np.ndarray, beta: np.ndarray, order: np.ndarray, log_gains: bool = True
 ) -> tuple[np.ndarray, np.ndarray]:
-    """[β_i, β_−i, g^[1], …, g^[2^N_C]] with the users listed in a chosen order.
+    """Build the state [β_i, β_−i, g^[1], …, g^[2^N_C]], with the users listed in a chosen order.
 
-    Takes one BS's h[row, cell, antenna] and beta[row, member, member] in its own order, and
-    order[row, place], the member that is listed in each place. Returns the float32
-    state[row, N_C (N_C + 2^N_C)], whose actions have bit p on the user in place p, and
-    own_action[row, action], each such action in the BS's own order.
+    The inputs are one BS's channels h[row, cell, antenna] and weights beta[row, member, member],
+    both in its own order, and order[row, place], the member that is listed in each place.
 
-    Gains are read as log10(1 + g) / 3, or else as a share of the largest.
+    Returns the float32 state[row, N_C (N_C + 2^N_C)] and own_action[row, action]. In the state, bit
+    p of an action is the weight on the user in place p. `own_action` gives each such action in the
+    BS's own order.
+
+    With `log_gains`, a gain g enters as log10(1 + g) / 3. Otherwise it is divided by the largest.
     """
     rows, group = order.shape
     row = np.arange(rows)[:, None]

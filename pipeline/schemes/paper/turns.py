@@ -1,7 +1,7 @@
-"""The paper's protocol: BSs take turns choosing binary weights β, and broadcast them.
+"""The paper's protocol, in which BSs take turns to choose binary weights β and broadcast them.
 
-Inside the package an action is in its BS's own order: bit k is the weight on member k of that BS's
-neighbourhood, and bit 0 the weight on its own user.
+Inside the package, an action is in its BS's own order. Bit k is the weight on member k of that BS's
+neighbourhood, so bit 0 is the weight on its own user.
 """
 
 import numpy as np
@@ -16,13 +16,13 @@ from pipeline.simulator.loop import Slot
 
 
 class TakingTurns(Scheme):
-    """The protocol, less the rule that chooses. Subclasses give `choose`."""
+    """The protocol without the rule that chooses the weights. A subclass defines `choose`."""
 
     known: np.ndarray
-    """[episode, bs, member]: the last action that each BS heard from each member."""
+    """[episode, bs, member]: the last action that each BS received from each member."""
 
     def choose(self, view: View) -> np.ndarray:
-        """Actions [episode, acting BS]."""
+        """Return the actions [episode, acting BS]."""
         raise NotImplementedError
 
     def reset(self, setup: Setup) -> None:
@@ -43,25 +43,28 @@ class TakingTurns(Scheme):
 
 
 def starting_rates(h: np.ndarray, local: np.ndarray, cap: float) -> np.ndarray:
-    """Rates [..., user] before the first turn, when every β is 1.
+    """Return the rates [..., user] before the first turn, when every β is 1.
 
-    Takes the true h[..., bs, user, antenna], and the same as each BS knows it, in its own order.
+    `h` is the true channels [..., bs, user, antenna]. `local` is the same channels as each BS knows
+    them, in its own order.
     """
     return rates(link_gains(h, slnr_beams(local, 0)), cap=cap)
 
 
 def first_change(slot: Slot, cap: float) -> np.ndarray:
-    """[episode, user]: the change of rate in slot 0, which has no slot before it.
+    """Return the change of rate [episode, user] in slot 0, measured against Max-SLNR.
 
-    Max-SLNR was never played, and delivered no blocks. So both rates are Shannon's on any link.
+    The Max-SLNR beams were never sent, and delivered no transport blocks. Both rates are therefore
+    Shannon rates, whatever the link is.
     """
     return rates(slot.gains, cap=cap) - starting_rates(slot.channels, slot.view.channels, cap)
 
 
 def weight_matrix(known: np.ndarray, topology: Topology, bs: np.ndarray) -> np.ndarray:
-    """β[episode, bs, from member, to member] as those BSs know it, from known[episode, bs, member].
+    """Return the weights β[episode, bs, from member, to member] as the BSs `bs` know them.
 
-    A member has no weight on a cell outside its own neighbourhood, which reads as 0.
+    `known` holds their received actions [episode, bs, member]. A member has no weight on a cell
+    outside its own neighbourhood, and that entry is 0.
     """
     members = topology.neighbours[bs]
     position = topology.position[members[:, :, None], members[:, None, :]]
@@ -76,11 +79,11 @@ def action_rates(
     bs: np.ndarray,
     cap: float,
 ) -> np.ndarray:
-    """The weighted sum rate of the cells near a BS, for each of its actions, the rest held.
+    """Return the weighted sum rate near a BS for each of its actions, with the other BSs fixed.
 
-    Takes the gain tables[episode, bs, action, cell] of those BSs, the network's present
-    gains[episode, bs, cell] and weight[episode, cell]. Gives [episode, bs, action] in bit/s/Hz,
-    of Shannon rates up to `cap`.
+    The inputs are the gain table[episode, bs, action, cell] of the BSs `bs`, the network's present
+    gains[episode, bs, cell], and weight[episode, cell]. The result is [episode, bs, action] in
+    bit/s/Hz, and adds Shannon rates up to `cap`.
     """
     members = topology.order[bs, : table.shape[-1]]
     others = bs[:, None] != np.arange(topology.n_cells)

@@ -1,1 +1,1 @@
-"""Schemes in which a BS with one beam pays a price for the interference that it causes."""
+"""Interference pricing with one beam: a BS pays for the interference that it causes."""

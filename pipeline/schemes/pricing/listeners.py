@@ -1,9 +1,10 @@
-"""Who hears a price, when a message may go to only so many BSs.
+"""The choice of a price's receivers, when each message may go to only a few BSs.
 
-A new bit goes to the BSs that the sender's user hears most, and in the sender's next turn the same
-bit to as many again, since more listeners are worth more than fresher prices. To find them, each BS
-offers its gain to the cells that it reaches best, and each cell picks among the offers. These bits
-are counted.
+A new bit goes to the BSs that the sender's user hears most strongly. In the sender's next turn the
+same bit goes to the next strongest, because more receivers are worth more than fresher prices.
+
+A BS does not know which BSs its user hears. So each BS announces its quantised gain to the cells
+that it reaches best, and each cell ranks the gains announced to it. These bits are counted.
 """
 
 import numpy as np
@@ -12,49 +13,57 @@ from pipeline.radio.bits import from_bits, to_bits
 from pipeline.simulator.interface import Inbox, Message, Setup, View
 
 _GAIN_BITS, _GAIN_STEP_DB = 4, 4.0
-_SPARE_OFFERS = 3
-_OFFER_PERIOD_SLOTS = 100
+_SPARE_ANNOUNCEMENTS = 3
+"""A BS announces its gain to this many more cells than a price can reach in two turns."""
+_ANNOUNCEMENT_PERIOD_SLOTS = 100
 
 
-class Listeners:
-    """Each BS's choice of `count` listeners a message, for one batch of episodes."""
+class ReceiverSelection:
+    """Each BS's choice of `count` receivers for each message, for one batch of episodes."""
 
     def __init__(self, setup: Setup, count: int) -> None:
         self._topology, self._count = setup.topology, count
         self._scheduled = setup.users_per_cell > 1
-        self._offers = np.full((setup.episodes, *setup.topology.neighbours.shape), -1)
-        self._said = np.zeros((setup.episodes, setup.topology.n_cells, 1), dtype=bool)
+        self._gain_levels = np.full((setup.episodes, *setup.topology.neighbours.shape), -1)
+        """[episode, bs, member]: the quantised gain that each member announced, or −1 if none."""
+        self._last_bits = np.zeros((setup.episodes, setup.topology.n_cells, 1), dtype=bool)
         self.repeating = np.ones(setup.topology.n_cells, dtype=bool)
-        """[bs]: whether its last message repeated the one before."""
+        """[bs]: whether the BS's last message repeated the one before."""
 
-    def offer(self, view: View) -> Message | None:
-        """Tell the cells that a BS reaches best how well: now and then, or when users change."""
-        topology, everyone = self._topology, view.slot % _OFFER_PERIOD_SLOTS == 0
+    def announce_gains(self, view: View) -> Message | None:
+        """Send each BS's gains to the cells that it reaches best.
+
+        This happens periodically, and also whenever a cell may have scheduled another user.
+        """
+        topology, everyone = self._topology, view.slot % _ANNOUNCEMENT_PERIOD_SLOTS == 0
         if not (everyone or self._scheduled):
             return None
         gain = (np.abs(view.channels) ** 2).mean(-1)
         levels = (10 * np.log10(1 + gain) / _GAIN_STEP_DB).astype(int).clip(0, 2**_GAIN_BITS - 1)
-        asked = np.isin(np.arange(topology.n_cells), view.acting) | everyone
-        self._offers[:, asked] = np.minimum(self._offers[:, asked], 0)
-        to = self._largest(gain[..., : topology.group], 2 * self._count + _SPARE_OFFERS)
+        refreshed = np.isin(np.arange(topology.n_cells), view.acting) | everyone
+        self._gain_levels[:, refreshed] = np.minimum(self._gain_levels[:, refreshed], 0)
+        to = self._largest(gain[..., : topology.group], 2 * self._count + _SPARE_ANNOUNCEMENTS)
         return Message(
-            np.arange(topology.n_cells), to_bits(levels, _GAIN_BITS), to & asked[topology.order]
+            np.arange(topology.n_cells), to_bits(levels, _GAIN_BITS), to & refreshed[topology.order]
         )
 
-    def take_offers(self, inbox: Inbox) -> None:
-        self._offers = np.where(inbox.arrived, from_bits(inbox.bits), self._offers)
+    def receive_gains(self, inbox: Inbox) -> None:
+        self._gain_levels = np.where(inbox.arrived, from_bits(inbox.bits), self._gain_levels)
 
-    def address(self, speaks: np.ndarray, bits: np.ndarray) -> Message:
-        """The message of the BSs with speaks[bs]: their new bits[episode, bs, 1], or a repeat."""
-        self.repeating = self.repeating ^ speaks
-        again, senders = self.repeating[:, None], np.flatnonzero(speaks)
-        self._said = np.where(again | ~speaks[:, None], self._said, bits)
-        first, both = (self._largest(self._offers, n * self._count) for n in (1, 2))
-        to = np.where(again, both & ~first, first) & self._padded(self._offers >= 0)
-        return Message(senders, self._said[:, senders], to[:, senders])
+    def address(self, sends: np.ndarray, bits: np.ndarray) -> Message:
+        """Address the new bits[episode, bs, 1], or a repeat, from each BS with sends[bs]."""
+        self.repeating = self.repeating ^ sends
+        again, senders = self.repeating[:, None], np.flatnonzero(sends)
+        self._last_bits = np.where(again | ~sends[:, None], self._last_bits, bits)
+        first, both = (self._largest(self._gain_levels, n * self._count) for n in (1, 2))
+        to = np.where(again, both & ~first, first) & self._padded(self._gain_levels >= 0)
+        return Message(senders, self._last_bits[:, senders], to[:, senders])
 
     def _largest(self, values: np.ndarray, count: int) -> np.ndarray:
-        """bool [episode, bs, cell]: the other members of largest values[episode, bs, member]."""
+        """Mark the `count` other members with the largest values[episode, bs, member].
+
+        The result is a bool array [episode, bs, cell].
+        """
         chosen = np.zeros(values.shape, dtype=bool)
         ranked = 1 + np.argsort(-values[..., 1:], axis=-1, kind="stable")
         np.put_along_axis(chosen, ranked[..., :count], True, axis=-1)

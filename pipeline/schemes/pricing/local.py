@@ -1,15 +1,17 @@
-"""Interference pricing with no message and no report: the yardstick for what bits buy.
+"""Interference pricing without messages or reports, against which the value of bits is measured.
 
-A BS does not know what else user j hears, so it assumes a typical interference c_j. It maximises
+A BS does not know what other interference user j receives, so it assumes a typical value c_j. It
+also assumes a typical interference I_i at its own user, and maximises
 
-    ln(1 + |h_ii^H w|² / I_i) − Σ_{j≠i} ln(c_j + |h_ij^H w|²)   over ‖w‖ ≤ 1,
+    ln(1 + |h_ii^H w|² / I_i) − Σ_{j≠i} ln(c_j + |h_ij^H w|²)   over ‖w‖ ≤ 1.
 
-by paying the price π_j = 1 / (c_j + its own leakage) a few times over. The constants are fitted on
-training data and known to all. They come out unequal: the cells agree beforehand whose users are
+It does so by minorisation-maximisation (MM): each iteration takes the priced beam at the prices π_j
+= 1 / (c_j + the last iteration's leakage). The constants are fitted to training data by SPSA, and
+every BS knows them. They come out unequal, so the cells in effect agree beforehand whose users are
 protected, as in a frequency plan.
 
-Under a cap on the rate, a BS also stops at the signal that reaches the cap against a third fitted
-interference. It aims higher when its own link is strong, as a margin then leaks little.
+Under a cap on the rate, a BS also limits its signal to the power that reaches the cap against a
+third fitted interference. It adds a margin when its own link is strong, as that then leaks little.
 """
 
 import math
@@ -29,77 +31,98 @@ from pipeline.settings.schemes import LocalPricingOptions
 from pipeline.simulator.interface import Scheme, Setup, View
 from pipeline.simulator.loop import Play, Source
 
-PASSES = 5
+MM_ITERATIONS = 5
+"""The number of MM iterations for each beam."""
 
-# The search, chosen on validation data. Steps are in natural logs.
+# The settings of SPSA were chosen on validation data. Its steps are in natural logs.
 _STARTS, _START_SPREAD = 4, 1.5
-_STEPS, _STEP = 50, 0.5
-_ROWS, _FIT_PASSES = 256, 3
-_FIT_LINKS, _STEP_LINKS = 125_000, 30_000
+_SPSA_STEPS, _SPSA_STEP_SIZE = 50, 0.5
+_MAX_BATCH_ROWS, _FIT_MM_ITERATIONS = 256, 3
+_FIT_LINKS, _BATCH_LINKS = 125_000, 30_000
 _SETTLED_SLOT = 19
-_START_MARGIN, _START_REACH = 1.0, 2.0
-_REACH_UNIT = 0.1
+"""The slot by which a CSI filter has settled."""
+_START_MARGIN, _START_EXPONENT = 1.0, 2.0
+_EXPONENT_UNIT = 0.1
 
 
-def cautious_beams(
+def mm_priced_beams(
     h: np.ndarray,
-    others: np.ndarray,
-    worth: np.ndarray | float,
+    other_interference: np.ndarray,
+    price_scale: np.ndarray | float,
     interference: np.ndarray,
     error: np.ndarray | None,
-    passes: int = PASSES,
-    leak: np.ndarray | float = 0.0,
-    enough: np.ndarray | float = np.inf,
+    iterations: int = MM_ITERATIONS,
+    leakage: np.ndarray | float = 0.0,
+    max_signal: np.ndarray | float = np.inf,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Beams that pay worth / (others + own leakage), from h[..., cell, antenna] and [..., cell].
+    """Compute beams by MM, at the prices π = price_scale / (other_interference + own leakage).
 
-    Each pass can only raise the objective. The first starts from the leakage `leak`. Also gives
-    each beam's cost[...] in nats: what it pays for its leakage and for its power.
+    The channels are h[..., cell, antenna], with the own user first. `other_interference`,
+    `price_scale`, `error` and `leakage` are [..., cell], and `interference` and `max_signal` are
+    [...], as in `priced_beams`. The first iteration starts from `leakage`, and no iteration lowers
+    the objective.
+
+    Returns the beams[..., antenna], and each beam's cost[...] in nats. The cost is what the beam
+    pays for its leakage and its power, Σ_{j>0} π_j |h_j^H w|² + λ ‖w‖².
     """
-    h = np.ascontiguousarray(h)  # A slice of a large network would be gathered anew in each pass.
-    for _ in range(passes):
-        prices = worth / (others + leak)
-        exact, shift = priced_beams(h, prices, interference, error, enough)
+    # Without this copy, a slice of a large network would be gathered again in each iteration.
+    h = np.ascontiguousarray(h)
+    for _ in range(iterations):
+        prices = price_scale / (other_interference + leakage)
+        exact, power_multiplier = priced_beams(h, prices, interference, error, max_signal)
         beams = exact.astype(np.complex64)
         gains = link_gains(h, beams)
-        leak = gains + (0 if error is None else error)
-    return beams, np.vecdot(prices[..., 1:], gains[..., 1:]) + shift * np.vecdot(exact, exact).real
+        leakage = gains + (0 if error is None else error)
+    leakage_cost = np.vecdot(prices[..., 1:], gains[..., 1:])
+    return beams, leakage_cost + power_multiplier * np.vecdot(exact, exact).real
 
 
-def with_margin(signal: np.ndarray, own: np.ndarray, reach: np.ndarray) -> np.ndarray:
-    """A signal[...], moved by the share `reach` in dB towards the gain of own[..., antenna]."""
-    return signal * ((1 + np.vecdot(own, own).real) / signal) ** reach
+def with_margin(signal: np.ndarray, own: np.ndarray, exponent: np.ndarray) -> np.ndarray:
+    """Move signal[...] towards the gain of the channel own[..., antenna], by a share in dB.
+
+    The result is S ((1 + ‖h‖²) / S)^exponent.
+    """
+    return signal * ((1 + np.vecdot(own, own).real) / signal) ** exponent
 
 
 class LocalPricing(Scheme):
-    """With several users per cell, a BS weighs its own user's rate against typical neighbours."""
+    """The scheme `local_pricing`.
+
+    With several users in a cell, a BS weighs its own user's rate by that user's fairness weight,
+    and gives the users of other cells a weight of 1.
+    """
 
     def __init__(self, options: LocalPricingOptions | None = None) -> None:
         self.options = options or LocalPricingOptions()
         self.plan: np.ndarray | None = None
-        """[constant, cell]: ln c and ln I, and under a cap the two of `_enough`."""
+        """The fitted [constant, cell]: ln c, ln I and, under a cap, the two of `_max_signal`."""
 
     def fit(self, training: Channels, system: System) -> None:
         require(len(training) > 0, "local_pricing has no training episodes to be fitted on.")
         snapshots, rng = _Snapshots.of(training, system), np.random.default_rng(0)
-        levels = np.arange(0.0, 20, 1.5)[:, None, None] + np.zeros((2, training.n_cells))
+        candidates = np.arange(0.0, 20, 1.5)[:, None, None] + np.zeros((2, training.n_cells))
         if system.link.cap < np.inf:
-            margin, reach = levels[:, :1] + _START_MARGIN, 0 * levels[:, :1] + _START_REACH
-            levels = np.concatenate([levels, margin, reach], axis=1)
-        rows = min(_ROWS, max(32, _STEP_LINKS // training.n_cells**2))
-        few = snapshots.some(rng, rows)
-        alike = max(levels, key=lambda plan: few.merit(plan).mean())
+            margin = candidates[:, :1] + _START_MARGIN
+            exponent = 0 * candidates[:, :1] + _START_EXPONENT
+            candidates = np.concatenate([candidates, margin, exponent], axis=1)
+        rows = min(_MAX_BATCH_ROWS, max(32, _BATCH_LINKS // training.n_cells**2))
+        first_batch = snapshots.sample(rng, rows)
+        start = max(candidates, key=lambda plan: first_batch.mean_rate(plan).mean())
 
-        def batch() -> tuple[int, Objective]:
-            return rows, snapshots.some(rng, rows).merit
+        def draw_batch() -> tuple[int, Objective]:
+            return rows, snapshots.sample(rng, rows).mean_rate
 
-        plans = [spsa_maximise(alike, batch, _STEPS // 2, _STEP, rng, (len(alike), 1))]
+        # The first plan is the same for all cells, so SPSA perturbs them together.
+        shape = (len(start), 1)
+        plans = [spsa_maximise(start, draw_batch, _SPSA_STEPS // 2, _SPSA_STEP_SIZE, rng, shape)]
         # A scheduler that seeks fairness would have to undo a plan that favours some cells.
         if self.options.per_cell and training.users_per_cell == 1:
-            spread = _START_SPREAD * (np.arange(len(alike)) < 3)[:, None]  # Of the interferences.
+            # The random starts differ only in the first three constants, the interferences.
+            spread = _START_SPREAD * (np.arange(len(start)) < 3)[:, None]
             starts = plans[0] + spread * rng.normal(size=(_STARTS, 1, training.n_cells))
-            plans += [spsa_maximise(start, batch, _STEPS, _STEP, rng) for start in starts]
-        self.plan = max(plans, key=lambda plan: snapshots.merit(plan).mean())
+            for start in starts:
+                plans.append(spsa_maximise(start, draw_batch, _SPSA_STEPS, _SPSA_STEP_SIZE, rng))
+        self.plan = max(plans, key=lambda plan: snapshots.mean_rate(plan).mean())
 
     def reset(self, setup: Setup) -> None:
         super().reset(setup)
@@ -110,49 +133,64 @@ class LocalPricing(Scheme):
 
     def beams(self, view: View) -> np.ndarray:
         assert self.plan is not None
-        return _planned(
+        return _beams_under_plan(
             self.plan,
             self.setup.topology,
             self.setup.system.link,
             view.channels,
             view.error,
             view.weight,
-            PASSES,
+            MM_ITERATIONS,
         )
 
 
-def _planned(
+def _beams_under_plan(
     plan: np.ndarray,
     topology: Topology,
     link: Link,
     h: np.ndarray,
     error: np.ndarray | None,
     weight: np.ndarray | float,
-    passes: int,
+    iterations: int,
 ) -> np.ndarray:
-    minded, levels = topology.minded, np.exp(plan)
-    others, own = levels[..., 0, topology.order[:, :minded]], levels[..., 1, :]
-    error = None if error is None else error[:, :, :minded]
-    worth, enough = 1 / np.asarray(weight)[..., None], _enough(plan, link, h[:, :, 0])
-    return cautious_beams(h[:, :, :minded], others, worth, own, error, passes, enough=enough)[0]
+    """Return the beams [row, bs, antenna] under plan[..., constant, cell]."""
+    n_near, levels = topology.minded, np.exp(plan)
+    other_interference, own_interference = (
+        levels[..., 0, topology.order[:, :n_near]],
+        levels[..., 1, :],
+    )
+    error = None if error is None else error[:, :, :n_near]
+    price_scale, max_signal = 1 / np.asarray(weight)[..., None], _max_signal(plan, link, h[:, :, 0])
+    return mm_priced_beams(
+        h[:, :, :n_near],
+        other_interference,
+        price_scale,
+        own_interference,
+        error,
+        iterations,
+        max_signal=max_signal,
+    )[0]
 
 
-def _enough(plan: np.ndarray, link: Link, own: np.ndarray) -> np.ndarray | float:
-    """[row, bs]: the signal at which a BS stops, given its own[row, bs, antenna] channel.
+def _max_signal(plan: np.ndarray, link: Link, own: np.ndarray) -> np.ndarray | float:
+    """Return the signal power [row, bs] that a BS does not exceed, from own[row, bs, antenna].
 
-    The plan gives ln of the interference to reach the cap against, and the reach of the margin.
+    The plan's third constant is the log of the interference against which the cap is to be reached.
+    Its fourth sets the exponent of the margin.
     """
     if link.cap == np.inf or plan.shape[-2] == 2:
         return np.inf
-    return with_margin(link.max_sinr * np.exp(plan[..., 2, :]), own, _REACH_UNIT * plan[..., 3, :])
+    return with_margin(
+        link.max_sinr * np.exp(plan[..., 2, :]), own, _EXPONENT_UNIT * plan[..., 3, :]
+    )
 
 
 @dataclass(frozen=True)
 class _Snapshots:
-    """Single slots of training data, [row, bs, cell, ...], both true and as each BS knows them."""
+    """Single slots of training data [row, bs, cell, ...], as they are and as each BS knows them."""
 
     truth: np.ndarray
-    """To each of a user's antennas."""
+    """The true channels to each of a user's antennas."""
     known: np.ndarray
     error: np.ndarray | None
     topology: Topology
@@ -180,14 +218,16 @@ class _Snapshots:
             known[:, :, topology.group :] = 0  # A BS is not told who is served there.
         return cls(truth, known, None if error is None else variance, topology, system.link)
 
-    def some(self, rng: np.random.Generator, count: int) -> "_Snapshots":
+    def sample(self, rng: np.random.Generator, count: int) -> "_Snapshots":
         rows = rng.integers(len(self.truth), size=count)
         error = None if self.error is None else self.error[rows]
         return replace(self, truth=self.truth[rows], known=self.known[rows], error=error)
 
-    def merit(self, plan: np.ndarray) -> np.ndarray:
-        """[row]: the Shannon rate per cell, up to the cap, under plan[..., constant, cell]."""
-        beams = _planned(plan, self.topology, self.link, self.known, self.error, 1.0, _FIT_PASSES)
+    def mean_rate(self, plan: np.ndarray) -> np.ndarray:
+        """Return each row's mean Shannon rate, up to the cap, under plan[..., constant, cell]."""
+        beams = _beams_under_plan(
+            plan, self.topology, self.link, self.known, self.error, 1.0, _FIT_MM_ITERATIONS
+        )
         if self.truth.shape[-2] == 1:
             return rates(link_gains(self.truth[..., 0, :], beams), cap=self.link.cap).mean(-1)
         return np.log2(1 + receive(self.truth, beams)[0]).clip(max=self.link.cap).mean(-1)
