@@ -16,7 +16,7 @@ from tqdm import tqdm
 from pipeline.radio.beams import price_trials, wmmse
 from pipeline.sources import PACKAGE
 
-_CENTRAL_KERNELS: tuple[Any, ...] = (wmmse._climb_rows, price_trials._try_rows)
+_CENTRAL_KERNELS: tuple[Any, ...] = (wmmse._optimise_rows, price_trials._score_rows)
 """The slowest to compile, and the last to be needed."""
 
 

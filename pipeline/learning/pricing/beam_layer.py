@@ -28,17 +28,17 @@ class PricedBeam(torch.autograd.Function):
         prices = np.exp(values(log_prices).astype(np.float64))
         prices[..., 0] = 0
         interference = np.exp(values(log_interference).astype(np.float64))
-        beams, shift = priced_beams(h, prices, interference, error)
+        beams, power_multiplier = priced_beams(h, prices, interference, error)
         ctx.error = 0 if error is None else error[..., : prices.shape[-1]]
-        ctx.problem = h, prices, interference, beams, shift
+        ctx.problem = h, prices, interference, beams, power_multiplier
         ctx.dtype = log_prices.dtype
         return torch.from_numpy(beams).to(log_prices.device, log_prices.dtype.to_complex())
 
     @staticmethod
     def backward(ctx: Any, *grads: torch.Tensor) -> tuple[torch.Tensor | None, ...]:
-        h, prices, interference, beams, shift = ctx.problem
+        h, prices, interference, beams, power_multiplier = ctx.problem
         h, g = h.astype(np.complex128), values(grads[0].resolve_conj())
-        matrix = (h * prices[..., None]).mT @ h.conj() + shift[..., None, None] * np.eye(
+        matrix = (h * prices[..., None]).mT @ h.conj() + power_multiplier[..., None, None] * np.eye(
             h.shape[-1]
         )
         solved = np.linalg.solve(matrix, np.stack([h[..., 0, :], beams, g], -1))

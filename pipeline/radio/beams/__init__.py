@@ -1,1 +1,1 @@
-"""Beams: a NumPy reference, and the compiled kernels."""
+"""The computation of beams, as compiled kernels and as plain NumPy references for them."""

@@ -1,7 +1,8 @@
-"""The paper's binary-weight beams in a BS's own order, in a network of any size.
+"""The paper's beams for binary weights, in a BS's own order, in a network of any size.
 
-A BS chooses weights for its neighbourhood. Other cells within `Topology.minded` keep weight 1
-whenever it serves its own user, so all ones is Max-SLNR over those cells.
+A BS chooses the weights for its neighbourhood. Whenever it serves its own user, the other cells
+within `Topology.minded` keep a weight of 1. The action of all ones is therefore Max-SLNR over those
+cells.
 """
 
 import numpy as np
@@ -12,9 +13,10 @@ from pipeline.radio.topology import MINDED_CELLS
 
 
 def allowing_for(error: np.ndarray | None, h: np.ndarray) -> np.ndarray:
-    """The channels on which a WSLNR beam allows for the leakage that error[..., cell] adds.
+    """Scale the channels so that a WSLNR beam allows for the estimation error[..., cell].
 
-    That leakage is the same in every direction, and so acts as more noise.
+    The error's expected leakage is the same in every direction, so it acts as more noise. Dividing
+    h by √(1 + Σ_{j>0} σ_j²) makes the noise 1 again.
     """
     if error is None:
         return h
@@ -24,27 +26,31 @@ def allowing_for(error: np.ndarray | None, h: np.ndarray) -> np.ndarray:
 def action_beams(
     h: np.ndarray, actions: np.ndarray, group: int, error: np.ndarray | None = None
 ) -> np.ndarray:
-    """Beams [..., antenna] for actions[...], from h[..., cell, antenna] and error[..., cell]."""
-    minded = max(MINDED_CELLS, group)
+    """Return the beams [..., antenna] for actions[...].
+
+    The channels are h[..., cell, antenna], and their error variance is error[..., cell].
+    """
+    n_near = max(MINDED_CELLS, group)
     if error is not None:
-        error = error[..., :minded].copy()
+        error = error[..., :n_near].copy()
         error[..., :group] *= to_bits(actions, group)
     h = allowing_for(error, h)
     beams = binary_beams(h[..., :group, :], actions, 0)
     if h.shape[-2] == group:
         return beams
-    weighted = h[..., :minded, :].copy()
+    weighted = h[..., :n_near, :].copy()
     weighted[..., :group, :] *= to_bits(actions, group)[..., None]
     return np.where(actions[..., None] & 1, slnr_beams(weighted, 0), beams)
 
 
 def action_gains(h: np.ndarray, group: int) -> np.ndarray:
-    """Gains [..., action, near cell] of every action, from h[..., cell, antenna]."""
+    """Return the gains [..., action, near cell] of every action, from h[..., cell, antenna]."""
     if h.shape[-2] == group:
         return gain_table(h, 0)
     h = h[..., :MINDED_CELLS, :]
     table = np.empty((*h.shape[:-2], 2**group, h.shape[-2]), dtype=h.real.dtype)
-    for actions in np.arange(2**group).reshape(-1, 2 ** min(group, 4)):  # Pieces bound the memory.
+    # Taking at most 16 actions at a time bounds the memory.
+    for actions in np.arange(2**group).reshape(-1, 2 ** min(group, 4)):
         copies = np.broadcast_to(h[..., None, :, :], (*h.shape[:-2], len(actions), *h.shape[-2:]))
         beams = action_beams(copies, np.broadcast_to(actions, copies.shape[:-2]), group)
         table[..., actions, :] = np.abs(beams.conj() @ h.mT) ** 2

@@ -14,16 +14,16 @@ from pipeline.settings.radio import MAX_ANTENNAS, MAX_CELLS, MAX_NEIGHBOURS
 
 MAX_TABLE_BYTES = 2**33
 _MAX_AMPLITUDE = 1e18
-"""Its square, summed over antennas, still fits in float32."""
+"""The square of this amplitude, summed over the antennas, still fits in float32."""
 
 
 def gain_table(h: np.ndarray, bs: int) -> np.ndarray:
-    """A BS's gain to each user under each of its 2^users actions.
+    """Return a BS's gain to each user under each of its 2^users actions.
 
-    g[a, j] = |h_j^H w(a)|², with w(a) as in `binary_beams`.
+    The gain is g[a, j] = |h_j^H w(a)|², where w(a) is the beam that `binary_beams` gives.
 
-    Takes h[..., user, antenna] for up to 10 users and 64 antennas. Gives [..., action, user] in
-    units of the noise power.
+    The channels are h[..., user, antenna], for up to 10 users and 64 antennas. The result is
+    [..., action, user], in units of the noise power.
     """
     rows = _rows(h, bs, MAX_NEIGHBOURS + 1)
     n_users = rows.shape[1]
@@ -37,13 +37,13 @@ def gain_table(h: np.ndarray, bs: int) -> np.ndarray:
 
 
 def serving_actions(n_users: int, largest: int) -> np.ndarray:
-    """The actions with β = 1 on user 0 and on at most `largest` users in all, in rising order."""
+    """Return the sorted actions with β = 1 on user 0, and on at most `largest` users in all."""
     actions = np.arange(1, 2**n_users, 2)
     return actions[np.bitwise_count(actions) <= largest]
 
 
 def serving_gains(h: np.ndarray, largest: int) -> np.ndarray:
-    """`gain_table(h, 0)[..., serving_actions(users, largest), 0]`, without the cost of the rest."""
+    """Return `gain_table(h, 0)[..., serving_actions(users, largest), 0]`, and skip the rest."""
     rows = _rows(h, 0, MAX_NEIGHBOURS + 1)
     actions = serving_actions(rows.shape[1], largest)
     place = np.full(2 ** rows.shape[1], -1)
@@ -54,12 +54,16 @@ def serving_gains(h: np.ndarray, largest: int) -> np.ndarray:
 
 
 def binary_beams(h: np.ndarray, actions: np.ndarray, bs: int) -> np.ndarray:
-    """The beam of each row's action: of norm 1, or zero if β = 0 or the own link is blocked.
+    """Return the beam for each row's action.
 
-    With A = Σ_{j≠bs} β_j h_j h_j^H, w ∝ (I + A)⁻¹ h_bs if β_bs = 1 (max-WSLNR). Otherwise w is the
-    least eigenvector of A (min-WGI), and of several the one nearest to h_bs.
+    Let A = Σ_{j≠bs} β_j h_j h_j^H. If β_bs = 1, the beam maximises the weighted
+    signal-to-leakage-plus-noise ratio (max-WSLNR), and w ∝ (I + A)⁻¹ h_bs. Otherwise it minimises
+    the weighted generated interference (min-WGI), and w is the eigenvector of A's least eigenvalue.
+    If there are several, it is the one nearest to h_bs. The beam has norm 1, or is zero if every β
+    is 0 or the own link is blocked.
 
-    Takes h[..., user, antenna] and whole numbers actions[...]. Gives [..., antenna].
+    The channels are h[..., user, antenna], and actions[...] are whole numbers. The result is
+    [..., antenna].
     """
     rows, actions = _rows(h, bs, MAX_CELLS), np.asarray(actions)
     *lead, n_users, n_antennas = np.shape(h)
@@ -79,16 +83,19 @@ def binary_beams(h: np.ndarray, actions: np.ndarray, bs: int) -> np.ndarray:
 
 
 def slnr_beams(h: np.ndarray, bs: int) -> np.ndarray:
-    """The max-SLNR beam, w ∝ (I + Σ_{j≠bs} h_j h_j^H)⁻¹ h_bs.
+    """Return the max-SLNR beam, w ∝ (I + Σ_{j≠bs} h_j h_j^H)⁻¹ h_bs.
 
-    Takes h[..., user, antenna] for up to 61 users. Gives [..., antenna].
+    The channels are h[..., user, antenna], for up to 61 users. The result is [..., antenna].
     """
     n_users = np.shape(h)[-2] if np.ndim(h) >= 2 else 0
     return binary_beams(h, np.asarray(2**n_users - 1), bs)
 
 
 def _rows(h: np.ndarray, bs: int, max_users: int) -> np.ndarray:
-    """Checked channels as [row, user, antenna], in one layout so that a kernel compiles once."""
+    """Check the channels, and return them as [row, user, antenna].
+
+    They always have the same memory layout, so that a kernel is compiled only once.
+    """
     h = np.asarray(h)
     require(
         h.ndim >= 2 and 1 <= h.shape[-2] <= max_users and 1 <= h.shape[-1] <= MAX_ANTENNAS,

@@ -1,6 +1,6 @@
-"""Compiled loops behind `pipeline.radio.beams.binary`. Each call of a block does `WIDTH` rows.
+"""The compiled loops behind `pipeline.radio.beams.binary`. A block handles `WIDTH` rows at once.
 
-The table and the single beams take the same steps in the same order, so they pick the same beam
+The table and the single beams take the same steps in the same order, so they choose the same beam
 even where the paper's is not unique.
 """
 
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pipeline.radio.beams.compiling import kernel
-from pipeline.radio.beams.factors import least_eigenvector, solve, start, update
+from pipeline.radio.beams.factors import init_factor, least_eigenvector, rank_one_update, solve
 from pipeline.radio.beams.lanes import (
     WIDTH,
     abs2,
@@ -32,10 +32,10 @@ from pipeline.radio.beams.lanes import (
     workspace,
 )
 
-_NULL = 1e-25
-"""An eigenvalue below this share of the total cross gain is null. Rounding leaves about 1e-32."""
-_NUDGE = 1e-13
-"""Moves the own channel off any exact right angle to the eigenspace that it is projected on."""
+_NULL_EIGENVALUE = 1e-25
+"""An eigenvalue below this share of the total cross gain counts as 0. Rounding leaves 1e-32."""
+_OFFSET = 1e-13
+"""This offset keeps the own channel from being exactly orthogonal to an eigenspace."""
 _TINY = 1e-150
 
 
@@ -46,16 +46,17 @@ def _memory(h: np.ndarray, factors: int) -> np.ndarray:
 
 @inlined
 def _matrices(n: int, memory: np.ndarray) -> tuple[Any, ...]:
-    """Two scratch matrices, and the rest for factors."""
+    """Split the memory into two scratch matrices, and the rest for factors."""
     first = first_of(memory)
     return first, after(first, n * n), after(first, 2 * n * n)
 
 
 @inlined
 def _load(h: np.ndarray, first: int, bs: int, links: Any, own: Any) -> tuple[Any, Any]:
-    """Fill links[user, antenna] and the own direction; lanes past the end repeat the last row.
+    """Load links[user, antenna] and the unit vector along the own channel.
 
-    Returns whether the own link is open, and the floor that stands for zero.
+    Lanes past the end repeat the last row. Returns whether the own link is not blocked, and the
+    diagonal loading that stands in for zero.
     """
     rows, n_users, n = h.shape
     gather(h.reshape(rows, n_users * n), first, links)
@@ -65,11 +66,11 @@ def _load(h: np.ndarray, first: int, bs: int, links: Any, own: Any) -> tuple[Any
             gain = norm2(n, after(links, j * n))
         else:
             cross += norm2(n, after(links, j * n))
-    is_open = gain > 0.0
-    scale = where(is_open, 1.0 / sqrt(gain), 0.0)
+    unblocked = gain > 0.0
+    scale = where(unblocked, 1.0 / sqrt(gain), 0.0)
     for a in range(n):
-        own[a] = links[bs * n + a] * scale + join(_NUDGE / (a + 2.5), _NUDGE / (a + np.pi) ** 2)
-    return is_open, cross * _NULL
+        own[a] = links[bs * n + a] * scale + join(_OFFSET / (a + 2.5), _OFFSET / (a + np.pi) ** 2)
+    return unblocked, cross * _NULL_EIGENVALUE
 
 
 @compiled
@@ -78,13 +79,13 @@ def _table_block(
 ) -> None:
     rows, n_users, n = h.shape
     links, own, beam = stack(n_users * n), stack(n), stack(n)
-    power, spare, path = _matrices(n, memory)
+    matrix_power, scratch, path = _matrices(n, memory)
     # path[k] is the factor for the first k users of the present set.
-    is_open, null = _load(h, first, bs, links, own)
+    unblocked, null_loading = _load(h, first, bs, links, own)
     one = spread(1.0)
     for serves in range(2):
-        floor = one if serves else null
-        start(n, floor, path)
+        loading = one if serves else null_loading
+        init_factor(n, loading, path)
         for others in range(1 << n_users):
             action = others | serves << bs
             if others >> bs & 1 or place[action] < 0:
@@ -95,19 +96,21 @@ def _table_block(
                     size, lowest = size + 1, user
             factor = after(path, size * n * n)
             if size:
-                # The last set that was one smaller is this one without its lowest user.
-                update(n, after(factor, -n * n), one, after(links, lowest * n), factor, spare)
+                # The latest set with one user fewer is this set without its lowest user.
+                rank_one_update(
+                    n, after(factor, -n * n), one, after(links, lowest * n), factor, scratch
+                )
             if serves or size < n:
-                solve(n, factor, floor, own, beam)
+                solve(n, factor, loading, own, beam)
                 if not serves:
-                    solve(n, factor, floor, beam, beam)  # Squares the floor's small bias.
+                    solve(n, factor, loading, beam, beam)  # This squares the loading's bias.
             else:
                 for a in range(n):
                     beam[a] = own[a]
-                least_eigenvector(n, factor, floor, one, beam, power, spare)
+                least_eigenvector(n, factor, loading, one, beam, matrix_power, scratch)
 
             column = np.uint64(place[action])
-            scale = is_open / norm2(n, beam) if action else spread(0.0)
+            scale = unblocked / norm2(n, beam) if action else spread(0.0)
             for j in range(table.shape[2]):
                 gain = abs2(inner(n, after(links, j * n), beam)) * scale
                 for lane in range(WIDTH):
@@ -129,27 +132,27 @@ def _beam_block(
 ) -> None:
     _, n_users, n = h.shape
     links, own, beam = stack(n_users * n), stack(n), stack(n)
-    power, spare, factor = _matrices(n, memory)
-    is_open, null = _load(h, first, bs, links, own)
+    matrix_power, scratch, factor = _matrices(n, memory)
+    unblocked, null_loading = _load(h, first, bs, links, own)
     serves, size = _bit(actions, first, bs), spread(0.0)
-    floor = where(serves, 1.0, null)
-    start(n, floor, factor)
+    loading = where(serves, 1.0, null_loading)
+    init_factor(n, loading, factor)
     for user in range(n_users - 1, -1, -1):
         if user != bs:
             weight = _bit(actions, first, user)
-            update(n, factor, weight, after(links, user * n), factor, spare)
+            rank_one_update(n, factor, weight, after(links, user * n), factor, scratch)
             size += weight
 
-    solve(n, factor, floor, own, beam)
+    solve(n, factor, loading, own, beam)
     if anywhere(1.0 - serves):
-        full = (1.0 - serves) * (size > n - 0.5)
-        solve(n, factor, floor, beam, spare)
+        full_rank = (1.0 - serves) * (size > n - 0.5)
+        solve(n, factor, loading, beam, scratch)
         for a in range(n):
-            beam[a] = where(serves, beam[a], where(full, own[a], spare[a]))
-        if anywhere(full):
-            least_eigenvector(n, factor, floor, full, beam, power, spare)
+            beam[a] = where(serves, beam[a], where(full_rank, own[a], scratch[a]))
+        if anywhere(full_rank):
+            least_eigenvector(n, factor, loading, full_rank, beam, matrix_power, scratch)
 
-    scale = is_open * (serves + size > 0.0) / sqrt(norm2(n, beam))
+    scale = unblocked * (serves + size > 0.0) / sqrt(norm2(n, beam))
     for a in range(n):
         beam[a] = beam[a] * scale
     scatter(beam, beams[: len(h)], first)
@@ -159,9 +162,10 @@ def _beam_block(
 def fill_table(
     begin: int, stop: int, h: np.ndarray, bs: int, place: np.ndarray, table: np.ndarray
 ) -> None:
-    """Write table[row, place[action], user] for h[row, user, antenna], for as many users as fit.
+    """Write table[row, place[action], user] from h[row, user, antenna], for the users that fit.
 
-    An action whose place is negative is skipped; so must be all that add users to it.
+    An action whose place is negative is skipped. Every action that adds users to it must be skipped
+    as well, because its factor would be built on the missing one.
     """
     memory = _memory(h, h.shape[1])
     for first in range(begin, stop, WIDTH):

@@ -1,4 +1,4 @@
-"""Compiling kernels, and running them on several cores."""
+"""The compilation of Numba kernels, and running them on several cores."""
 
 import os
 import warnings
@@ -13,10 +13,11 @@ from pipeline.sources import source_digest
 
 
 def kernel(function: Callable[..., None]) -> Callable[..., None]:
-    """Compile `function(start, stop, ...)`, which does some rows, and keep its code on disk.
+    """Compile `function(start, stop, ...)`, which handles a range of rows, and cache it on disk.
 
-    Numba watches only a kernel's own file, not those of the functions that it inlines. It names
-    its cache after the function, so a hash of all those files in the name keeps old code out.
+    Numba watches only a kernel's own file, and not the files of the functions that it inlines. It
+    names its cache after the function, so a hash of all those files in the name keeps stale code
+    out.
     """
     function.__qualname__ += f"_{source_digest(function.__module__)}"
     compiled = numba.njit(nogil=True, error_model="numpy")(function)
@@ -39,8 +40,8 @@ def _warn_uncached() -> None:
 def over_rows(compiled: Callable[..., None], rows: int, grain: int, *arguments: Any) -> None:
     """Run a kernel on all rows, in pieces of at least `grain`, on NUMBA_NUM_THREADS threads.
 
-    The threads are Python's. Numba's own either abort a forked child (OpenMP), or abort when two
-    threads of the caller use them at once (workqueue).
+    These are Python's threads. Numba's own either abort in a forked child (OpenMP), or abort when
+    two of the caller's threads use them at once (workqueue).
     """
     threads = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
     pieces = min(threads, rows // grain)

@@ -1,8 +1,9 @@
-"""Rank-one updates of A = L D L^H, and beams from the factor, for `lanes.WIDTH` rows at once.
+"""Rank-one updates of the factorisation A = L D L^H, for `lanes.WIDTH` rows at once.
 
-A = floor · I + Σ_j h_j h_j^H is never formed: that would square its condition number, and lose a
-weak link beside a strong one. With floor = 1, A⁻¹ h is the max-WSLNR beam. With a floor near 0,
-floor · A⁻¹ is the projector on the null space, so one factorisation serves both beams.
+The matrix A = δ I + Σ_j h_j h_j^H, with the diagonal loading δ, is never formed. Forming it would
+square the condition number, and lose a weak link beside a strong one. With δ = 1, A⁻¹ h is the
+max-WSLNR beam. With δ near 0, δ A⁻¹ is the projector on the null space of the channels. One
+factorisation therefore serves both beams.
 
 Vectors and row-major n × n matrices are pointers from `lanes.first_of`. A factor holds L below its
 diagonal and D on it.
@@ -22,24 +23,24 @@ from pipeline.radio.beams.lanes import (
     where,
 )
 
-_IMPURITY = 1e-3
+_SQUARING_TOLERANCE = 1e-3
 """Squaring stops once the other eigenvalues add up to about half this share of the largest."""
 _MAX_SQUARINGS = 30
-"""Enough to tell apart eigenvalues that differ by one part in 10⁷."""
+"""This many squarings separate eigenvalues that differ by one part in 10⁷."""
 
 
 @inlined
-def start(n: int, floor: Any, factor: Any) -> None:
-    """The factor of floor · I."""
+def init_factor(n: int, loading: Any, factor: Any) -> None:
+    """Write the factor of loading · I."""
     for i in range(n):
         for k in range(i):
             factor[i * n + k] = join(0.0, 0.0)
-        factor[i * n + i] = join(floor, 0.0)
+        factor[i * n + i] = join(loading, 0.0)
 
 
 @inlined
-def update(n: int, old: Any, weight: Any, h: Any, new: Any, rest: Any) -> None:
-    """The factor of A + weight · h h^H, by Givens rotations without square roots (Gentleman).
+def rank_one_update(n: int, old: Any, weight: Any, h: Any, new: Any, rest: Any) -> None:
+    """Write the factor of A + weight · h h^H, by Gentleman's square-root-free Givens rotations.
 
     `new` may be `old`, and `rest` is a scratch vector. A weight of 0 changes nothing.
     """
@@ -60,23 +61,23 @@ def update(n: int, old: Any, weight: Any, h: Any, new: Any, rest: Any) -> None:
 
 
 @inlined
-def solve(n: int, factor: Any, floor: Any, b: Any, x: Any) -> None:
-    """x = floor · A⁻¹ b, which is never longer than b. `x` may be `b`."""
+def solve(n: int, factor: Any, loading: Any, b: Any, x: Any) -> None:
+    """Write x = loading · A⁻¹ b, which is never longer than b. `x` may be `b`."""
     for i in range(n):
         entry = b[i]
         for k in range(i):
             entry -= factor[i * n + k] * x[k]
         x[i] = entry
     for i in range(n - 1, -1, -1):
-        entry = x[i] * (floor / real(factor[i * n + i]))
+        entry = x[i] * (loading / real(factor[i * n + i]))
         for k in range(i + 1, n):
             entry -= conj(factor[k * n + i]) * x[k]
         x[i] = entry
 
 
 @inlined
-def _invert(n: int, factor: Any, floor: Any, out: Any, lower: Any) -> Any:
-    """out = floor · A⁻¹, by way of lower = L⁻¹. Returns the trace."""
+def _invert(n: int, factor: Any, loading: Any, out: Any, lower: Any) -> Any:
+    """Write out = loading · A⁻¹ by way of lower = L⁻¹, and return its trace."""
     for i in range(n):
         for k in range(i):
             entry = join(0.0, 0.0) - factor[i * n + k]
@@ -85,7 +86,7 @@ def _invert(n: int, factor: Any, floor: Any, out: Any, lower: Any) -> Any:
             lower[i * n + k] = entry
         lower[i * n + i] = join(1.0, 0.0)
     for m in range(n):
-        scale = floor / real(factor[m * n + m])
+        scale = loading / real(factor[m * n + m])
         for k in range(m + 1):
             out[m * n + k] = lower[m * n + k] * scale
         for i in range(m):
@@ -102,14 +103,15 @@ def _invert(n: int, factor: Any, floor: Any, out: Any, lower: Any) -> Any:
 
 @compiled
 def least_eigenvector(
-    n: int, factor: Any, floor: Any, wanted: Any, x: Any, power: Any, spare: Any
+    n: int, factor: Any, loading: Any, wanted: Any, x: Any, matrix_power: Any, scratch: Any
 ) -> None:
-    """In the `wanted` lanes, project x on the least eigenspace of A, up to scale.
+    """In the `wanted` lanes, project x on the eigenspace of A's least eigenvalue, up to scale.
 
-    Squaring A⁻¹ again and again leaves only that eigenspace. `power` and `spare` are scratch.
+    This is inverse iteration by repeated squaring of A⁻¹, which leaves only that eigenspace.
+    `matrix_power` and `scratch` are scratch matrices.
     """
-    trace = _invert(n, factor, floor, power, spare)
-    # The trace counts the dimensions of the null space; if there is one, this is its projector.
+    trace = _invert(n, factor, loading, matrix_power, scratch)
+    # The trace is the dimension of the null space. If there is one, this is already its projector.
     active = wanted * (0.5 > trace)  # noqa: SIM300
     for _ in range(_MAX_SQUARINGS):
         if not anywhere(active):
@@ -117,24 +119,24 @@ def least_eigenvector(
         scale, trace = 1.0 / (trace * trace), spread(0.0)
         for i in range(n):
             for k in range(i):
-                entry = power[i * n] * power[k]
+                entry = matrix_power[i * n] * matrix_power[k]
                 for m in range(1, n):
-                    entry += power[i * n + m] * power[m * n + k]
-                entry = where(active, entry * scale, power[i * n + k])
-                spare[i * n + k], spare[k * n + i] = entry, conj(entry)
+                    entry += matrix_power[i * n + m] * matrix_power[m * n + k]
+                entry = where(active, entry * scale, matrix_power[i * n + k])
+                scratch[i * n + k], scratch[k * n + i] = entry, conj(entry)
             diagonal = spread(0.0)
             for m in range(n):
-                diagonal += abs2(power[i * n + m])
-            diagonal = where(active, diagonal * scale, real(power[i * n + i]))
-            spare[i * n + i] = join(diagonal, 0.0)
+                diagonal += abs2(matrix_power[i * n + m])
+            diagonal = where(active, diagonal * scale, real(matrix_power[i * n + i]))
+            scratch[i * n + i] = join(diagonal, 0.0)
             trace += diagonal
-        power, spare = spare, power
-        active = active * (1.0 - trace > _IMPURITY)
+        matrix_power, scratch = scratch, matrix_power
+        active = active * (1.0 - trace > _SQUARING_TOLERANCE)
     for _ in range(3):
         for i in range(n):
-            entry = power[i * n] * x[0]
+            entry = matrix_power[i * n] * x[0]
             for m in range(1, n):
-                entry += power[i * n + m] * x[m]
-            spare[i] = entry
+                entry += matrix_power[i * n + m] * x[m]
+            scratch[i] = entry
         for i in range(n):
-            x[i] = where(wanted, spare[i], x[i])
+            x[i] = where(wanted, scratch[i], x[i])

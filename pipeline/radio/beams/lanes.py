@@ -27,7 +27,7 @@ _typed: Any = intrinsic  # The decorator drops the first argument, which mypy ca
 
 
 class _Lanes(types.Type):
-    """In LLVM, an array of one vector (real) or two (real and imaginary parts)."""
+    """The type, which in LLVM is an array of one vector if real, or of two if complex."""
 
     def __init__(self, parts: int) -> None:
         self.parts = parts
@@ -44,7 +44,7 @@ _REAL, _COMPLEX = _Lanes(1), _Lanes(2)
 
 
 def _parts(context: Any, builder: Any, value: Any, kind: Any) -> list[Any]:
-    """The vectors of a value. A real scalar is copied to every lane."""
+    """Return the LLVM vectors of a value. A real scalar is copied to every lane."""
     if isinstance(kind, _Lanes):
         return cgutils.unpack_tuple(builder, value, kind.parts)
     scalar, vector = context.cast(builder, value, kind, types.float64), _ZERO
@@ -108,13 +108,13 @@ _define(operator.gt, _greater)
 
 @_typed
 def spread(typing: Any, x: Any) -> Any:
-    """A real scalar in every lane."""
+    """Broadcast a real scalar to every lane."""
     return _REAL(x), _lowering(lambda builder, x: x)
 
 
 @_typed
 def join(typing: Any, re: Any, im: Any) -> Any:
-    """re + i im, from real lanes or scalars."""
+    """Return re + i im, from real lanes or scalars."""
     return _COMPLEX(re, im), _lowering(lambda builder, re, im: re + im)
 
 
@@ -145,7 +145,7 @@ def sqrt(typing: Any, x: Any) -> Any:
 
 @_typed
 def where(typing: Any, condition: Any, x: Any, y: Any) -> Any:
-    """x in the lanes where the condition is not 0, and y in the others."""
+    """Return x in the lanes where the condition is not 0, and y in the others."""
 
     def emit(builder: Any, condition: list[Any], x: list[Any], y: list[Any]) -> list[Any]:
         mask = builder.fcmp_ordered("!=", *condition, _ZERO)
@@ -156,7 +156,7 @@ def where(typing: Any, condition: Any, x: Any, y: Any) -> Any:
 
 @_typed
 def anywhere(typing: Any, condition: Any) -> Any:
-    """Whether any lane is not 0."""
+    """Return whether any lane is not 0."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         mask = builder.fcmp_ordered("!=", builder.extract_value(args[0], 0), _ZERO)
@@ -167,7 +167,7 @@ def anywhere(typing: Any, condition: Any) -> Any:
 
 @_typed
 def get(typing: Any, x: Any, lane: Any) -> Any:
-    """One lane of a real value."""
+    """Return one lane of a real value."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.extract_element(builder.extract_value(args[0], 0), args[1])
@@ -177,7 +177,7 @@ def get(typing: Any, x: Any, lane: Any) -> Any:
 
 @_typed
 def put(typing: Any, x: Any, lane: Any, value: Any) -> Any:
-    """A real value with one lane replaced."""
+    """Return a real value with one lane replaced."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         vector = builder.insert_element(builder.extract_value(args[0], 0), args[2], args[1])
@@ -188,7 +188,7 @@ def put(typing: Any, x: Any, lane: Any, value: Any) -> Any:
 
 @_typed
 def stack(typing: Any, size: Any) -> Any:
-    """A pointer to a few complex values, valid until the calling function returns."""
+    """Allocate a few complex values on the stack, valid until the calling function returns."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.alloca(context.get_data_type(_COMPLEX), args[0])
@@ -198,7 +198,7 @@ def stack(typing: Any, size: Any) -> Any:
 
 @_typed
 def first_of(typing: Any, memory: Any) -> Any:
-    """A pointer to the complex values of a `workspace`, valid while a caller holds that array."""
+    """Return an aligned pointer into a `workspace`, valid while a caller holds that array."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         data = context.make_array(signature.args[0])(context, builder, args[0]).data
@@ -211,7 +211,7 @@ def first_of(typing: Any, memory: Any) -> Any:
 
 @_typed
 def after(typing: Any, pointer: Any, offset: Any) -> Any:
-    """The pointer, `offset` values further on."""
+    """Return the pointer advanced by `offset` values."""
     return pointer(pointer, types.intp), lambda context, b, signature, args: b.gep(
         args[0], args[1:]
     )
@@ -219,18 +219,22 @@ def after(typing: Any, pointer: Any, offset: Any) -> Any:
 
 @compiled
 def workspace(size: int) -> np.ndarray:
-    """Zeroed memory for `size` complex values. With 64 antennas a thread's stack is too small."""
+    """Allocate zeroed memory for `size` complex values.
+
+    It is on the heap, because a thread's stack is too small for 64 antennas.
+    """
     return np.zeros(2 * WIDTH * (size + 1))
 
 
 @inlined
 def least(x: Any, y: Any) -> Any:
-    """The smaller of two real values in each lane."""
+    """Return the smaller of two real values in each lane."""
     return where(x > y, y, x)
 
 
 @inlined
 def norm2(n: int, x: Any) -> Any:
+    """Return the squared norm ‖x‖²."""
     total = spread(0.0)
     for i in range(n):
         total += abs2(x[i])
@@ -239,7 +243,7 @@ def norm2(n: int, x: Any) -> Any:
 
 @inlined
 def inner(n: int, x: Any, y: Any) -> Any:
-    """x^H y."""
+    """Return the inner product x^H y."""
     total = conj(x[0]) * y[0]
     for i in range(1, n):
         total += conj(x[i]) * y[i]
@@ -259,7 +263,7 @@ def gather(rows: np.ndarray, first: int, out: Any) -> None:
 
 @inlined
 def scatter(values: Any, rows: np.ndarray, first: int) -> None:
-    """The inverse of `gather`, for complex rows."""
+    """Put values[k] in the complex rows[first + lane, k], which is the inverse of `gather`."""
     for k in range(rows.shape[1]):
         re, im = real(values[k]), imag(values[k])
         for lane in range(WIDTH):

@@ -18,61 +18,63 @@ from pipeline.radio.beams.lanes import (
     spread,
     workspace,
 )
-from pipeline.radio.beams.priced import solve
+from pipeline.radio.beams.priced import priced_beam
 from pipeline.radio.beams.regularised import work_size
-from pipeline.radio.beams.wmmse import measure
+from pipeline.radio.beams.wmmse import received_powers
 
 
 @compiled
-def _try(
+def _score_trials(
     h: np.ndarray, trials: np.ndarray, max_sinr: float, values: np.ndarray, memory: np.ndarray
 ) -> None:
-    """The lanes share the channels h[sample, bs * user * antenna], and each takes a trial.
+    """Add up each trial's sum rate over the channels h[sample, bs * user * antenna].
 
-    A trial is the `cost` of `solve`, and then each BS's `terms`.
+    The lanes share the channels, and each takes one trial. A trial holds the `prices` of
+    `priced_beam`, followed by each BS's `terms`.
     """
     cells = trials.shape[1] // 2
     n, links = h.shape[1] // cells**2, first_of(memory)
-    exact = after(links, h.shape[1])
-    cost = after(exact, cells**2)
-    heard, beams = after(cost, 2 * cells), after(cost, 3 * cells)
+    zero_error = after(links, h.shape[1])
+    prices = after(zero_error, cells**2)
+    received, beams = after(prices, 2 * cells), after(prices, 3 * cells)
     work = after(beams, cells * n)
     for sample in range(len(h)):
         for k in range(h.shape[1]):
             links[k] = join(h[sample, k].real, h[sample, k].imag)
         for first in range(0, len(trials), WIDTH):
-            gather(trials, first, cost)
+            gather(trials, first, prices)
             for i in range(cells):
                 own, beam = after(links, i * cells * n), after(beams, i * n)
-                solve(cells, n, own, i, cost, cost[cells + i], work, beam)
-            measure(cells, n, links, exact, beams, heard)
+                priced_beam(cells, n, own, i, prices, prices[cells + i], work, beam)
+            received_powers(cells, n, links, zero_error, beams, received)
             total = spread(0.0)
             for j in range(cells):
-                total += log(1.0 + least(real(heard[j]) / imag(heard[j]), spread(max_sinr)))
+                total += log(1.0 + least(real(received[j]) / imag(received[j]), spread(max_sinr)))
             for lane in range(min(WIDTH, len(trials) - first)):
                 values[first + lane] += get(total, lane) / len(h)
 
 
 @kernel
-def _try_rows(
+def _score_rows(
     start: int, stop: int, h: np.ndarray, trials: np.ndarray, max_sinr: float, values: np.ndarray
 ) -> None:
     cells, size = trials.shape[2] // 2, h.shape[2]
     memory = workspace(2 * size + cells * (cells + 3) + work_size(size // cells**2))
     for row in range(start, stop):
-        _try(h[row], trials[row], max_sinr, values[row], memory)
+        _score_trials(h[row], trials[row], max_sinr, values[row], memory)
 
 
 def sum_rates(h: np.ndarray, terms: np.ndarray, max_sinr: float) -> np.ndarray:
-    """[row, trial] in nats, when every BS takes its priced beam; the mean over the samples.
+    """Return the sum rate [row, trial] in nats when every BS takes its priced beam.
 
-    Takes h[row, sample, bs, user, antenna] in cell order, and terms[3, row, trial, user]: the
-    price, interference and enough of `priced_beams`. A SINR counts only up to `max_sinr`.
+    The channels are h[row, sample, bs, user, antenna] in cell order, and the rate is their mean
+    over the samples. terms[3, row, trial, user] holds the `prices`, `interference` and `max_signal`
+    of `priced_beams`. A SINR counts only up to `max_sinr`.
     """
-    prices, interference, enough = terms
+    prices, interference, max_signal = terms
     links = np.array(h, np.complex128, order="C").reshape(*h.shape[:2], -1)
     rows, count, cells = prices.shape
     values, trials = np.zeros((rows, count)), np.zeros((rows, count, 2 * cells), np.complex128)
-    trials[..., :cells], trials.imag[..., cells:] = prices + 1j * interference, enough
-    over_rows(_try_rows, len(h), 1, links, trials, float(max_sinr), values)
+    trials[..., :cells], trials.imag[..., cells:] = prices + 1j * interference, max_signal
+    over_rows(_score_rows, len(h), 1, links, trials, float(max_sinr), values)
     return values
