@@ -9,7 +9,7 @@ from pipeline.radio.files.choice import Chosen
 from pipeline.radio.files.layouts import Axes, axis_orders
 from pipeline.radio.files.reading import Reading, Request, split_merged_axes
 from pipeline.settings import Channel
-from pipeline.settings.file_keys import LAYOUTS, MERGED
+from pipeline.settings.file_keys import MERGED
 from pipeline.settings.radio import (
     MAX_ANTENNAS,
     MAX_CELLS,
@@ -39,7 +39,9 @@ def read_axes(request: Request) -> Reading:
 
     tiers = _candidates(orders, request)
     tried = [reading for tier in tiers for reading in tier]
-    if not tried or (not named and not channel.layout and _needs_a_layout(orders, request)):
+    if not named and not channel.layout and _needs_a_layout(orders, request):
+        raise AxesError(f"shape {shape} needs channel.layout or channel.axes.")
+    if not tried:
         expected = f"the axes [{','.join(orders[0])}]" if orders else f"channel.layout={layout}"
         raise AxesError(f"shape {shape} does not fit {expected}.")
     for tier in tiers:
@@ -56,19 +58,6 @@ def read_axes(request: Request) -> Reading:
     if cause := _fault(reading, request) or _missing_choice(reading, channel):
         raise AxesError(f"shape {shape}, read as {reading}, {cause}.")
     return reading
-
-
-def fitting_layouts(chosen: Chosen) -> Iterator[tuple[str, str, Reading]]:
-    """Yield each layout and direction that the shape allows, with the reading that it gives."""
-    for layout in (name for name in LAYOUTS if (name == "quadriga_lib") == chosen.quadriga_lib):
-        for direction in ("downlink",) if layout == "native" else ("downlink", "uplink"):
-            orders = axis_orders(layout, direction, chosen)
-            if not chosen.array.is_complex:
-                orders += [(*order, "real_imag") for order in orders]
-            exact, cut = _aligned(orders, chosen.array.shape)
-            for reading in exact + cut if chosen.matlab else exact:
-                if not (_past_limit(reading) or _wrong_storage(reading, chosen)):
-                    yield layout, direction, reading
 
 
 def _candidates(orders: list[Axes], request: Request) -> list[list[Reading]]:

@@ -97,7 +97,7 @@ def _header(text: TextIO, axes: Sequence[str] | None) -> tuple[str, list[str], i
                 twice = [name for name in known if known.count(name) > 1]
                 require(not twice, f"line {number} has two columns for {min(twice, default='')}.")
                 return delimiter, names, number
-            if axes and len(cells) == len(axes) + 2 and _is_data(cells):
+            if axes and _is_data(cells, len(axes), comment=line.startswith(("#", "%"))):
                 require(
                     len(set(axes)) == len(axes),
                     "a CSV file takes one column for each axis, and channel.axes repeats a name: "
@@ -114,8 +114,12 @@ def _header(text: TextIO, axes: Sequence[str] | None) -> tuple[str, list[str], i
     )
 
 
-def _is_data(cells: list[str]) -> bool:
-    return all(_parse(cell) is not None for cell in cells)
+def _is_data(cells: list[str], n_indices: int, comment: bool) -> bool:
+    """Whether a line is the first row of a table with no header, even if its value is bad."""
+    width = n_indices + 2
+    numbers = cells[: width if comment else n_indices]
+    fits = len(cells) >= width and not "".join(cells[width:]).strip()
+    return fits and all(_parse(cell) is not None for cell in numbers)
 
 
 def _rows(

@@ -1,5 +1,7 @@
 """Open a file or an array, with warnings about its values and with help if its axes are unclear."""
 
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -7,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from pipeline.errors import InputError, require
 from pipeline.radio.channels import Channels
-from pipeline.radio.files.axes import AxesError, fitting_layouts, read_axes
+from pipeline.radio.files.axes import AxesError, read_axes
 from pipeline.radio.files.contradictions import (
     RAW_PATHS,
     contradictions,
@@ -18,9 +20,9 @@ from pipeline.radio.files.contradictions import (
 from pipeline.radio.files.diagnosis import check_values
 from pipeline.radio.files.opening import array_request, file_request, make_channels
 from pipeline.radio.files.reader import File, named
-from pipeline.radio.files.reading import Request
+from pipeline.radio.files.reading import Reading, Request
 from pipeline.settings import Channel, Network
-from pipeline.settings.file_keys import AXES
+from pipeline.settings.file_keys import AXES, LAYOUTS
 
 
 def open_channels(channel: Channel, network: Network) -> Channels:
@@ -66,16 +68,9 @@ def _help_with_axes(request: Request) -> str:
     chosen = request.chosen
     if chosen.columns:
         return "A CSV file's columns are its axes. One that counts paths or taps must be named tap."
-    fitting = []
-    for layout, direction, reading in fitting_layouts(chosen):
-        keys = f"channel.layout={layout}" + " channel.direction=uplink" * (direction == "uplink")
-        if layout == "native":  # Its orders may have the same number of axes.
-            keys = f"channel.axes=[{','.join(map(str, reading.names))}]"
-        fitting.append(f"  {keys}: {reading}")
     lines = ["No known layout fits this shape."]
-    if fitting:
-        lines = ["These known layouts fit the shape, which does not prove any of them right:"]
-        lines += dict.fromkeys(fitting)
+    if fitting := list(_fitting_layouts(request)):
+        lines = ["These known layouts fit the shape, which does not prove any right:", *fitting]
     if has_shape_of_raw_paths(request):
         lines.append(f"The shape is also that of {RAW_PATHS}")
     key = f" channel.key={chosen.name}" if chosen.by_layout else ""
@@ -85,3 +80,26 @@ def _help_with_axes(request: Request) -> str:
         "bs*antenna is one axis that merges two."
     )
     return "\n".join(lines)
+
+
+def _fitting_layouts(request: Request) -> Iterator[str]:
+    """Yield a line for each layout. Its uplink is shown too if the downlink's shape is odd."""
+    for layout in LAYOUTS:
+        if (layout == "quadriga_lib") != request.chosen.quadriga_lib:
+            continue
+        downlink = _read_under(request, layout, "downlink")
+        if downlink:
+            yield f"  channel.layout={layout}: {downlink}"
+        odd = layout != "native" and (downlink is None or downlink.array_at_the_user)
+        if odd and (uplink := _read_under(request, layout, "uplink")):
+            yield f"  channel.layout={layout} channel.direction=uplink: {uplink}"
+
+
+def _read_under(request: Request, layout: str, direction: str) -> Reading | None:
+    """Find a layout's reading, with the users in cell order, in any order, or in a pool."""
+    channel = Channel("file", path="any", layout=layout, subcarrier=0, rx_antenna=0)
+    for assign, drops in (None, None), ("strongest", None), (None, 1):
+        keys = replace(channel, direction=direction, assign=assign, drops=drops)
+        with suppress(AxesError):
+            return read_axes(replace(request, channel=keys))
+    return None

@@ -89,7 +89,7 @@ def test_a_refusal_shows_the_shape_and_its_layouts_whatever_the_values(h):
 
 def test_each_listed_layout_reads_the_array_as_listed(h):
     listed = re.findall(r"  channel\.layout=(\w+)( \S+uplink)?: (.*)", refusal(sionna(h)))
-    assert {layout for layout, _, _ in listed} == {"sionna", "sionna_paths", "quadriga"}
+    assert {layout for layout, _, _ in listed} >= {"sionna", "sionna_paths", "quadriga"}
     for layout, uplink, reading in listed:
         keys = {"layout": layout, "direction": "uplink" if uplink else "downlink"}
         channels = from_array(sionna(h), assign="strongest", subcarrier=0, rx_antenna=0, **keys)
@@ -98,7 +98,7 @@ def test_each_listed_layout_reads_the_array_as_listed(h):
 
 def test_a_layout_past_the_limits_is_not_listed():
     text = refusal(np.ones((2, 100, 1, 3, 4, 6, 1), complex))
-    assert "layout=sionna:" in text and "layout=sionna channel.direction=uplink" not in text
+    assert "layout=sionna: episode 2, user 100" in text and "bs 100" not in text
 
 
 def test_subcarrier_and_receive_antenna_are_picked(h):

@@ -83,6 +83,13 @@ def test_no_header_and_no_slot_column(read, h):
     assert_array_equal(read(text, axes=["episode", "user", "bs", "antenna"], slots=1), h[:, :1])
 
 
+def test_no_header_with_trailing_separators_or_a_bad_first_value(read, h):
+    lines, axes = list(rows(h[:, 0])), ["episode", "bs", "user", "antenna"]
+    assert_array_equal(read(",\n".join([*lines, ""]), axes=axes, slots=1), h[:, :1])
+    with pytest.raises(InputError, match="line 1 has 'n/a' for real"):
+        read("\n".join(["0,0,0,0,n/a,0", *lines[1:]]), axes=axes)
+
+
 @pytest.mark.parametrize(
     ("row", "message"),
     [

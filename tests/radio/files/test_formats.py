@@ -221,6 +221,7 @@ def test_large_files_stream(tmp_path, load, h, monkeypatch, name):
     h = np.concatenate([h * (1 + copy) for copy in range(1000)])
     path = tmp_path / name
     SAVERS.get(name, lambda path, arrays: np.save(path, h))(path, {"H": h})
+    load(path)  # The first opening imports modules, whose memory is not the file's.
     tracemalloc.start()
     channels = load(path)
     part = channels[4000:4100].read()
