@@ -1,1 +1,1 @@
-"""States, networks, learners and the learned schemes. The only user of torch."""
+"""The learned schemes, with their neural networks and their training."""

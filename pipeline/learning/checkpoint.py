@@ -1,4 +1,4 @@
-"""Policies on disk: plain weights and a JSON header in a safetensors file, never a pickle."""
+"""Checkpoints, which are safetensors files of plain weights with a JSON header, never pickles."""
 
 import json
 from pathlib import Path
@@ -19,7 +19,7 @@ from pipeline.settings import Model
 
 
 def new_network(model: Model, group: int, seed: int) -> QNetwork | PriceNetwork:
-    """A network with seeded initial weights."""
+    """Make a network whose initial weights follow from the seed."""
     with torch.random.fork_rng(devices=[]):
         torch.manual_seed(seed)
         if model.kind == "recurrent":
@@ -27,16 +27,16 @@ def new_network(model: Model, group: int, seed: int) -> QNetwork | PriceNetwork:
         return Mlp(model, group) if model.kind == "mlp" else Equivariant(model, group)
 
 
-def save_tensors(path: Path, tensors: dict[str, torch.Tensor], facts: object) -> None:
-    """Write tensors and JSON facts atomically."""
+def save_tensors(path: Path, tensors: dict[str, torch.Tensor], metadata: object) -> None:
+    """Write tensors and their JSON metadata atomically."""
     plain = {name: tensor.detach().cpu().contiguous() for name, tensor in tensors.items()}
     with atomic_path(path) as scratch:
         # Python's own write reports a full disk as an OSError.
-        scratch.write_bytes(safetensors.torch.save(plain, {HEADER_KEY: json.dumps(facts)}))
+        scratch.write_bytes(safetensors.torch.save(plain, {HEADER_KEY: json.dumps(metadata)}))
 
 
 def load_network(path: Path, header: Header, device: str = "cpu") -> QNetwork | PriceNetwork:
-    """The weights of a checkpoint."""
+    """Make the network that a checkpoint's header describes, and load its weights."""
     try:
         with one_thread():  # In a forked child, torch's thread pool hangs.
             network = new_network(Model(**header.model), header.group, seed=0)

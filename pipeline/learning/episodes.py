@@ -1,4 +1,4 @@
-"""Training episodes: the training drops in a cycle, under varied conditions."""
+"""Training episodes, which cycle through the training drops under randomised conditions."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,7 @@ from pipeline.settings import Agent, System
 from pipeline.simulator.interface import Scheme
 from pipeline.simulator.loop import Play
 
-# The range that a broadened episode is drawn from.
+# These are the ranges from which the conditions of a broadened episode are drawn.
 _BOOST_DB = 45.0
 _SHADOWING_DB = 8.0
 _BLOCKED_SHARE = 0.6
@@ -20,7 +20,7 @@ _SERVING_BLOCKED_FACTOR = 0.15
 
 @dataclass(frozen=True)
 class Episodes:
-    """The episodes of one step of training."""
+    """The episodes of one step of training, and the conditions that they run under."""
 
     h: np.ndarray
     topology: Topology
@@ -40,9 +40,12 @@ def training_episodes(
     agent: Agent,
     rng: np.random.Generator,
 ) -> np.ndarray:
-    """h[episode, slot, bs, user, user antenna, antenna] with noise 1, from episode `first` on.
+    """Return `count` training episodes, from episode `first` on.
 
-    Each subband is an episode of its own.
+    The result is h[episode, slot, bs, user, user antenna, antenna] with a noise of 1, and each
+    subband is an episode of its own. Each episode's power is varied at random. For domain
+    randomisation, a share `agent.broaden` of them also get a higher SNR, shadowing and blocked
+    links.
     """
     pieces: list[np.ndarray] = []
     while (have := sum(map(len, pieces))) < count:

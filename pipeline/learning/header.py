@@ -1,4 +1,4 @@
-"""What a checkpoint says about itself. Reading it needs no torch, so checks come before work."""
+"""A checkpoint's header. Reading it needs no torch, so it can be checked before any work starts."""
 
 import json
 from dataclasses import asdict, dataclass
@@ -20,17 +20,17 @@ HEADER_KEY = "thinbeam"
 
 @dataclass(frozen=True)
 class Header:
-    """The JSON kept in a checkpoint's safetensors metadata."""
+    """The JSON that is kept in a checkpoint's safetensors metadata."""
 
     format_version: int
     scheme: str
     n_antennas: int
     group: int
-    """Cells in a neighbourhood. A policy runs on any network with as many, and as many antennas."""
+    """The size of a neighbourhood. A policy runs wherever this and `n_antennas` are the same."""
     model: dict[str, Any]
     agent: dict[str, Any]
     seen: list[tuple[str, int, int]]
-    """(origin, start, stop) of the episodes that it was trained or chosen on."""
+    """The (origin, start, stop) of the episodes that the policy was trained or selected on."""
     config: dict[str, Any]
 
     def check_size(self, n_antennas: int, group: int) -> None:
@@ -53,7 +53,7 @@ class Header:
             )
 
     def unlike(self, recipe: dict[str, Any]) -> list[str]:
-        """The conditions of its training that differ in this recipe, each as `key=value`."""
+        """List the conditions of training that differ from this recipe's, each as `key=value`."""
         if not self.config:
             return []
         trained, now = _conditions(self.config), _conditions(recipe)
@@ -71,7 +71,7 @@ class Header:
 
 
 def _conditions(recipe: dict[str, Any]) -> dict[str, Any]:
-    """Every setting by its config key. One that the recipe lacks had its default."""
+    """Return every setting under its config key, with defaults for those the recipe lacks."""
     defaults = {"network": asdict(Network()), "channel": asdict(Channel())}
     given = {group: recipe.get(group, {}) for group in defaults} | recipe.get("system", {})
     flat = _flat(defaults | asdict(System())) | _flat(given)
@@ -82,7 +82,11 @@ def _conditions(recipe: dict[str, Any]) -> dict[str, Any]:
 
 
 def _distance_db(one: float | list[float], other: float | list[float]) -> float:
-    """The most that a BS's power differs by. Lists of unlike networks are compared all with all."""
+    """Return the largest difference in any BS's power.
+
+    If the lists have different lengths, every power of one is compared with every power of the
+    other.
+    """
     first, second = (each if isinstance(each, list) else [each] for each in (one, other))
     pairs = zip(first, second, strict=True) if len(first) == len(second) else product(first, second)
     return max(abs(a - b) for a, b in pairs)

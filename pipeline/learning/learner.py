@@ -1,4 +1,4 @@
-"""What the training loop asks of a learner, and the optimiser that they share."""
+"""The interface between the training loop and a learner, and the optimiser that all share."""
 
 import math
 
@@ -12,24 +12,27 @@ from pipeline.settings import Agent
 
 
 class Learner:
-    """Improves a network from one batch of episodes at a time."""
+    """A learner improves a network from one batch of episodes at a time."""
 
     def __init__(self, network: nn.Module, agent: Agent) -> None:
         self.agent, self._network = agent, network
         make = torch.optim.Adam if agent.optimiser == "adam" else torch.optim.SGD
         self._optimiser = make(network.parameters(), agent.learning_rate, fused=True)
 
-    def learn(self, episodes: Episodes, done: float, rng: np.random.Generator) -> list[float]:
-        """Play and update, `done` of the way through training. Returns the losses."""
+    def learn(self, episodes: Episodes, progress: float, rng: np.random.Generator) -> list[float]:
+        """Run the episodes, update the network, and return the losses.
+
+        `progress` is the share of the training that is over.
+        """
         raise NotImplementedError
 
-    def exploration(self, done: float) -> float:
-        """The chance of an exploring action, `done` of the way through training."""
+    def exploration(self, progress: float) -> float:
+        """Return the probability ε of an exploring action at this point of the training."""
         return 0.0
 
-    def descend(self, loss: torch.Tensor, done: float) -> float:
-        """Take one step down the loss, and return its value."""
-        decay = (1 + math.cos(math.pi * done)) / 2 if self.agent.decay else 1
+    def descend(self, loss: torch.Tensor, progress: float) -> float:
+        """Take one gradient step, with any cosine decay and clipping, and return the loss."""
+        decay = (1 + math.cos(math.pi * progress)) / 2 if self.agent.decay else 1
         self._optimiser.param_groups[0]["lr"] = self.agent.learning_rate * decay
         self._optimiser.zero_grad()
         loss.backward()
@@ -39,20 +42,20 @@ class Learner:
         if not math.isfinite(loss.item() + norm):
             raise Diverged(
                 f"Training of {self.agent.scheme} diverged (NaN or infinite loss) at "
-                f"{done:.0%}: lower agent.learning_rate, now {self.agent.learning_rate:g}."
+                f"{progress:.0%}: lower agent.learning_rate, now {self.agent.learning_rate:g}."
             )
         self._optimiser.step()
         return loss.item()
 
     def state(self) -> dict[str, torch.Tensor]:
-        """All that a resumed run needs, by name."""
+        """Return, by name, every tensor that a resumed run needs."""
         tensors = prefixed("network", self._network.state_dict())
         for index, moments in self._optimiser.state_dict()["state"].items():
             tensors |= prefixed(f"adam/{index}", moments)
         return tensors
 
     def restore(self, tensors: dict[str, torch.Tensor]) -> None:
-        """The inverse of `state`."""
+        """Load the tensors that `state` returned."""
         self._network.load_state_dict(under("network", tensors))
         saved = self._optimiser.state_dict()
         moments = {i: under(f"adam/{i}", tensors) for i in saved["param_groups"][0]["params"]}
@@ -60,11 +63,11 @@ class Learner:
 
 
 def prefixed(prefix: str, tensors: dict[str, torch.Tensor]) -> dict[str, torch.Tensor]:
-    """The tensors, named `prefix/name`."""
+    """Return the tensors under the names `prefix/name`."""
     return {f"{prefix}/{name}": tensor for name, tensor in tensors.items()}
 
 
 def under(prefix: str, tensors: dict[str, torch.Tensor]) -> dict[str, torch.Tensor]:
-    """The inverse of `prefixed`."""
+    """Return the tensors whose names start with `prefix/`, without that prefix."""
     start = f"{prefix}/"
     return {k.removeprefix(start): v for k, v in tensors.items() if k.startswith(start)}

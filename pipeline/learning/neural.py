@@ -1,4 +1,4 @@
-"""What the schemes that play a neural network have in common."""
+"""The parts that all schemes with a neural network share."""
 
 import numpy as np
 import torch
@@ -12,7 +12,7 @@ from pipeline.simulator.interface import Scheme
 
 
 class NeuralScheme(Scheme):
-    """A scheme that plays a neural network."""
+    """A scheme whose decisions come from a neural network."""
 
     def __init__(self, network: nn.Module, header: Header) -> None:
         self.header = header
@@ -23,17 +23,17 @@ class NeuralScheme(Scheme):
         self.header.check(channels)
 
     def tensor(self, array: np.ndarray) -> torch.Tensor:
-        """An array as a tensor on the network's device."""
+        """Return an array as a tensor on the network's device."""
         return torch.from_numpy(np.require(array, requirements="W")).to(self.device)
 
 
 def values(tensor: torch.Tensor) -> np.ndarray:
-    """A tensor's values in NumPy."""
+    """Return a tensor's values as a NumPy array, without its gradient."""
     return tensor.detach().cpu().numpy()
 
 
 def torch_device(name: str) -> torch.device:
-    """The device of that name, if this machine has it."""
+    """Return the device of that name, or refuse if this machine does not have it."""
     one_of("device", name.partition(":")[0], ("cpu", "cuda"))
     require(
         name == "cpu" or torch.cuda.is_available(), "device=cuda, but torch finds no GPU: use cpu."

@@ -7,15 +7,16 @@ from pipeline.learning.header import read_header
 from pipeline.sources import RESOURCES
 
 PRETRAINED = "pretrained"
-"""Stands for the packaged policy wherever a checkpoint's path is asked for."""
+"""This word stands for the packaged policy wherever a checkpoint's path is expected."""
 _3GPP = ("umi", "uma")
 
 
 def pretrained(scheme: str, n_antennas: int, n_cells: int, group: int, model: str) -> Path:
-    """Of the policies that fit such a network, the one that was trained most like it.
+    """Return the packaged policy that fits this network and was trained on the most similar one.
 
-    Above all, a DQN that never met cells outside its neighbourhood loses heavily among them. Next
-    comes the kind of model, 3GPP's or the paper's, of which a file may be either; then the cells.
+    The first criterion is whether it met cells outside its neighbourhood, because a DQN that never
+    did loses heavily among them. The second is the kind of channel model, 3GPP's or the paper's,
+    and a file counts as either. The third is the number of cells.
     """
     paths = sorted((RESOURCES / PRETRAINED).glob(f"*/{scheme}.safetensors"))
     distance = {}

@@ -32,8 +32,7 @@ from pipeline.simulator.estimates import with_filter
 from pipeline.simulator.scores import score
 
 CurvePoint = dict[str, float | None]
-"""One point of the learning curve, from each column's name to its value."""
-"""Figures of training after so many `episodes`."""
+"""One point of the learning curve: the figures of training after a number of `episodes`."""
 _SAVE_PERIOD_S = 30.0
 _WATCHED_STEPS = 100
 
@@ -42,7 +41,7 @@ _WATCHED_STEPS = 100
 class _Progress:
     """The part of a resumable state that is not tensors.
 
-    It needs no format version: a state is found by a hash that covers this code.
+    It needs no format version, because a state is found by a hash that covers this code.
     """
 
     steps: int = 0
@@ -69,9 +68,10 @@ def train(
 ) -> list[CurvePoint]:
     """Train a policy, write the best on validation data to `checkpoint`, and return the curve.
 
-    With `state`, the run saves itself there as it goes, and resumes from it to the very same
-    weights; the caller keys that path by the config. `init` is a checkpoint to fine-tune.
-    `watch` is given each row of the curve as it is made, and the loss in between.
+    If `state` is given, the run saves itself there as it goes, and a run that resumes from it ends
+    with exactly the same weights. The caller must key that path by the config. `init` is a
+    checkpoint to fine-tune. `watch` receives each point of the curve as it is made, and the loss in
+    between.
     """
     training = readable_part(training)
     _check(model, agent, training, validation)
@@ -94,10 +94,10 @@ def train(
     facts = (asdict(model), asdict(agent), seen, config or {})
     header = Header(FORMAT_VERSION, agent.scheme, training.n_antennas, group, *facts)
 
-    # Validation plays its own copy of the scheme, which never explores.
-    played, greedy = (class_of(agent.scheme)(network, header) for _ in range(2))
+    # Validation uses its own copy of the scheme, which never explores.
+    exploring, greedy = (class_of(agent.scheme)(network, header) for _ in range(2))
     q_learner = AllActionLearner if agent.all_actions else TdLearner
-    learner = (PriceLearner if isinstance(network, PriceNetwork) else q_learner)(played, agent)
+    learner = (PriceLearner if isinstance(network, PriceNetwork) else q_learner)(exploring, agent)
     run, best = _resume(state, learner)
     size = min(
         agent.parallel_episodes,
@@ -108,7 +108,7 @@ def train(
     reference = score(MaxSlnr(), validation, system, seed).settled.mean()
     report = progress or (lambda episodes: None)
 
-    def so_far(losses: list[float]) -> CurvePoint:
+    def curve_point(losses: list[float]) -> CurvePoint:
         return {
             "episodes": min(run.steps * size, agent.episodes),
             "loss": float(np.mean(losses)) if losses else None,
@@ -122,7 +122,9 @@ def train(
             best.update({name: tensor.clone() for name, tensor in network.state_dict().items()})
         rate = float(scores.settled.mean())
         gain = rate / float(reference) - 1 if reference else 0.0
-        run.curve.append(so_far(run.losses) | {"validation_rate": rate, "validation_gain": gain})
+        run.curve.append(
+            curve_point(run.losses) | {"validation_rate": rate, "validation_gain": gain}
+        )
         watch(run.curve[-1])
         run.losses = []
 
@@ -145,7 +147,7 @@ def train(
             if run.steps in validate_at:
                 validate()
             elif run.steps % -(-steps // _WATCHED_STEPS) == 0:
-                watch(so_far(losses))
+                watch(curve_point(losses))
             if state and (run.steps in validate_at or time.monotonic() > saved_at + _SAVE_PERIOD_S):
                 store.save_tensors(state, learner.state() | prefixed("best", best), asdict(run))
                 saved_at = time.monotonic()

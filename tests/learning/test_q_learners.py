@@ -97,8 +97,8 @@ def test_the_td_loss_is_that_of_dqn_or_double_dqn(double):
             losses.append(error**2 / 2 if error < 1 else error - 0.5)
         return pytest.approx(np.mean(losses), rel=1e-5)
 
-    assert learner.loss(batch, update=4, done=0).item() == expected(target)
-    assert learner.loss(batch, update=5, done=0).item() == expected(network)
+    assert learner.loss(batch, update=4, progress=0).item() == expected(target)
+    assert learner.loss(batch, update=5, progress=0).item() == expected(network)
 
 
 def test_the_equivariant_q_of_the_held_action_does_not_carry_the_sum_rate():

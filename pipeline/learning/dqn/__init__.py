@@ -1,1 +1,1 @@
-"""The Q-networks, their learners, and the scheme that plays one."""
+"""The deep Q-networks (DQNs), their learners, and the scheme that acts on their Q-values."""

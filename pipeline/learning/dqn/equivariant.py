@@ -1,17 +1,18 @@
-"""A Q-network that guesses what the BS cannot see, and puts the guesses in the rate formula.
+"""A permutation-equivariant Q-network, which puts its estimates into the formula for the rate.
 
-The BS knows its gain g_j[a] to each user under each action. It lacks each user's signal S_j and the
-interference I_j from the other BSs. A network shared over the users, which passes messages along
-the β matrix, puts out a few guesses of both, and
+The BS knows its gain g_j[a] to each user under each action a. It does not know each user's signal
+S_j, or the interference I_j from the other BSs. A graph neural network, which passes messages along
+the β matrix, outputs a few hypotheses of both and a bias b_j. The sum rate is then estimated as
 
-    R(a) = Σ_j mean over guesses of log2(1 + S_j / (I_j + g_j[a])) + b_j β_j[a],
+    R(a) = Σ_j (mean over the hypotheses of log2(1 + S_j / (I_j + g_j[a])) + b_j β_j[a]).
 
-with S_0 = g_0[a] for the own user, and each SINR held to the link's highest. The paper's reward is
-a change in sum rate, so
+For the own user, the SINR is g_0[a] / I_0. Each SINR is limited to the link's highest. The paper's
+reward is a change in the sum rate, so
 
     Q(a) = R(a) − R(the action now held) + V,
 
-where V is the worth of later slots. Renumbering the other users renumbers the actions alike.
+where V is the value of the later slots. Renumbering the other users renumbers the actions in the
+same way.
 """
 
 import math
@@ -28,17 +29,17 @@ from pipeline.schemes.paper.turns import weight_matrix
 from pipeline.settings import Model
 from pipeline.simulator.interface import Setup, View
 
-_GUESSES = 2
+_HYPOTHESES = 2
 _ROUNDS = 2
 _FEATURES = 18
 _LOG_SCALE = 4.0
 """Natural logs of gains are divided by this, which brings them near 1."""
 _MAX_LOG = 35.0
-"""Guesses stop at 152 dB, so that their product fits float32."""
+"""Estimates are limited to 152 dB, so that their product fits in float32."""
 
 
 class Equivariant(QNetwork):
-    """Reads user features [member, feature], β [member, member] and the table [member, action]."""
+    """The network reads features [member, feature], β [member, member] and g [member, action]."""
 
     bits: torch.Tensor
 
@@ -49,25 +50,25 @@ class Equivariant(QNetwork):
         self.mix = nn.ModuleList(nn.Linear(3 * width, width) for _ in range(_ROUNDS))
         self.context = nn.ModuleList(nn.Linear(2 * width, width) for _ in range(_ROUNDS))
         self.head = nn.Sequential(
-            nn.Linear(width, width), nn.ReLU(), nn.Linear(width, 2 * _GUESSES + 1)
+            nn.Linear(width, width), nn.ReLU(), nn.Linear(width, 2 * _HYPOTHESES + 1)
         )
         bits = torch.from_numpy(to_bits(np.arange(2**group), group).T).float()
         self.register_buffer("bits", bits, persistent=False)
 
     def forward(self, state: torch.Tensor, max_sinr: float = math.inf) -> torch.Tensor:
-        rate, later = self._rate_and_later(state, max_sinr)
+        rate, value = self._rate_and_value(state, max_sinr)
         held = state[:, _FEATURES : _FEATURES + self.group] @ 2.0 ** torch.arange(
             self.group, device=state.device
         )
-        return rate - rate.gather(1, held[:, None].long()) + later
+        return rate - rate.gather(1, held[:, None].long()) + value
 
     def ranking(self, state: torch.Tensor, max_sinr: float) -> torch.Tensor:
-        return self._rate_and_later(state, max_sinr)[0]
+        return self._rate_and_value(state, max_sinr)[0]
 
-    def _rate_and_later(
+    def _rate_and_value(
         self, state: torch.Tensor, max_sinr: float
     ) -> tuple[torch.Tensor, torch.Tensor]:
-        """R[row, action] and V[row, 1]."""
+        """Return R[row, action] and V[row, 1]."""
 
         def capped(sinr: torch.Tensor) -> torch.Tensor:
             return sinr.clamp(max=max_sinr) if max_sinr < math.inf else sinr
@@ -80,28 +81,29 @@ class Equivariant(QNetwork):
             near = torch.cat([x, edges @ x, edges.mT @ x], -1)
             whole = torch.cat([x[:, 0], x.mean(1)], -1)
             x = x + torch.relu(mix(near) + context(whole)[:, None])
-        signal, rest, bias = self.head(x).split([_GUESSES, _GUESSES, 1], -1)
+        signal, interference, bias = self.head(x).split([_HYPOTHESES, _HYPOTHESES, 1], -1)
 
-        later = signal[:, 0].sum(1, keepdim=True)  # The own signal is known, so its outputs give V.
+        # The own user's signal is known, so its outputs are free to give V.
+        value = signal[:, 0].sum(1, keepdim=True)
 
-        # Guesses are relative to the typical link, so that they follow the transmit power.
+        # The estimates are relative to the typical link, so that they follow the transmit power.
         level = features[..., :1].mean(1, keepdim=True) * _LOG_SCALE + _LOG_SCALE
         signal = (2 * signal[:, 1:] + level + 3).clamp(-30, _MAX_LOG).exp()
-        rest = 1 + (2 * rest + level - 2).clamp(-30, _MAX_LOG).exp()
-        own = torch.log(1 + capped(table[:, :1] / rest[:, 0, :, None])).sum(1)
-        # Multiplying over the guesses leaves one logarithm for each user and action.
-        leak, product = table[:, 1:].contiguous(), table.new_ones(())
-        for s, i in zip(signal.split(1, -1), rest[:, 1:].split(1, -1), strict=True):
-            product = torch.addcmul(product, product, capped(s / (i + leak)))
-        rate = (own + product.log().sum(1)) / (_GUESSES * np.log(2)) + bias[..., 0] @ self.bits
-        return rate, later
+        interference = 1 + (2 * interference + level - 2).clamp(-30, _MAX_LOG).exp()
+        own = torch.log(1 + capped(table[:, :1] / interference[:, 0, :, None])).sum(1)
+        # Multiplying over the hypotheses leaves one logarithm for each user and action.
+        leakage, product = table[:, 1:].contiguous(), table.new_ones(())
+        for s, i in zip(signal.split(1, -1), interference[:, 1:].split(1, -1), strict=True):
+            product = torch.addcmul(product, product, capped(s / (i + leakage)))
+        rate = (own + product.log().sum(1)) / (_HYPOTHESES * np.log(2)) + bias[..., 0] @ self.bits
+        return rate, value
 
     def observer(self, setup: Setup) -> Observer:
-        return _Memory(setup, self.history).observe
+        return _History(setup, self.history).observe
 
 
-class _Memory:
-    """What each BS remembers of its own channels and of the bits that it heard."""
+class _History:
+    """The history that each BS keeps of its own channels and of the weights that it received."""
 
     def __init__(self, setup: Setup, history: bool) -> None:
         self._setup, self._history = setup, history
@@ -118,7 +120,7 @@ class _Memory:
         if self._history and len(self._past) == 3:
             # The choice is held for a round, so it is made for the middle of that round.
             last, before = (past[:, bs] for past in self._past[1:])
-            h = _ahead(h, last, before, (topology.round_slots - 1) / 2)
+            h = _extrapolate(h, last, before, (topology.round_slots - 1) / 2)
         table, h = action_gains(h, group)[..., :group].mT, h[:, :, :group]
         beta = weight_matrix(known[:, bs], topology, bs).astype(np.float32)
 
@@ -158,11 +160,11 @@ class _Memory:
         return state, np.broadcast_to(np.arange(2**group), (len(state), 2**group))
 
 
-def _ahead(now: np.ndarray, last: np.ndarray, before: np.ndarray, slots: float) -> np.ndarray:
-    """The channel some slots on, by a straight line that is trusted as far as it has held.
+def _extrapolate(now: np.ndarray, last: np.ndarray, before: np.ndarray, slots: float) -> np.ndarray:
+    """Extrapolate the channel linearly by some slots, as far as its last two steps agree.
 
-    Estimation noise, Markov fading and a change of user make successive steps disagree, and then
-    the present channel is used.
+    Estimation noise, Markov fading and a change of user all make successive steps disagree. The
+    present channel is then used as it is.
     """
     step, last_step = now - last, last - before
     size = (np.abs(step) ** 2 + np.abs(last_step) ** 2).sum(-1, keepdims=True)

@@ -1,4 +1,4 @@
-"""Two ways to fit a Q-network: the paper's TD targets, and the reward of every action."""
+"""Two ways to fit a Q-network: temporal-difference (TD) targets, and every action's reward."""
 
 import copy
 from collections import deque
@@ -18,14 +18,14 @@ from pipeline.schemes.paper.turns import action_rates, first_change
 from pipeline.settings import Agent, Link
 from pipeline.simulator.loop import Slot
 
-# The all-action loss, chosen on validation data. Temperatures are in bit/s/Hz.
+# The all-action loss's constants were chosen on validation data. Temperatures are in bit/s/Hz.
 _FIT_WEIGHT = 0.05
 _RANK_TEMPERATURE = 0.5
 _CHOICE_TEMPERATURE = 0.1
 
 
 class _QLearner(Learner):
-    """ε-greedy play into a replay buffer, with an update every so many transitions."""
+    """A learner with ε-greedy exploration and experience replay."""
 
     def __init__(self, scheme: Dqn, agent: Agent) -> None:
         super().__init__(scheme.network, agent)
@@ -39,15 +39,17 @@ class _QLearner(Learner):
     def transitions(self, slots: Iterator[Slot]) -> Iterator[dict[str, np.ndarray]]:
         raise NotImplementedError
 
-    def loss(self, batch: dict[str, torch.Tensor], update: int, done: float) -> torch.Tensor:
+    def loss(self, batch: dict[str, torch.Tensor], update: int, progress: float) -> torch.Tensor:
         raise NotImplementedError
 
-    def exploration(self, done: float) -> float:
-        return float(np.interp(done, (0, 0.5), (self.agent.epsilon_start, self.agent.epsilon_end)))
+    def exploration(self, progress: float) -> float:
+        return float(
+            np.interp(progress, (0, 0.5), (self.agent.epsilon_start, self.agent.epsilon_end))
+        )
 
-    def learn(self, episodes: Episodes, done: float, rng: np.random.Generator) -> list[float]:
+    def learn(self, episodes: Episodes, progress: float, rng: np.random.Generator) -> list[float]:
         agent, replay, losses = self.agent, self._replay, []
-        self.scheme.epsilon = self.exploration(done)
+        self.scheme.epsilon = self.exploration(progress)
         for rows in self.transitions(episodes.play(self.scheme)):
             updates = replay.added // agent.transitions_per_update
             replay.add(**rows)
@@ -55,7 +57,7 @@ class _QLearner(Learner):
                 batch = {
                     k: self.scheme.tensor(v) for k, v in replay.sample(agent.batch, rng).items()
                 }
-                losses.append(self.descend(self.loss(batch, update, done), done))
+                losses.append(self.descend(self.loss(batch, update, progress), progress))
         return losses
 
     def state(self) -> dict[str, torch.Tensor]:
@@ -67,14 +69,18 @@ class _QLearner(Learner):
 
 
 class TdLearner(_QLearner):
-    """DQN, or double DQN, on the paper's reward R_t − R_{t−1}.
+    """DQN or double DQN, on the paper's reward R_t − R_{t−1}.
 
-    With `against_held`, R_{t−1} gives way to the sum rate that the β held before would have had on
-    the same channels, which takes the fading out of the reward. That is averaged over the slots of
-    the lookahead. Either way a transition holds one number, about the action that was taken.
+    The TD target is r + γ Q'(s', a'), where Q' is the target network. The next action a' maximises
+    Q' in DQN, and the online network in double DQN. The loss is Huber's.
 
-    The next state is that of the next BS to act. An episode is cut short, not ended, so its last
-    slot only serves as a next state.
+    With `against_held`, R_{t−1} is replaced by a counterfactual baseline: the sum rate that the
+    BS's earlier β would have had on the same channels. This takes the fading out of the reward,
+    which is then averaged over the slots of the lookahead. In both cases a transition holds one
+    reward, for the action that was taken.
+
+    The next state is that of the next BS to act. An episode is truncated and has no terminal state,
+    so its last slot serves only as a next state.
     """
 
     def __init__(self, scheme: Dqn, agent: Agent) -> None:
@@ -93,27 +99,31 @@ class TdLearner(_QLearner):
                 row["reward"] = np.mean(rewards, axis=0)
                 yield row | ({"next_state": waiting[0][1].state} if self.agent.gamma else {})
             for bs, decision, rewards in waiting:
-                lead = self._lead(slot, bs, decision) if self.agent.against_held else change
-                rewards.append((slot.view.weight * lead).sum(-1, dtype=np.float32))
+                reward = self._advantage(slot, bs, decision) if self.agent.against_held else change
+                rewards.append((slot.view.weight * reward).sum(-1, dtype=np.float32))
             last = slot.rates
 
-    def _lead(self, slot: Slot, bs: np.ndarray, decision: Decision) -> np.ndarray:
-        """[episode, cell]: this slot's Shannon rates, less those had that BS kept its earlier β."""
+    def _advantage(self, slot: Slot, bs: np.ndarray, decision: Decision) -> np.ndarray:
+        """Return this slot's Shannon rates [episode, cell], less those under the BS's earlier β."""
         topology, gains = self.scheme.setup.topology, slot.gains.copy()
         error = None if slot.view.error is None else slot.view.error[:, bs]
         beams = action_beams(slot.view.channels[:, bs], decision.held, topology.group, error)
         gains[:, bs] = link_gains(slot.channels[:, bs], beams)
         return rates(slot.gains, cap=self._link.cap) - rates(gains, cap=self._link.cap)
 
-    def loss(self, batch: dict[str, torch.Tensor], update: int, done: float) -> torch.Tensor:
+    def loss(self, batch: dict[str, torch.Tensor], update: int, progress: float) -> torch.Tensor:
         network, target, max_sinr = self.scheme.network, batch["reward"], self._link.max_sinr
         if update % self.agent.target_period == 0:
             self._target.load_state_dict(network.state_dict())
         if self.agent.gamma:
             with torch.no_grad():
-                later = self._target(batch["next_state"], max_sinr)
-                judge = network(batch["next_state"], max_sinr) if self.agent.double else later
-                target = target + self.agent.gamma * later.gather(1, judge.argmax(1, True))[:, 0]
+                next_q = self._target(batch["next_state"], max_sinr)
+                selecting_q = (
+                    network(batch["next_state"], max_sinr) if self.agent.double else next_q
+                )
+                target = (
+                    target + self.agent.gamma * next_q.gather(1, selecting_q.argmax(1, True))[:, 0]
+                )
         taken = network(batch["state"], max_sinr).gather(1, batch["action"][:, None])[:, 0]
         return functional.huber_loss(taken, target)
 
@@ -126,9 +136,10 @@ class TdLearner(_QLearner):
 
 
 class AllActionLearner(_QLearner):
-    """Fits the sum rate that the simulator finds for every action, with the other BSs held.
+    """Supervised learning of the sum rate of every action, with the other BSs' beams fixed.
 
-    Only training uses the simulator's global view, just as the paper's reward does.
+    The simulator supplies these rates. As with the paper's reward, only the training uses its
+    global view.
     """
 
     def transitions(self, slots: Iterator[Slot]) -> Iterator[dict[str, np.ndarray]]:
@@ -147,14 +158,14 @@ class AllActionLearner(_QLearner):
                 regret = (value.max(-1, keepdims=True) - value).astype(np.float32)
                 yield {"state": decision.state, "regret": regret}
 
-    def loss(self, batch: dict[str, torch.Tensor], update: int, done: float) -> torch.Tensor:
+    def loss(self, batch: dict[str, torch.Tensor], update: int, progress: float) -> torch.Tensor:
         q, regret = self.scheme.network(batch["state"], self._link.max_sinr), batch["regret"]
-        # The fit gives Q its meaning, and the ranking spends the network on the actions near the
-        # top, where a mistake costs something.
+        # The squared error gives Q its scale. The cross-entropy concentrates the network on the
+        # best actions, where a mistake costs something.
         fit = (q + regret).var(1, correction=0).mean()
         wanted = torch.softmax(-regret / _RANK_TEMPERATURE, 1)
         rank = _RANK_TEMPERATURE * functional.cross_entropy(q / _RANK_TEMPERATURE, wanted)
-        # The regret of a softened choice is the true aim, but has no gradient for an action that is
-        # never chosen. Given weight from the start, it locks an MLP onto all ones.
+        # The regret of a softmax policy is the true objective, but it has no gradient for an action
+        # that is never chosen. If it had weight from the start, an MLP would lock onto all ones.
         choice = (torch.softmax(q / _CHOICE_TEMPERATURE, 1) * regret).sum(1).mean()
-        return _FIT_WEIGHT * fit + rank + done**2 * choice
+        return _FIT_WEIGHT * fit + rank + progress**2 * choice

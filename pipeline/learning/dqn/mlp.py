@@ -16,7 +16,7 @@ LAYERS = 7
 
 
 class Mlp(QNetwork):
-    """N_C (N_C + 2^N_C) inputs, and a Q-value for each of the 2^N_C actions."""
+    """The network has N_C (N_C + 2^N_C) inputs, and a Q-value for each of the 2^N_C actions."""
 
     def __init__(self, model: Model, group: int) -> None:
         super().__init__()
@@ -25,7 +25,8 @@ class Mlp(QNetwork):
         inputs = group * (group + 2**group)
         for _ in range(LAYERS - 1):
             layer = nn.Linear(inputs, model.width)
-            # Under torch's default the signal fades with every layer, and seven learn very slowly.
+            # Under torch's default initialisation, activations shrink in each of the seven layers,
+            # and the network learns very slowly.
             nn.init.kaiming_uniform_(layer.weight, nonlinearity="relu")
             layers += [layer, nn.ReLU()]
             inputs = model.width
@@ -55,9 +56,10 @@ class Mlp(QNetwork):
 
 
 def _centred(state: np.ndarray, group: int) -> np.ndarray:
-    """A user's gains rise and fall together with its distance, which swamps what an action does.
+    """Subtract each user's mean over the actions from its gains.
 
-    The silent action's gains are all 0, so their place takes the means.
+    A user's gains rise and fall together with its distance, which would hide what an action does.
+    The silent action's gains are all 0, so the means are stored in their place.
     """
     table = state[:, group**2 :].reshape(len(state), -1, group)
     mean = table.mean(1, keepdims=True)

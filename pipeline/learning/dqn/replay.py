@@ -1,11 +1,11 @@
-"""A ring buffer of transitions."""
+"""The replay buffer, which is a ring buffer of transitions."""
 
 import numpy as np
 import torch
 
 
 class Replay:
-    """Holds the last `capacity` rows of some named arrays."""
+    """The buffer holds the last `capacity` rows of some named arrays."""
 
     def __init__(self, capacity: int) -> None:
         self._capacity = capacity
@@ -24,17 +24,17 @@ class Replay:
         self.added += len(rows)
 
     def sample(self, count: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
-        """Rows drawn with replacement."""
+        """Draw rows uniformly, with replacement."""
         rows = rng.integers(len(self), size=count)
         return {name: column[rows] for name, column in self._columns.items()}
 
     def state(self) -> dict[str, torch.Tensor]:
-        """The contents, for a resumed run."""
+        """Return the contents, for a resumed run."""
         filled = {name: torch.from_numpy(c[: len(self)]) for name, c in self._columns.items()}
         return {"added": torch.tensor(self.added), **filled}
 
     def restore(self, tensors: dict[str, torch.Tensor]) -> None:
-        """The inverse of `state`, on an empty buffer."""
+        """Fill an empty buffer with what `state` returned."""
         columns = {name: tensor.numpy() for name, tensor in tensors.items() if name != "added"}
         if columns:
             self.add(**columns)

@@ -1,4 +1,4 @@
-"""The paper's scheme: on its turn a BS takes the β with the largest Q-value."""
+"""The paper's scheme, in which a BS on its turn takes the weights β with the largest Q-value."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,41 +14,42 @@ from pipeline.schemes.paper.turns import TakingTurns
 from pipeline.simulator.interface import Setup, View
 
 Observer = Callable[[View, np.ndarray], tuple[np.ndarray, np.ndarray]]
-"""From a view and the actions heard: state[row, feature], and own_action[row, action].
+"""A function that builds the state from a view and the actions that were received.
 
-There is a row for each episode and acting BS. A network may number the actions in its own way;
-own_action gives each in the BS's order.
+It returns state[row, feature] and own_action[row, action], with a row for each episode and acting
+BS. A network may number the actions in its own way, and `own_action` gives each of them in the BS's
+own order.
 """
 
 
 class QNetwork(nn.Module):
-    """Maps state[row, feature] to Q[row, action], and says how that state is made.
+    """A Q-network maps state[row, feature] to Q[row, action], and defines how the state is built.
 
-    It is also given the link's highest SINR, for a network that holds the rate formula.
+    It is also given the link's highest SINR, in case it contains the formula for the rate.
     """
 
     def ranking(self, state: torch.Tensor, max_sinr: float) -> torch.Tensor:
-        """Q up to a constant in each row, which is all that a choice needs."""
+        """Return Q up to a constant in each row, which is all that choosing an action needs."""
         return self(state, max_sinr)
 
     def observer(self, setup: Setup) -> Observer:
-        """A maker of states for one batch of episodes, to be called once in every slot."""
+        """Return an `Observer` for one batch of episodes. It must be called once in every slot."""
         raise NotImplementedError
 
 
 @dataclass(frozen=True)
 class Decision:
-    """The last choice of the acting BSs, for a learner to read."""
+    """The last decision of the acting BSs, which a learner reads."""
 
     state: np.ndarray
     own_action: np.ndarray
     action: np.ndarray
     held: np.ndarray
-    """[episode, acting BS]: the action that it replaces, in the BS's own order."""
+    """[episode, acting BS]: the action that the new one replaces, in the BS's own order."""
 
 
 class Dqn(NeuralScheme, TakingTurns):
-    """One Q-network, shared by all BSs. Greedy, unless a learner sets `epsilon`."""
+    """All BSs share one Q-network. They act greedily, unless a learner sets `epsilon`."""
 
     def __init__(self, network: QNetwork, header: Header) -> None:
         super().__init__(network, header)

@@ -1,1 +1,1 @@
-"""Learned pricing: the network, the scheme that plays it, and its gradients."""
+"""Learned pricing: its recurrent network, the scheme that uses it, and its gradients."""

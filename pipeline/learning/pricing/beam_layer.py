@@ -49,7 +49,7 @@ class PricedBeam(torch.autograd.Function):
         signal = np.where(on, np.abs(np.vecdot(h[..., 0, :], beams)) ** 2, 1)  # Equals q − I.
         along = np.vecdot(g, beams).real[..., None]
 
-        # Rows: a change of M by each h_j h_j^H, then by the identity.
+        # The rows stand for a change of M by each h_j h_j^H, and then by the identity.
         images = h.conj() @ np.concatenate([solved, beams[..., None]], -1)
         pairs = (images[..., :3].conj() * images[..., [0, 3, 3]]).real
         identity = np.vecdot(solved.mT, np.stack([x, beams, beams], -2)).real

@@ -1,7 +1,7 @@
 """Gradient ascent on the sum rate, through the beams, the reports and the messages.
 
-The slot loop runs in NumPy, as ever, and gives every value. Beside it the learner keeps tensors of
-the same values, which carry the gradient of each step that the loop took.
+The simulator runs in NumPy as usual, and supplies every value. Beside it, the learner keeps tensors
+with the same values, which carry the gradient of each step that the simulator took.
 """
 
 from collections import deque
@@ -23,19 +23,19 @@ from pipeline.simulator.interface import Inbox, Message, View
 
 
 class Differentiable(LearnedPricing):
-    """Learned pricing with gradients. It knows the true channels, but uses them for no value."""
+    """Learned pricing with gradients. It uses the true channels for gradients, never for values."""
 
     def start(self, system: System) -> None:
         self.past_channels: deque[np.ndarray] = deque(maxlen=system.report.delay_slots)
-        """[episode, bs, user, antenna]: the truth, in the slots of `past_beams`."""
+        """[episode, bs, user, antenna]: the true channels in the slots of `past_beams`."""
         self.past_beams: deque[Tensor] = deque(maxlen=system.report.delay_slots)
-        self._said: deque[Tensor] = deque(maxlen=system.backhaul.delay_slots + 1)
-        self._heard = torch.zeros((), device=self.device)
+        self._sent: deque[Tensor] = deque(maxlen=system.backhaul.delay_slots + 1)
+        self._received = torch.zeros((), device=self.device)
 
     def cut(self) -> None:
-        """Let no later gradient reach the slots so far."""
-        self.hidden, self._heard = self.hidden.detach(), self._heard.detach()
-        for past in self.past_beams, self._said:
+        """Truncate backpropagation, so that no later gradient reaches the slots so far."""
+        self.hidden, self._received = self.hidden.detach(), self._received.detach()
+        for past in self.past_beams, self._sent:
             past.extend([past.popleft().detach() for _ in range(len(past))])
 
     def price_message(self, view: View, sinr: np.ndarray, log_price: np.ndarray) -> Message:
@@ -45,35 +45,35 @@ class Differentiable(LearnedPricing):
         h = np.take_along_axis(self.past_channels[0], users, 2)
         gains = link_gains(self.tensor(h), self.past_beams[0])
         reported = 1 + (gains * self.tensor(cells[:, None] != cells)).sum(1)
-        interference = self._along(np.log(view.interference), reported.log()).exp()
+        interference = self._with_gradient(np.log(view.interference), reported.log()).exp()
         signal = link_gains(self.tensor(view.channels[:, :, :1]), self.past_beams[-1])[..., 0]
         ratio = signal / interference
-        price = self._along(log_price, log_price_of(1.0, ratio, interference, xp=torch))
-        last_sent = self._along(codec.log_price, self._heard)[..., 0]
+        price = self._with_gradient(log_price, log_price_of(1.0, ratio, interference, xp=torch))
+        last_sent = self._with_gradient(codec.log_price, self._received)[..., 0]
         wanted = self.corrected_price(view, interference, ratio, price, last_sent)
-        # Straight through the quantiser, but not past its outermost levels: a network that is
-        # told otherwise learns to send swings that the bits cannot follow.
+        # The quantiser has a straight-through gradient, which is zero beyond its outermost levels.
+        # Otherwise the network would learn to send changes that the bits cannot follow.
         level = codec.level(values(wanted))
         slope = ((level >= 0.5) & (level <= 2**codec.width - 0.5)) / codec.step[..., 0]
-        self._said.append((wanted - codec.predictor_coefficient * last_sent) * self.tensor(slope))
+        self._sent.append((wanted - codec.predictor_coefficient * last_sent) * self.tensor(slope))
         return Pricing.price_message(self, view, sinr, values(wanted))
 
     def receive(self, inbox: Inbox, exchange: int) -> None:
-        late = self._said[0][:, self.setup.topology.neighbours[:, 1:]]
-        change = torch.cat([self._said[-1][..., None], late], -1) * self.tensor(self.codec.step)
-        heard = self.codec.predictor_coefficient * self._heard + change
+        late = self._sent[0][:, self.setup.topology.neighbours[:, 1:]]
+        change = torch.cat([self._sent[-1][..., None], late], -1) * self.tensor(self.codec.step)
+        received = self.codec.predictor_coefficient * self._received + change
         super().receive(inbox, exchange)
-        heard = torch.where(self.tensor(inbox.arrived), heard, self._heard)
-        self._heard = self._along(self.codec.log_price, heard)
+        received = torch.where(self.tensor(inbox.arrived), received, self._received)
+        self._received = self._with_gradient(self.codec.log_price, received)
 
     def beams_at_prices(self, view: View, h: np.ndarray, log_prices: np.ndarray) -> np.ndarray:
         correction = self.correction()
         slope = np.where(correction > MIN_CORRECTION, 1 / correction, 1)
         beyond = (0, h.shape[2] - slope.shape[2])
-        known = torch.nn.functional.pad(self._heard * self.tensor(slope), beyond)
-        # No shrinkage: it pays off through jumps from one set of nulls to another, which no
-        # gradient sees, so the network would only learn to undo it.
-        costs = self.corrected_costs(h, self._along(log_prices, known))
+        known = torch.nn.functional.pad(self._received * self.tensor(slope), beyond)
+        # Training uses no shrinkage. It pays off through jumps from one set of nulls to another,
+        # which no gradient sees, so the network would only learn to undo it.
+        costs = self.corrected_costs(h, self._with_gradient(log_prices, known))
         self.past_beams.append(PricedBeam.apply(h, *costs, view.error))
         return values(self.past_beams[-1])
 
@@ -83,23 +83,23 @@ class Differentiable(LearnedPricing):
             self.past_beams.append(self.tensor(beams))
         return beams
 
-    def _along(self, value: np.ndarray, path: Tensor) -> Tensor:
-        """That value, with the gradient of `path`."""
+    def _with_gradient(self, value: np.ndarray, path: Tensor) -> Tensor:
+        """Return a tensor that has this value, and the gradient of `path`."""
         return self.tensor(value) + (path - path.detach())
 
 
 class PriceLearner(Learner):
-    """Backpropagation through time, cut and applied every `unroll_slots` slots.
+    """Truncated backpropagation through time, with an update every `unroll_slots` slots.
 
-    It ascends the Shannon rate up to the cap, over the channels as users sound them: neither a
-    block's fate nor a receiver's choice of combiner passes a gradient.
+    It maximises the Shannon rate up to the cap, over the channels as the users sound them. No
+    gradient passes through the decoding of a block, or through a receiver's choice of combiner.
     """
 
     def __init__(self, scheme: LearnedPricing, agent: Agent) -> None:
         super().__init__(scheme.network, agent)
         self.scheme = Differentiable(scheme.network, scheme.header)
 
-    def learn(self, episodes: Episodes, done: float, rng: np.random.Generator) -> list[float]:
+    def learn(self, episodes: Episodes, progress: float, rng: np.random.Generator) -> list[float]:
         scheme, losses, window = self.scheme, [], []
         scheme.start(episodes.system)
         loop = episodes.play(scheme)
@@ -113,7 +113,7 @@ class PriceLearner(Learner):
             if len(window) == self.agent.unroll_slots or slot.index == episodes.h.shape[1] - 1:
                 loss = -torch.stack(window).mean()
                 if loss.requires_grad:  # It does not before the first report.
-                    losses.append(self.descend(loss, done))
+                    losses.append(self.descend(loss, progress))
                 scheme.cut()
                 window.clear()
         return losses

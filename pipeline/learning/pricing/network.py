@@ -1,4 +1,4 @@
-"""The network of learned pricing: one recurrent cell, shared by the members of a neighbourhood."""
+"""The network of learned pricing, which is one gated recurrent cell shared by all members."""
 
 import torch
 from torch import Tensor, nn
@@ -11,13 +11,15 @@ OWN_FEATURES = 7
 
 
 class PriceNetwork(nn.Module):
-    """A BS keeps a hidden state for each member, and so is equivariant to their order.
+    """A BS keeps a hidden state for each member, so the network is equivariant to their order.
 
-    Both heads start at zero, where the scheme is plain pricing.
+    The head `say` corrects the log price that the BS sends, and the head `pay` corrects those that
+    it pays. Both start at zero, where the scheme is plain pricing. Checkpoints store the layers
+    under these attributes' names.
     """
 
     price_scale: Tensor
-    """Centre and spread of the log prices, for the quantiser."""
+    """The mean and the standard deviation of the log prices, which set the quantiser."""
 
     def __init__(self, model: Model) -> None:
         super().__init__()
@@ -35,11 +37,11 @@ class PriceNetwork(nn.Module):
         self.register_buffer("price_scale", torch.tensor([0.0, 1.0]))
 
     def summarise(self, hidden: Tensor, own: Tensor) -> Tensor:
-        """What the BS as a whole knows, from hidden[..., member, width] and own[..., feature]."""
+        """Pool hidden[..., member, width] and own[..., feature] into one vector for the BS."""
         return self.think(torch.cat([hidden[..., 0, :], hidden.mean(-2), own], -1)).relu_()
 
     def step(self, hidden: Tensor, members: Tensor, summary: Tensor) -> Tensor:
-        """The next hidden state, from members[..., member, feature]."""
+        """Return the next hidden state, from the features members[..., member, feature]."""
         mixed = self.read(torch.cat([members, hidden], -1)) + self.context(summary)[..., None, :]
         mixed = mixed.relu_()
         candidate = functional.hardtanh(self.candidate(mixed), -3, 3)

@@ -26,7 +26,7 @@ def start_from_pricing(network: PriceNetwork, training: Channels, system: System
 
 
 def _in_single_precision(view: View) -> View:
-    """As the network is. A receiver with several antennas reports in double precision."""
+    """Cast the report to the network's precision. A user with several antennas reports doubles."""
     if view.interference is None:
         return view
     return replace(view, interference=view.interference.astype(np.float32))
@@ -70,7 +70,7 @@ class LearnedPricing(NeuralScheme, Pricing):
     def corrected_price(
         self, view: View, interference: Tensor, sinr: Tensor, log_price: Tensor, last_sent: Tensor
     ) -> Tensor:
-        """The log price to code. All are [episode, bs]."""
+        """Return the log price that is to be encoded. All arrays are [episode, bs]."""
         self._log_interference = interference.log()
         own = [
             self._log_interference / 4 - 1,
@@ -85,7 +85,7 @@ class LearnedPricing(NeuralScheme, Pricing):
         return log_price + self.network.say(self._summary)[..., 0]
 
     def corrected_costs(self, h: np.ndarray, log_prices: Tensor) -> tuple[Tensor, Tensor]:
-        """The log prices [episode, bs, cell] and the log interference that the beam is made for."""
+        """Return the log prices [episode, bs, cell] and log interference to make the beam for."""
         group = self.setup.topology.group
         members = self._members(h[:, :, :group], log_prices[..., :group])
         self.hidden = self.network.step(self.hidden, members, self._summary)
@@ -96,26 +96,26 @@ class LearnedPricing(NeuralScheme, Pricing):
         return log_prices + changes, self._log_interference + change[..., 0]
 
     def _members(self, h: np.ndarray, log_prices: Tensor) -> Tensor:
-        """Features [episode, bs, member, feature], each near 1 in size."""
+        """Return the features [episode, bs, member, feature], each of a size near 1."""
         gain = np.vecdot(h, h).real
         along_own = np.abs(np.vecdot(h, h[:, :, :1] / np.sqrt(1 + gain[..., :1, None]))) ** 2
         shape = np.log1p([gain, along_own])
         trend = np.tanh(8 * (shape - (shape if self._last_shape is None else self._last_shape)))
         self._last_shape = shape
-        leak = np.log1p(self.leakage)
+        leakage = np.log1p(self.leakage)
         sensed = [
-            leak / 3,
+            leakage / 3,
             shape[0] / 4 - 1.5,
             (shape[1] - shape[0]) / 2,
             *trend,
-            np.tanh(leak - np.log1p(self.leakage_at_reception)),
+            np.tanh(leakage - np.log1p(self.leakage_at_reception)),
             self.codec.sign,
             np.log(self.codec.step) + 0.5,
             np.minimum(self.age, 14) / 7,
             np.arange(h.shape[2]) == 0,
         ]
         features = self.tensor(np.stack(np.broadcast_arrays(*sensed), -1, dtype=np.float32))
-        # What counts is the cost of a leak: as it is now, and as it would be at worst.
+        # These features are the cost of the leakage as it is now, and as it would be at worst.
         price = log_prices[..., None] / 3
-        costs = price + self.tensor(np.stack([leak, shape[0]], -1) / 3)
+        costs = price + self.tensor(np.stack([leakage, shape[0]], -1) / 3)
         return torch.cat([features, price + 1, costs, torch.sigmoid(3 * costs + 1)], -1)
