@@ -10,7 +10,7 @@ SWEEPS ?= algorithm_1 multiuser noise multiuser_impairments link multiuser_reali
 BIN := .venv/bin
 READY := .venv/.ready
 PUBLISH := $(BIN)/python -m pipeline.experiment.publishing $(if $(JOBS),--jobs $(JOBS))
-QUICK := network=$(NETWORK) $(if $(SECTORED),agent.episodes=1280,data.test=2000 agent.episodes=4000)
+QUICK := network=$(NETWORK) $(if $(SECTORED),,data.test=2000)
 
 # DVC's stages run the first `python` on the PATH.
 export PATH := $(CURDIR)/$(BIN):$(PATH)
@@ -21,9 +21,9 @@ export MLFLOW_MODEL_CATALOG_URI :=
 
 run: $(READY)
 	$(BIN)/python -m pipeline.generate $(QUICK) $(ARGS)
-	$(BIN)/python -m pipeline.train $(QUICK) $(ARGS)
+	$(BIN)/python -m pipeline.train network=$(NETWORK) agent.episodes=$(if $(SECTORED),1280,4000) $(ARGS)
 	$(BIN)/python -m pipeline.evaluate $(QUICK) 'powers_dbm=[27,30,33]' power_episodes=1000 $(ARGS)
-	$(BIN)/python -m pipeline.figures $(QUICK) $(ARGS)
+	$(BIN)/python -m pipeline.figures network=$(NETWORK) $(ARGS)
 
 lint: $(READY)
 	$(BIN)/python -m ruff check

@@ -1,5 +1,5 @@
-# The keys of all stages. docs/pipeline.md explains each; pipeline/settings holds the defaults of
-# the groups, and of backhaul, report and scheduler; pipeline/schemes/table.py those of scheme.
+# The keys of all stages. docs/keys.md explains each. The defaults that are not here or in a group
+# are in pipeline/settings, and those of `scheme` are in pipeline/schemes/table.py.
 defaults:
   - schema
   - network: nt3_nc6

@@ -2,23 +2,29 @@
 
 import argparse
 import errno
+import inspect
 import io
 import os
 import signal
 import sys
+import textwrap
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, replace
+from itertools import chain
 from pathlib import Path
 
 import yaml
 
 from pipeline.errors import Diverged, InputError, require
 from pipeline.experiment import prepare_process
-from pipeline.experiment.config.composition import GROUPS, compose, key_of, parse, value_of
-from pipeline.experiment.config.hydra_adapter import choices
+from pipeline.experiment.config.checkpoints import found_checkpoints
+from pipeline.experiment.config.composition import compose, key_of, parse, value_of
+from pipeline.experiment.config.conditions import Work
+from pipeline.experiment.config.notes import notes
 from pipeline.experiment.config.schema import Config
-from pipeline.experiment.sweep.plan import JobsFailed, Study, expand, load_study, sweep_files
+from pipeline.experiment.sweep.plan import Job, JobsFailed, Study, expand, load_study
+from pipeline.experiment.usage import examples_of
 from pipeline.experiment.workers import WorkerDied
 from pipeline.sources import INSTALLED
 
@@ -34,23 +40,13 @@ def run_stage(stage: Stage, argv: Sequence[str] | None = None) -> None:
 
     Exits with 2 on bad input, 1 on a failure, and 130 when interrupted.
     """
-    parser = argparse.ArgumentParser(
-        f"thinbeam {stage.__name__}", description=stage.__doc__, add_help=False
-    )
-    parser.add_argument("overrides", nargs="*", metavar="KEY=VALUE", help="Hydra overrides")
-    parser.add_argument("-m", "--multirun", action="store_true", help="sweep over KEY=A,B,C")
-    parser.add_argument("-c", "--cfg", choices=["job"], help="print the config and stop")
-    parser.add_argument("--resolve", action="store_true", help=argparse.SUPPRESS)
-    parser.add_argument("-h", "--help", action="store_true", help="print this and stop")
-    arguments = parser.parse_intermixed_args(argv)
+    arguments = _parser(stage).parse_intermixed_args(argv)
     with short_errors():
         overrides = [str(parse(text).input_line) for text in arguments.overrides]
         named = value_of(overrides, "sweep")
         sweep = None if named is None else str(parse(f"sweep={named}").value())
         overrides = [text for text in overrides if key_of(text) != "sweep"]
-        if arguments.help:
-            print(parser.format_help(), _choices(), _listing(compose([])), sep="\n")
-        elif sweep is not None or arguments.multirun:
+        if sweep is not None or arguments.multirun:
             _run_many(stage, sweep, overrides, show=bool(arguments.cfg))
         else:
             for text in overrides:
@@ -59,7 +55,23 @@ def run_stage(stage: Stage, argv: Sequence[str] | None = None) -> None:
             if arguments.cfg:
                 print(_listing(config))
             else:
+                _begin(overrides, work_of_stage(stage.__name__, config))
                 _run_one(stage, config, overrides)
+
+
+def _parser(stage: Stage) -> argparse.ArgumentParser:
+    name, paragraphs = stage.__name__, (inspect.getdoc(stage) or "").split("\n\n")
+    parser = argparse.ArgumentParser(
+        f"thinbeam {name}",
+        description="\n".join(textwrap.fill(text, 79) for text in paragraphs),
+        epilog=examples_of(name),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("overrides", nargs="*", metavar="KEY=VALUE", help="set a key or a group")
+    parser.add_argument("-m", "--multirun", action="store_true", help="sweep over KEY=A,B,C")
+    parser.add_argument("-c", "--cfg", choices=["job"], help="print the config and stop")
+    parser.add_argument("--resolve", action="store_true", help=argparse.SUPPRESS)
+    return parser
 
 
 @contextmanager
@@ -97,33 +109,63 @@ def _exit(message: str, code: int) -> None:
     sys.exit(code)
 
 
+def work_of_stage(name: str, config: Config) -> list[Work]:
+    """What a stage does with this config, scheme by scheme."""
+    if name == "evaluate":
+        scored = Job("", {}, config, {}, found_checkpoints(config)).schemes
+        return [Work(name, config, scheme) for scheme in scored]
+    return [Work(name, config, config.agent.scheme if name == "train" else "")]
+
+
+def work_of_sweep(jobs: Sequence[Job]) -> list[Work]:
+    """All the scoring and training that the jobs do."""
+    works = []
+    for job in jobs:
+        works += [Work("evaluate", job.config, scheme, in_sweep=True) for scheme in job.schemes]
+        works += [
+            Work(
+                "train", config, name, in_sweep=True, usual_learner=name != job.config.agent.scheme
+            )
+            for name, config in job.trainings.items()
+        ]
+    return works
+
+
+def _begin(overrides: Sequence[str], works: Sequence[Work]) -> None:
+    """Say which overrides will have no effect, while the user can still stop the command."""
+    _keep_caches_here(works[0].config)
+    for note in notes(overrides, works):
+        print(f"Note: {note}", file=sys.stderr)
+
+
 def _run_one(stage: Stage, config: Config, overrides: Sequence[str]) -> None:
     changes = [text for text in overrides if key_of(text) not in _SAID_ELSEWHERE]
     name = " ".join([stage.__name__, config.scenario, *changes])
-    _keep_caches_here(config)
     stage(replace(config, run_name=config.run_name or name))
 
 
 def _run_many(stage: Stage, sweep: str | None, overrides: list[str], *, show: bool) -> None:
-    scores = stage.__name__ in ("train", "evaluate")
-    if sweep is not None and stage.__name__ == "figures" and not show:
+    name = stage.__name__
+    if sweep is not None and name == "figures" and not show:
         config = compose(overrides)
-        _keep_caches_here(config)
+        _begin(overrides, [Work(name, config, in_sweep=True)])
         from pipeline.experiment.sweep.runner import redraw
 
         redraw(sweep, config)
         return
     study = Study() if sweep is None else load_study(sweep)
-    jobs = expand(study, overrides, trains=sweep is not None or stage.__name__ != "evaluate")
+    jobs = expand(study, overrides, trains=sweep is not None or name != "evaluate")
     if show:
         for job in jobs:
             print(f"--- # {job.name}", _listing(job.config), sep="\n")
-    elif scores:
-        _keep_caches_here(jobs[0].config)
+    elif name in ("train", "evaluate"):
+        in_file = chain(study.overrides, study.training, *study.variants.values())
+        _begin([*in_file, *overrides], work_of_sweep(jobs))
         from pipeline.experiment.sweep.runner import run_sweep
 
         run_sweep(sweep or "multirun", study, jobs, overrides)
     else:
+        _begin(overrides, [Work(name, job.config) for job in jobs])
         for job in jobs:
             _run_one(stage, job.config, [job.name])
 
@@ -134,15 +176,6 @@ def _keep_caches_here(config: Config) -> None:
         for variable in ("NUMBA_CACHE_DIR", "MPLCONFIGDIR", "TORCHINDUCTOR_CACHE_DIR"):
             folder = Path(config.cache_dir, "libraries", variable.lower())
             os.environ.setdefault(variable, str(folder.absolute()))
-
-
-def _choices() -> str:
-    options = {group: choices(group) for group in GROUPS}
-    options["network"].append("any other ntA_ncB")
-    options["+case"] = choices("case")
-    options["+sweep"] = list(sweep_files())
-    lines = [f"  {group}: {', '.join(names)}" for group, names in options.items()]
-    return "\n".join(["groups (GROUP=NAME):", *lines, "", "keys and their defaults:"])
 
 
 def _listing(config: Config) -> str:

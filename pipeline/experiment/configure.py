@@ -75,7 +75,8 @@ def overrides_of(step: str, planned: Sequence[str]) -> list[str]:
         one_of("agent.scheme", own, LEARNED_SCHEMES)
         if step == own:
             return [f"agent={SCHEMES[step].agent}", *overrides]
-    return for_scheme(step if step in LEARNED_SCHEMES else "dqn", overrides)
+        return for_scheme(step, overrides)
+    return [text for text in overrides if not key_of(text).startswith(("agent", "model", "init"))]
 
 
 def configure(planned: Sequence[str]) -> None:

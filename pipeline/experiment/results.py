@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from pipeline.experiment import folder
+from pipeline.experiment.cache.datasets import with_file_sizes
 from pipeline.experiment.cache.entries import write_scores
 from pipeline.experiment.cache.keys import conditions
 from pipeline.experiment.cache.policies import PolicyFiles
@@ -26,7 +27,7 @@ def write_results(scorer: Scorer, scores: dict[str, Scores], metrics: dict[str, 
         checkpoints[name] |= {"in_folder": in_folder, "curve": PolicyFiles(path).curve}
     scored = (
         facts
-        | conditions(config)
+        | with_file_sizes(conditions(config), config)
         | {"powers_dbm": config.powers_dbm, "power_episodes": config.power_episodes}
     )
 

@@ -34,8 +34,8 @@ def built_in(name: str, options: Any) -> BaseScheme[Any]:
     return make(options or defaults)
 
 
-def from_target(target: str, options: Mapping[str, Any]) -> BaseScheme[Any]:
-    """Make the scheme `file.py:Class` or `module:Class` with these keyword arguments."""
+def target_class(target: str) -> type[BaseScheme[Any]]:
+    """Import the class of a user's scheme, named as `file.py:Class` or `module:Class`."""
     source, _, name = target.rpartition(":")
     require(bool(source), f"The target {target} names no class: write it as file.py:Class.")
     if source.endswith(".py"):
@@ -54,6 +54,12 @@ def from_target(target: str, options: Mapping[str, Any]) -> BaseScheme[Any]:
         raise InputError(
             f"{source} has no class {name} that derives from Scheme or MultiUserScheme."
         )
+    return make
+
+
+def from_target(target: str, options: Mapping[str, Any]) -> BaseScheme[Any]:
+    """Make the scheme `file.py:Class` or `module:Class` with these keyword arguments."""
+    make, name = target_class(target), target.rpartition(":")[2]
     try:
         inspect.signature(make).bind(**options)
     except TypeError as error:

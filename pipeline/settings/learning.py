@@ -26,16 +26,19 @@ class Model:
     """A neural network and the state that it reads."""
 
     kind: str = "equivariant"
-    """`mlp` (the paper's seven layers) or `equivariant` for a DQN; `recurrent` for prices."""
+    """The architecture. A DQN takes `mlp`, the paper's seven layers, or `equivariant`. Learned
+    pricing takes `recurrent`."""
     width: int = 48
+    """The number of units in each hidden layer."""
     sort_users: bool = False
-    """MLP only: put the own user first and the others by gain, with actions permuted to match."""
+    """Whether the MLP lists its own user first and the others by gain, with the actions permuted
+    to match. Otherwise it lists the users in the order of their cells."""
     log_gains: bool = True
-    """MLP only: read gains in dB, not as a share of the largest."""
+    """Whether the MLP reads gains in dB. Otherwise it reads each as a share of the largest."""
     history: bool = True
-    """Equivariant only: also read the BS's own past slots and the bits of past rounds."""
+    """Whether the equivariant network also reads the BS's past slots and past rounds' bits."""
     centre_gains: bool = False
-    """MLP only: read each gain as its distance from that user's mean over the actions."""
+    """Whether the MLP reads each gain as its distance from that user's mean over the actions."""
 
     def __post_init__(self) -> None:
         one_of("model.kind", self.kind, ("mlp", "equivariant", "recurrent"))
@@ -47,51 +50,59 @@ class Agent:
     """A learner and its hyperparameters. The defaults were chosen on validation data."""
 
     scheme: str = "dqn"
-    """The scheme that it trains, and the name of its checkpoint."""
+    """The scheme that is trained, which also names the checkpoint."""
     episodes: int = 8000
-    """Training episodes, cycling over the training drops."""
+    """The number of episodes to train on. They cycle through the training drops."""
     parallel_episodes: int = 64
-    """Episodes played side by side between updates."""
+    """The number of episodes that are played side by side."""
     learning_rate: float = 0.002
+    """The step size of the optimiser at the start of training."""
     decay: bool = True
-    """Anneal the learning rate to zero along a cosine."""
+    """Whether the learning rate falls to zero along a cosine."""
     clip_norm: float | None = 1.0
-    """Limit on the norm of the gradient."""
+    """The limit on the norm of the gradient. With None the gradient is not clipped."""
     power_spread_db: float = 3.0
-    """Each episode's power is uniform within this of `power_dbm`, so one policy covers a range."""
+    """Each training episode's power is drawn uniformly within this many dB of `power_dbm`, so that
+    one policy covers a range of powers."""
     broaden: float = 0.1
-    """Share of episodes with up to 45 dB more SNR and with blocked links, as ray tracing gives."""
+    """The share of training episodes that get up to 45 dB more SNR and some blocked links, as
+    ray-traced channels have."""
     validations: int = 12
-    """Times after the start that the policy is scored on validation data; the best is kept."""
+    """The number of times after the start that the policy is scored on validation data. The policy
+    that scores best is kept."""
     unroll_slots: int = 10
-    """Learned pricing only: slots that a gradient reaches back, and slots between updates."""
-
-    # The rest is read by the DQN learners only.
+    """The number of slots between two updates of learned pricing, which is also how far back a
+    gradient reaches."""
     all_actions: bool = True
-    """Fit the simulator's reward for every action, not the TD target of the action taken."""
+    """Whether the DQN is fitted to the simulator's reward for every action. Otherwise it is fitted
+    to the temporal-difference (TD) target of the action that was taken."""
     lookahead_slots: int = 5
-    """Judge an action this many slots later, as it is held for a round."""
+    """An action is judged this many slots after it is taken, since it is held for a whole round."""
     gamma: float = 0.0
-    """Discount of the TD target."""
+    """The discount factor γ of the TD target."""
     double: bool = False
-    """Let the trained network, not the target network, pick the next action (double DQN)."""
+    """Whether the trained network picks the next action, as in double DQN. Otherwise the target
+    network does."""
     batch: int = 128
-    """Transitions in an update."""
+    """The number of transitions that one update draws from the replay buffer."""
     transitions_per_update: int = 128
+    """The number of new transitions that are played between two updates."""
     replay: int = 20000
-    """Transitions that the replay buffer holds."""
+    """The number of transitions that the replay buffer holds."""
     target_period: int = 200
-    """Updates between copies to the target network."""
+    """The number of updates between two copies of the weights to the target network."""
     epsilon_start: float = 0.05
-    """Chance of a random action at first."""
+    """The probability ε of an exploring action at the start of training."""
     epsilon_end: float = 0.0
-    """Reached linearly, halfway through training."""
+    """The probability ε in the second half of training. It moves there linearly in the first."""
     flip_share: float = 0.0
-    """Share of the exploring actions that flip one weight of the greedy one; others are uniform."""
+    """The share of exploring actions that flip one weight of the greedy action. The others are
+    drawn uniformly."""
     against_held: bool = False
-    """Take the reward against the β held before, on the same channels, not the last slot."""
+    """Whether the reward is the gain over the weights β that were held before, on the same
+    channels. Otherwise it is the gain over the last slot, as in the paper."""
     optimiser: str = "adam"
-    """Or `sgd`, without momentum."""
+    """The optimiser is `adam`, or `sgd` without momentum."""
 
     def __post_init__(self) -> None:
         one_of("agent.scheme", self.scheme, LEARNED_SCHEMES)

@@ -7,12 +7,13 @@ from pipeline.errors import within
 
 @dataclass
 class MuPricingOptions:
-    """Prices on a stream of single bits."""
+    """The options of multi-user pricing, which sends prices as a stream of single bits."""
 
     once: bool = False
-    """Send each user's price once, in five bits, and nothing after that."""
+    """Whether each user's price is sent only once, in five bits, with nothing after that."""
     receivers: int | None = None
-    """Send each price to only so many BSs, those that its user hears most. None: to all."""
+    """The number of BSs that each price is sent to, which are those that its user hears most. With
+    None it is sent to all."""
 
     def __post_init__(self) -> None:
         within("scheme.mu_pricing.receivers", self.receivers, 1, 60)
@@ -20,12 +21,13 @@ class MuPricingOptions:
 
 @dataclass
 class MuWmmseOptions:
-    """The work of the central solver in each slot."""
+    """The work that the central multi-user solver does in each slot."""
 
     rounds: int | None = None
-    """Of pricing, in which users are chosen. None: 4, and up to 20 in a small network."""
+    """The number of rounds of pricing, in which the users are chosen. With None there are 4, or up
+    to 20 in a small network."""
     steps: int | None = None
-    """Of WMMSE, after those. None: half as many."""
+    """The number of WMMSE iterations after those rounds. With None there are half as many."""
 
     def __post_init__(self) -> None:
         within("scheme.mu_wmmse.rounds", self.rounds, 1, 100)

@@ -7,10 +7,10 @@ from pipeline.errors import one_of, within
 
 @dataclass
 class IfuOptions:
-    """IFU-selection."""
+    """The options of interference-free user (IFU) selection."""
 
     quantiser_bits: int = 1
-    """Bits for each reported rate. Table I of the paper corresponds to 1."""
+    """The number of bits for each reported rate. Table I of the paper corresponds to 1."""
 
     def __post_init__(self) -> None:
         within("scheme.ifu.quantiser_bits", self.quantiser_bits, 1, 8)
@@ -18,17 +18,18 @@ class IfuOptions:
 
 @dataclass
 class WmmseOptions:
-    """Centralised WMMSE."""
+    """The options of centralised WMMSE."""
 
     restarts: int = 0
-    """Random starts tried besides Max-SLNR; the best is kept."""
+    """The number of random starts that are tried besides Max-SLNR. The best result is kept."""
     age_slots: int = 0
-    """Age of the channels that it solves for, on top of the backhaul's delay."""
+    """The age in slots of the channels that the hub has, on top of the backhaul's delay."""
     tolerance: float = 1e-6
-    """It stops when an iteration raises the sum rate by less than this fraction."""
+    """The solver stops when an iteration raises the sum rate by less than this fraction."""
     max_iterations: int = 2000
+    """The most iterations that the solver makes from each start."""
     priced_starts: int = 0
-    """Further starts from priced beams at random prices, which reach better optima."""
+    """The number of further starts from beams at random prices, which reach better optima."""
 
     def __post_init__(self) -> None:
         within("scheme.wmmse.restarts", self.restarts, 0, 1000)
@@ -40,10 +41,11 @@ class WmmseOptions:
 
 @dataclass
 class PredictedWmmseOptions(WmmseOptions):
-    """WMMSE on predicted channels."""
+    """The options of WMMSE on predicted channels."""
 
     predictor: str = "filling"
-    """`filling` puts its own guess in place of a lost slot. `wiener` reads only what arrived."""
+    """With `filling` the predictor puts its own guess in place of a lost slot. With `wiener` it
+    reads only the slots that arrived."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -52,12 +54,13 @@ class PredictedWmmseOptions(WmmseOptions):
 
 @dataclass
 class PricingOptions:
-    """Interference pricing. The defaults were chosen on validation data."""
+    """The options of interference pricing. The defaults were chosen on validation data."""
 
     coding: str = "turns"
-    """`turns`: one BS a slot sends its price. `delta`: all share the bits, and send up or down."""
+    """With `turns`, one BS sends its price in each slot. With `delta`, all BSs share the bits, and
+    each says whether its price has gone up or down."""
     damping: float = 0.0
-    """Weight of the price last sent in the next one."""
+    """The weight that the price last sent has in the next one, from 0 to 0.99."""
     prediction: float = 0.7
     """The price is extrapolated by this share of the slots until it is next sent."""
     shrinkage: float = 0.04
@@ -72,18 +75,19 @@ class PricingOptions:
 
 @dataclass
 class LocalPricingOptions:
-    """Pricing with no message and no report."""
+    """The options of local pricing, which uses no message and no report."""
 
     per_cell: bool = True
-    """Fit each cell's own priority. Otherwise all cells are treated alike."""
+    """Whether each cell's own priority is fitted. Otherwise all cells are treated alike."""
 
 
 @dataclass
 class AdaptivePricingOptions:
-    """One-bit pricing that fits its code to the conditions."""
+    """The options of one-bit pricing that fits its code to the conditions."""
 
     receivers: int | None = None
-    """Send each message to only so many BSs, of those that the user hears most. None: to all."""
+    """The number of BSs that each message is sent to, among those that the user hears most. With
+    None it is sent to all."""
 
     def __post_init__(self) -> None:
         within("scheme.adaptive_pricing.receivers", self.receivers, 1, 60)

@@ -82,7 +82,7 @@ def test_a_path_needs_no_inner_quotes():
 def test_bad_input_gets_one_line_before_any_work(stage, folder, override, named):
     printed = stage("train", override, code=2)
     assert named in printed
-    assert printed.count("\n") == 1
+    assert len([line for line in printed.splitlines() if "no effect here" not in line]) == 1
     assert [path.name for path in folder.iterdir()] == ["mine.py"]
 
 
@@ -95,7 +95,7 @@ def test_help_and_errors_load_nothing_heavy(tmp_path, argument):
     loaded = {line.rpartition("|")[2].strip() for line in ran.stderr.splitlines()}
     assert "hydra" in loaded
     assert not loaded & {"torch", "mlflow", "numba", "pandas", "matplotlib", "scipy"}
-    assert "power_dbm: 30" in ran.stdout or "dqn has no checkpoint" in ran.stderr
+    assert "examples:" in ran.stdout or "dqn has no checkpoint" in ran.stderr
 
 
 def test_a_policy_key_follows_what_decides_the_weights_and_nothing_else():

@@ -109,6 +109,18 @@ class Dataset:
         return StoredDrops(self._model, config.data.seed, split, self._folder / name, locks)
 
 
+def with_file_sizes(settings: dict[str, Any], config: Config) -> dict[str, Any]:
+    """A tree of settings for a reader, in which a channel file's sizes replace the config's."""
+    if not config.from_file:
+        return settings
+    file = _open(config)
+    names = ("n_antennas", "n_cells", "users_per_cell", "user_antennas")
+    return settings | {
+        "network": settings["network"] | {name: getattr(file, name) for name in names},
+        "channel": settings["channel"] | {"slots": file.slots},
+    }
+
+
 def _drawn(split: str) -> str:
     return "test" if split == "all" else split
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pipeline.errors import Diverged
-from pipeline.experiment.cache.datasets import Dataset
+from pipeline.experiment.cache.datasets import Dataset, with_file_sizes
 from pipeline.experiment.cache.entries import locked
 from pipeline.experiment.cache.keys import training_recipe
 from pipeline.experiment.config.checkpoints import starting_point
@@ -111,7 +111,7 @@ def _train(
     from pipeline.learning.training import train
 
     announce_compiling()
-    data = Dataset(config)
+    data, recipe = Dataset(config), training_recipe(config)
     data.check("validation")
     training, validation = data.prepare("train"), data.prepare("validation")
     with progress(f"train {config.agent.scheme}", config.agent.episodes) as advance:
@@ -127,7 +127,7 @@ def _train(
                 state=state,
                 init=starting_point(config),
                 device=config.device,
-                config=training_recipe(config),
+                config=recipe | {"network": with_file_sizes(recipe, config)["network"]},
                 progress=advance,
                 watch=watch,
             )

@@ -17,8 +17,9 @@ from pipeline.errors import InputError, one_of, require
 from pipeline.experiment.config import hydra_adapter
 from pipeline.experiment.config.hydra_adapter import Override, parse_override, quoted
 from pipeline.experiment.config.schema import Config, text_keys
+from pipeline.experiment.config.when_read import unread_with
 from pipeline.schemes.table import SCHEMES
-from pipeline.settings import System
+from pipeline.settings import Channel, Network, System
 
 GROUPS = ("network", "channel", "model", "agent", "launcher")
 
@@ -31,6 +32,16 @@ _ITEM = re.compile(r"""\s*('(?:\\.|[^'])*'|"(?:\\.|[^"])*"|(?:\\.|[^,\[\]()\\])+
 def key_of(override: str) -> str:
     """The key that an override sets, without Hydra's + or ~."""
     return override.partition("=")[0].lstrip("+~")
+
+
+def keys_set_by(overrides: Sequence[str]) -> list[str]:
+    """The keys and groups that the overrides set, each once. `link={kind:nr}` sets `link.kind`."""
+    keys: list[str] = []
+    for text in overrides:
+        value = parse(text).value() if "={" in text else None
+        leaves = as_overrides(value, f"{key_of(text)}.") if isinstance(value, dict) else [text]
+        keys += map(key_of, leaves)
+    return list(dict.fromkeys(keys))
 
 
 def value_of(overrides: Sequence[str], key: str) -> str | None:
@@ -48,7 +59,7 @@ def as_overrides(tree: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
             plain = re.fullmatch(r"[A-Za-z][\w./-]*", value, re.ASCII) and value != "null"
             yield f"{prefix}{name}={value if plain else quoted(value)}"
         else:
-            yield f"{prefix}{name}={json.dumps(value, ensure_ascii=False)}"
+            yield f"{prefix}{name}={json.dumps(value, ensure_ascii=False, default=str)}"
 
 
 def parse(text: str) -> Override:
@@ -96,6 +107,7 @@ def compose(overrides: Sequence[str]) -> Config:
     tree = compose_tree(overrides)
     with _explained():
         del tree["hydra"]
+        _fit_case_to_channel(tree, overrides)
         config = cast(Config, OmegaConf.to_object(tree))
     _refuse_added_keys(config, "")
     return config
@@ -120,22 +132,47 @@ def compose_case(name: str, overrides: Sequence[str]) -> Config:
 def compose_tree(overrides: Sequence[str]) -> DictConfig:
     """Hydra's own view of the config, with the `hydra` node that launchers read."""
     for group in GROUPS:
-        require(value_of(overrides, group) != "null", f"{group}=null is unknown: see --help.")
-    options = hydra_adapter.choices("network")
-    size = re.fullmatch(r"nt(\d{1,9})_nc(\d{1,9})", value_of(overrides, "network") or "")
-    if size and size[0] not in options:
-        node = {"n_antennas": int(size[1]), "n_cells": int(size[2])}
-        hydra_adapter.add_choice("network", size[0], node)
+        require(
+            value_of(overrides, group) != "null",
+            f"{group}=null is unknown: see `thinbeam keys {group}`.",
+        )
+    size, name = network_size(overrides), value_of(overrides, "network")
+    if name and size and name not in hydra_adapter.choices("network"):
+        hydra_adapter.add_choice("network", name, size)
     with _explained():
         tree = hydra_adapter.load([str(parse(text).input_line) for text in overrides])
     OmegaConf.set_struct(tree, False)
     return tree
 
 
+def network_size(overrides: Sequence[str]) -> dict[str, int]:
+    """The sizes that `network=ntA_ncB` asks for. Without such an override there are none."""
+    size = re.fullmatch(r"nt(\d{1,9})_nc(\d{1,9})", value_of(overrides, "network") or "")
+    return {"n_antennas": int(size[1]), "n_cells": int(size[2])} if size else {}
+
+
+def _fit_case_to_channel(tree: DictConfig, overrides: Sequence[str]) -> None:
+    """When the user gives a case another channel model, drop the case's keys for its own model."""
+    typed = keys_set_by(overrides)
+    if "case" in typed and {"channel", "channel.model"} & set(typed):
+        defaults = {"network": Network, "channel": Channel}
+        dropped = unread_with(tree.channel.model)
+        if tree.channel.model == "file":  # Few files have subcarriers that could share a precoder.
+            dropped.append("channel.precoding_hz")
+        for key in dropped:
+            group, _, name = key.partition(".")
+            if group in defaults and key not in typed:
+                tree[group][name] = getattr(defaults[group], name)
+
+
+def is_for_own_learner(key: str) -> bool:
+    """Whether a key applies only to the scheme of `agent.scheme`, where several are trained."""
+    return re.fullmatch(r"init|(agent|model)(\.(?!episodes$).*)?", key) is not None
+
+
 def for_scheme(scheme: str, overrides: Sequence[str]) -> list[str]:
     """The overrides that train `scheme` with its usual learner, for as many episodes."""
-    learner = re.compile(r"init|(agent|model)(\.(?!episodes$).*)?")
-    kept = [text for text in overrides if not learner.fullmatch(key_of(text))]
+    kept = [text for text in overrides if not is_for_own_learner(key_of(text))]
     return [f"agent={SCHEMES[scheme].agent}", *kept]
 
 
@@ -186,7 +223,7 @@ def _unknown_key(key: str) -> InputError:
     if key == "sweep":
         return InputError("A sweep file is chosen with a plus: write +sweep=NAME.")
     added = " A key of your own scheme takes a leading +." if key.startswith("scheme.") else ""
-    return InputError(f"{key} is not a config key: --help lists them.{added}")
+    return InputError(f"{key} is not a config key: `thinbeam keys` lists them.{added}")
 
 
 def _refuse_added_keys(node: Any, prefix: str) -> None:

@@ -20,14 +20,19 @@ UNCHANGED = "default"
 
 @dataclass(kw_only=True)
 class Data:
-    """The drawn data. A channel file is split by `channel.*` instead."""
+    """The size and the seed of drawn data. A channel file is split by `channel.*` instead."""
 
     seed: int
+    """The seed of the channels. It follows `seed` unless it is set."""
     train: int = 5000
+    """The number of drops in the training split, which `umi` and `uma` lower to 400. A drop is the
+    same whatever the size of its split."""
     validation: int = 500
+    """The number of drops in the validation split, which `umi` and `uma` lower to 40."""
     test: int = 20000
+    """The number of drops in the test split, which `umi` and `uma` lower to 200."""
     dir: str | None = None
-    """Where the drops are kept; None: in the cache."""
+    """The folder in which the drops are kept. With None they are kept in `cache_dir`."""
 
     def __post_init__(self) -> None:
         within("data.seed", self.seed, 0, MAX_SEED)
@@ -50,38 +55,54 @@ class Config(System):
     agent: Agent = field(default_factory=Agent)
     data: Data
     seed: int
+    """The seed of training and of the random draws in a slot, such as noise and lost messages."""
     device: str
+    """Where torch runs: `cpu`, `cuda` or `cuda:N`. Only the CPU was tested."""
     init: str | None = None
-    """A checkpoint to fine-tune."""
+    """The checkpoint that training starts from, as a path or `pretrained`. With None it starts
+    afresh."""
 
     schemes: list[str] | None = None
-    """None: the cheap baselines, pricing, whatever is trained, and the user's own."""
+    """The schemes to score. `[all]` stands for those of the reference's kind, with one beam a BS or
+    with several. With None they are your own, those with a checkpoint, and either `local_pricing`,
+    `beta_random`, `ifu` (where it scales) and `pricing`, or the multi-user schemes."""
     reference: str = REFERENCE
-    """The scheme that gains are over. It is always scored."""
+    """The scheme that gains are measured against. It is always scored, and comes first."""
     scheme: dict[str, Any] = field(default_factory=_scheme_options)
-    """Options by scheme. Any other entry is a user's scheme: `target` and keyword arguments."""
+    """Adds your own scheme, as `file.py:Class` or `module:Class`. Any other `+scheme.NAME.KEY` is
+    passed to its constructor."""
     checkpoints: dict[str, str | None] = field(
         default_factory=lambda: dict.fromkeys(LEARNED_SCHEMES)
     )
+    """The checkpoint to score, as a path or `pretrained`. With None it is the one in `out`."""
     split: str | None = None
-    """What is scored. None: the test split, or all of a file that no checkpoint has seen."""
+    """The split to use: `train`, `validation`, `test` or `all`. With None it is the test split, or
+    the whole of a file that no checkpoint has seen."""
     episodes: int | None = None
-    """Score the first so many; None: the whole split."""
+    """Only this many episodes are used, from the start of the split. With None all of it is."""
     wmmse_episodes: int
+    """The most episodes on which a costly scheme is scored."""
     powers_dbm: list[float] = field(default_factory=list)
-    """Powers of the rate-against-power figure, each scored on `power_episodes`."""
+    """The transmit powers, in dBm, of the figures of rate and gain against power. The schemes that
+    `wmmse_episodes` limits are left out of those."""
     power_episodes: int
+    """The number of episodes that are scored at each of `powers_dbm`."""
     export: str | None = None
+    """With `npz` or `mat`, `generate` exports the channels, and `evaluate` the beams and rates."""
 
     runs: list[str] | None = None
-    """The folders that `figures` draws; None: `out`."""
+    """The folders whose results are drawn, in a panel each. With None it is `out` alone."""
     pages: list[str] = field(default_factory=list)
-    """Markdown pages whose generated tables `figures` refreshes from `out`."""
+    """The Markdown pages whose generated tables are refilled from the results in `out`."""
     out: str | None = None
+    """The folder of the results. With None it is in `outputs/`, under the name of the network or
+    of the channel file."""
     cache_dir: str
+    """The folder in which drops, policies and scores are kept for later commands."""
     experiment: str
+    """The name of the MLflow experiment that the run is logged to."""
     run_name: str | None = None
-    """None: the stage, the scenario and the overrides."""
+    """The name of the MLflow run. With None it is made of the stage, network and overrides."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -136,10 +157,19 @@ class Config(System):
         for name in self.schemes or ():
             one_of("schemes", name, (*SCHEMES, *self.own_schemes))
 
+    def is_multi_user(self, name: str) -> bool:
+        """Whether a scheme serves several users at once. To tell, a user's own is imported."""
+        if name in SCHEMES:
+            return SCHEMES[name].multi_user
+        from pipeline.schemes.making import target_class
+        from pipeline.simulator.interface import MultiUserScheme
+
+        return issubclass(target_class(self.scheme[name]["target"]), MultiUserScheme)
+
     @property
     def _like_reference(self) -> list[str]:
         """The built-in schemes with one beam a BS, or those with several."""
-        several = self.reference in SCHEMES and SCHEMES[self.reference].multi_user
+        several = self.is_multi_user(self.reference)
         return [name for name, row in SCHEMES.items() if row.multi_user == several]
 
     @property

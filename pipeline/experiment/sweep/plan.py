@@ -18,7 +18,6 @@ from pipeline.experiment.config.composition import compose, for_scheme, key_of, 
 from pipeline.experiment.config.hydra_adapter import Override
 from pipeline.experiment.config.schema import Config
 from pipeline.records import encoding_of
-from pipeline.schemes.table import SCHEMES
 from pipeline.settings.learning import LEARNED_SCHEMES
 from pipeline.sources import RESOURCES
 
@@ -153,7 +152,7 @@ def _job(
     else:
         found = checkpoints.given_checkpoints(config)
         under = list((texts | training).values())
-        several_users = config.reference in SCHEMES and SCHEMES[config.reference].multi_user
+        several_users = config.schemes is None and config.is_multi_user(config.reference)
         unasked = [] if several_users else [config.agent.scheme, config.reference]
         for name in unasked if config.schemes is None else config.schemes:
             if name in LEARNED_SCHEMES and name not in found:

@@ -20,6 +20,7 @@ from mlflow.entities import Run as StoredRun
 from mlflow.exceptions import MlflowException
 
 from pipeline.errors import InputError
+from pipeline.experiment.cache.datasets import with_file_sizes
 from pipeline.experiment.config.schema import Config
 from pipeline.experiment.tracking import connection, provenance
 
@@ -111,15 +112,19 @@ class Run:
         self._tracker, self._attempt = tracker, tracker.attempt
         self.id = run_id
 
-    def log_config(self, config: Config, training: Config | None = None) -> None:
+    def log_config(
+        self, config: Config, training: Config | None = None, *, reads_channels: bool = True
+    ) -> None:
         """Log each key as a parameter, and the whole as config.yaml.
 
         `model`, `agent` and `init` are those of `training`: without one they decide nothing.
+        The parameters give the sizes of a channel file, and config.yaml those of the command.
         """
         tree = {key: value for key, value in asdict(config).items() if key not in _LEARNER}
         tree |= {key: asdict(training)[key] for key in _LEARNER} if training else {}
         self._own_scheme, self._trains = config.agent.scheme, training is not None
-        self.log_params(tree | {"scenario": config.scenario, "run_name": None})
+        used = with_file_sizes(tree, config) if reads_channels else tree
+        self.log_params(used | {"scenario": config.scenario, "run_name": None})
         self.log_text("config.yaml", yaml.safe_dump(tree, sort_keys=False, allow_unicode=True))
 
     def log_data(self, scenario: str, split: str, data_hash: str) -> None:
@@ -221,6 +226,8 @@ def stage_run(stage: str, config: Config) -> Iterator[Run]:
     tracker = Tracker(config.experiment)
     tracker.close_abandoned()
     with tracker.run(config.run_name or stage, {"stage": stage}) as run:
-        run.log_config(config, config if stage == "train" else None)
+        run.log_config(
+            config, config if stage == "train" else None, reads_channels=stage != "figures"
+        )
         yield run
     tracker.print_link()
