@@ -6,6 +6,7 @@ tables/by_slot.csv        rate, bits and gain in each slot
 tables/by_power.csv       settled rate at each power
 tables/user_rate_cdf.csv  quantiles of the users' rates
 tables/paired.csv         differences in rate between schemes, on the same episodes
+tables/upt_cdf.csv        quantiles of the files' throughput, if any files arrived
 """
 
 import json
@@ -19,8 +20,9 @@ import numpy as np
 from pipeline.errors import require
 from pipeline.records import read_record, reading, write_record
 from pipeline.report.csv_rows import ResultRow, read_rows, write_rows
-from pipeline.report.metrics import reference_of
+from pipeline.report.metrics import reference_of, under_traffic
 from pipeline.report.statistics import difference, gain, mean, quantiles
+from pipeline.report.traffic import mean_upt, upt_cdf, upt_gain
 from pipeline.schemes.table import LOCAL, MULTI_USER_LOCAL, REFERENCE
 from pipeline.simulator.scores import Scores
 
@@ -32,7 +34,7 @@ SCORE_FILES = (
     "metrics.json",
     "headline.json",
     "scores.npz",
-    *(f"tables/{name}.csv" for name in _TABLES),
+    *(f"tables/{name}.csv" for name in (*_TABLES, "upt_cdf")),
 )
 _FIGURES = (
     "rate_vs_slot",
@@ -42,6 +44,7 @@ _FIGURES = (
     "gain_vs_power",
     "gain_vs_bits",
     "user_rate_cdf",
+    "upt_cdf",
     "learning_curves",
     "cell_layout",
     "gain_map",
@@ -69,10 +72,15 @@ class Evaluation:
     """The sites, and the users of the first episode with their rates under each scheme."""
     scored: dict[str, Any] = field(default_factory=dict)
     """The episodes and the conditions."""
+    upt_cdf: list[ResultRow] = field(default_factory=list)
 
     @property
     def reference(self) -> str:
         return reference_of(self.metrics)
+
+    @property
+    def under_traffic(self) -> bool:
+        return under_traffic(self.metrics[self.reference])
 
     @property
     def is_network(self) -> bool:
@@ -114,6 +122,8 @@ def write_tables(
         write_rows(scenario.with_name(f"{table}.csv"), rows)
         for table, rows in zip(_TABLES, tables, strict=True)
     ]
+    if upt_rows := list(upt_cdf(scores)):
+        paths.append(write_rows(scenario.with_name("upt_cdf.csv"), upt_rows))
     facts = {
         "name": name,
         "n_antennas": int(n_antennas),
@@ -143,7 +153,8 @@ def read_evaluation(folder: Path) -> Evaluation:
     scenario = folder / "tables" / "scenario.json"
     facts = read_record(scenario)
     metrics = read_metrics(folder)
-    tables = {table: read_rows(scenario.with_name(f"{table}.csv")) for table in _TABLES}
+    names = [*_TABLES, "upt_cdf"] if metrics[reference_of(metrics)].get("files") else _TABLES
+    tables = {table: read_rows(scenario.with_name(f"{table}.csv")) for table in names}
     for table, rows in tables.items():
         require(
             {row.get("scheme") for row in rows} <= metrics.keys() and len(rows) > 0,
@@ -196,7 +207,16 @@ def _by_power(by_power: Mapping[float, Mapping[str, Scores]]) -> Iterator[Result
                 **difference(gap, lowest_gap.setdefault(name, gap)).named("gap_growth"),
                 **difference(rates, best).named("lead"),
                 "episodes": len(rates),
+                **_upt(by_power[power_dbm][name], by_power[power_dbm][reference_of(settled)]),
             }
+
+
+def _upt(own: Scores, reference: Scores) -> ResultRow:
+    """The mean throughput of the files and its gain, under bursty traffic."""
+    if own.traffic is None or reference.traffic is None:
+        return {}
+    gained = upt_gain(own.traffic, reference.traffic)
+    return mean_upt(own.traffic).named("upt_mean_mbps") | gained.named("gain_upt")
 
 
 def _user_rate_cdf(scores: Mapping[str, Scores]) -> Iterator[ResultRow]:

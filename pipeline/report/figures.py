@@ -22,6 +22,7 @@ from pipeline.report.tables import write_table_1
 MAX_FOLDERS = 24
 
 _Panel = Callable[[Canvas, Axes, Evaluation, pd.DataFrame], None]
+_Table = Callable[[Evaluation], pd.DataFrame]
 
 
 def draw_figures(evaluations: Sequence[Evaluation], out: Path) -> list[Path]:
@@ -40,17 +41,18 @@ def draw_figures(evaluations: Sequence[Evaluation], out: Path) -> list[Path]:
     ]
     seeds = panels.of_sweep(sweep_rows(out.parent, "seeds", "curves.csv"), "scenario")
     curves = panels.curves if all(seeds(each).empty for each in evaluations) else seeds
-    tables: dict[str, tuple[list[_Panel], Callable[[Evaluation], pd.DataFrame]]] = {
+    tables: dict[str, tuple[list[_Panel], _Table]] = {
         "rate_vs_slot": ([panels.rate_vs_slot], panels.slots),
         "rate_vs_power": ([panels.rate_vs_power], panels.powers),
         "bits_vs_slot": ([panels.bits_vs_slot], panels.cumulative_bits),
-        "gain_vs_slot": ([panels.gain_vs_slot], panels.slots),
+        "gain_vs_slot": ([panels.gain_vs_slot], _with_full_buffers(panels.slots)),
         "gain_vs_power": ([panels.gain_vs_power], panels.powers),
         "gain_vs_bits": ([panels.gain_vs_bits], panels.budgets(sweep_rows(out.parent, "bits"))),
         "user_rate_cdf": (
             [panels.user_rate_cdf, panels.user_rate_lead],
-            lambda each: pd.DataFrame(each.user_rate_cdf),
+            _with_full_buffers(lambda each: pd.DataFrame(each.user_rate_cdf)),
         ),
+        "upt_cdf": ([panels.upt_cdf], lambda each: pd.DataFrame(each.upt_cdf)),
         "learning_curves": ([panels.learning], curves),
     }
     paths = write_table_1(evaluations, out)
@@ -58,8 +60,14 @@ def draw_figures(evaluations: Sequence[Evaluation], out: Path) -> list[Path]:
         for name, (views, table) in tables.items():
             paths += _figure(out / name, views, [(each, table(each)) for each in evaluations])
         for each in [each for each in evaluations if each.layout][-1:]:
-            paths += cell_layout(out / "cell_layout", each) + gain_map(out / "gain_map", each)
+            paths += cell_layout(out / "cell_layout", each)
+            paths += [] if each.under_traffic else gain_map(out / "gain_map", each)
     return paths
+
+
+def _with_full_buffers(table: _Table) -> _Table:
+    """Leave out bursty traffic, under which a rate says only what its user asked for."""
+    return lambda each: pd.DataFrame() if each.under_traffic else table(each)
 
 
 def _figure(

@@ -5,7 +5,7 @@ from typing import Any
 
 from pipeline.report.csv_rows import missing
 from pipeline.report.metrics import METRICS
-from pipeline.schemes.table import REFERENCE, SCHEMES
+from pipeline.schemes.table import LOCAL, REFERENCE, SCHEMES
 
 _KEYS = {
     "network": "Antennas and cells",
@@ -32,6 +32,15 @@ _KEYS = {
     "sounding.period_slots": "Sounding period (slots)",
     "sounding.power_dbm": "Sounding power (dBm)",
     "sounding.users": "Other cells' users sounded",
+    "sounding.pilots": "Orthogonal pilots",
+    "sounding.alpha": "Power control α",
+    "sounding.policy": "Sounding policy",
+    "link.layers": "Most layers per user",
+    "link.harq": "HARQ",
+    "channel.precoding_hz": "Precoding bandwidth (Hz)",
+    "traffic.kind": "Traffic",
+    "traffic.load_mbps": "Offered load per cell (Mbit/s)",
+    "traffic.file_mb": "File size (MB)",
 }
 _UNITS = {"db": "dB", "dbm": "dBm", "hz": "Hz", "kmh": "km/h", "m": "m", "s": "s", "slots": "slots"}
 _VALUES = {
@@ -53,16 +62,21 @@ _VALUES = {
     },
     "reference": {name: row.label for name, row in SCHEMES.items()},
     "link.kind": {"shannon": "Shannon", "nr": "5G NR"},
+    "traffic.kind": {"full_buffer": "Full buffers", "ftp": "FTP model 3"},
     "scheduler.kind": {"proportional_fair": "Proportional fair", "round_robin": "Round robin"},
 }
 
 
-def label(column: str, reference: str = REFERENCE) -> str:
-    """The name of a metric or a swept key, with its unit. Gains are over `reference`."""
+def label(column: str, reference: str = REFERENCE, local: str | None = None) -> str:
+    """The name of a metric or a swept key, with its unit.
+
+    Gains are over `reference`, or over `local`, which is the best scheme without bits.
+    """
     if column in METRICS:
-        return METRICS[column].label.replace(
-            SCHEMES[REFERENCE].label, in_words("scheme", reference)
-        )
+        name = METRICS[column].label
+        if local not in (None, LOCAL):
+            name = name.replace(SCHEMES[LOCAL].label.lower(), in_words("scheme", str(local)))
+        return name.replace(SCHEMES[REFERENCE].label, in_words("scheme", reference))
     *words, last = column.rpartition(".")[2].split("_")
     words.append(f"({_UNITS[last]})" if words and last in _UNITS else last)
     return _KEYS.get(column, capitalised(" ".join(words)))

@@ -7,13 +7,16 @@ from typing import Any
 import numpy as np
 from matplotlib.patches import RegularPolygon
 
+from pipeline.radio.sites import offsets_m, site_positions_m
 from pipeline.report.canvas import Canvas, Style, scheme_style, wrapped
 from pipeline.report.csv_rows import write_rows
 from pipeline.report.evaluation import Evaluation
 from pipeline.report.metrics import local_of
 from pipeline.schemes.table import SCHEMES
+from pipeline.settings import Network
 
 _SITE, _USER = Style("Base station", "#000000", "^", ""), Style("User", "#0072B2", "o", "")
+_IMAGE = Style("Its wrap-around image", "0.65", "^", "")
 _COLOURED_SHARE = 0.95
 """Of the users. The few beyond would leave all others pale."""
 
@@ -29,14 +32,36 @@ class _Map:
         for x_m, y_m in self.sites_m if layout["radius_m"] else ():
             hexagon = RegularPolygon((x_m, y_m), 6, radius=layout["radius_m"], fc="0.97", ec="0.6")
             axes.add_patch(hexagon)
-        links_m = np.stack([self.sites_m[self.cells], self.users_m])
+        serving_m = _serving_images_m(self.sites_m, self.users_m, self.cells)
+        links_m = np.stack([serving_m, self.users_m])
         axes.plot(*links_m.transpose(2, 0, 1), color="0.75", lw=0.5)
         axes.plot(*self.sites_m.T, markersize=7, zorder=4, **_SITE.keywords)
         self.canvas.enter(_SITE, markersize=6)
+        wrapped_around = np.linalg.norm(serving_m - self.sites_m[self.cells], axis=1) > 1
+        if wrapped_around.any():
+            axes.plot(*serving_m[wrapped_around].T, markersize=7, zorder=4, **_IMAGE.keywords)
+            self.canvas.enter(_IMAGE, markersize=6)
         axes.set(xlabel="x (m)", ylabel="y (m)")
         axes.set_aspect("equal", adjustable="datalim")
         axes.grid(False)
         self.user_size = min(6, max(1.5, 45 / np.sqrt(len(self.users_m))))
+
+
+def _serving_images_m(sites_m: np.ndarray, users_m: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """[user, xy]: where each user's site is or, with wrap-around, the image of it that is nearest.
+
+    Sites wrap around if they are whole rings of the hexagonal grid. Sectors share a position.
+    """
+    distinct, site_of_cell = sites_m, np.arange(len(sites_m))
+    if len(sites_m) % 3 == 0 and np.array_equal(sites_m[::3], sites_m[2::3]):
+        distinct, site_of_cell = sites_m[::3], site_of_cell // 3
+    if len(distinct) in (7, 19):
+        grid = Network(n_cells=len(distinct), wrap_around=True)
+        scale = np.linalg.norm(distinct[1]) / np.linalg.norm(site_positions_m(grid)[1])
+        if scale > 0 and np.allclose(distinct, scale * site_positions_m(grid), atol=0.01):
+            from_images_m = scale * offsets_m(grid, users_m / scale)
+            return users_m - from_images_m[site_of_cell[cells], np.arange(len(users_m))]
+    return sites_m[cells]
 
 
 def cell_layout(stem: Path, evaluation: Evaluation) -> list[Path]:

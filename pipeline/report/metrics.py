@@ -9,15 +9,17 @@ from typing import Any
 import numpy as np
 
 from pipeline.errors import require
+from pipeline.report import traffic
 from pipeline.report.csv_rows import missing
 from pipeline.report.statistics import Estimate, gain, mean, quantile_gain, quantiles, ratio
 from pipeline.schemes.table import LOCAL, MULTI_USER_LOCAL, REFERENCE, SCHEMES
 from pipeline.simulator.scores import Scores, over_users
+from pipeline.simulator.traffic import TrafficResults
 
 SILENCED_RATE = 0.01
 """A user under this many bit/s/Hz is silenced. WMMSE only approaches zero power."""
 UNDEFINED = "n/a"
-_RATE = "bit/s/Hz"
+_RATE, _MBPS = "bit/s/Hz", "Mbit/s"
 _REFERENCE, _LOCAL = "the reference", "the best without bits"
 """Roles that a metric may be `against`, besides schemes by name."""
 
@@ -109,8 +111,35 @@ def _gap_closed(
     return ratio(mine - low[: len(mine)], top - low)
 
 
-def _streams(scores: Scores) -> Estimate | None:
-    return None if scores.streams is None else mean(scores.streams)
+def _of(field: str, measure: Callable[..., Any] = mean) -> Callable[..., Any]:
+    """A measure of an optional field of the scores. It leaves its metric out where that is None."""
+
+    def measured(*scores: Scores) -> Any:
+        values = [getattr(each, field) for each in scores]
+        return None if any(value is None for value in values) else measure(*values)
+
+    return measured
+
+
+def _mbps(name: str, measure: Callable[[TrafficResults], Estimate]) -> Quantity:
+    return Quantity(name, _MBPS, ".1f", _of("traffic", measure))
+
+
+def _upt_gain(name: str, measure: Callable[..., Estimate], over: str = _REFERENCE) -> Quantity:
+    return Quantity(name, "%", "+.1f", _of("traffic", measure), (over,))
+
+
+def _cell_efficiency(scores: Scores) -> Estimate | None:
+    if scores.efficiency is None:
+        return None
+    per_cell = np.nansum(scores.user_rate, axis=1, dtype=np.float64) / scores.n_cells
+    return mean(scores.efficiency * per_cell)
+
+
+def _user_efficiency_p5(scores: Scores) -> Estimate | None:
+    if scores.efficiency is None:
+        return None
+    return quantiles(scores.efficiency * scores.user_rate, [0.05])[0]
 
 
 def _bler(scores: Scores) -> Estimate | None:
@@ -134,7 +163,7 @@ METRICS = {
     "gain_p5_over_local": _gain_p5("5th-percentile gain over local pricing", _LOCAL),
     "jain": Quantity("Jain's index", "", ".3f", lambda s: mean(_jain(s)), column="Jain"),
     "silenced": Quantity("Silenced users", "%", ".1f", _silenced, column="Silenced"),
-    "streams": Quantity("Streams per cell", "", ".1f", _streams, column="Streams"),
+    "streams": Quantity("Streams per cell", "", ".1f", _of("streams"), column="Streams"),
     "bler": Quantity("Block error rate", "%", ".1f", _bler, column="BLER"),
     "bits_per_slot": _count("Backhaul bits per slot", lambda s: s.bits.mean(), "Bits"),
     "bits_per_slot_unicast": _count(
@@ -167,6 +196,30 @@ METRICS = {
         partial(_gap_closed, of=_geomean),
         (MULTI_USER_LOCAL, "mu_wmmse"),
     ),
+    "upt_mean_mbps": _mbps("Mean throughput", traffic.mean_upt),
+    "upt_median_mbps": _mbps("Median throughput", partial(traffic.upt_quantile, level=0.5)),
+    "upt_p5_mbps": _mbps("5th-percentile throughput", partial(traffic.upt_quantile, level=0.05)),
+    "gain_upt": _upt_gain("Mean throughput gain over Max-SLNR", traffic.upt_gain),
+    "gain_upt_p5": _upt_gain("5th-percentile throughput gain over Max-SLNR", traffic.upt_p5_gain),
+    "gain_upt_over_local": _upt_gain(
+        "Mean throughput gain over local pricing", traffic.upt_gain, _LOCAL
+    ),
+    "gain_upt_p5_over_local": _upt_gain(
+        "5th-percentile throughput gain over local pricing", traffic.upt_p5_gain, _LOCAL
+    ),
+    "offered_mbps": _mbps("Offered traffic per cell", lambda t: mean(t.offered_mbps)),
+    "served_mbps": _mbps("Served traffic per cell", lambda t: mean(t.served_mbps)),
+    "files": Quantity("Files", "", ",.1f", _of("traffic", lambda t: int(t.files.sum()))),
+    "unfinished_files": Quantity(
+        "Unfinished files", "%", ".1f", _of("traffic", traffic.unfinished_share)
+    ),
+    "resource_utilisation": Quantity("Resource utilisation", "%", ".0f", _of("utilisation")),
+    "spectral_efficiency": Quantity("Cell spectral efficiency", _RATE, ".2f", _cell_efficiency),
+    "spectral_efficiency_p5": Quantity(
+        "5th-percentile user spectral efficiency", _RATE, ".3f", _user_efficiency_p5
+    ),
+    "radiated_power": Quantity("Radiated power", "%", ".0f", _of("radiated_power")),
+    "air_bits_per_bs": Quantity("Pilot command bits per BS and slot", "", ".1f", _of("air_bits")),
 }
 BIT_COUNTS = ("bits_per_slot", "bits_per_slot_unicast", "bits_per_bs", "bit_rate_per_bs")
 DIFFERENCE = Quantity("Difference", _RATE, "+.3f")
@@ -180,6 +233,19 @@ def local_of(schemes: Collection[str]) -> str | None:
 def reference_of(metrics: Mapping[str, Any]) -> str:
     """The scheme that gains are over, which comes first."""
     return next(iter(metrics))
+
+
+def under_traffic(entry: Mapping[str, Any]) -> bool:
+    """Whether a scheme's metrics, or a row of a sweep, are of bursty traffic."""
+    return not missing(entry.get("files"))
+
+
+def leading_metrics(entry: Mapping[str, Any]) -> tuple[str, str]:
+    """The metric by which such results are judged, and its gain over the reference.
+
+    Under bursty traffic every scheme's rate is the offered load, until it is overloaded.
+    """
+    return ("upt_mean_mbps", "gain_upt") if under_traffic(entry) else ("rate", "gain")
 
 
 def summarise_all(
@@ -207,11 +273,17 @@ def summarise_all(
 
 
 def headline(metrics: Mapping[str, Mapping[str, Any]]) -> dict[str, float]:
-    """Few enough figures for one line of a terminal: the reference's rate, and the main gains."""
+    """Few enough figures for one line of a terminal: the reference's result and the main gains."""
     shown = [name for name, row in SCHEMES.items() if row.headline and name in metrics]
-    gains = {f"{name}.gain": metrics[name]["gain"] for name in shown}
     reference = reference_of(metrics)
-    figures = {f"{reference}.rate": metrics[reference]["rate"], **gains}
+    level, gained = leading_metrics(metrics[reference])
+    levels = [level]
+    if under_traffic(metrics[reference]):
+        levels += ["upt_p5_mbps", "resource_utilisation"]
+    elif "bler" in metrics[reference]:
+        levels += ["spectral_efficiency", "spectral_efficiency_p5"]
+    figures = {f"{reference}.{key}": metrics[reference].get(key) for key in levels}
+    figures |= {f"{name}.{gained}": metrics[name][gained] for name in shown}
     return {key: round(value, 4) for key, value in figures.items() if value is not None}
 
 

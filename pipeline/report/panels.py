@@ -20,7 +20,7 @@ from pipeline.report.canvas import (
 from pipeline.report.csv_rows import ResultRow
 from pipeline.report.evaluation import Evaluation, as_in_the_paper
 from pipeline.report.labels import label
-from pipeline.report.metrics import METRICS, in_order
+from pipeline.report.metrics import METRICS, in_order, leading_metrics
 from pipeline.schemes.table import LOCAL, REFERENCE, SCHEMES
 
 _FIRST_CHOICE = (
@@ -60,8 +60,8 @@ def _whole_numbers(axes: Axes, most: int = 6) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(most, integer=True, steps=[1, 2, 5, 10]))
 
 
-def _percent(own: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
-    return 100 * own.gain.astype(float), 100 * own.gain_ci95.astype(float)
+def _percent(own: pd.DataFrame, metric: str = "gain") -> tuple[pd.Series, pd.Series]:
+    return 100 * own[metric].astype(float), 100 * own[f"{metric}_ci95"].astype(float)
 
 
 def slots(evaluation: Evaluation) -> pd.DataFrame:
@@ -122,16 +122,18 @@ def powers(evaluation: Evaluation) -> pd.DataFrame:
 
 
 def rate_vs_power(canvas: Canvas, axes: Axes, evaluation: Evaluation, frame: pd.DataFrame) -> None:
+    metric, _ = leading_metrics(evaluation.metrics[evaluation.reference])
     for style, own in _papers(evaluation, frame):
-        canvas.line(axes, style, own.power_dbm, own.rate)
-    axes.set(xlabel=label("power_dbm"), ylabel=label("rate"))
+        canvas.line(axes, style, own.power_dbm, own[metric])
+    axes.set(xlabel=label("power_dbm"), ylabel=label(metric))
 
 
 def gain_vs_power(canvas: Canvas, axes: Axes, evaluation: Evaluation, frame: pd.DataFrame) -> None:
+    _, metric = leading_metrics(evaluation.metrics[evaluation.reference])
     for style, own in _featured(evaluation, frame, reference=False, most=_POWER_LINES):
-        canvas.line(axes, style, own.power_dbm, *_percent(own))
+        canvas.line(axes, style, own.power_dbm, *_percent(own, metric))
     mark_zero(axes)
-    axes.set(xlabel=label("power_dbm"), ylabel=label("gain", evaluation.reference))
+    axes.set(xlabel=label("power_dbm"), ylabel=label(metric, evaluation.reference))
 
 
 def cumulative_bits(evaluation: Evaluation) -> pd.DataFrame:
@@ -211,6 +213,13 @@ def user_rate_lead(canvas: Canvas, axes: Axes, evaluation: Evaluation, frame: pd
         xlabel="Percentile of users",
         ylabel=f"Lead over {scheme_style(evaluation.reference).label} (bit/s/Hz)",
     )
+
+
+def upt_cdf(canvas: Canvas, axes: Axes, evaluation: Evaluation, frame: pd.DataFrame) -> None:
+    for style, own in _featured(evaluation, frame, reference=True):
+        canvas.line(axes, style, own.upt_mbps, own.share)
+    axes.set(xlabel="User-perceived throughput (Mbit/s)", ylabel="Share of files at or below")
+    axes.set(xlim=(0, None), ylim=(0, 1.02))
 
 
 def curves(evaluation: Evaluation) -> pd.DataFrame:

@@ -14,8 +14,8 @@ class PlotSpec:
 
     x: tuple[str, ...] = ()
     """Swept keys, `variant`, `scheme` or a count of bits, a panel each; none: the first key."""
-    y: tuple[str, ...] = ("rate",)
-    """Metrics, a panel each."""
+    y: tuple[str, ...] = ()
+    """Metrics, a panel each; none: the rate or, under bursty traffic, the mean throughput."""
     hue: str = "scheme"
     """What tells the lines apart."""
     log_x: bool = False

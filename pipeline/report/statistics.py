@@ -58,10 +58,12 @@ def quantiles(user_rate: np.ndarray, levels: Sequence[float]) -> list[Estimate]:
     The intervals are Woodruff's: that of the share of users below each, mapped back to rates.
     """
     ordered = np.sort(user_rate[np.isfinite(user_rate)])
+    if len(ordered) == 0:
+        return [Estimate(None, None)] * len(levels)
     values = np.quantile(ordered, levels)
-    if len(user_rate) == 1:
-        return [Estimate(float(value), None) for value in values]
     users = np.isfinite(user_rate).sum(axis=1)
+    if np.count_nonzero(users) == 1:
+        return [Estimate(float(value), None) for value in values]
     spread = np.array([ratio((user_rate <= value).sum(axis=1), users).ci95 for value in values])
     low, high = np.quantile(ordered, np.clip([levels - spread, levels + spread], 0, 1))
     return list(map(Estimate, values.tolist(), ((high - low) / 2).tolist()))
@@ -82,7 +84,8 @@ def quantile_gain(user_rate: np.ndarray, others: np.ndarray, level: float) -> Es
             - (high - low) / level * (below - users * below.sum() / users.sum()) / users.mean()
         )
 
-    return gain(*map(by_episode, _paired(user_rate, others)))
+    pair = _paired(user_rate, others)
+    return gain(*map(by_episode, pair)) if np.isfinite(pair[1]).any() else Estimate(None, None)
 
 
 def _paired(samples: np.ndarray, others: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

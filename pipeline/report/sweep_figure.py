@@ -26,7 +26,7 @@ from pipeline.report.canvas import (
 )
 from pipeline.report.csv_rows import ResultRow, missing, write_rows
 from pipeline.report.labels import condition, in_words, label, setting
-from pipeline.report.metrics import BIT_COUNTS, METRICS, in_order, local_of
+from pipeline.report.metrics import BIT_COUNTS, METRICS, in_order, leading_metrics, local_of
 from pipeline.report.plot_spec import PlotSpec
 from pipeline.report.sweep_panels import UNSET, Panel, panels_of, uncrowded, versions_apart
 from pipeline.report.sweep_table import gain_over, sweep_table, swept_keys
@@ -66,7 +66,7 @@ def report_sweep(
     spec = replace(
         spec,
         x=xs or (next((key for key in keys if key != spec.hue), "scheme"),),
-        y=scored or ("rate",),
+        y=scored or tuple(dict.fromkeys(leading_metrics(row)[0] for row in rows)),
         hue=spec.hue if spec.hue in keys else "scheme",
         log_x=spec.log_x and bool(xs),
     )
@@ -118,7 +118,7 @@ def _draw(
             scales.setdefault(("x", panel.x), []).append(axes)
         if panel.y.startswith("gain"):
             mark_zero(axes, along)
-        quantity = wrapped(label(panel.y, reference), 36)
+        quantity = wrapped(label(panel.y, reference, yardstick), 36)
         axes.set(title=wrapped(panel.title, 44), **{f"{along}label": quantity})
         scales.setdefault((along, panel.y), []).append(axes)
     for (along, _), alike in scales.items():

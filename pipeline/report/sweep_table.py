@@ -17,6 +17,15 @@ from pipeline.report.plot_spec import PlotSpec
 from pipeline.report.tables import escape, markdown
 from pipeline.schemes.table import SCHEMES
 
+_GAIN_IN = {
+    "rate": "gain",
+    "sum_rate": "gain",
+    "rate_geomean": "gain_geomean",
+    "upt_mean_mbps": "gain_upt",
+    "upt_p5_mbps": "gain_upt_p5",
+}
+"""The paired gains that a table adds to the metrics which it is asked for."""
+
 
 def sweep_rows(results: Path, name: str, file: str = "table.csv") -> list[ResultRow]:
     """The rows of a published sweep; empty if it has not been run."""
@@ -68,10 +77,8 @@ def _by_metric(
     rows: Sequence[ResultRow], keys: Sequence[str], metrics: Sequence[str], reference: str
 ) -> str:
     """A row for each scheme and point, leaving out a scheme's repeats of the same result."""
-    if {"rate", "sum_rate"} & set(metrics) and "gain" not in metrics:
-        metrics = [*metrics, "gain"]
-    if "rate_geomean" in metrics and "gain_geomean" not in metrics:
-        metrics = [*metrics, "gain_geomean"]
+    gains = [gain for metric, gain in _GAIN_IN.items() if metric in metrics]
+    metrics = list(dict.fromkeys([*metrics, *gains]))
     body = []
     schemes = in_order(row["scheme"] for row in rows)
     for name in schemes:
@@ -85,7 +92,10 @@ def _by_metric(
             values = [{in_table(key, row.get(key)) for row in same} for key in keys]
             point = [each.pop() if len(each) == 1 else "all" for each in values]
             body.append([name, *point, *(cell(same[0], metric) for metric in metrics)])
-    header = ["Scheme", *(label(column, reference) for column in (*keys, *metrics))]
+    header = [
+        "Scheme",
+        *(label(column, reference, local_of(schemes)) for column in (*keys, *metrics)),
+    ]
     return markdown(header, body, 1 + len(keys))
 
 
@@ -100,17 +110,18 @@ def _by_scheme(
     rows: Sequence[ResultRow], keys: Sequence[str], metric: str, reference: str
 ) -> tuple[str, str]:
     schemes = in_order(row["scheme"] for row in rows)
+    shown = label(metric, reference, local_of(schemes))
     if metric.startswith("gain") and len(schemes) > 1:
         zero = reference, gain_over(metric, rows, reference)
         schemes = [name for name in schemes if name not in zero]
-    with_gain = metric in ("rate", "sum_rate")
+    with_gain = metric in ("rate", "sum_rate", "upt_mean_mbps", "upt_p5_mbps")
     points: dict[tuple[str, ...], dict[str, str]] = {}
     for row in rows:
         text = cell(row, metric)
         if with_gain and row["scheme"] != reference:
-            text += f" ({METRICS['gain'].text(row['gain'])})"
+            text += f" ({METRICS['gain'].text(row.get(_GAIN_IN[metric]))})"
         point = tuple(in_table(key, row.get(key)) for key in keys)
         points.setdefault(point, {})[row["scheme"]] = text
     body = [[*point, *(cells.get(name, "") for name in schemes)] for point, cells in points.items()]
-    shown = label(metric, reference) + f" and gain over {in_words('scheme', reference)}" * with_gain
+    shown += f" and gain over {in_words('scheme', reference)}" * with_gain
     return markdown([*map(label, keys), *schemes], body, len(keys)), shown

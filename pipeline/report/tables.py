@@ -1,7 +1,7 @@
 """Tables for the console, Markdown and LaTeX."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,15 @@ from tabulate import tabulate
 from pipeline.records import write_text
 from pipeline.report.csv_rows import write_rows
 from pipeline.report.evaluation import Evaluation, as_in_the_paper
-from pipeline.report.metrics import METRICS, UNDEFINED, cell, in_order, reference_of
+from pipeline.report.metrics import (
+    METRICS,
+    UNDEFINED,
+    cell,
+    in_order,
+    local_of,
+    reference_of,
+    under_traffic,
+)
 
 Metrics = Mapping[str, Mapping[str, Any]]
 
@@ -19,18 +27,40 @@ PAPER_IFU_BITS = {(3, 6): 110, (3, 7): 168, (4, 6): 160, (4, 7): 294}
 
 _COLUMNS = {key: metric.column for key, metric in METRICS.items() if metric.column}
 _MULTI_USER_COLUMNS = {
-    **{key: _COLUMNS[key] for key in ("rate", "gain", "gain_over_local")},
+    "rate": "Rate",
+    "gain": "Gain",
+    "gain_over_local": "Rate vs local",
     "rate_geomean": "Geo. mean",
-    "gain_geomean_over_local": "Over local",
+    "gain_geomean_over_local": "Geo. vs local",
     "rate_p5": "5th pct.",
-    "gain_p5_over_local": "Over local",
+    "gain_p5_over_local": "5th vs local",
+    "spectral_efficiency": "Cell SE",
+    "spectral_efficiency_p5": "5th SE",
     "streams": "Streams",
     "bler": "BLER",
     "bits_per_bs": "Bits a BS",
+    "air_bits_per_bs": "Air bits",
     "episodes": "Episodes",
 }
 """With several streams a cell there are no rounds of turns, and fairness is the aim."""
-_WITHOUT_INTERVAL = ("rate_p5", "rate_geomean", "jain", "streams", "bler")
+_TRAFFIC_COLUMNS = {
+    "upt_mean_mbps": "Mean Mbit/s",
+    "gain_upt": "Gain",
+    "upt_p5_mbps": "5th pct.",
+    "gain_upt_p5": "5th gain",
+    "served_mbps": "Served",
+    "resource_utilisation": "In use",
+    "unfinished_files": "Unfinished",
+    "radiated_power": "Power",
+    **{key: _MULTI_USER_COLUMNS[key] for key in ("bler", "bits_per_bs", "air_bits_per_bs")},
+    "episodes": "Episodes",
+}
+"""Under bursty traffic a user's rate says what it asked for, so the rates are left out."""
+_WITHOUT_INTERVAL = (
+    *("rate_p5", "rate_geomean", "jain", "streams", "bler", "spectral_efficiency_p5"),
+    *("upt_p5_mbps", "served_mbps", "resource_utilisation", "unfinished_files"),
+    *("radiated_power", "air_bits_per_bs"),
+)
 _FITTED = "† Fitted on some of the scored episodes."
 _BITS_CAPTION = (
     "Backhaul bits per slot, as counted in the simulation: a broadcast counted once / once for "
@@ -54,9 +84,7 @@ def markdown(header: Sequence[str], rows: Sequence[Sequence[str]], text_columns:
 def console_table(metrics: Metrics) -> str:
     """The table of schemes, as the stages print it."""
     table = _layout(["Scheme", *_columns(metrics).values()], _scheme_rows(metrics), "simple", 1)
-    over = reference_of(metrics)
-    key = f"Rates in bit/s/Hz, gains over {over} with 95% intervals, backhaul bits per slot."
-    return "\n".join([table, key, *_footnotes(metrics)])
+    return "\n".join([table, *_key(metrics), *_footnotes(metrics)])
 
 
 def scheme_table(metrics: Metrics) -> str:
@@ -100,8 +128,35 @@ def _layout(header: list[str], rows: list[list[str]], style: str, text_columns: 
 
 def _columns(metrics: Metrics) -> dict[str, str]:
     measured = {key for entry in metrics.values() for key in entry}
+    if "bler" not in measured:  # Shannon's link has no overhead, so these would repeat the rates.
+        measured -= {"spectral_efficiency", "spectral_efficiency_p5"}
+    if not any(entry.get("air_bits_per_bs") for entry in metrics.values()):
+        measured -= {"air_bits_per_bs"}
     columns = _MULTI_USER_COLUMNS if "streams" in measured else _COLUMNS
+    if under_traffic(metrics[reference_of(metrics)]):
+        columns = _TRAFFIC_COLUMNS
     return {key: name for key, name in columns.items() if key in measured}
+
+
+def _key(metrics: Metrics) -> Iterator[str]:
+    """The lines that explain the console's table."""
+    over, columns = reference_of(metrics), _columns(metrics)
+    rest = f"gains over {over} with 95% intervals, backhaul bits per slot."
+    if under_traffic(entry := metrics[over]):
+        yield f"User-perceived throughput of {entry['files']:,} files in Mbit/s, {rest}"
+        offered = METRICS["offered_mbps"].text(entry["offered_mbps"])
+        yield (
+            f"Served is per cell, of {offered} Mbit/s offered. "
+            "In use and Power are shares of a BS's resources and power."
+        )
+    else:
+        yield f"Rates in bit/s/Hz, {rest}"
+    if "streams" in columns and "gain_over_local" in columns:
+        yield f"Local is {local_of(metrics)}."
+    if "spectral_efficiency" in columns:
+        yield "SE is the spectral efficiency over the channel's bandwidth, with overhead counted."
+    if "air_bits_per_bs" in columns:
+        yield "Air bits are those with which a BS commands its users' pilots in a slot."
 
 
 def _scheme_rows(metrics: Metrics) -> list[list[str]]:

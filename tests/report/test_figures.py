@@ -5,12 +5,15 @@ import matplotlib
 import numpy as np
 import pytest
 
+from pipeline.radio.sites import site_positions_m
 from pipeline.report.canvas import Canvas, scheme_style
 from pipeline.report.csv_rows import read_rows, write_rows
 from pipeline.report.evaluation import figure_files, read_evaluation, write_tables
 from pipeline.report.figures import draw_figures
+from pipeline.report.maps import cell_layout
 from pipeline.report.metrics import summarise_all
 from pipeline.schemes.table import SCHEMES
+from pipeline.settings import Network
 
 CURVE = [{"episodes": n, "loss": 1, "validation_gain": n / 1000} for n in (10, 20)]
 
@@ -129,3 +132,22 @@ def test_the_map_shows_what_each_user_gained_from_the_bits(
     assert [row["rate_gained"] for row in read_rows(tmp_path / "gain_map.csv")] == [1, -0.5, 0]
     assert drawn.points("gain_vs_slot", "mu_local")[-1] == pytest.approx([9, 20], 1e-5)
     assert scheme_style("mu_rzf").label in drawn["gain_vs_slot"].axes[0].get_ylabel()
+
+
+@pytest.mark.parametrize("n_cells", [7, 21, 57])
+def test_a_wrapped_link_ends_at_the_nearest_image_of_its_site(
+    tmp_path, make_folder, paper_scores, drawn, n_cells
+):
+    sectors = 1 if n_cells == 7 else 3
+    grid = Network(n_cells=n_cells // sectors, cell_radius_m=200 / np.sqrt(3))
+    sites_m = site_positions_m(grid).repeat(sectors, 0).round(3)
+    users_m = sites_m + 20
+    users_m[-1] = -1.2 * sites_m[-1]
+    layout = {"radius_m": None, "sites_m": sites_m, "users_m": users_m}
+    evaluation = replace(read_evaluation(make_folder(tmp_path, paper_scores)), layout=layout)
+    cell_layout(tmp_path / "cell_layout", evaluation)
+    links = np.array([line.get_xydata() for line in drawn["cell_layout"].axes[0].lines[:n_cells]])
+    assert np.linalg.norm(links[:, 1] - links[:, 0], axis=1).max() < 200
+    assert links[:, 1] == pytest.approx(users_m)
+    assert links[:-1, 0] == pytest.approx(sites_m[:-1], abs=0.01)
+    assert "Its wrap-around image" in drawn["cell_layout"].legend

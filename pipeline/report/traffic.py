@@ -1,0 +1,105 @@
+"""Statistics of user-perceived throughput (UPT), and doubts about an episode's length.
+
+The files of all episodes are pooled. Intervals are over episodes, since the files of one share a
+drop and its queues.
+"""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from pipeline.report.csv_rows import ResultRow
+from pipeline.report.statistics import Estimate, gain, quantile_gain, quantiles, ratio
+from pipeline.simulator.scores import Scores
+from pipeline.simulator.traffic import TrafficResults
+
+_MOST_UNSERVED_SHARE = 0.05
+_MOST_UNFINISHED_SHARE = 0.2
+
+
+def mean_upt(traffic: TrafficResults) -> Estimate:
+    return _sampled(ratio(_total(traffic), traffic.files), traffic)
+
+
+def upt_quantile(traffic: TrafficResults, level: float) -> Estimate:
+    return quantiles(traffic.file_mbps, [level])[0]
+
+
+def upt_gain(own: TrafficResults, other: TrafficResults) -> Estimate:
+    """Both schemes met the same files, so the gain in the sum is the gain in the mean."""
+    return _sampled(gain(_total(own), _total(other)), own, other)
+
+
+def upt_p5_gain(own: TrafficResults, other: TrafficResults) -> Estimate:
+    return _sampled(quantile_gain(own.file_mbps, other.file_mbps, 0.05), own, other)
+
+
+def unfinished_share(traffic: TrafficResults) -> Estimate:
+    return _sampled(ratio(traffic.unfinished, traffic.files), traffic)
+
+
+def upt_cdf(scores: Mapping[str, Scores]) -> Iterator[ResultRow]:
+    """Each percentile of each scheme's UPT. There are no rows without files."""
+    shares = [percent / 100 for percent in range(101)]
+    for name, traffic in _with_files(scores).items():
+        for share, upt in zip(shares, quantiles(traffic.file_mbps, shares), strict=True):
+            yield {"scheme": name, "share": share, **upt.named("upt_mbps")}
+
+
+def traffic_warnings(scores: Mapping[str, Scores]) -> list[str]:
+    """Sentences that say which throughputs depend on the episode's length, or do not exist."""
+    if all(own.traffic is None for own in scores.values()):
+        return []
+    if not (results := _with_files(scores)):
+        return [
+            "No file arrived after the warm-up, so there is no throughput to report: raise "
+            "channel.slots or traffic.load_mbps, or lower traffic.file_mb."
+        ]
+    offered_mbps = max(results.values(), key=lambda each: len(each.files)).offered_mbps.mean()
+    load = f"With {offered_mbps:,.1f} Mbit/s offered to each cell"
+    overloaded = [name for name, traffic in results.items() if _backlog_grew(traffic)]
+    cut_short = [
+        name
+        for name, traffic in results.items()
+        if name not in overloaded
+        and traffic.unfinished.sum() > _MOST_UNFINISHED_SHARE * traffic.files.sum()
+    ]
+    warnings = []
+    if overloaded:
+        warnings.append(
+            f"{load}, the network is overloaded under {', '.join(overloaded)}: its queues were "
+            "still growing, so throughput depends on the episode's length. Lower "
+            "traffic.load_mbps, or raise channel.slots to see whether they settle."
+        )
+    if cut_short:
+        warnings.append(
+            f"{load}, over {_MOST_UNFINISHED_SHARE:.0%} of the files are unfinished under "
+            f"{', '.join(cut_short)}, so throughput depends on the episode's length: raise "
+            "channel.slots."
+        )
+    return warnings
+
+
+def _backlog_grew(traffic: TrafficResults) -> bool:
+    """Whether the queues grew by a real share of the load, and by more than chance explains.
+
+    In a steady network they are as long at the end as after the warm-up, give or take about the
+    root of the number of files in them.
+    """
+    unserved = 1 - traffic.served_mbps.sum() / traffic.offered_mbps.sum()
+    chance = 3 * np.sqrt(max(1, traffic.unfinished.sum()))
+    return bool(unserved > _MOST_UNSERVED_SHARE and unserved * traffic.files.sum() > chance)
+
+
+def _sampled(estimate: Estimate, *results: TrafficResults) -> Estimate:
+    """An interval takes files in at least two episodes."""
+    enough = all(np.count_nonzero(each.files) > 1 for each in results)
+    return estimate if enough else Estimate(estimate.value, None)
+
+
+def _with_files(scores: Mapping[str, Scores]) -> dict[str, TrafficResults]:
+    return {name: s.traffic for name, s in scores.items() if s.traffic and s.traffic.files.any()}
+
+
+def _total(traffic: TrafficResults) -> np.ndarray:
+    return np.nansum(traffic.file_mbps, axis=1, dtype=np.float64)
