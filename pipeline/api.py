@@ -1,5 +1,6 @@
 """The library: draw or load channels, run schemes, get a DataFrame. No Hydra and no MLflow."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,6 +16,7 @@ from pipeline.radio.files import from_array, open_channels
 from pipeline.radio.files.diagnosis import warn_of
 from pipeline.radio.topology import Topology
 from pipeline.report.metrics import summarise_all
+from pipeline.report.traffic import traffic_warnings
 from pipeline.schemes.making import built_in, class_of, from_target
 from pipeline.schemes.table import REFERENCE, SCHEMES
 from pipeline.settings import Backhaul, Channel, Link, Network, Report, Scheduler, Sounding, System
@@ -170,6 +172,8 @@ def compare(
         if training is not None:
             scheme.fit(training, system)
         scores[name] = score(scheme, channels, system, seed)
+    for warning in traffic_warnings(scores):
+        warnings.warn(warning, stacklevel=2)
     metrics = summarise_all(scores, reference)
     return pd.DataFrame.from_dict(metrics, orient="index").rename_axis("scheme")
 

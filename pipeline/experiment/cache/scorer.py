@@ -16,6 +16,7 @@ from pipeline.learning.header import read_header
 from pipeline.radio.channels import Channels
 from pipeline.radio.models.tr38901.installed import check_sionna
 from pipeline.report.metrics import summarise_all
+from pipeline.report.traffic import traffic_warnings
 from pipeline.schemes.multiuser.fitting import fitting_part
 from pipeline.schemes.table import SCHEMES
 from pipeline.settings import System
@@ -96,7 +97,8 @@ class Scorer:
         return self.config.wmmse_episodes if costly else None
 
     def metrics(self, scores: dict[str, Scores]) -> dict[str, dict[str, Any]]:
-        """The entries of metrics.json."""
+        """The entries of metrics.json. What casts doubt on them joins the notes."""
+        self.notes += traffic_warnings(scores)
         metrics = summarise_all(scores, self.config.reference, self.config.channel.slot_s)
         for name in self.fitted_on_scored:
             metrics[name]["fitted_on_scored"] = True
