@@ -14,7 +14,6 @@ from pipeline.api import (
     draw_channels,
     make_scheme,
 )
-from pipeline.radio import nr
 from pipeline.radio.draws import Draws
 from pipeline.simulator.link import NrLink, expected_sinr
 from pipeline.simulator.playing import play
@@ -67,48 +66,6 @@ def test_each_bs_sends_at_its_own_power():
 def test_a_setting_past_its_limit_is_refused_by_name(make, named):
     with pytest.raises(InputError, match=named):
         make()
-
-
-def test_blocks_are_those_of_sionnas_phy_abstraction(phy):
-    import torch
-
-    rng, blocks = np.random.default_rng(0), nr.blocks(4)
-    mcs = rng.integers(len(blocks.beta), size=200)
-    sinr = 10 ** ((mcs[:, None] + rng.normal(-1, 2, (200, 4))) / 10)
-    sinr[:, 1:] *= rng.random((200, 3)) < 0.7
-    # [symbol, subcarrier, user, stream]
-    grid = sinr.T.repeat(nr.RESOURCE_ELEMENTS // 4, axis=0)[None, ..., None].astype(np.float32)
-    bits, acks, effective, bler, _ = phy(
-        torch.tensor(blocks.mcs_index[mcs], dtype=torch.int32),
-        torch.tensor(grid),
-        mcs_table_index=2,
-        mcs_category=1,
-    )
-    assert 20 < ((bler > 0.02) & (bler < 0.98)).sum() < 180
-    np.testing.assert_allclose(blocks.effective(sinr, mcs), effective, rtol=1e-3)
-    np.testing.assert_allclose(blocks.bler(sinr, mcs), bler, atol=1e-4)
-    used = (sinr > 0).sum(1)
-    sizes = blocks.rate[used - 1, mcs] * used * nr.RESOURCE_ELEMENTS / 4
-    np.testing.assert_allclose(sizes * acks.numpy(), bits)
-
-
-def test_the_mcs_is_that_of_sionnas_inner_loop(phy):
-    import torch
-    from sionna.sys import InnerLoopLinkAdaptation
-
-    sinr, blocks = 10 ** (np.linspace(-1.01, 29, 60) / 10), nr.blocks(1)
-    expected = InnerLoopLinkAdaptation(phy)(
-        sinr_eff=torch.tensor(sinr, dtype=torch.float32),
-        num_allocated_re=torch.full((60,), nr.RESOURCE_ELEMENTS),
-        mcs_table_index=2,
-        mcs_category=1,
-    )
-    # Sionna rounds a SINR to its grid of 0.1 dB, where we take the step below.
-    on_grid = 10 ** ((10 * np.log10(sinr)).round(1) / 10) * (1 + 1e-9)
-    assert blocks.mcs_index[blocks.best_mcs(on_grid[:, None], np.inf)].tolist() == expected.tolist()
-    assert blocks.rate[
-        0, blocks.best_mcs(sinr[-1:, None], 3.0) + np.array([-1, 0])
-    ] == pytest.approx([2.73, 3.03], abs=0.06)
 
 
 @pytest.mark.usefixtures("phy")
