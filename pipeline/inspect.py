@@ -19,7 +19,7 @@ else:
 def inspect(config: "Config") -> None:
     """Print the sizes, SNRs, blocked links and time correlation of the channels.
 
-    With +case=calibration, print and save their coupling loss and geometry beside 3GPP's.
+    With +case=calibration, print and save their statistics beside 3GPP's.
     """
     from pipeline.experiment.cache.datasets import Dataset
     from pipeline.radio.files import describe

@@ -1,6 +1,7 @@
 # @package _global_
-# TR 38.901's large-scale calibration (Table 7.8-1): `thinbeam inspect +case=calibration`.
-# It runs both UMi and UMa, each at the power and noise of that table.
+# TR 38.901's calibrations (Tables 7.8-1 and 7.8-2): `thinbeam inspect +case=calibration`.
+# It runs both UMi and UMa, each at the power and noise of the first table. The singular values
+# are measured on a fifth as many drops, with the arrays of the second table.
 defaults:
   - override /network: nt4_nc21
   - override /channel: umi

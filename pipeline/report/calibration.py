@@ -10,7 +10,13 @@ from tabulate import tabulate
 from pipeline.records import read_record, write_record
 
 _SCENARIOS = {"umi": "UMi", "uma": "UMa"}
-_METRICS = {"coupling_loss": "Coupling loss", "geometry": "Geometry"}
+_METRICS = {
+    "coupling_loss": "Coupling loss",
+    "geometry": "Geometry",
+    "first_value": "First singular value",
+    "second_value": "Second singular value",
+    "value_ratio": "Ratio of the two",
+}
 _STEM = "calibration"
 
 
@@ -29,10 +35,17 @@ def calibration_table(record: dict[str, Any], style: str = "simple") -> str:
     )
     header = ["dB", "", *(f"{percentile}%" for percentile in percentiles)]
     align = ["left", "left", *["right"] * len(percentiles)]
+    # Records of 0.3.0 have no singular values.
+    singular = (
+        f"\nThe singular values are those of its full calibration, in configuration 2, from "
+        f"{users:,} users each."
+        if (users := record.get("users_with_rays"))
+        else ""
+    )
     return (
         f"TR 38.901's large-scale calibration at 6 GHz, with {powers}, and noise of "
         f"{record['noise_dbm']:.0f} dBm.\n{record['users']:,} users each, from Sionna "
-        f"{record['sionna']} and the tables of V{record['spec_version']}.\n\n"
+        f"{record['sionna']} and the tables of V{record['spec_version']}.{singular}\n\n"
         + tabulate(body, header, style, disable_numparse=True, colalign=align)
     )
 
@@ -44,9 +57,9 @@ def save_calibration(record: dict[str, Any], folder: Path) -> list[Path]:
     path = folder / f"{_STEM}.json"
     write_record(path, record)
     ours = Style("thinbeam", "#1F77B4", "")
-    theirs = Style("3GPP, the mean of 21 companies", "black", "o", "")
+    theirs = Style("3GPP, the mean of its companies", "black", "o", "")
     with themed():
-        canvas = Canvas(len(_SCENARIOS) * len(_METRICS))
+        canvas = Canvas(len(_SCENARIOS) * len(_METRICS), len(_METRICS), (2.3, 2.4))
         for axes, (scenario, metric, curves) in zip(canvas.axes, _curves(record), strict=True):
             canvas.line(axes, ours, curves["ours_db"], range(1, 100))
             canvas.line(axes, theirs, curves["3gpp_db"], record["3gpp_percentiles"])
@@ -59,11 +72,12 @@ def calibration_block(results: Path) -> str:
     path = results / _STEM / f"{_STEM}.json"
     if not path.exists():
         return ""
-    figure = f"![Coupling loss and geometry beside 3GPP's](../results/{_STEM}/{_STEM}.png)"
+    figure = f"![Each distribution beside 3GPP's](../results/{_STEM}/{_STEM}.png)"
     return f"{calibration_table(read_record(path), 'pipe')}\n\n{figure}"
 
 
 def _curves(record: dict[str, Any]) -> Iterator[tuple[str, str, dict[str, list[float]]]]:
     for name, scenario in _SCENARIOS.items():
         for key, metric in _METRICS.items():
-            yield scenario, metric, record["scenarios"][name][key]
+            if key in record["scenarios"][name]:
+                yield scenario, metric, record["scenarios"][name][key]

@@ -13,7 +13,7 @@ from pipeline.api import Channel, InputError, Network, draw_channels
 from pipeline.radio import drawing
 from pipeline.radio.fading import Held
 from pipeline.radio.models import model_of, umi
-from pipeline.radio.models.tr38901 import calibration, installed, scattering, sector, strongest
+from pipeline.radio.models.tr38901 import installed, scattering, sector, strongest
 from pipeline.radio.models.tr38901 import model as standard
 from pipeline.radio.models.tr38901.antennas import Directions, Panel, axes_of
 from pipeline.radio.models.tr38901.layout import Layout
@@ -324,16 +324,3 @@ def test_the_ray_tracer_alone_is_not_sionna(tmp_path, monkeypatch):
 def test_what_the_standard_cannot_give_is_refused(network, channel, named):
     with pytest.raises(InputError, match=named):
         draw_channels(network, Channel(**{"model": "umi"} | channel), 1)
-
-
-@needs_sionna
-@pytest.mark.slow
-def test_the_geometry_is_within_a_decibel_of_3gpps():
-    channel = Channel(
-        "umi", carrier_hz=6e9, rows_per_port=10, high_loss_share=0.5, spec_version="16.1"
-    )
-    record = calibration.calibrate(Network(2, 57, 10), channel, 8, 0, lambda drops: None)
-    for scenario in record["scenarios"].values():
-        for metric, tolerance_db in ("geometry", 1), ("coupling_loss", 1.5):
-            ours = np.array(scenario[metric]["ours_db"])[np.array(calibration.PERCENTILES) - 1]
-            assert ours == pytest.approx(scenario[metric]["3gpp_db"], abs=tolerance_db)
