@@ -132,7 +132,7 @@ def _upt_gain(name: str, measure: Callable[..., Estimate], over: str = _REFERENC
 def _cell_efficiency(scores: Scores) -> Estimate | None:
     if scores.efficiency is None:
         return None
-    per_cell = np.nansum(scores.user_rate, axis=1, dtype=np.float64) / scores.n_cells
+    per_cell = np.nansum(scores.user_rate.astype(float), axis=1) / scores.n_cells
     return mean(scores.efficiency * per_cell)
 
 
@@ -190,7 +190,7 @@ METRICS = {
         "Gap to WMMSE closed", "%", ".0f", _gap_closed, (_REFERENCE, "wmmse")
     ),
     "gap_closed_geomean": Quantity(
-        "Share of the ceiling's lead",
+        "Share of centralised WMMSE's gain",
         "%",
         ".0f",
         partial(_gap_closed, of=_geomean),

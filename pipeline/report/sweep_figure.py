@@ -118,7 +118,7 @@ def _draw(
             scales.setdefault(("x", panel.x), []).append(axes)
         if panel.y.startswith("gain"):
             mark_zero(axes, along)
-        quantity = wrapped(label(panel.y, reference, yardstick), 36)
+        quantity = wrapped(label(panel.y, reference, yardstick), 30 if panel.numeric else 36)
         axes.set(title=wrapped(panel.title, 44), **{f"{along}label": quantity})
         scales.setdefault((along, panel.y), []).append(axes)
     for (along, _), alike in scales.items():

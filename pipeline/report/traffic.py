@@ -102,4 +102,4 @@ def _with_files(scores: Mapping[str, Scores]) -> dict[str, TrafficResults]:
 
 
 def _total(traffic: TrafficResults) -> np.ndarray:
-    return np.nansum(traffic.file_mbps, axis=1, dtype=np.float64)
+    return np.nansum(traffic.file_mbps.astype(float), axis=1)

@@ -155,7 +155,7 @@ class Queues:
         mean = np.broadcast_to(self._files_per_slot, uniform.shape)
         some, files = uniform > np.exp(-self._files_per_slot), np.zeros(uniform.shape, dtype=int)
         files[some] = np.ceil(pdtrik(uniform[some], mean[some])).clip(1)
-        return {offset: files[offset] for offset in np.flatnonzero(some.any(axis=(1, 2, 3)))}
+        return {offset: new for offset, new in enumerate(files) if new.any()}
 
     def _land(self, bits: np.ndarray) -> np.ndarray:
         """Take bits out of flight, and return how many there were."""

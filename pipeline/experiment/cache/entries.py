@@ -47,7 +47,7 @@ def write_scores(path: Path, scores: Mapping[str, Scores]) -> None:
 
     Those of bursty traffic are named `<scheme>.traffic.<field>`.
     """
-    arrays = {}
+    arrays: dict[str, Any] = {}
     for name, own in scores.items():
         for key, value in vars(own).items():
             if isinstance(value, TrafficResults):

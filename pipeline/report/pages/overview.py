@@ -19,7 +19,7 @@ _ONE_BIT = {
     "gain_over_local": "Cell rate",
     "gain_geomean_over_local": "Geometric mean",
     "gain_p5_over_local": "5th percentile",
-    "gap_closed_geomean": "Share of the ceiling",
+    "gap_closed_geomean": "Share of WMMSE's gain",
 }
 _ONE_BIT_EACH = 21
 _REALISTIC = "pilots of 23 dBm"
