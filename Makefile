@@ -17,7 +17,7 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 export MLFLOW_DISABLE_TELEMETRY := true
 export MLFLOW_MODEL_CATALOG_URI :=
 
-.PHONY: run lint test test-all repro publish stale sweeps ui bench
+.PHONY: run lint test test-all repro publish stale golden sweeps ui bench
 
 run: $(READY)
 	$(BIN)/python -m pipeline.generate $(QUICK) $(ARGS)
@@ -50,6 +50,10 @@ publish: $(READY)
 
 stale: $(READY)
 	$(BIN)/python -m pipeline.experiment.publishing.study --check $(filter-out $(SKIP),$(SWEEPS))
+
+# Records the golden values of new entries, and rewrites those of ENTRIES, in which * is a wildcard.
+golden: $(READY)
+	$(BIN)/python -m pipeline.experiment.publishing.golden $(foreach name,$(ENTRIES),'$(name)')
 
 # Publishes each sweep in results/sweeps. `make repro` then brings the docs up to date.
 sweeps: $(READY)

@@ -76,17 +76,17 @@ def record(name: str, section: dict[str, Any], results: Path, page: Path) -> Non
 
 def main() -> None:
     # Imported here, so that Hydra does not count towards the peak memory of a section's process.
-    from benchmarks.pinning import Pinned
+    from benchmarks.dependencies import record_dependencies, section_change
     from pipeline.experiment.tracking.provenance import made_by
 
     parser = argparse.ArgumentParser("python -m benchmarks.run", description=__doc__)
     parser.add_argument("sections", nargs="*", help=f"of {', '.join(SECTIONS)}; default: not sweep")
     parser.add_argument("--quick", action="store_true", help="tiny sizes; nothing is written")
-    parser.add_argument("--changed", action="store_true", help="all whose pins no longer hold")
+    parser.add_argument("--changed", action="store_true", help="only those that are stale")
     arguments = parser.parse_args()
     names = arguments.sections or [name for name in SECTIONS if name != "sweep"]
     results = ROOT / "results" / "benchmarks.json"
-    pins = ROOT / "results" / "benchmark_pins"
+    records = ROOT / "results" / "benchmark_dependencies"
     try:
         before = read_results(results)
         for name in names:
@@ -95,7 +95,7 @@ def main() -> None:
         parser.error(str(error))
     if arguments.changed:
         names = arguments.sections or list(SECTIONS)
-        names = [name for name in names if name not in before or not Pinned(name, pins).hold()]
+        names = [name for name in names if name not in before or section_change(name, records)]
     if names and os.getloadavg()[0] > 1:
         print("The machine has been busy in the last minute. Times need an idle one.")
 
@@ -110,7 +110,7 @@ def main() -> None:
         print(f"\n{SECTIONS[name].title} ({spent_s:.0f} s)\n\n{_table(section)}", flush=True)
         if not arguments.quick:
             record(name, section, results, ROOT / "docs" / "performance.md")
-            Pinned(name, pins).take()
+            record_dependencies(name, records)
 
 
 if __name__ == "__main__":

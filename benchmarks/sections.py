@@ -9,7 +9,7 @@ class Section:
     """`module.function` in this folder, which yields the figures."""
     title: str
     job: str
-    """The overrides of a job that runs what the section times. Its pins are the section's."""
+    """The overrides of a job that runs what the section times, and so has its dependencies."""
 
 
 _DISTRIBUTED = "local_pricing,dqn,pricing,learned_pricing,adaptive_pricing"

@@ -51,11 +51,13 @@ def test_only_sections_whose_code_or_numbers_changed_are_run_again(tmp_path, mon
     monkeypatch.setattr(sys, "argv", ["run", "--changed", *names])
     run.main()
     for name in names:
-        path = tmp_path / f"results/benchmark_pins/{name}.json"
-        pins = json.loads(path.read_text()) | {"code": "edited"}
+        path = tmp_path / f"results/benchmark_dependencies/{name}.json"
+        stored = json.loads(path.read_text())
         if name == "hub":
-            pins["jobs"]["nt2_nc3"]["metrics"]["beta_random"]["rate"] += 0.01
-        path.write_text(json.dumps(pins | ({"benchmark": "edited"} if name == "table" else {})))
+            stored["golden"]["beta_random"] = "older values"
+        if name == "table":
+            stored["benchmark"] = "older code"
+        path.write_text(json.dumps(stored))
     run.main()
     assert ran == [*names, "table", "hub"]
 

@@ -4,17 +4,15 @@ import argparse
 import shutil
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
-from pipeline.errors import InputError
 from pipeline.experiment.cli import short_errors
 from pipeline.experiment.config.hydra_adapter import quoted
-from pipeline.experiment.publishing.history import pins_here
-from pipeline.experiment.publishing.pins import Behaviour, Pins
+from pipeline.experiment.publishing.dependencies import Dependencies, Policies, Record
 from pipeline.experiment.sweep import runner
 from pipeline.experiment.sweep.plan import Job, expand, load_study
 from pipeline.records import read_record, write_record
+from pipeline.report.metrics import METRICS
 
 
 class Published:
@@ -24,49 +22,54 @@ class Published:
         self._name, self._study, out = name, load_study(name), Path("results", "sweeps", name)
         self._overrides = [f"out={quoted(out.as_posix())}"]
         self._jobs = expand(self._study, self._overrides, trains=True)
-        self._now, self._path = Behaviour(self._jobs), out / "pins.json"
-        self._summary = runner.stored_summary(out)
-        self._pins: Pins = read_record(self._path) if self._path.exists() else {}
+        self._path, self._summary = out / "dependencies.json", runner.stored_summary(out)
+        self._record: Record = read_record(self._path) if self._path.exists() else {}
 
     @property
-    def _pinned(self) -> bool:
-        """A sweep that is run into the folder by other means leaves the earlier pins there."""
-        return bool(self._pins) and self._pins["sweep"] == self._summary.get("key")
+    def _recorded(self) -> bool:
+        """A sweep that is run into the folder by other means leaves the earlier record there."""
+        return bool(self._record) and self._record["sweep"] == self._summary.get("key")
+
+    def _dependencies(self) -> Dependencies:
+        held = {column for row in self._summary.get("rows", ()) for column in row}
+        return Dependencies(self._jobs, held)
 
     def change(self) -> str | None:
         """Why it must run again, if it must."""
         if not self._summary.get("whole"):
             return "it has no whole results"
-        if not self._pinned:
+        if not self._recorded:
             same = self._summary["key"] == runner.sweep_key(self._name, self._jobs)
-            return None if same else "it has no pins, and its code or settings have changed"
+            return (
+                None if same else "its dependencies are not recorded, and it was made by other code"
+            )
         spec = runner.plot_spec(self._study)
         for metric in (*spec.y, *spec.table):
-            if metric not in self._pins["known_metrics"]:
+            if metric not in self._record["known_metrics"]:
                 return f"it shows {metric}, which is newer than its results"
-        return self._now.change(self._pins, partial(pins_here, self._path, self._study))
+        return self._dependencies().change(self._record)
 
     def publish(self, force: bool = False) -> None:
         why = "it is forced" if force else self.change()
         print(
             f"{self._name} runs, as {why}." if why else f"{self._name} is up to date.", flush=True
         )
-        kept = {}
+        kept: Policies = {}
         if why is None:
             runner.show_again(self._name, self._study, self._jobs[0].config, self._summary)
         elif force:
             self._run_from_nothing()
         else:
-            kept = self._now.kept_policies(self._pins) if self._pins else {}
-            self._run([replace(job, policies=kept.get(job.name, {})) for job in self._jobs])
-        try:
-            holds = self._pinned and why is None
-            pins = self._now.renewed(self._pins) if holds else self._now.pins(kept)
-        except InputError as error:
-            print(f"It cannot run at a toy size, so any edit of its code reruns it. {error}")
-        else:
-            key = runner.stored_summary(self._path.parent)["key"]
-            write_record(self._path, pins | {"sweep": key})
+            kept = self._dependencies().kept_policies(self._record) if self._record else {}
+            self._run([replace(job, policies=dict(kept.get(job.name, {}))) for job in self._jobs])
+        if why or not self._recorded:
+            self.record(kept)
+
+    def record(self, kept: Policies) -> None:
+        """Store what the results that are now in the folder depend on."""
+        self._summary = runner.stored_summary(self._path.parent)
+        own = {"sweep": self._summary["key"], "known_metrics": list(METRICS)}
+        write_record(self._path, own | self._dependencies().record(kept))
 
     def _run(self, jobs: Sequence[Job]) -> None:
         runner.run_sweep(self._name, self._study, jobs, self._overrides)
@@ -89,7 +92,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(f"python -m {__package__}.study", description=__doc__)
     parser.add_argument("sweeps", nargs="+")
     how = parser.add_mutually_exclusive_group()
-    how.add_argument("--force", action="store_true", help="run them, trusting no pin and no cache")
+    how.add_argument("--force", action="store_true", help="run them all, trusting no cache")
     how.add_argument("--check", action="store_true", help="only say which are stale, and why")
     chosen = parser.parse_args(argv)
     with short_errors():

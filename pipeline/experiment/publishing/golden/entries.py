@@ -1,0 +1,172 @@
+"""The entries of the golden table. Each has a name, and a list of cases.
+
+A name says who uses the entry. It joins conditions with `+`, and a job must meet all of them:
+
+    mu_pricing       The job scores or trains that scheme.
+    link.kind=nr     It has that setting.
+    backhaul.loss    It moves that setting from its default.
+    one_beam         It runs a scheme with one beam a BS; `multi_user` stands for the other kind.
+    metric.gain      Its results hold that metric.
+
+A case is a line of overrides of `TOY`. It fits and scores the scheme in the entry's name, after
+training it if it learns. Where the name has no scheme, it scores the probes, so that a block's
+values do not move with any built-in scheme.
+"""
+
+from pipeline.report.metrics import METRICS
+
+TOY = (
+    "network.n_antennas=2 network.n_cells=3 channel.slots=30 channel.speed_kmh=10 "
+    "data.train=8 data.validation=4 data.test=3 "
+    "agent.episodes=32 agent.parallel_episodes=4 agent.validations=2 agent.batch=16 "
+    "agent.transitions_per_update=64 agent.target_period=3 agent.replay=200 agent.broaden=0.5 "
+    "agent.learning_rate=0.01 model.width=8"
+)
+
+_CROWDED = "network.users_per_cell=3"
+_WIDE = f"{_CROWDED} network.user_antennas=2 channel.subbands=2"
+# The kernels have code of their own for three and four antennas, the sizes of the paper.
+_THREE, _FOUR = "network.n_antennas=3 network.n_cells=4", "network.n_antennas=4 network.n_cells=5"
+_SPARSE = "network.n_cells=5 network.neighbours=2"
+_LATE = "backhaul.delay_slots=2 backhaul.loss=0.2 report.delay_slots=2 report.step_db=2"
+_NOISY = "csi_error_db=-15 csi_filter=true"
+_PILOTS = "sounding.period_slots=3 sounding.power_dbm=10"
+_CAPPED = "link.max_rate=6"
+_IMPAIRED = f"{_LATE} {_NOISY} {_CAPPED}"
+_CELLS = f"{_CROWDED} network.n_antennas=3 channel.subbands=2 channel.slots=50 data.train=2"
+_CELLS_IMPAIRED = f"{_CELLS} {_LATE} {_PILOTS} csi_filter=true {_CAPPED}"
+_SECTORS = "network.n_cells=21 network.n_antennas=4 data.test=1 channel.slots=8"
+_NR = "link.kind=nr"
+
+BLOCKS = {
+    "one_beam": [
+        "",
+        _SPARSE,
+        "network.n_cells=7 network.wrap_around=true",
+        "channel.subbands=2",
+        "data.test=600 channel.slots=6",
+    ],
+    "multi_user": [
+        "network.users_per_cell=20 channel.slots=10",
+        "",
+        f"{_WIDE} {_SPARSE} scheduler.window_slots=12",
+    ],
+    "power_dbm": ["power_dbm=[30,24,33] noise_dbm=-95"],
+    "backhaul.delay_slots": [f"backhaul.delay_slots=3 {_CROWDED}"],
+    "backhaul.loss": ["backhaul.loss=0.3", f"backhaul.loss=0.3 backhaul.delay_slots=3 {_CROWDED}"],
+    "report.delay_slots": ["report.delay_slots=4"],
+    "report.step_db": ["report.step_db=4"],
+    "network.users_per_cell+one_beam": [
+        f"{_CROWDED} {_SPARSE} scheduler.window_slots=12",
+        f"{_CROWDED} scheduler.every_slot=true",
+        f"{_CROWDED} scheduler.kind=round_robin",
+    ],
+    "network.user_antennas": [_WIDE, "network.user_antennas=4 sounding.period_slots=3"],
+    "csi_error_db": ["csi_error_db=-15"],
+    "csi_error_db+csi_filter": [_NOISY, f"{_NOISY} {_WIDE}"],
+    "sounding.period_slots": ["sounding.period_slots=3", "sounding.period_slots=3 csi_filter=true"],
+    "sounding.power_dbm": [_PILOTS, f"{_PILOTS} csi_error_db=-15 power_dbm=[30,24,33]"],
+    "sounding.power_dbm+csi_filter": [f"{_PILOTS} csi_filter=true {_WIDE}"],
+    "sounding.users": [f"sounding.users=2 {_WIDE}", f"sounding.users=1 {_NOISY}"],
+    "link.max_rate": [_CAPPED, f"{_CAPPED} {_WIDE}"],
+    _NR: [_NR, f"{_NR} power_dbm=-5", f"{_NR} {_CAPPED} {_WIDE} {_PILOTS} csi_filter=true"],
+}
+
+CHANNEL_MODELS = {
+    "channel.model=jakes": [
+        "channel.shadowing_db=6 network.user_antennas=2 channel.subbands=2",
+        "channel.speed_kmh=400",
+    ],
+    "channel.model=gauss_markov": ["channel.model=gauss_markov"],
+    "channel.model=rician": ["channel.model=rician"],
+    "channel.model=static": ["channel.model=static"],
+    "channel.model=file": [
+        f"channel.model=file channel.path=h channel.assign=strongest {_CROWDED}"
+    ],
+    "channel.model=umi": [
+        f"channel.model=umi {_SECTORS} channel.assign=sector network.n_cells=7 channel.slots=30",
+        # This one is too large to be held, so it is read as a stream of several windows.
+        f"channel.model=umi {_SECTORS} network.n_antennas=16 network.user_antennas=2 "
+        "channel.subbands=16 channel.slots=40 channel.rows_per_port=4 channel.speed_kmh=200",
+    ],
+    "channel.model=uma": [
+        f"channel.model=uma {_SECTORS} network.users_per_cell=2",
+        f"channel.model=uma {_SECTORS} channel.carrier_hz=6.0e+9 channel.high_loss_share=0.5",
+    ],
+}
+
+SCHEMES = {
+    "max_slnr": [_THREE, _FOUR, f"{_SPARSE} {_NOISY}"],
+    "beta_random": [
+        "",
+        "network.n_cells=61 network.neighbours=all channel.slots=4",
+        f"{_SPARSE} {_NOISY}",
+    ],
+    "ifu": [_THREE, _FOUR, f"scheme.ifu.quantiser_bits=3 {_IMPAIRED}"],
+    "best_response": [_FOUR, f"{_SPARSE} {_IMPAIRED}"],
+    "local_pricing": [
+        "",
+        *(f"{size} scheme.local_pricing.per_cell=false" for size in (_THREE, _FOUR)),
+        f"{_SPARSE} {_IMPAIRED} {_WIDE} power_dbm=20",
+    ],
+    "pricing": [
+        "backhaul.bits=7",
+        f"scheme.pricing.coding=delta scheme.pricing.damping=0.2 {_SPARSE} {_IMPAIRED}",
+        "backhaul.bits=0",
+    ],
+    "adaptive_pricing": [
+        "",
+        f"network.n_cells=4 scheme.adaptive_pricing.receivers=2 {_IMPAIRED}",
+        f"{_SPARSE} {_CROWDED} backhaul.bits=2",
+    ],
+    "hub_pricing": ["backhaul.bits=14", "backhaul.bits=0", _IMPAIRED],
+    "wmmse_thin": ["backhaul.bits=14", _IMPAIRED],
+    "wmmse": [_THREE, _FOUR, f"scheme.wmmse.restarts=2 {_IMPAIRED} {_CROWDED}"],
+    "wmmse_best": [""],
+    "wmmse_delayed": [""],
+    "wmmse_predicted": [_LATE, f"scheme.wmmse_predicted.predictor=wiener {_IMPAIRED}"],
+    "dqn": [_FOUR, f"{_SPARSE} {_IMPAIRED} {_CROWDED}"],
+    "dqn_td": ["agent=td"],
+    "dqn_paper": ["agent=paper"],
+    "learned_pricing": [
+        "agent=learned_pricing",
+        f"agent=learned_pricing backhaul.bits=7 {_SPARSE} {_IMPAIRED}",
+    ],
+    "mu_rzf": [f"{_CELLS} network.user_antennas=2", _CELLS_IMPAIRED],
+    "mu_mmse": [_CELLS],
+    "mu_local": [
+        _CELLS,
+        f"{_CELLS} network.n_antennas=16 network.users_per_cell=10 channel.slots=8",
+        _CELLS_IMPAIRED,
+    ],
+    "mu_pricing": [
+        _CELLS,
+        f"{_CELLS_IMPAIRED} backhaul.bits=5 scheme.mu_pricing.receivers=1",
+        f"{_CELLS} scheme.mu_pricing.once=true",
+        f"{_CELLS} backhaul.bits=0 channel.slots=10",
+    ],
+    "mu_wmmse": [
+        f"{_CELLS} channel.slots=6",
+        f"{_CELLS_IMPAIRED} scheme.mu_wmmse.rounds=2 channel.slots=12",
+    ],
+    # The solver that the multi-user schemes share drops weak streams on an NR link alone.
+    f"multi_user+{_NR}": [f"schemes=[mu_rzf] {_CELLS} {_NR} power_dbm=10"],
+}
+
+LEARNERS = {
+    "dqn+agent.scheme=dqn": [
+        "model.history=false agent.lookahead_slots=0",
+        "model=mlp",
+        "agent=double",
+    ],
+    "dqn_paper+agent.scheme=dqn_paper": ["agent=algorithm_1", "agent=paper model.log_gains=false"],
+}
+"""Learners other than each scheme's own, which the scheme's entry covers."""
+
+ENTRIES = (
+    BLOCKS
+    | CHANNEL_MODELS
+    | SCHEMES
+    | LEARNERS
+    | {f"metric.{name}": [""] for name in METRICS}  # These are taken of made-up scores.
+)
