@@ -12,6 +12,7 @@ import yaml
 from safetensors.numpy import load_file
 
 from pipeline.api import Channel, Channels, draw_channels, load_channels, make_scheme
+from pipeline.errors import require
 from pipeline.experiment.config.composition import GROUPS, compose
 from pipeline.experiment.config.schema import Config
 from pipeline.experiment.publishing.golden.entries import ENTRIES, TOY
@@ -21,6 +22,7 @@ from pipeline.report.metrics import summarise_all
 from pipeline.schemes.table import SCHEMES
 from pipeline.simulator.estimates import with_filter
 from pipeline.simulator.scores import Scores, score
+from pipeline.simulator.traffic import TrafficResults
 
 _ROUNDING = 1e-7
 _PROBES = {"one_beam": OneBeamProbe, "multi_user": MultiUserProbe}
@@ -133,8 +135,9 @@ def _summary(scores: Scores) -> Values:
 
 
 def _metric(name: str) -> Values:
-    """A metric and its interval. It is empty if the made-up scores lack what the metric needs."""
+    """A metric and its interval."""
     rows = [table["mine"] for table in _made_up_metrics()]
+    require(any(name in row for row in rows), f"The made-up scores give no {name}: extend them.")
     return {key: [row[key] for row in rows if key in row] for key in (name, f"{name}_ci95")}
 
 
@@ -150,8 +153,24 @@ def _made_up_metrics() -> list[dict[str, dict[str, Any]]]:
         user_rate[0, -1] = np.nan
         blocks = np.round(draw(1, episodes, 2) * (100, 10)) + np.array([10, 0])
         slot_rate, bits = 1 + seed + draw(2, episodes, 20), draw(3, 2, 20) * [[5], [20]]
-        streams = 1 + draw(4, episodes)
-        return Scores(slot_rate, user_rate, *bits, 4, 3, streams=streams, blocks=blocks)
+        file_mbps = (20 + 5 * seed) * draw(5, episodes, 9)
+        file_mbps[0, -1] = np.nan
+        unfinished, offered, served, utilisation, radiated, air_bits = draw(6, 6, episodes)
+        return Scores(
+            slot_rate,
+            user_rate,
+            bits[0],
+            bits[1],
+            n_cells=4,
+            round_slots=3,
+            streams=1 + draw(4, episodes),
+            blocks=blocks,
+            traffic=TrafficResults(file_mbps, unfinished.round(), 1 + offered, served),
+            utilisation=utilisation,
+            radiated_power=radiated,
+            air_bits=air_bits,
+            efficiency=0.7,
+        )
 
     tables = []
     for names in ("local_pricing", "wmmse", "wmmse_best"), ("mu_local", "mu_wmmse"):
