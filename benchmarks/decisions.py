@@ -15,7 +15,7 @@ from pipeline.radio.drawing import draw_channels
 from pipeline.settings import Channel, Network, System
 from pipeline.settings.learning import LEARNED_SCHEMES
 from pipeline.simulator.interface import BaseScheme
-from pipeline.simulator.scores import score
+from pipeline.simulator.recorders import score
 
 _STEPS = ("send", "receive", "beams")
 

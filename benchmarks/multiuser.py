@@ -14,12 +14,17 @@ from pipeline.api import Channel, Channels, Link, Network, System, draw_channels
 from pipeline.experiment.config.composition import compose
 from pipeline.radio import nr
 from pipeline.radio.beams import multiuser_reference
-from pipeline.schemes.multiuser import cell, local
-from pipeline.simulator import users
-from pipeline.simulator.playing import play
+from pipeline.schemes.multiuser import local, priced
+from pipeline.simulator import receiver
+from pipeline.simulator.running import play
 
 _SLOTS, _WARM_SLOTS = 28, 8
 _QUICK = ("network=nt2_nc7", "network.users_per_cell=2")
+_KERNELS = (
+    *((receiver, name) for name in ("receive", "combine", "track_combiners")),
+    *((priced, name) for name in ("stream_beams", "leakage_matrix")),
+    (local, "leaked_power"),
+)
 
 
 class _Replay:
@@ -27,8 +32,12 @@ class _Replay:
 
     def __init__(self, channels: Channels) -> None:
         source = channels.fading()
-        self.at = [source.at(slot).copy() for slot in range(channels.slots)].__getitem__
+        users = np.arange(channels.n_cells * channels.users_per_cell)
+        self._slots = [source.of_users(slot, users).copy() for slot in range(channels.slots)]
         self.mean_gain = source.mean_gain
+
+    def of_users(self, slot: int, users: np.ndarray, sounded: bool = False) -> np.ndarray:
+        return self._slots[slot]
 
 
 def _in_memory(network: Network, channel: Channel) -> Channels:
@@ -39,8 +48,7 @@ def _in_memory(network: Network, channel: Channel) -> Channels:
 
 def _started(name: str, channels: Channels, system: System) -> Any:
     scheme: Any = make_scheme(name)
-    knobs = {key: knob.ideal for key, knob in scheme.KNOBS.items()}
-    scheme.surveyed(knobs, channels.cut(_WARM_SLOTS), system)
+    scheme.survey(scheme.Constants(), channels.cut(_WARM_SLOTS), system)
     return scheme
 
 
@@ -61,8 +69,7 @@ def _slot_ms(scheme: Any, channels: Channels, system: System) -> float:
 def _numpy_slot_ms(scheme: Any, channels: Channels, system: System) -> float:
     """The same loop, with each kernel replaced by its NumPy reference."""
     with ExitStack() as stack:
-        stack.enter_context(patch.object(users, "receiver", multiuser_reference))
-        for module, name in (cell, "stream_beams"), (cell, "leakage_matrix"), (local, "leaks"):
+        for module, name in _KERNELS:
             stack.enter_context(patch.object(module, name, getattr(multiuser_reference, name)))
         return _slot_ms(scheme, channels, system)
 
@@ -135,9 +142,10 @@ def measure(quick: bool) -> Iterator[Figure]:
     yield Figure("One BS's decision in `mu_pricing`", _decision_us(scheme, channels, system), "µs")
 
     real = replace(system, link=Link("nr"))
+    drawn = draw_channels(config.network, replace(config.channel, slots=_SLOTS), 1)
     ours = _slot_ms(_started("mu_rzf", channels, real), channels, real)
     yield Figure("A slot of `mu_rzf` on an NR link", ours, "ms")
-    yield Figure("Its speed over Sionna's chain", _sionna_slot_ms(channels, real) / ours, "×")
+    yield Figure("Its speed over Sionna's chain", _sionna_slot_ms(drawn, real) / ours, "×")
 
     # The arithmetic does not depend on the model, and this one is quick to draw.
     channel = Channel(subbands=config.channel.subbands, shadowing_db=8)

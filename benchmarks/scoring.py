@@ -10,7 +10,7 @@ from pipeline.api import make_scheme
 from pipeline.radio.draws import Draws
 from pipeline.radio.models import model_of
 from pipeline.settings import Channel, Network, System
-from pipeline.simulator.scores import score
+from pipeline.simulator.recorders import score
 
 
 def _score(name: str, checkpoint: Path, n_cells: int, episodes: int) -> tuple[float, float, float]:

@@ -18,7 +18,7 @@ from pipeline.radio.channels import Channels
 from pipeline.schemes.paper.turns import TakingTurns
 from pipeline.settings import Agent, Model, System
 from pipeline.simulator.interface import Setup, View
-from pipeline.simulator.loop import Play
+from pipeline.simulator.single_beam import play_single_beam
 
 
 class _TimedEnvs(DummyVecEnv):
@@ -100,7 +100,7 @@ def measure(quick: bool) -> Iterator[Figure]:
     def step_alone() -> None:
         for start in range(0, episodes, side_by_side):
             h = channels[start : start + side_by_side].read() * np.float32(system.amplitude)
-            for slot in Play(_RandomActions(network), h, channels.topology, system):
+            for slot in play_single_beam(_RandomActions(network), h, channels.topology, system):
                 slot.rates.sum(-1)
 
     bare, peer_bare = episodes * channels.slots / seconds(step_alone), envs.steps / envs.spent_s

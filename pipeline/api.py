@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,12 +18,26 @@ from pipeline.radio.files.diagnosis import warn_of
 from pipeline.radio.topology import Topology
 from pipeline.report.metrics import summarise_all
 from pipeline.report.traffic import traffic_warnings
+from pipeline.schemes.fitted import FitRecord, fit, fit_record, load_scheme, save_scheme
 from pipeline.schemes.making import built_in, class_of, from_target
+from pipeline.schemes.multiuser.constants import SolverConstants, fitted
+from pipeline.schemes.multiuser.priced import PricedScheme
 from pipeline.schemes.table import REFERENCE, SCHEMES
-from pipeline.settings import Backhaul, Channel, Link, Network, Report, Scheduler, Sounding, System
+from pipeline.settings import (
+    Backhaul,
+    Channel,
+    Link,
+    Network,
+    Report,
+    Scheduler,
+    Sounding,
+    System,
+    Traffic,
+)
 from pipeline.settings.learning import LEARNED_SCHEMES
-from pipeline.simulator.estimates import with_filter
+from pipeline.simulator.engine import Simulator
 from pipeline.simulator.interface import (
+    Allocation,
     BaseScheme,
     CellView,
     Inbox,
@@ -32,13 +47,17 @@ from pipeline.simulator.interface import (
     Setup,
     View,
 )
+from pipeline.simulator.limits import check_conditions
 from pipeline.simulator.locality import check_locality
-from pipeline.simulator.scores import score
+from pipeline.simulator.recorders import score
+from pipeline.simulator.results import SlotResult
+from pipeline.simulator.sounding.filters import with_filter
 
 if TYPE_CHECKING:
     import pandas as pd
 
 __all__ = [
+    "Allocation",
     "Backhaul",
     "CellView",
     "Channel",
@@ -49,20 +68,29 @@ __all__ = [
     "Message",
     "MultiUserScheme",
     "Network",
+    "PricedScheme",
     "Report",
     "Scheduler",
     "Scheme",
     "Setup",
+    "Simulator",
+    "SlotResult",
+    "SolverConstants",
     "Sounding",
     "System",
+    "Traffic",
     "View",
     "check_locality",
     "compare",
     "draw_channels",
+    "fit",
+    "fitted",
     "from_bits",
     "load_case",
     "load_channels",
+    "load_scheme",
     "make_scheme",
+    "save_scheme",
     "to_bits",
 ]
 
@@ -146,11 +174,14 @@ def compare(
     training: Channels | None = None,
     seed: int = 0,
     reference: str = REFERENCE,
+    trace: Path | str | None = None,
 ) -> "pd.DataFrame":
     """Score schemes on the same channels: a row a scheme, a column a metric.
 
     Gains are over `reference`, which comes first: one of `schemes`, or any built-in one.
-    Schemes that fit a quantiser, such as `ifu` and `pricing`, need separate `training` channels.
+    A scheme that needs fitting is fitted on the separate `training` channels, unless it has come
+    from `fit` or `load_scheme`. Such a scheme is left as it is. With `trace`, each scheme's trace
+    is written to that folder.
     """
     import pandas as pd
 
@@ -158,24 +189,51 @@ def compare(
     system.check_cells(channels.n_cells)
     for each in channels, training:
         warn_of(each, system)
-    system = with_filter(system, training)
     require(not isinstance(schemes, str), f"Give the schemes as a list: [{schemes!r}].")
     given = schemes if isinstance(schemes, Mapping) else {n: make_scheme(n) for n in schemes}
     one_of("reference", reference, {**SCHEMES, **given})
     chosen = {reference: given.get(reference) or make_scheme(reference), **given}
+    records = {name: fit_record(scheme) for name, scheme in chosen.items()}
+    if training is None:
+        filtered = [record.filtered(system) for record in records.values() if record]
+        system = next((each for each in filtered if each is not None), system)
     for name, scheme in chosen.items():
+        check_conditions(
+            channels, system, isinstance(scheme, MultiUserScheme), name, trace is not None
+        )
         scheme.check(channels)
-        if scheme.needs_fitting or system.needs_filter:
+        if record := records[name]:
+            _check_record(name, record, channels, isinstance(scheme, MultiUserScheme))
+        if (scheme.needs_fitting and not record) or (system.needs_filter and training is not None):
             _check_training(name, training, channels)
-    scores = {}
+    system, scores = with_filter(system, training), {}
     for name, scheme in chosen.items():
-        if training is not None:
+        if training is not None and not records[name]:
             scheme.fit(training, system)
-        scores[name] = score(scheme, channels, system, seed)
+        with ExitStack() as files:
+            recorders = []
+            if trace is not None:
+                from pipeline.simulator.trace import tracing  # pyarrow is slow to import.
+
+                recorders.append(files.enter_context(tracing(Path(trace), name, channels)))
+            scores[name] = score(scheme, channels, system, seed, recorders=recorders)
     for warning in traffic_warnings(scores):
         warnings.warn(warning, stacklevel=2)
     metrics = summarise_all(scores, reference)
     return pd.DataFrame.from_dict(metrics, orient="index").rename_axis("scheme")
+
+
+def _check_record(name: str, record: FitRecord, channels: Channels, multi_user: bool) -> None:
+    """A multi-user scheme's constants have no size, so it may run on another network."""
+    size = channels.n_antennas, channels.n_cells
+    require(
+        multi_user or record.size == size,
+        f"{name} was fitted for (N_T, N_C) = {record.size}, not {size}: fit it again.",
+    )
+    require(
+        not channels.overlaps(record.origin, range(*record.episodes)),
+        f"{name} was fitted on episodes that would be scored: split them, as in c[:20] and c[20:].",
+    )
 
 
 def _check_training(name: str, training: Channels | None, channels: Channels) -> None:

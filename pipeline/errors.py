@@ -1,6 +1,7 @@
 """Failures that a user can mend, and the checks that raise them."""
 
 from collections.abc import Collection
+from numbers import Integral
 
 
 class InputError(ValueError):
@@ -21,6 +22,15 @@ def within(key: str, value: float | None, low: float, high: float) -> None:
     """Refuse a value outside [low, high], NaN included. None means unset, and passes."""
     if value is not None:
         require(low <= value <= high, f"{key}={value} is out of range: use {low:g} to {high:g}.")
+
+
+def whole(key: str, value: int | None, low: int, high: int) -> None:
+    """Refuse a value that is not a whole number in [low, high]. None means unset, and passes."""
+    within(key, value, low, high)
+    require(
+        value is None or isinstance(value, Integral),
+        f"{key}={value} is not a whole number: round it.",
+    )
 
 
 def one_of(key: str, value: str, choices: Collection[str]) -> None:

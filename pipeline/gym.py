@@ -1,4 +1,4 @@
-"""The paper's problem as a Gymnasium environment, on the common slot loop.
+"""The paper's problem as a Gymnasium environment, which steps the single-beam simulator.
 
 env = gymnasium.make("pipeline.gym:Thinbeam-v0", channels=channels)
 """
@@ -8,15 +8,18 @@ from typing import Any
 import numpy as np
 
 from pipeline.errors import InputError, require
+from pipeline.radio.beams.actions import action_beams
+from pipeline.radio.bits import from_bits, to_bits
 from pipeline.radio.channels import ONE_SUBCARRIER, Channels
 from pipeline.radio.drawing import draw_channels
 from pipeline.schemes.paper.state import paper_state
-from pipeline.schemes.paper.turns import TakingTurns, first_change, starting_rates, weight_matrix
+from pipeline.schemes.paper.turns import first_change, starting_rates, weight_matrix
 from pipeline.settings import Channel, Network, System
 from pipeline.settings.learning import check_scale
-from pipeline.simulator.estimates import with_filter
-from pipeline.simulator.interface import View
-from pipeline.simulator.loop import Play, Source
+from pipeline.simulator.interface import Message
+from pipeline.simulator.limits import check_conditions
+from pipeline.simulator.single_beam import ScaledFading, SingleBeamSimulator
+from pipeline.simulator.sounding.filters import with_filter
 
 try:
     import gymnasium
@@ -26,15 +29,6 @@ except ModuleNotFoundError as error:
 _PAPER_DROPS = 5000
 _MAX_STATE = 13.0
 """log10(1 + g) / 3 of the largest float32."""
-
-
-class _Told(TakingTurns):
-    """The protocol, with each choice made by the caller."""
-
-    action: np.ndarray
-
-    def choose(self, view: View) -> np.ndarray:
-        return self.action
 
 
 class BeamformingEnv(gymnasium.Env[np.ndarray, np.int64]):
@@ -51,15 +45,17 @@ class BeamformingEnv(gymnasium.Env[np.ndarray, np.int64]):
     `reset` picks an episode of `channels` at random, or `options={"episode": index}`. The episode
     is truncated after its last slot, whose channels also make the last state. By default the
     channels are 5,000 training drops of the default network.
+
+    The environment draws nothing. It accepts the `render_mode` that trainers pass unasked, of which
+    `gymnasium.make` warns, and keeps its own at None.
     """
 
     def __init__(
         self,
         channels: Channels | None = None,
         system: System | None = None,
-        render_mode: None = None,
+        render_mode: str | None = None,
     ) -> None:
-        require(render_mode is None, "The environment draws nothing: leave out render_mode.")
         if channels is None:
             channels = draw_channels(Network(), Channel(), _PAPER_DROPS, split="train")
         self._channels, system = channels, system or System()
@@ -76,13 +72,13 @@ class BeamformingEnv(gymnasium.Env[np.ndarray, np.int64]):
             channels.users_per_cell == 1,
             "The environment is the paper's problem: use one user per cell.",
         )
-        system.check_cells(n_cells)
+        check_conditions(channels, system, multi_user=False, name="The environment")
         self._system = with_filter(system, channels)
         self.action_space = gymnasium.spaces.Discrete(2**n_cells)
         self.observation_space = gymnasium.spaces.Box(
             0.0, _MAX_STATE, (n_cells * (n_cells + 2**n_cells),), np.float32
         )
-        self._loop: Play | None = None
+        self._simulator: SingleBeamSimulator | None = None
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -94,23 +90,27 @@ class BeamformingEnv(gymnasium.Env[np.ndarray, np.int64]):
             isinstance(episode, int | np.integer) and 0 <= int(episode) < count,
             f"There is no episode {episode}: give an index from 0 to {count - 1}.",
         )
-        self._episode, self._slot, self._scheme = int(episode), 0, _Told()
-        source = Source.of(self._channels[episode : episode + 1], self._system)
-        loop_seed = int(self.np_random.integers(2**31))
-        self._loop = Play(self._scheme, source, topology, self._system, loop_seed)
-        self._air = air = self._loop.sense()
-        local = topology.in_own_order(air.known)
-        self._rates = starting_rates(air.sounded, local, self._system.link.cap)[0]
-        return self._observe(np.full((1, *topology.neighbours.shape), 2**topology.n_cells - 1))
+        self._episode, self._slot = int(episode), 0
+        source = ScaledFading.of(self._channels[episode : episode + 1], self._system)
+        simulator_seed = int(self.np_random.integers(2**31))
+        self._simulator = SingleBeamSimulator(source, topology, self._system, simulator_seed)
+        self._view, cap = self._simulator.observe(), self._system.link.cap
+        self._rates = starting_rates(self._simulator.now.sounded, self._view.channels, cap)[0]
+        # This holds the last action that each BS has heard from each BS, itself first.
+        self._known = np.full((1, *topology.neighbours.shape), 2**topology.n_cells - 1)
+        return self._observe()
 
     def step(self, action: np.int64) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
-        if self._loop is None:
+        simulator, cells = self._simulator, self._channels.n_cells
+        if simulator is None:
             raise InputError("No episode is running: call `reset` first.")
         if not self.action_space.contains(action):
             last = self._own_action.size - 1
             raise InputError(f"The action is {action!r}: give a whole number from 0 to {last}.")
-        self._scheme.action = self._own_action[:, [int(action)]]
-        slot = self._loop.serve(self._air)
+        view, bits = self._view, to_bits(self._own_action[:, [int(action)]], cells)
+        for inbox in simulator.exchange(Message(view.acting, bits)):
+            self._known[inbox.arrived] = from_bits(inbox.bits[inbox.arrived])
+        slot = simulator.step(action_beams(view.channels, self._known[..., 0], cells, view.error))
         change = (
             slot.rates - self._rates if slot.index else first_change(slot, self._system.link.cap)
         )
@@ -118,17 +118,17 @@ class BeamformingEnv(gymnasium.Env[np.ndarray, np.int64]):
         self._slot += 1
         truncated = self._slot == self._channels.slots
         if truncated:
-            self._loop = None
+            self._simulator = None
         else:
-            self._air = self._loop.sense()
-        state, info = self._observe(self._scheme.known)
+            self._view = simulator.observe()
+        state, info = self._observe()
         return state, float(change.sum()), False, truncated, info
 
-    def _observe(self, known: np.ndarray) -> tuple[np.ndarray, dict[str, Any]]:
+    def _observe(self) -> tuple[np.ndarray, dict[str, Any]]:
         topology = self._channels.topology
         bs = topology.acting(self._slot)
-        h = topology.in_own_order(self._air.known)[:, bs[0]]
-        beta = weight_matrix(known[:, bs], topology, bs)[0]
+        h = self._view.channels[:, bs[0]]
+        beta = weight_matrix(self._known[:, bs], topology, bs)[0]
         state, self._own_action = paper_state(h, beta, topology.position[bs])
         info = {"episode_index": self._episode, "bs": int(bs[0]), "rates": self._rates.copy()}
         return state[0], info

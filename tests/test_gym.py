@@ -14,7 +14,7 @@ from pipeline.radio.beams import reference  # noqa: E402
 from pipeline.radio.drawing import draw_channels  # noqa: E402
 from pipeline.schemes.paper.max_slnr import MaxSlnr  # noqa: E402
 from pipeline.settings import Backhaul, Channel, Link, Network, Sounding, System  # noqa: E402
-from pipeline.simulator.scores import score  # noqa: E402
+from pipeline.simulator.recorders import score  # noqa: E402
 
 
 def small(slots=9, **network):

@@ -42,10 +42,14 @@ def stored_evaluation(out: Path) -> Evaluation | None:
 
 
 def scores_and_figures(out: Path, evaluation: Evaluation | None) -> list[Path]:
-    """The files of an evaluation, with its exports if it can be read, and its figures."""
+    """The files of an evaluation, with its trace and figures, and its exports if it is readable."""
     schemes = evaluation.metrics if evaluation else ()
     exports = [out / "export" / f"{name}.{end}" for name in schemes for end in _EXPORTS]
-    return [*(out / name for name in SCORE_FILES), *exports, *figure_files(out / "figures")]
+    return [
+        *(out / name for name in (*SCORE_FILES, "trace")),
+        *exports,
+        *figure_files(out / "figures"),
+    ]
 
 
 def place_policy(config: Config, policy: PolicyFiles) -> PolicyFiles:

@@ -1,7 +1,10 @@
 """Writing what `evaluate` found to its folder."""
 
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from pipeline.experiment import folder
@@ -55,6 +58,22 @@ def write_results(scorer: Scorer, scores: dict[str, Scores], metrics: dict[str, 
     write_json(out / "headline.json", headline(metrics))
     write_json(out / "metrics.json", metrics)
     return [out / "metrics.json", *tables]
+
+
+@contextmanager
+def trace_folder(config: Config) -> Iterator[Path | None]:
+    """Give a scratch folder for the traces, which becomes `out`/trace when the block succeeds.
+
+    Until then the earlier results of `out` stay as they are, with their own trace.
+    """
+    if not config.trace:
+        yield None
+        return
+    config.out_dir.mkdir(parents=True, exist_ok=True)
+    with TemporaryDirectory(prefix=".partial-", dir=config.out_dir) as scratch:
+        yield Path(scratch, "trace")
+        folder.set_aside(config.out_dir, [config.out_dir / "trace"], "the earlier trace")
+        Path(scratch, "trace").replace(config.out_dir / "trace")
 
 
 def write_exports(config: Config, scores: dict[str, Scores]) -> Path:

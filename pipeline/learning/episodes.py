@@ -1,5 +1,6 @@
 """Training episodes, which cycle through the training drops under randomised conditions."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,7 @@ from pipeline.radio.rates import amplitudes
 from pipeline.radio.topology import Topology
 from pipeline.settings import Agent, System
 from pipeline.simulator.interface import Scheme
-from pipeline.simulator.loop import Play
+from pipeline.simulator.single_beam import SingleBeamResult, play_single_beam
 
 # These are the ranges from which the conditions of a broadened episode are drawn.
 _BOOST_DB = 45.0
@@ -28,8 +29,8 @@ class Episodes:
     seed: int
     first: int
 
-    def play(self, scheme: Scheme) -> Play:
-        return Play(scheme, self.h, self.topology, self.system, self.seed, self.first)
+    def play(self, scheme: Scheme) -> Iterator[SingleBeamResult]:
+        return play_single_beam(scheme, self.h, self.topology, self.system, self.seed, self.first)
 
 
 def training_episodes(

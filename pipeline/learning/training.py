@@ -28,8 +28,8 @@ from pipeline.schemes.paper.max_slnr import MaxSlnr
 from pipeline.schemes.tuning import readable_part
 from pipeline.settings import Agent, Model, System
 from pipeline.settings.learning import check_scale
-from pipeline.simulator.estimates import with_filter
-from pipeline.simulator.scores import score
+from pipeline.simulator.recorders import score
+from pipeline.simulator.sounding.filters import with_filter
 
 CurvePoint = dict[str, float | None]
 """One point of the learning curve: the figures of training after a number of `episodes`."""

@@ -25,13 +25,19 @@ def built_in(name: str, options: Any) -> BaseScheme[Any]:
     make, defaults = class_of(name), SCHEMES[name].options
     if defaults is None:
         require(not options, f"{name} has no options: leave them out.")
-        return make()
+        return _named(make(), name, None)
     if isinstance(options, Mapping):
         known = vars(defaults)
         for key in options:
             require(key in known, f"{name} has no option {key}: use {', '.join(known)}.")
         options = replace(defaults, **options)
-    return make(options or defaults)
+    return _named(make(options or defaults), name, options or defaults)
+
+
+def _named(scheme: Any, name: str, options: Any) -> BaseScheme[Any]:
+    """Note how a scheme was made, so that `load_scheme` can make it again."""
+    scheme._built_in = name, options
+    return scheme
 
 
 def target_class(target: str) -> type[BaseScheme[Any]]:

@@ -140,7 +140,7 @@ SCHEMES = {
         **_CENTRAL_SOLVER,
     ),
     "mu_rzf": SchemeEntry(
-        "schemes.multiuser.cell:CellScheme", "RZF", "#444444", "s", **_WITHOUT_BACKHAUL
+        "schemes.multiuser.priced:PricedScheme", "RZF", "#444444", "s", **_WITHOUT_BACKHAUL
     ),
     "mu_mmse": SchemeEntry(
         "schemes.multiuser.local:MuMmse", "Multicell MMSE", "#6699CC", "1", **_WITHOUT_BACKHAUL

@@ -4,8 +4,9 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
-from pipeline.errors import one_of, require, within
-from pipeline.settings.radio import MAX_CELLS, MAX_USERS_PER_CELL
+from pipeline.errors import one_of, require, whole, within
+from pipeline.settings.radio import MAX_CELLS, MAX_USER_ANTENNAS, MAX_USERS_PER_CELL
+from pipeline.settings.traffic import Traffic
 
 NR_MAX_RATE = 8 * 948 / 1024
 """The last entry of TS 38.214's Table 5.1.3.1-2, in bit/s/Hz."""
@@ -16,10 +17,14 @@ class Backhaul:
     """The links between BSs."""
 
     bits: int | None = None
-    """Broadcast bits per slot that a pricing scheme may spend in a neighbourhood. None: its own."""
+    """The broadcast bits that a scheme may spend in a neighbourhood in each slot.
+
+    By default there is one for each BS. Schemes with a fixed protocol keep their own count.
+    """
     delay_slots: int = 0
+    """The slots that a message takes to arrive."""
     loss: float = 0.0
-    """Chance that one receiver misses one message."""
+    """The chance that one receiver misses one message."""
 
     def __post_init__(self) -> None:
         within("backhaul.bits", self.bits, 0, 4096)
@@ -29,11 +34,12 @@ class Backhaul:
 
 @dataclass
 class Report:
-    """A user's report of its interference plus noise to its own BS."""
+    """A user's report of its interference plus noise to its own BS, which stands for the CQI."""
 
     delay_slots: int = 1
+    """The age of a report when the BS uses it, in slots."""
     step_db: float = 0.0
-    """Quantiser step; 0 is exact."""
+    """The step in which a report is quantised, in dB. With 0 it is exact."""
 
     def __post_init__(self) -> None:
         within("report.delay_slots", self.delay_slots, 1, 100)
@@ -45,10 +51,11 @@ class Scheduler:
     """How a BS with several users picks the one it serves."""
 
     kind: str = "proportional_fair"
+    """How a scheme with one beam gets its user: `proportional_fair` or `round_robin`."""
     window_slots: int = 300
-    """Time constant of the throughput average."""
+    """The time constant of the average throughput on which fairness rests, in slots."""
     every_slot: bool = False
-    """Pick in every slot, not only on the BS's turn."""
+    """Whether a BS with one beam picks its user in every slot, and not only on its turn."""
 
     def __post_init__(self) -> None:
         one_of("scheduler.kind", self.kind, ("proportional_fair", "round_robin"))
@@ -60,13 +67,33 @@ class Link:
     """What turns a SINR into a rate."""
 
     kind: str = "shannon"
-    """`shannon`: log2(1 + SINR). `nr`: the bits of 5G transport blocks that are decoded."""
+    """With `shannon` a rate is log2(1 + SINR). With `nr` it counts decoded transport blocks."""
     max_rate: float | None = None
-    """No rate is above this many bit/s/Hz. 256-QAM carries 7.4."""
+    """No layer's rate is above this many bit/s/Hz. 256-QAM carries 7.4."""
+    layers: int = 1
+    """The most layers that one user gets at once, from 1 to 4. The scheme chooses the rank."""
+    harq: bool = False
+    """Whether an NR link sends a block up to four times, with Chase combining."""
+    harq_round_trip_slots: int = 8
+    """The slots from a transmission to its retransmission. OLLA hears of an ACK as late."""
+    resource_blocks: int | None = None
+    """The resource blocks of an NR link. By default they follow the bandwidth: 52 in 10 MHz."""
+    data_elements_per_block: int = 144
+    """The resource elements that carry data, of the 168 in a resource block and slot."""
+    per_port_power: bool = False
+    """Whether a BS scales its beams down until no port sends more than its share of the power."""
 
     def __post_init__(self) -> None:
         one_of("link.kind", self.kind, ("shannon", "nr"))
         within("link.max_rate", self.max_rate, 0.5, 30)
+        whole("link.layers", self.layers, 1, MAX_USER_ANTENNAS)
+        whole("link.harq_round_trip_slots", self.harq_round_trip_slots, 1, 100)
+        whole("link.resource_blocks", self.resource_blocks, 1, 275)
+        whole("link.data_elements_per_block", self.data_elements_per_block, 12, 168)
+        require(
+            not self.harq or self.kind == "nr",
+            "link.harq=true needs transport blocks: set link.kind=nr, or link.harq=false.",
+        )
 
     @property
     def cap(self) -> float:
@@ -81,23 +108,57 @@ class Link:
 
 @dataclass
 class Sounding:
-    """The uplink pilots from which a BS learns its channels. By default it knows them all."""
+    """The uplink pilots (SRS) from which a BS learns its channels. By default it knows them all."""
 
     period_slots: int = 1
+    """The slots from one sounding to the next."""
     power_dbm: float | None = None
-    """Of a user's pilot, which is heard in `noise_dbm`. None: free of noise."""
+    """The most power of a user's pilots, in dBm, which its layers share.
+
+    A BS hears them in `noise_dbm`. By default pilots are free of noise.
+    """
     users: int | None = None
-    """A BS learns the channels of only so many users of other cells, the strongest. None: all."""
+    """A BS learns the channels of only this many users of other cells, the strongest.
+
+    By default it learns all.
+    """
+    pilots: int | None = None
+    """The orthogonal pilots that the whole network shares, which is also their length.
+
+    By default every stream has a pilot of its own, with no processing gain.
+    """
+    alpha: float = 0.0
+    """The share of its path loss that a pilot's power makes up for. With 0 all use the most."""
+    target_snr_db: float = 0.0
+    """A user whose pilot would arrive with more than this SNR, in dB, lowers it by `alpha`.
+
+    The SNR is that of one resource element, before the processing gain.
+    """
+    policy: str = "all"
+    """With `all`, every stream with data sounds alike.
+
+    With `scheduled`, a stream turns its pilot down in each subband in which it was not served since
+    the last sounding.
+    """
 
     def __post_init__(self) -> None:
         within("sounding.period_slots", self.period_slots, 1, 100)
         within("sounding.power_dbm", self.power_dbm, -50, 80)
         within("sounding.users", self.users, 0, MAX_CELLS * MAX_USERS_PER_CELL)
+        whole("sounding.pilots", self.pilots, 1, 1024)
+        within("sounding.alpha", self.alpha, 0, 1)
+        within("sounding.target_snr_db", self.target_snr_db, -30, 60)
+        one_of("sounding.policy", self.policy, ("all", "scheduled"))
+        require(
+            not self.alpha or self.power_dbm is not None,
+            "sounding.alpha controls the power of noisy pilots: set sounding.power_dbm, or "
+            "sounding.alpha=0.",
+        )
 
     @property
     def by_pilots(self) -> bool:
-        """Whether the pilots are noisy or sparse, so that they must be simulated."""
-        return self.power_dbm is not None or self.period_slots > 1
+        """Whether the pilots are noisy, sparse or shared, so that they must be simulated."""
+        return self.power_dbm is not None or self.period_slots > 1 or self.pilots is not None
 
 
 @dataclass
@@ -105,18 +166,22 @@ class System:
     """Power, noise and impairments. In the stages each field is a top-level config key."""
 
     power_dbm: Any = 30.0
-    """One number, or a list with one for each BS. OmegaConf has no type for that."""
+    """The power of a BS in dBm: one number, or a list with one for each BS."""
     noise_dbm: float = -104.0
-    """−174 dBm/Hz over 10 MHz."""
+    """The noise over the whole band, in dBm. The default is −174 dBm/Hz over 10 MHz."""
     csi_error_db: float | None = None
-    """Variance of the channel estimation error over the link's mean gain; None is exact."""
+    """The variance of a channel estimate's error over the link's mean gain, in dB.
+
+    By default there is no such error.
+    """
     backhaul: Backhaul = field(default_factory=Backhaul)
     report: Report = field(default_factory=Report)
     scheduler: Scheduler = field(default_factory=Scheduler)
     csi_filter: bool = False
-    """Each BS filters its estimates over time, and every scheme is told the error that remains."""
+    """Whether each BS filters its estimates over time, and states the error that is left."""
     link: Link = field(default_factory=Link)
     sounding: Sounding = field(default_factory=Sounding)
+    traffic: Traffic = field(default_factory=Traffic)
 
     def __post_init__(self) -> None:
         given = self.power_dbm.tolist() if hasattr(self.power_dbm, "tolist") else self.power_dbm
@@ -149,6 +214,26 @@ class System:
     def top_power_dbm(self) -> float:
         """That of the strongest BS, by which tables and figures name a list of powers."""
         return max(self.each_power_dbm)
+
+    @property
+    def by_pilots(self) -> bool:
+        """Whether estimates come from simulated pilots, which can follow users who come and go."""
+        return self.sounding.by_pilots or (self.traffic.bursty and self.csi_error_db is not None)
+
+    @property
+    def multi_user_keys(self) -> list[str]:
+        """The settings in force that only a multi-user scheme can follow, each as key=value."""
+        link, sounding = self.link, self.sounding
+        in_force = {
+            f"traffic.kind={self.traffic.kind}": self.traffic.bursty,
+            f"link.layers={link.layers}": link.layers > 1,
+            "link.harq=true": link.harq,
+            "link.per_port_power=true": link.per_port_power,
+            f"sounding.pilots={sounding.pilots}": sounding.pilots is not None,
+            f"sounding.alpha={sounding.alpha:g}": sounding.alpha > 0,
+            f"sounding.policy={sounding.policy}": sounding.policy != "all",
+        }
+        return [setting for setting, holds in in_force.items() if holds]
 
     @property
     def needs_filter(self) -> bool:

@@ -1,7 +1,6 @@
 """The links between BSs: they carry, delay, lose and count bits."""
 
 from collections import defaultdict, deque
-from collections.abc import Iterator
 from copy import deepcopy
 from typing import Any
 
@@ -17,7 +16,7 @@ BITS_PER_COMPLEX = 32
 """A channel or beam coefficient sent to or from the hub is counted as two 16-bit reals."""
 
 
-class Links:
+class BackhaulLinks:
     """The backhaul of one batch of episodes."""
 
     def __init__(self, topology: Topology, settings: Backhaul, draws: Draws) -> None:
@@ -25,6 +24,8 @@ class Links:
         self._in_flight: dict[str, deque[Any]] = defaultdict(deque)
         self._at_hub: np.ndarray | None = None
         self._bits = self._bits_unicast = 0.0
+        self.last_sent: Message | None = None
+        """The message of the last call of `carry`, as it was sent."""
 
     def count(self, bits: float, bits_unicast: float) -> None:
         """Add to this slot's bill."""
@@ -32,30 +33,27 @@ class Links:
         self._bits_unicast += bits_unicast
 
     def settle(self) -> tuple[float, float]:
-        """The bits since the last call: a broadcast counted once, and once for each receiver."""
+        """The bits since the last call, with a broadcast counted once, and for each receiver."""
         bill = self._bits, self._bits_unicast
         self._bits = self._bits_unicast = 0.0
         return bill
 
-    def carry(self, message: Message | None, lane: str, slot: int) -> Iterator[Inbox]:
-        """Send a message, and yield what the BSs hear now. Call it once a slot for each lane."""
-        own = np.arange(self._topology.group) == 0
-        if message is not None and len(message.senders) == 0:
-            message = None
-        if message is not None:
+    def carry(self, message: Message | None, lane: str, slot: int) -> list[Inbox]:
+        """Send a message, and return what the BSs hear now of the messages on this lane."""
+        own, inboxes = np.arange(self._topology.group) == 0, []
+        self.last_sent = None
+        if message is not None and len(message.senders):
             self._check(message)
-            message = deepcopy(message)  # The sender may reuse its arrays while it travels.
-            reach = self._reach(message)
+            self.last_sent = message = deepcopy(message)  # The sender may reuse its arrays.
             self._bill(self._as_billed(message), own)
+            self._in_flight[lane].append((slot + self._settings.delay_slots, message))
             if self._settings.delay_slots:
-                yield self._inbox(message, reach & own)
-        due = self._delay(lane, message)
-        if due is not None:
-            kept = self._survives(f"{lane} {slot}", self._topology.neighbours.shape)
-            reach = self._reach(due)
-            yield self._inbox(
-                due, reach & (kept & ~own if self._settings.delay_slots else kept | own)
-            )
+                inboxes.append(self._inbox(message, self._reach(message) & own))
+        for arrival, due in self._arrived(lane, slot):
+            kept = self._survives(f"{lane} {arrival}", self._topology.neighbours.shape)
+            kept = kept & ~own if self._settings.delay_slots else kept | own
+            inboxes.append(self._inbox(due, self._reach(due) & kept))
+        return inboxes
 
     def upload(self, channels: np.ndarray, slot: int) -> tuple[np.ndarray, np.ndarray | None]:
         """Send every BS's channels[episode, bs, user, antenna] to the hub.
@@ -65,7 +63,8 @@ class Links:
         """
         bits = BITS_PER_COMPLEX * channels[0, 1:].size
         self.count(bits, bits)
-        due = self._delay("hub", channels)
+        self._in_flight["hub"].append((slot + self._settings.delay_slots, channels))
+        due = next((item for _, item in self._arrived("hub", slot)), None)
         kept = self._survives(f"hub {slot}", channels.shape[1:2])
         if self._at_hub is None:
             self._at_hub = channels
@@ -73,10 +72,12 @@ class Links:
             self._at_hub = np.where(kept[..., None, None], due, self._at_hub)
         return self._at_hub, None if due is None else kept
 
-    def _delay(self, lane: str, item: Any) -> Any:
-        queue = self._in_flight[lane]
-        queue.append(item)
-        return queue.popleft() if len(queue) > self._settings.delay_slots else None
+    def _arrived(self, lane: str, slot: int) -> list[tuple[int, Any]]:
+        """Take what has arrived by now from a lane, each with its slot of arrival."""
+        queue, arrived = self._in_flight[lane], []
+        while queue and queue[0][0] <= slot:
+            arrived.append(queue.popleft())
+        return arrived
 
     def _survives(self, purpose: str, shape: tuple[int, ...]) -> np.ndarray:
         if not self._settings.loss:

@@ -7,13 +7,14 @@ order (`Topology.order`), so index 0 is always its own user. Power and noise are
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from pipeline.radio.channels import Channels
 from pipeline.radio.topology import Topology
 from pipeline.settings import System
+from pipeline.simulator.listing import ListedChannels
 
 HUB = 0
 """The BS at which a central controller stands."""
@@ -31,10 +32,11 @@ class Setup:
     uniform: Callable[[int, tuple[int, ...]], np.ndarray]
     """`uniform(slot, shape)`: seeded draws [episode, *shape], the same whatever the batch size."""
     users_per_cell: int = 1
+    """The length of a view's axis of users. With `link.layers`, each layer has a place on it."""
     system: System = field(default_factory=System)
     """The conditions, such as the backhaul's delay, and the link's cap."""
     subbands: int = 1
-    """Those that a `MultiUserScheme` sees. Any other plays each as an episode of its own."""
+    """The subbands that a `MultiUserScheme` sees. Any other plays each as an episode of its own."""
 
 
 @dataclass(frozen=True)
@@ -59,31 +61,87 @@ class View:
     """[episode, bs, cell]: their error variance, with `csi_filter` or `sounding.users`."""
 
 
+class _ShownOnDemand:
+    """A field that may be given `ListedChannels`, and shows them in full only if it is read."""
+
+    def __get__(self, view: Any, owner: type | None = None) -> np.ndarray:
+        if view is None:
+            raise AttributeError("The field has no default.")
+        given = vars(view)["channels"]
+        return given.shown if isinstance(given, ListedChannels) else given
+
+    def __set__(self, view: Any, channels: np.ndarray | ListedChannels) -> None:
+        vars(view)["channels"] = channels
+
+
 @dataclass(frozen=True)
 class CellView:
-    """What each BS knows by itself in one slot, when it may serve several users at once."""
+    """What each BS knows by itself in one slot, when it may serve several users at once.
+
+    With `link.layers`, the axis of users lists streams: layer l of user u is at u · layers + l.
+    """
 
     slot: int
-    channels: np.ndarray
-    """complex64 [episode, bs, subband, cell, user, antenna]: its estimates. Cell 0 is its own."""
-    error: np.ndarray | None
-    """[episode, bs, subband, cell, user]: as `View.error`."""
-    mean_gain: np.ndarray
+    channels: _ShownOnDemand = _ShownOnDemand()
+    """complex64 [episode, bs, subband, cell, user, antenna]: its estimates. Cell 0 is its own.
+
+    They are zero for a user whose pilot the BS did not hear in the last sounding.
+    """
+    error: np.ndarray | None  # type: ignore[misc]
+    """[episode, bs, subband, cell, user]: the variance of each coefficient's error, if known."""
+    mean_gain: np.ndarray  # type: ignore[misc]
     """[episode, bs, cell, user]: its long-term gain to each user, for one pair of antennas."""
-    weight: np.ndarray
+    weight: np.ndarray  # type: ignore[misc]
     """[episode, bs, user]: each own user's fairness weight, which falls as 1 / its throughput.
 
-    Zero for an empty place, where cells differ in size.
+    It is zero for a user who cannot be served: an empty place, a user with nothing to send, or
+    one who has not yet sounded. Under bursty traffic the BS drops any beam to such a user.
     """
-    rate: np.ndarray
+    rate: np.ndarray  # type: ignore[misc]
     """[episode, bs, user]: what each own user got in the last slot, in bit/s/Hz over the band."""
-    interference: np.ndarray | None
+    interference: np.ndarray | None  # type: ignore[misc]
     """[episode, bs, subband, user]: each own user's last report of noise and other cells' power.
 
-    None until the first report arrives.
+    It is None until the first report arrives.
     """
-    user_hears: np.ndarray
+    user_hears: np.ndarray  # type: ignore[misc]
     """[episode, bs, user, cell]: each own user's report of its long-term gain from every BS."""
+    queue_bits: np.ndarray | None = None
+    """[episode, bs, user]: the bits that wait for each own user. None with full buffers."""
+    retransmission: np.ndarray | None = None
+    """bool [episode, bs, subband, user]: where HARQ sends a block again now. None without HARQ.
+
+    Such a user gets nothing else in this slot. If a scheme gives no beam there, the BS adds one.
+    """
+    pilot_power: np.ndarray | None = None
+    """[episode, bs, subband, cell, user]: each pilot's last power, as a share of the limit.
+
+    It is zero for a pilot that the BS did not hear. What a BS measures of another cell's pilot is
+    its mean received power, `pilot_power * mean_gain`, and the channel `√pilot_power * channels`.
+    """
+    pilots: np.ndarray | None = None
+    """[episode, bs, user]: each own user's pilot, or −1. None unless `sounding.pilots` is set."""
+
+    @property
+    def listed(self) -> ListedChannels:
+        """The channels as a list without idle users, which is what the built-in solver reads."""
+        given = vars(self)["channels"]
+        return given if isinstance(given, ListedChannels) else ListedChannels.of_view(given)
+
+
+@dataclass(frozen=True)
+class Allocation:
+    """What the BSs send in one slot, and what they command their users' pilots to be.
+
+    A command takes effect in the next sounding, and only there if it sets a power.
+    """
+
+    beams: np.ndarray
+    """complex [episode, bs, subband, user, antenna], as a `MultiUserScheme` returns them."""
+    pilots: np.ndarray | None = None
+    """[episode, bs, user]: the index of each own user's pilot, or −1 to leave it as it is."""
+    pilot_power: np.ndarray | None = None
+    """[episode, bs, subband, user]: a share of the limit, which is rounded to steps of 2 dB."""
 
 
 ViewT = TypeVar("ViewT", View, CellView)
@@ -121,7 +179,7 @@ class BaseScheme(Generic[ViewT]):
     """A distributed scheme. In each slot: `send` and `receive` for each exchange, then `beams`."""
 
     exchanges = 1
-    """Rounds of messages within a slot."""
+    """The number of rounds of messages within a slot."""
 
     @property
     def needs_fitting(self) -> bool:
@@ -165,9 +223,17 @@ class MultiUserScheme(BaseScheme[CellView]):
     served, and of power at most 1 in all for each BS and subband.
     """
 
+    def choose_pilots(self, view: CellView) -> np.ndarray | None:
+        """`Allocation.pilots`, asked for after the beams. None leaves the pilots as they are."""
+        return None
 
-class Ceiling(MultiUserScheme):
-    """Combines the rows of all BSs at once. It is billed for that, but never delayed."""
+    def choose_pilot_power(self, view: CellView) -> np.ndarray | None:
+        """`Allocation.pilot_power`, asked for after the beams. None leaves it to `sounding`."""
+        return None
+
+
+class CentralisedMultiUser(MultiUserScheme):
+    """A reference that combines the rows of all BSs. It is billed for that, but never delayed."""
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import numpy as np
 from pipeline.radio.bits import from_bits, to_bits
 from pipeline.radio.topology import Topology
 from pipeline.settings import Scheduler
-from pipeline.simulator.backhaul import Links
+from pipeline.simulator.backhaul import BackhaulLinks
 from pipeline.simulator.interface import Message
 
 _START_RATE = 5.0
@@ -13,21 +13,25 @@ _START_RATE = 5.0
 
 
 class Throughput:
-    """Each user's average rate [episode, cell, own user], on which fairness rests."""
+    """Each user's average rate [episode, cell, own user], on which proportional fairness rests."""
 
     def __init__(self, window_slots: float, shape: tuple[int, int, int]) -> None:
         self._window_slots, self._users = window_slots, shape[-1]
         self.mean = np.full(shape, _START_RATE / self._users)
+        self._slots: np.ndarray | int = 0
 
     @property
     def weight(self) -> np.ndarray:
         """The slope of each user's log throughput, up to a constant."""
         return (_START_RATE / (self._users * self.mean + 0.01)).astype(np.float32)
 
-    def add(self, slot: int, rates: np.ndarray) -> None:
-        # A plain mean at first, so that the guess it starts from is soon forgotten.
-        step = 1 / min(slot + 2 * self._users, self._window_slots)
-        self.mean = self.mean * (1 - step) + step * rates
+    def add(self, rates: np.ndarray, has_data: np.ndarray | None = None) -> None:
+        """Add one slot. The average of a user with no data stands still."""
+        # It is a plain mean at first, so that the guess that it starts from is soon forgotten.
+        counted = 1 if has_data is None else has_data
+        step = counted / np.minimum(self._slots + 2 * self._users, self._window_slots)
+        step = step if has_data is not None else float(step)
+        self.mean, self._slots = self.mean * (1 - step) + step * rates, self._slots + counted
 
 
 class Schedule:
@@ -56,8 +60,13 @@ class Schedule:
             return np.ones(self.choice.shape, dtype=np.float32)
         return self._throughput.weight[self._episode, self._cell, self.choice]
 
-    def pick(self, slot: int, h: np.ndarray, reports: np.ndarray | None, links: Links) -> None:
-        """Let BSs pick from h[episode, bs, user, antenna] and reports[episode, user], and tell."""
+    def pick(
+        self, slot: int, h: np.ndarray, reports: np.ndarray | None, links: BackhaulLinks
+    ) -> None:
+        """Let BSs pick a user, and tell their neighbours which.
+
+        Takes the estimates h[episode, bs, user, antenna] and the reports[episode, user].
+        """
         if self._users == 1:
             return
         bs = self._cell if self._settings.every_slot else self._topology.acting(slot)
@@ -72,10 +81,10 @@ class Schedule:
         for inbox in links.carry(Message(bs, bits), "served", slot):
             self._heard = np.where(inbox.arrived, from_bits(inbox.bits), self._heard)
 
-    def record(self, slot: int, rates: np.ndarray) -> None:
+    def record(self, rates: np.ndarray) -> None:
         """Add a slot's rates[episode, cell] to the throughput averages."""
         if self._users > 1:
-            self._throughput.add(slot, self.by_user(rates).reshape(self._throughput.mean.shape))
+            self._throughput.add(self.by_user(rates).reshape(self._throughput.mean.shape))
 
     def by_user(self, values: np.ndarray) -> np.ndarray:
         """values[episode, cell, ...] as [episode, user, ...], zero for those not served."""

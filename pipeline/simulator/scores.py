@@ -1,19 +1,12 @@
-"""Stream episodes through the slot loop and keep their results."""
+"""What is kept of the episodes of one scheme, from which all metrics follow."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from pipeline.errors import require
-from pipeline.radio.channels import Channels
-from pipeline.settings import System
-from pipeline.simulator.interface import BaseScheme, MultiUserScheme
-from pipeline.simulator.playing import play
 from pipeline.simulator.traffic import TrafficResults
-
-MAX_KEPT_BYTES = 2**32
 
 
 def settled_slots(slots: int) -> slice:
@@ -123,85 +116,3 @@ class Scores:
         if traffic := [part.traffic for part in parts if part.traffic is not None]:
             joined["traffic"] = TrafficResults.joined(traffic)
         return replace(parts[0], **joined)
-
-
-def check_kept_size(channels: Channels, multi_user: bool) -> None:
-    """Refuse to keep more beams than fit in memory."""
-    users = channels.n_cells * channels.users_per_cell
-    beams = (users if multi_user else channels.n_cells) * channels.n_antennas
-    require(
-        len(channels.rows) * channels.slots * (8 * beams + 4 * users) <= MAX_KEPT_BYTES,
-        "The beams would take over 4 GiB: keep fewer episodes.",
-    )
-
-
-def score(
-    scheme: BaseScheme[Any],
-    channels: Channels,
-    system: System,
-    seed: int = 0,
-    keep_beams: bool = False,
-    progress: Callable[[int], object] | None = None,
-) -> Scores:
-    """Score a fitted scheme. `progress(n)` is told of each n episodes done."""
-    require(len(channels) > 0, "There are no episodes to score.")
-    if keep_beams:
-        check_kept_size(channels, isinstance(scheme, MultiUserScheme))
-    parts = []
-    for batch in channels.batches():
-        parts.append(_score_batch(scheme, batch, system, seed, keep_beams))
-        if progress is not None:
-            progress(len(batch))
-    return Scores.joined(parts)
-
-
-def _score_batch(
-    scheme: BaseScheme[Any], channels: Channels, system: System, seed: int, keep_beams: bool
-) -> Scores:
-    episodes, rows, slots = len(channels), len(channels.rows), channels.slots
-    n_cells, round_slots = channels.n_cells, channels.topology.round_slots
-    n_users, settled = n_cells * channels.users_per_cell, range(slots)[settled_slots(slots)]
-    # A scheduler serves each user seldom, so a user's rate needs a longer window than a cell's.
-    window = settled if n_users == n_cells else range(slots // 2, slots)
-    scored = None if keep_beams else {min(round_slots, slots) - 1, *window}
-    loop, row = play(scheme, channels, system, seed, scored), np.arange(rows)[:, None]
-    multi_user = isinstance(scheme, MultiUserScheme)
-
-    slot_rate = np.empty((rows, slots), dtype=np.float32)
-    user_rate = np.where(loop.present, np.float32(0), np.float32(np.nan))
-    bits, streams, blocks = np.zeros((2, slots)), np.zeros(rows), np.zeros((episodes, 2))
-    beams = slot_user_rate = None
-    if keep_beams:
-        shape = (rows, slots, n_users if multi_user else n_cells, channels.n_antennas)
-        beams = np.empty(shape, dtype=np.complex64)
-        slot_user_rate = np.zeros((rows, slots, n_users), dtype=np.float32)
-    for slot in loop:
-        slot_rate[:, slot.index] = slot.rates.sum(-1) / n_cells
-        bits[:, slot.index] = slot.bits, slot.bits_unicast
-        if slot.index in window:
-            user_rate[row, slot.served] += slot.rates / len(window)
-            blocks += 0 if slot.blocks is None else slot.blocks
-        if multi_user and slot.index in settled:
-            streams += slot.beams.any(-1).sum(-1) / (n_cells * len(settled))
-        if beams is not None and slot_user_rate is not None:
-            beams[:, slot.index] = slot.beams
-            slot_user_rate[row, slot.index, slot.served] = slot.rates
-
-    def by_episode(values: np.ndarray) -> np.ndarray:
-        """[episode, ..., subband]. The subbands of one drop are not independent samples."""
-        return np.moveaxis(values.reshape(episodes, -1, *values.shape[1:]), 1, -1)
-
-    if not multi_user:  # Each subband has had its own messages.
-        bits *= channels.subcarriers
-    return Scores(
-        by_episode(slot_rate).mean(-1),
-        by_episode(user_rate).mean(-1),
-        bits[0],
-        bits[1],
-        n_cells,
-        round_slots,
-        beams if beams is None or rows == episodes else by_episode(beams),
-        None if slot_user_rate is None else by_episode(slot_user_rate).mean(-1),
-        by_episode(streams).mean(-1) if multi_user else None,
-        blocks if system.link.kind == "nr" else None,
-    )

@@ -161,7 +161,7 @@ def test_dvc_reruns_only_what_an_edit_affects(shell, tmp_path):
     shell.finish(start("plots", "show"))
     assert "validation_gain" in Path("dvc_plots/index.html").read_text()
 
-    with Path("pipeline/simulator/loop.py").open("a") as source:
+    with Path("pipeline/simulator/single_beam.py").open("a") as source:
         source.write("# Only a comment.\n")
     assert repro() == set()
     replace_in("dvc.yaml", "wmmse_episodes=1000", "wmmse_episodes=4")

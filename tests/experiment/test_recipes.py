@@ -23,7 +23,7 @@ COMPUTED_BY = {
     **{scheme: [*CHANNELS, "learning.training"] for scheme in LEARNED_SCHEMES},
     "evaluate": [
         *CHANNELS,
-        "simulator.scores",
+        "simulator.recorders",
         "report.metrics",
         "report.evaluation",
         *(row.code.partition(":")[0] for row in SCHEMES.values()),

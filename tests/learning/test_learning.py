@@ -31,8 +31,8 @@ from pipeline.learning.pricing.learner import PriceLearner
 from pipeline.learning.training import train
 from pipeline.settings import Agent, Model
 from pipeline.simulator.interface import Setup, View
-from pipeline.simulator.loop import Play
-from pipeline.simulator.scores import score
+from pipeline.simulator.recorders import score
+from pipeline.simulator.single_beam import play_single_beam
 from tests.schemes.toys import held
 
 SMALL = Network(2, 3)
@@ -239,8 +239,10 @@ def test_learned_pricing_ascends_the_capped_rate(tmp_path, monkeypatch):
     )
     learner = PriceLearner(scheme, Agent("learned_pricing", learning_rate=1e-9))
     h = channels.read() * np.float32(system.amplitude)
-    slots, serve = [], Play.serve
-    monkeypatch.setattr(Play, "serve", lambda *given: slots.append(serve(*given)) or slots[-1])
+    slots, serve = [], play_single_beam.serve
+    monkeypatch.setattr(
+        play_single_beam, "serve", lambda *given: slots.append(serve(*given)) or slots[-1]
+    )
     (loss,) = learner.learn(Episodes(h, channels.topology, system, 0, 0), 0, None)
     assert -loss == pytest.approx(np.mean([slot.rates for slot in slots]), rel=1e-4)
     assert np.max([slot.rates for slot in slots]) == 4

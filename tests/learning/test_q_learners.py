@@ -15,7 +15,7 @@ from pipeline.learning.dqn.scheme import Dqn
 from pipeline.learning.training import train
 from pipeline.radio import gain_table
 from pipeline.settings import Agent, Model
-from pipeline.simulator.loop import Play
+from pipeline.simulator.single_beam import play_single_beam
 
 CELLS = 3
 TD = Agent(all_actions=False, lookahead_slots=0, gamma=0.9, target_period=5)
@@ -31,9 +31,13 @@ def played(learner_type, agent, model, link=None):
         System(link=link or Link()),
     )
     h = channels.read() * np.float32(system.amplitude)
-    slots = list(Play(scheme, h, channels.topology, system))
+    slots = list(play_single_beam(scheme, h, channels.topology, system))
     learner = learner_type(scheme, agent)
-    return learner, list(learner.transitions(Play(scheme, h, channels.topology, system))), slots
+    return (
+        learner,
+        list(learner.transitions(play_single_beam(scheme, h, channels.topology, system))),
+        slots,
+    )
 
 
 def sum_rate(gains, link):
@@ -163,7 +167,9 @@ def test_flipping_explores_the_neighbours_of_the_greedy_action():
         scheme = Dqn(new_network(Model("mlp", 8, centre_gains=True), CELLS, seed=0), header=None)
         scheme.epsilon, scheme.flip_share = epsilon, 1.0
         next(
-            Play(scheme, channels.read() * np.float32(system.amplitude), channels.topology, system)
+            play_single_beam(
+                scheme, channels.read() * np.float32(system.amplitude), channels.topology, system
+            )
         )
         actions.append(scheme.decision.action)
     assert set(actions[0] ^ actions[1]) == {1, 2, 4}

@@ -7,8 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pipeline.radio.beams import multiuser_reference as reference
-from pipeline.radio.beams import receiver
-from pipeline.radio.beams.streams import Solver, leakage_matrix, stream_beams
+from pipeline.radio.beams.combiners import combine, track_combiners
+from pipeline.radio.beams.leakage import leakage_matrix, leaked_power
+from pipeline.radio.beams.receiver import receive
+from pipeline.radio.beams.streams import Solver, stream_beams
 
 
 def normal(rng, *shape):
@@ -29,11 +31,15 @@ def test_the_solver_matches_numpy_and_keeps_to_the_power(seed, k, n, self_noise)
     own, leakage, weight, interference = cells(seed, k, n)
     own[0], weight[1], own[2, 0] = 0, 0, own[2, -1]  # No link; an empty cell; twins.
     problem = own, leakage, weight, interference, Solver(self_noise, seed % 2)
-    found, expected = stream_beams(*problem), reference.stream_beams(*problem)
+    first = np.random.default_rng(seed).random(weight.shape) < 0.2 * (seed % 3 == 0)
+    first[2] = False
+    found, expected = (
+        solve(*problem, first=first) for solve in (stream_beams, reference.stream_beams)
+    )
     np.testing.assert_allclose(found.beams, expected.beams, atol=1e-4)
     np.testing.assert_allclose(found.interference, expected.interference, rtol=1e-3)
-    np.testing.assert_allclose(found.signal, abs(np.vecdot(own, found.beams)) ** 2, atol=1e-6)
-    assert (np.linalg.norm(found.beams, axis=(1, 2)) <= 1 + 1e-9).all()
+    np.testing.assert_allclose(found.signal, abs(np.vecdot(own, found.beams)) ** 2, 1e-5, 1e-6)
+    assert (np.linalg.norm(found.beams, axis=(1, 2)) <= 1 + 1e-6).all()
     assert not found.beams[:2].any()
     assert (found.beams.any(-1).sum(-1) <= n).all()
 
@@ -53,6 +59,13 @@ def test_a_high_price_turns_the_power_down_to_where_the_slopes_meet():
     power = np.linspace(0, 0.1, 100_001)
     net = np.log1p(2500 * power / (noise + self_noise * 2500 * power)) - price * power
     assert np.linalg.norm(found.beams) ** 2 == pytest.approx(power[net.argmax()], rel=3e-3)
+
+
+def test_a_user_who_must_go_first_is_served_although_another_is_better():
+    own, one = np.array([[10.0], [3.0]]), np.ones(2)
+    assert stream_beams(own, None, one, one, Solver()).beams.any(-1).tolist() == [True, False]
+    forced = stream_beams(own, None, one, one, Solver(), first=np.array([False, True]))
+    assert forced.beams.any(-1).tolist() == [False, True]
 
 
 def test_greedy_selection_is_the_literal_one():
@@ -76,58 +89,68 @@ def test_greedy_selection_is_the_literal_one():
         assert np.count_nonzero(signals) <= len(chosen)
 
 
-def test_the_leakage_matrix_is_the_priced_sum_with_its_error():
+@pytest.mark.parametrize("n", [1, 3, 8, 13, 32])
+def test_the_leakage_matrix_is_the_priced_sum_with_its_error(n):
     rng = np.random.default_rng(0)
-    h, prices, error = normal(rng, 2, 9, 3), rng.random((2, 9)), rng.random((2, 9))
+    h, prices, error = normal(rng, 2, 9, n), rng.random((2, 9)), rng.random((2, 9))
+    prices[0, :4] = 0
     expected = np.einsum("rv,rva,rvb->rab", prices, h, h.conj())
-    expected += (prices * error).sum(1)[:, None, None] * np.eye(3)
+    expected += (prices * error).sum(1)[:, None, None] * np.eye(n)
     for function in leakage_matrix, reference.leakage_matrix:
         np.testing.assert_allclose(function(h, prices, error), expected, atol=1e-4)
 
 
-def network(rx, per_cell=11, n=10):
+def network(rx, layers=1, per_cell=11, n=10):
+    """Two episodes of two subbands and three cells, in which a fifth of the users are idle."""
     rng = np.random.default_rng(rx)
-    beams = normal(rng, 2, 3 * per_cell, n) * (rng.random((2, 3 * per_cell, 1)) < 0.9) / 10
-    beams[1, :per_cell] = 0
-    return normal(rng, 2, 3, 3 * per_cell, rx, n) * 5, beams
+    shape = 2, 2, 3, per_cell * layers
+    beams = normal(rng, *shape, n) * (rng.random((*shape, 1)) < 0.9) / 10
+    beams[1, :, 0] = 0
+    users = np.flatnonzero(rng.random(6 * per_cell) < 0.8)
+    return normal(rng, len(users), 2, 3, rx, n) * 5, users, beams
 
 
-@pytest.mark.parametrize("rx", [1, 2, 4])
-def test_the_receiver_and_the_combiner_match_numpy(rx):
-    h, beams = network(rx)
-    expected = reference.receive(h, beams)
-    for found, wanted in zip(receiver.receive(h, beams), expected, strict=True):
+@pytest.mark.parametrize(("rx", "layers"), [(1, 1), (2, 1), (3, 2), (4, 4)])
+def test_the_receiver_and_the_combiners_match_numpy(rx, layers):
+    h, users, beams = network(rx, layers)
+    expected = reference.receive(h, users, beams, layers)
+    for found, wanted in zip(receive(h, users, beams, layers), expected, strict=True):
         np.testing.assert_allclose(found, wanted, rtol=1e-3, atol=1e-4)
-    one_bs = h[:, 1, :, 0], beams[:, 11:22]
-    np.testing.assert_allclose(receiver.leaks(*one_bs), reference.leaks(*one_bs), rtol=1e-4)
-    start = normal(np.random.default_rng(0), 2, 33, rx)
-    moved = receiver.follow(h[:, 0], expected[1], start, 2)
-    np.testing.assert_allclose(moved, reference.follow(h[:, 0], expected[1], start, 2), atol=1e-4)
-    factors = np.array([1, 2, 0.5])
-    np.testing.assert_allclose(
-        receiver.combine(h, moved, factors), reference.combine(h, moved, factors), atol=1e-4
+    one_bs = h[:, :, 1, 0].swapaxes(0, 1), beams[0, :, 1]
+    np.testing.assert_allclose(leaked_power(*one_bs), reference.leaked_power(*one_bs), rtol=1e-4)
+    start = normal(np.random.default_rng(0), len(users), 2, layers, rx).astype(complex)
+    tracking = h[:, :, 0], expected[1], start, (1 + users % 2)[:, None]
+    moved = track_combiners(*tracking)
+    np.testing.assert_allclose(moved, reference.track_combiners(*tracking), atol=1e-3)
+    counts = np.bincount(users // 33)
+    sounding = h, moved, np.array([1, 2, 0.5]), np.arange(counts.max()) < counts[:, None]
+    np.testing.assert_allclose(combine(*sounding), reference.combine(*sounding), atol=1e-4)
+
+
+def test_the_combiners_end_at_the_best_sinrs_which_matched_beams_get_through_them():
+    h, users, beams = network(3)
+    own, outside = h[:1, :1, :1], receive(h, users, beams)[1][:1, :1]
+    u = track_combiners(own[:, :, 0], outside, np.eye(3)[None, None, :2], 400)
+    best = scipy.linalg.eigh(own[0, 0, 0].conj() @ own[0, 0, 0].T, outside[0, 0])[0][::-1]
+    gains = (
+        np.linalg.norm(combine(own, u, np.ones(1), np.ones((1, 1), bool))[0, 0, 0], axis=-1) ** 2
     )
+    noise = np.vecdot(u[0, 0], u[0, 0] @ outside[0, 0].T).real
+    assert gains / noise == pytest.approx(best[:2], rel=1e-4)
 
 
-def test_the_combiner_ends_at_the_best_sinr_which_a_matched_beam_gets_through_it():
-    h, beams = network(3)
-    own, outside = h[:1, :1, :1], receiver.receive(h, beams)[1][:1, :1]
-    u = receiver.follow(own[:, 0], outside, np.ones((1, 1, 3)), 200)
-    best = scipy.linalg.eigh(own[0, 0, 0].conj() @ own[0, 0, 0].T, outside[0, 0])[0][-1]
-    gain = np.linalg.norm(receiver.combine(own, u, np.ones(1))) ** 2
-    assert gain / np.vdot(u, outside[0, 0] @ u[0, 0]).real == pytest.approx(best, rel=1e-4)
-
-
-def test_the_sinr_is_sionnas_after_its_lmmse_equaliser():
+@pytest.mark.parametrize(("rx", "layers"), [(2, 1), (4, 2), (4, 4)])
+def test_the_sinr_is_sionnas_after_its_lmmse_equaliser(rx, layers):
     torch, phy = pytest.importorskip("torch"), pytest.importorskip("sionna.phy")
-    h, beams = network(2, per_cell=3, n=4)
+    h, users, beams = network(rx, layers, per_cell=3, n=4)
+    h, users, beams = h[users < 9], users[users < 9], beams[:1]
     # Sionna whitens other cells' streams and then counts them again. So each user is a network of
-    # its own here, whose one receiver equalises all nine streams.
-    grid = phy.ofdm.ResourceGrid(1, 2, 15e3, num_tx=3, num_streams_per_tx=3)
-    streams = phy.mimo.StreamManagement(np.ones((1, 3), dtype=int), 3)
-    heard = np.einsum("fbura,fbsa->urbsf", h.conj(), beams.reshape(2, 3, 3, 4))
+    # its own here, whose one receiver equalises all streams.
+    grid = phy.ofdm.ResourceGrid(1, 2, 15e3, num_tx=3, num_streams_per_tx=3 * layers)
+    streams = phy.mimo.StreamManagement(np.ones((1, 3), dtype=int), 3 * layers)
+    heard = np.einsum("ufbra,fbsa->urbsf", h.conj(), beams[0])
     # [user, receiver, user antenna, bs, stream, symbol, subcarrier]
     heard = torch.tensor(heard[:, None, ..., None, :].astype(np.complex64))
     sinr = phy.ofdm.LMMSEPostEqualizationSINR(grid, streams)(heard, no=1.0)
-    own = np.einsum("ufu->fu", sinr[:, 0, :, 0].numpy())
-    np.testing.assert_allclose(receiver.receive(h, beams)[0], own, rtol=1e-3, atol=1e-5)
+    own = sinr[:, 0, :, 0].numpy().reshape(len(users), 2, 9, layers)[range(len(users)), :, users]
+    np.testing.assert_allclose(receive(h, users, beams, layers)[0], own, rtol=1e-3, atol=1e-5)

@@ -5,7 +5,7 @@ import pytest
 
 from pipeline.api import Backhaul, Network, System, check_locality, compare, make_scheme
 from pipeline.schemes.pricing.adaptive_code import STARTS, from_vector, to_vector
-from pipeline.simulator.scores import score
+from pipeline.simulator.recorders import score
 from tests.schemes.toys import data, fitted
 
 

@@ -7,8 +7,8 @@ from pipeline.api import Backhaul, Link, Network, System, compare, make_scheme
 from pipeline.radio import binary_beams
 from pipeline.radio.rates import link_gains, rates
 from pipeline.settings import WmmseOptions
-from pipeline.simulator.loop import Play
-from pipeline.simulator.scores import score
+from pipeline.simulator.recorders import score
+from pipeline.simulator.single_beam import play_single_beam
 from tests.schemes.toys import SMALL, data
 
 
@@ -16,7 +16,7 @@ from tests.schemes.toys import SMALL, data
 def test_best_response_takes_the_best_of_all_actions(cap):
     channels, system = data(Network(2, 3), 5, slots=6), System(link=Link(max_rate=cap))
     h = channels.read() * np.float32(system.amplitude)
-    for slot in Play(make_scheme("best_response"), h, channels.topology, system):
+    for slot in play_single_beam(make_scheme("best_response"), h, channels.topology, system):
         bs, beams, options = slot.index % 3, slot.beams.copy(), []
         for action in range(8):
             beams[:, bs] = binary_beams(slot.channels[:, bs], np.full(5, action), bs)

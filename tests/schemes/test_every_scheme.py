@@ -19,7 +19,7 @@ from pipeline.api import (
 )
 from pipeline.schemes.table import SCHEMES
 from pipeline.settings.learning import LEARNED_SCHEMES
-from pipeline.simulator.scores import score
+from pipeline.simulator.recorders import score
 from tests.schemes.toys import ROUGH, SMALL, data, fitted, held
 
 FITTED = ["local_pricing", "adaptive_pricing", "hub_pricing", "wmmse_thin"]

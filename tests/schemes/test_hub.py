@@ -10,8 +10,8 @@ from pipeline.radio.beams.price_trials import sum_rates
 from pipeline.radio.beams.priced import priced_beams
 from pipeline.radio.rates import link_gains, rates
 from pipeline.schemes.pricing.hub import local_search
-from pipeline.simulator.loop import Play
-from pipeline.simulator.scores import score
+from pipeline.simulator.recorders import score
+from pipeline.simulator.single_beam import play_single_beam
 from tests.schemes.toys import SMALL, data, fitted
 
 
@@ -59,11 +59,13 @@ def test_a_parity_rebuilds_any_one_lost_message(monkeypatch):
         ["exchange 0 11", "exchange 0 12", "exchange 0 13"],
     ):
         monkeypatch.setattr(
-            "pipeline.simulator.backhaul.Links._survives",
+            "pipeline.simulator.backhaul.BackhaulLinks._survives",
             lambda self, purpose, shape, lost=lost: np.full(shape, purpose not in lost),
         )
         list(
-            Play(scheme, channels.read() * np.float32(system.amplitude), channels.topology, system)
+            play_single_beam(
+                scheme, channels.read() * np.float32(system.amplitude), channels.topology, system
+            )
         )
         copies.append(scheme._estimate.channels(np.eye(16)[0]))
     assert [np.allclose(copy, copies[0], rtol=1e-3, atol=1e-2) for copy in copies] == [1, 1, 1, 0]

@@ -11,8 +11,8 @@ from pipeline.schemes.paper.ifu import Ifu, lloyd_max
 from pipeline.schemes.paper.max_slnr import MaxSlnr
 from pipeline.settings import Backhaul, Channel, IfuOptions, Network, System
 from pipeline.simulator.locality import check_locality
-from pipeline.simulator.loop import Play
-from pipeline.simulator.scores import score
+from pipeline.simulator.recorders import score
+from pipeline.simulator.single_beam import play_single_beam
 
 
 def fitted(n_antennas, n_cells, episodes=4, slots=1, bits=1, **network):
@@ -25,7 +25,7 @@ def fitted(n_antennas, n_cells, episodes=4, slots=1, bits=1, **network):
 def slots_of(scheme, channels, **backhaul):
     system = System(backhaul=Backhaul(**backhaul))
     h = channels.read() * np.float32(system.amplitude)
-    return list(Play(scheme, h, channels.topology, system))
+    return list(play_single_beam(scheme, h, channels.topology, system))
 
 
 def gains_by_set(h):

@@ -25,13 +25,12 @@ from pipeline.api import (
     make_scheme,
 )
 from pipeline.radio import channels as channels_module
-from pipeline.schemes.multiuser.code import FIRST_ROUNDS, Copies
-from pipeline.schemes.multiuser.fitting import best_constants
-from pipeline.schemes.multiuser.pricing import MuPricing
+from pipeline.schemes.multiuser.fitting import coordinate_search
+from pipeline.schemes.multiuser.price_code import BISECTION_ROUNDS, PriceTracker, PricingConstants
 from pipeline.schemes.table import SCHEMES
-from pipeline.simulator.estimates import with_filter
-from pipeline.simulator.playing import play
-from pipeline.simulator.scores import score
+from pipeline.simulator.recorders import score
+from pipeline.simulator.running import play
+from pipeline.simulator.sounding.filters import with_filter
 
 NAMES = [name for name, row in SCHEMES.items() if row.multi_user]
 CAPPED = System(link=Link(max_rate=7.4))
@@ -53,8 +52,7 @@ def data(split="test", episodes=3, slots=24):
 def started(name, system=CAPPED, training=None, **options):
     """With its starting constants, which spares the time of a fit."""
     scheme, training = make_scheme(name, options=options), training or data("train", 2, 8)
-    knobs = {key: knob.ideal for key, knob in scheme.KNOBS.items()}
-    scheme.constants = scheme.surveyed(knobs, training, with_filter(system, training))
+    scheme.survey(scheme.Constants(), training, with_filter(system, training))
     return scheme
 
 
@@ -86,7 +84,7 @@ def test_the_backhaul_changes_nothing_for_a_scheme_whose_row_says_so(name):
     ("bits", "options", "total", "most", "receivers"),
     [
         (None, {}, 3 * 22, 3, 2),
-        (None, {"once": True}, 3 * 3 * FIRST_ROUNDS, 3, 2),
+        (None, {"once": True}, 3 * 3 * BISECTION_ROUNDS, 3, 2),
         (None, {"receivers": 1}, 3 * 22, 3, 1),
         (1, {}, 3 * 7, 3, 2),
         (30, {}, 30 * 22, 30, 2),
@@ -108,21 +106,18 @@ def test_with_no_bit_heard_pricing_is_the_local_scheme(backhaul):
         started("mu_pricing"),
         started("mu_local"),
     )
-    pricing.constants |= local.constants
+    pricing.typical = local.typical
     np.testing.assert_allclose(
         score(pricing, data(), system).user_rate, score(local, data(), system).user_rate, rtol=1e-4
     )
 
 
 def test_the_copy_closes_in_on_a_price_and_a_deaf_listener_knows_its_ignorance():
-    knobs = {key: knob.ideal for key, knob in MuPricing.KNOBS.items()}
-    copies, log_price = (
-        Copies(knobs | {"spread": 2.5}, (50, 1, 1, 3, 1), 0.0),
-        np.linspace(-4, 4, 50),
-    )
-    for bit in range(FIRST_ROUNDS):
-        topic = copies.topic(bit)
-        copies.add(topic, np.sign(log_price[:, None] - copies.own(topic))[..., None] * [1, 1, 0])
+    copies = PriceTracker(PricingConstants(), 2.5, (50, 1, 1, 3, 1), 0.0)
+    log_price = np.linspace(-4, 4, 50)
+    for number in range(BISECTION_ROUNDS):
+        bit, _ = copies.encode(number, np.exp(log_price)[:, None, None], None)
+        copies.decode(number, bit[..., None], np.array([True, True, False]), slice(None))
     assert abs(copies.log_price[:, 0, 0, 1, 0] - log_price).max() < 0.4
     assert copies.certainty[0, 0, 0, :, 0] == pytest.approx([1, 1, 0], abs=1e-5)
 
@@ -206,11 +201,11 @@ def test_the_ceiling_is_a_fixed_point_of_plain_wmmse_and_no_worse_than_its_own_c
 
 def test_the_fit_climbs_each_constant_to_its_top():
     def merit(c):
-        return -(np.log(c["a"] / 5) ** 2) - np.log(c["b"] / 0.4) ** 2 - c["fixed"]
+        return -(np.log(c.trust / 5) ** 2) - np.log(c.price / 0.4) ** 2 + c.cap_step
 
-    starts = [{"a": 1.0, "b": 1.0, "fixed": fixed} for fixed in (9.0, 1.0)]
-    best = best_constants(starts, {"a": 2.0, "b": 2.0}, merit)
-    assert best == pytest.approx({"a": 5, "b": 0.4, "fixed": 1})
+    start = PricingConstants(trust=1.0, price=1.0)
+    best = coordinate_search(start, merit(start), [("trust", 2.0), ("price", 2.0)], merit)
+    assert vars(best) == pytest.approx(vars(PricingConstants(trust=5, price=0.4)))
 
 
 @pytest.mark.filterwarnings("ignore")

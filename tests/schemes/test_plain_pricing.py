@@ -6,7 +6,7 @@ import pytest
 from pipeline.api import Backhaul, Network, System, check_locality, make_scheme
 from pipeline.schemes.pricing.codec import PriceCodec
 from pipeline.simulator.interface import Inbox, Setup
-from pipeline.simulator.scores import score
+from pipeline.simulator.recorders import score
 from tests.schemes.toys import data
 
 

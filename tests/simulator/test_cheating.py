@@ -14,7 +14,7 @@ from pipeline.api import (
     check_locality,
     draw_channels,
 )
-from pipeline.simulator.scores import score
+from pipeline.simulator.recorders import score
 
 CHANNELS = draw_channels(Network(2, 4), Channel(slots=3), 6)
 IN_A_MODULE = {}

@@ -12,9 +12,10 @@ from pipeline.schemes.pricing.sign_coding import (
     ChannelPrior,
     SignEncoder,
 )
-from pipeline.simulator.estimates import Estimates, with_filter
-from pipeline.simulator.loop import Play
-from pipeline.simulator.prediction import ORDER, Predictor, unit_series
+from pipeline.simulator.single_beam import play_single_beam
+from pipeline.simulator.sounding.estimates import estimates_of
+from pipeline.simulator.sounding.filters import with_filter
+from pipeline.simulator.sounding.prediction import ORDER, Predictor, unit_series
 
 NETWORK = Network(3, 4)
 
@@ -41,8 +42,7 @@ def test_links_are_scaled_to_unit_gain_and_blocked_ones_left_out():
 def test_the_filter_reaches_the_wiener_error_and_reports_it(model):
     system = with_filter(System(csi_error_db=-10, csi_filter=True), data("train", model=model))
     h = data("test", model=model).read()
-    estimates = Estimates(h, system, Draws(1, range(len(h))))
-    *_, (known, stated) = map(estimates.at, range(30))
+    known, stated, _ = estimates_of(h, system, Draws(1, range(len(h))))[29]
     lags = np.arange(ORDER + 1)
     truth = j0((model == "jakes") * Channel().doppler_rad_per_slot * (lags[:, None] - lags))
     wiener = 1 - truth[0] @ np.linalg.solve(truth + 0.1 * np.eye(ORDER + 1), truth[0])
@@ -57,7 +57,7 @@ def test_max_slnr_allows_for_the_error_that_remains():
     system = with_filter(System(csi_error_db=-5, csi_filter=True), data("train"))
     channels = data("test", 2, slots=4)
     h = channels.read() * np.float32(system.amplitude)
-    *_, slot = Play(make_scheme("max_slnr"), h, channels.topology, system)
+    *_, slot = play_single_beam(make_scheme("max_slnr"), h, channels.topology, system)
     own, *others = slot.view.channels[1, 2].astype(complex)
     expected = (1 + slot.view.error[1, 2, 1:].sum()) * np.eye(3) + sum(
         np.outer(x, x.conj()) for x in others

@@ -15,9 +15,10 @@ from pipeline.api import (
     make_scheme,
 )
 from pipeline.radio.draws import Draws
-from pipeline.simulator.link import NrLink, expected_sinr
-from pipeline.simulator.playing import play
-from pipeline.simulator.scores import score
+from pipeline.simulator.link import Band, NrLink
+from pipeline.simulator.link_adaptation import expected_powers
+from pipeline.simulator.recorders import score
+from pipeline.simulator.running import play
 
 SLNR = make_scheme("max_slnr")
 
@@ -71,23 +72,28 @@ def test_a_setting_past_its_limit_is_refused_by_name(make, named):
 @pytest.mark.usefixtures("phy")
 @pytest.mark.parametrize("bias_db", [-4, 6])
 def test_the_outer_loop_finds_a_tenth_of_errors_whatever_the_bs_expects(bias_db):
-    link, rng = NrLink(40, 2, 7.4, Draws(0, range(1))), np.random.default_rng(0)
-    sent, expected = np.ones((2, 40), dtype=bool), np.full((2, 40), 10 ** ((12 + bias_db) / 10))
-    sent[1, :10] = sent[:, 0] = False
+    link = NrLink(Link("nr"), Band(subbands=2), 40, Draws(0, range(1)))
+    sent, expected = (
+        np.ones((1, 40, 2), dtype=bool),
+        np.full((1, 40, 2), 10 ** ((12 + bias_db) / 10)),
+    )
+    sent[:, :10, 1] = sent[:, 0] = False
+    rng = np.random.default_rng(0)
     slots = [
-        link.deliver(t, sent, expected, 10 ** rng.normal(1.2, 0.1, (2, 40))) for t in range(300)
+        link.transmit(t, sent, expected, 10 ** rng.normal(1.2, 0.1, sent.shape)) for t in range(300)
     ]
-    rates, blocks = map(np.array, zip(*slots, strict=True))
+    rates = np.array([slot.rate for slot in slots])
+    blocks = np.array([slot.blocks.first_transmissions(1) for slot in slots])
     assert (blocks[..., 0] == 39).all()
     assert blocks[0, 0, 1] == (39 if bias_db > 0 else 0)
     assert blocks[100:, 0, 1].mean() / 39 == pytest.approx(0.1, abs=0.01)
     assert not rates[:, ~sent].any()
-    assert np.array_equal(rates[:, 0, 10:], rates[:, 1, 10:])
+    assert np.array_equal(rates[:, 0, 10:, 0], rates[:, 0, 10:, 1])
 
 
 def test_a_bs_expects_its_own_streams_their_error_and_the_report():
     own, beams = np.array([[3, 1j], [0, 2]]), np.array([[0.6, 0], [0, 0.8]])
-    sinr = expected_sinr(own, beams, np.array([2.0, 5]), np.array([0.5, 1]))
+    sinr = np.divide(*expected_powers(own, beams, np.array([2.0, 5]), np.array([0.5, 1])))
     assert sinr == pytest.approx([1.8**2 / (2 + 0.64 + 0.5 * 0.64), 1.6**2 / (5 + 0.36)])
 
 

@@ -19,8 +19,8 @@ from pipeline.api import (
 )
 from pipeline.radio import channels as channels_module
 from pipeline.radio.bits import from_bits
-from pipeline.simulator.loop import Play
-from pipeline.simulator.scores import score
+from pipeline.simulator.recorders import score
+from pipeline.simulator.single_beam import play_single_beam
 
 
 class Clock(Scheme):
@@ -49,7 +49,7 @@ def slots_of(scheme, system=None, network=None, episodes=3, slots=10):
     system = system or System()
     channels = draw_channels(network or Network(2, 4), Channel(slots=slots), episodes)
     h = channels.read() * np.float32(system.amplitude)
-    return list(Play(scheme, h, channels.topology, system))
+    return list(play_single_beam(scheme, h, channels.topology, system))
 
 
 @pytest.mark.parametrize("delay", [0, 3])
@@ -158,7 +158,9 @@ def test_proportional_fair_shares_time_equally_on_static_channels_and_gains_on_f
         System(power_dbm=-10, scheduler=Scheduler(window_slots=50)),
     )
     h = channels.read() * np.float32(system.amplitude)
-    served = np.array([s.served[:, 0] for s in Play(scheme, h, channels.topology, system)])[600:]
+    served = np.array(
+        [s.served[:, 0] for s in play_single_beam(scheme, h, channels.topology, system)]
+    )[600:]
     assert np.array([(served == k).mean(0) for k in range(3)]) == pytest.approx(1 / 3, abs=0.06)
     channels = draw_channels(network, Channel(slots=600, speed_kmh=20), 8)
     fair, blind = (

@@ -7,8 +7,9 @@ from scipy.special import j0
 from pipeline.api import Channel, Network, Sounding, System, draw_channels, make_scheme
 from pipeline.radio.draws import Draws
 from pipeline.radio.rates import at_power
-from pipeline.simulator.estimates import Estimates, as_estimated, with_filter
-from pipeline.simulator.playing import play
+from pipeline.simulator.running import play
+from pipeline.simulator.sounding.estimates import as_estimated, estimates_of
+from pipeline.simulator.sounding.filters import with_filter
 
 
 def test_a_pilot_has_the_same_noise_on_every_link_and_is_kept_until_the_next():
@@ -27,7 +28,7 @@ def test_the_filter_predicts_with_wieners_error_and_states_it(noise):
     sounding = Sounding(4, power_dbm=-10 * np.log10(noise))
     system = with_filter(System(0, 0, csi_filter=True, sounding=sounding), train)
     h = test.read()
-    *_, (known, stated) = map(Estimates(h, system, Draws(1, range(600))).at, range(40))
+    known, stated, _ = estimates_of(h, system, Draws(1, range(600)))[-1]
     lags, step = 3 + 4 * np.arange(8), channel.doppler_rad_per_slot
     among, towards = j0(step * (lags[:, None] - lags)), j0(step * lags)
     wiener = 1 - towards @ np.linalg.solve(among + noise * np.eye(8), towards)
@@ -38,7 +39,7 @@ def test_the_filter_predicts_with_wieners_error_and_states_it(noise):
 def test_a_bs_knows_its_own_users_and_the_strongest_others_and_only_the_gain_of_the_rest():
     amplitude = np.array([[1, 2, 30, 40, 5, 6], [9, 1, 1, 1, 2, 8], [1, 2, 3, 4, 0, 1]])
     h = amplitude.reshape(1, 1, 3, 6, 1) * np.ones(2, np.complex64)
-    known, error = Estimates(h, System(sounding=Sounding(users=1)), Draws(0, range(1))).at(0)
+    [(known, error, _)] = estimates_of(h, System(sounding=Sounding(users=1)), Draws(0, range(1)))
     sounded = np.array([[1, 1, 0, 1, 0, 0], [1, 0, 1, 1, 0, 0], [0, 0, 0, 1, 1, 1]])
     assert np.array_equal(known[0, ..., 0], amplitude * sounded)
     assert np.array_equal(error[0], amplitude**2 * (1 - sounded))

@@ -51,7 +51,7 @@ def training_recipe(config: Config) -> Recipe:
 def scheme_recipe(config: Config, name: str) -> Recipe:
     """What one scheme adds to `scoring_recipe`, apart from the bytes of its checkpoint."""
     options: Any = config.scheme.get(name)
-    modules = ["pipeline.simulator.scores"]
+    modules = ["pipeline.simulator.recorders"]
     if row := SCHEMES.get(name):
         modules.append(f"pipeline.{row.code.partition(':')[0]}")
         modules += ["pipeline.learning.checkpoint"] if row.agent else []

@@ -20,9 +20,11 @@ from pipeline.report.traffic import traffic_warnings
 from pipeline.schemes.multiuser.fitting import fitting_part
 from pipeline.schemes.table import SCHEMES
 from pipeline.settings import System
-from pipeline.simulator.estimates import with_filter
 from pipeline.simulator.interface import BaseScheme, MultiUserScheme
-from pipeline.simulator.scores import Scores, check_kept_size
+from pipeline.simulator.limits import check_conditions
+from pipeline.simulator.recorders import check_kept_size
+from pipeline.simulator.scores import Scores
+from pipeline.simulator.sounding.filters import with_filter
 
 _COSTLY = [name for name, row in SCHEMES.items() if row.costly]
 _WORTH_WORKERS_BYTES = 2**30
@@ -60,8 +62,11 @@ class Scorer:
         self.multi_user = [n for n in self.names if isinstance(self._make(n), MultiUserScheme)]
         if self.channels.subcarriers > 1 and self.multi_user != self.names:
             self.notes.append(f"Bits are the total over {self.channels.subcarriers} subcarriers.")
-        for name in self.names if config.export else ():
-            check_kept_size(self.channels[: self._count(name)], name in self.multi_user)
+        for name in self.names:
+            scored, multi_user = self.channels[: self._count(name)], name in self.multi_user
+            check_conditions(scored, config, multi_user, name, config.trace)
+            if config.export:
+                check_kept_size(scored, multi_user, config.link.layers)
         self.fitted_on_scored = self._fitted_on_scored()
         self._note_other_conditions()
 
@@ -77,13 +82,16 @@ class Scorer:
             "checkpoints": policies,
         }
 
-    def scores(self) -> dict[str, Scores]:
-        """Per-episode results under the config's own conditions."""
+    def scores(self, trace: Path | None = None) -> dict[str, Scores]:
+        """Each episode's results under the config's own conditions. Traces go to `trace`."""
         announce_compiling()
         config, channels = self.config, self.channels
-        scorings = [self._scoring(name, config, self._count(name)) for name in self.names]
+        scorings = [
+            replace(self._scoring(name, config, self._count(name)), trace=trace)
+            for name in self.names
+        ]
         if self.multi_user and len(channels) * channels.episode_bytes >= _WORTH_WORKERS_BYTES:
-            fitting = len(fitting_part(self._fitting))
+            fitting = len(fitting_part(self._fitting, config))
             draws = self.data.missing([("train", fitting), (self.split, len(channels))])
             self._system()  # Fitted here, so that each worker is sent it.
             make_ahead(draws, scorings[::-1])

@@ -4,6 +4,7 @@ So a killed run loses little, more episodes cost only the new ones, and all core
 """
 
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -16,13 +17,13 @@ from pipeline.experiment.progress import progress
 from pipeline.experiment.workers import worker_pool
 from pipeline.radio.channels import Channels
 from pipeline.radio.models.tr38901.installed import untested_sionna
-from pipeline.records import read_record, write_record
-from pipeline.schemes.making import class_of
-from pipeline.schemes.multiuser.cell import CellScheme
+from pipeline.schemes.fitted import fit, load_scheme, save_scheme
 from pipeline.schemes.table import SCHEMES
 from pipeline.settings import Backhaul, System
 from pipeline.simulator.interface import BaseScheme
-from pipeline.simulator.scores import Scores, score
+from pipeline.simulator.recorders import score
+from pipeline.simulator.scores import Scores
+from pipeline.simulator.trace import tracing
 from pipeline.sources import digest, file_digest
 
 
@@ -47,17 +48,18 @@ class Scoring:
     training: Channels
     system: Callable[[], System]
     """Gives the conditions with their filter fitted, which is not needed for a stored score."""
+    trace: Path | None = None
+    """The folder to which the trace is written, if one is wanted."""
 
     @property
     def in_pieces(self) -> bool:
-        """Whether its fit is a few constants, which can be stored."""
-        row = SCHEMES.get(self.name)
-        return row is not None and row.multi_user and issubclass(class_of(self.name), CellScheme)
+        """Whether its fit and each batch are stored apart. Multi-user schemes are slow enough."""
+        return self.name in SCHEMES and SCHEMES[self.name].multi_user
 
     @property
     def cached(self) -> bool:
         """No key can cover all that a user's code imports and reads."""
-        return not (self.config.export or self.name in self.config.own_schemes)
+        return not (self.config.export or self.trace or self.name in self.config.own_schemes)
 
     @property
     def pieces(self) -> list["Scoring"]:
@@ -96,14 +98,13 @@ class Scoring:
         return replace(self.system(), power_dbm=config.power_dbm, backhaul=config.backhaul)
 
     def fitted(self) -> BaseScheme[Any]:
-        scheme: Any = scheme_of(self.config, self.name, self.checkpoint)
-        if self.in_pieces:
+        scheme = scheme_of(self.config, self.name, self.checkpoint)
+        if scheme.needs_fitting and self.in_pieces:
             with self._locked(self.fit_path, f"the fit of {self.name}"):
                 if not self.fit_path.exists():
-                    scheme.fit(self.training, self._system())
-                    write_record(self.fit_path, scheme.constants)
-            scheme.constants = read_record(self.fit_path)
-        elif scheme.needs_fitting:
+                    save_scheme(fit(scheme, self.training, self._system()), self.fit_path)
+            return load_scheme(self.fit_path, scheme)
+        if scheme.needs_fitting:
             scheme.fit(self.training, self._system())
         return scheme
 
@@ -117,7 +118,12 @@ class Scoring:
 
         def made() -> Scores:
             keep_beams, seed = self.config.export is not None, self.config.seed
-            return score(self.fitted(), self.channels, self._system(), seed, keep_beams, advance)
+            scheme, channels = self.fitted(), self.channels
+            with ExitStack() as files:
+                recorders = []
+                if self.trace is not None:
+                    recorders.append(files.enter_context(tracing(self.trace, self.name, channels)))
+                return score(scheme, channels, self._system(), seed, keep_beams, advance, recorders)
 
         if not self.cached:
             return made()

@@ -103,6 +103,8 @@ class Config(System):
     """The name of the MLflow experiment that the run is logged to."""
     run_name: str | None = None
     """The name of the MLflow run. With None it is made of the stage, network and overrides."""
+    trace: bool = False
+    """Whether `evaluate` writes what each served user met in each slot, to trace/SCHEME.parquet."""
 
     def __post_init__(self) -> None:
         super().__post_init__()

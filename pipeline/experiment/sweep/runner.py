@@ -30,8 +30,8 @@ def run_sweep(name: str, study: Study, jobs: Sequence[Job], overrides: Sequence[
     """Run the jobs that are not finished, and report all that are."""
     config = jobs[0].config
     require(
-        not any(job.config.export or job.config.powers_dbm for job in jobs),
-        "export and powers_dbm are for a single evaluate: leave them out of a sweep.",
+        not any(job.config.export or job.config.powers_dbm or job.config.trace for job in jobs),
+        "export, trace and powers_dbm are for a single evaluate: leave them out of a sweep.",
     )
     science = [text for text in overrides if key_of(text) not in _NOT_SCIENCE]
     changes = [text for text in science if not key_of(text).startswith("hydra")]

@@ -16,7 +16,7 @@ from pipeline.radio.beams.actions import action_beams, action_gains
 from pipeline.radio.rates import link_gains, rates
 from pipeline.schemes.paper.turns import action_rates, first_change
 from pipeline.settings import Agent, Link
-from pipeline.simulator.loop import Slot
+from pipeline.simulator.single_beam import SingleBeamResult
 
 # The all-action loss's constants were chosen on validation data. Temperatures are in bit/s/Hz.
 _FIT_WEIGHT = 0.05
@@ -36,7 +36,7 @@ class _QLearner(Learner):
     def _link(self) -> Link:
         return self.scheme.setup.system.link
 
-    def transitions(self, slots: Iterator[Slot]) -> Iterator[dict[str, np.ndarray]]:
+    def transitions(self, slots: Iterator[SingleBeamResult]) -> Iterator[dict[str, np.ndarray]]:
         raise NotImplementedError
 
     def loss(self, batch: dict[str, torch.Tensor], update: int, progress: float) -> torch.Tensor:
@@ -87,7 +87,7 @@ class TdLearner(_QLearner):
         super().__init__(scheme, agent)
         self._target = copy.deepcopy(scheme.network)
 
-    def transitions(self, slots: Iterator[Slot]) -> Iterator[dict[str, np.ndarray]]:
+    def transitions(self, slots: Iterator[SingleBeamResult]) -> Iterator[dict[str, np.ndarray]]:
         waiting: deque[tuple[np.ndarray, Decision, list[np.ndarray]]] = deque()
         last = None
         for slot in slots:
@@ -103,7 +103,7 @@ class TdLearner(_QLearner):
                 rewards.append((slot.view.weight * reward).sum(-1, dtype=np.float32))
             last = slot.rates
 
-    def _advantage(self, slot: Slot, bs: np.ndarray, decision: Decision) -> np.ndarray:
+    def _advantage(self, slot: SingleBeamResult, bs: np.ndarray, decision: Decision) -> np.ndarray:
         """Return this slot's Shannon rates [episode, cell], less those under the BS's earlier β."""
         topology, gains = self.scheme.setup.topology, slot.gains.copy()
         error = None if slot.view.error is None else slot.view.error[:, bs]
@@ -142,7 +142,7 @@ class AllActionLearner(_QLearner):
     global view.
     """
 
-    def transitions(self, slots: Iterator[Slot]) -> Iterator[dict[str, np.ndarray]]:
+    def transitions(self, slots: Iterator[SingleBeamResult]) -> Iterator[dict[str, np.ndarray]]:
         waiting: deque[tuple[np.ndarray, Decision]] = deque()
         for slot in slots:
             waiting.append((slot.view.acting, self.scheme.decision))

@@ -102,11 +102,8 @@ class PriceLearner(Learner):
     def learn(self, episodes: Episodes, progress: float, rng: np.random.Generator) -> list[float]:
         scheme, losses, window = self.scheme, [], []
         scheme.start(episodes.system)
-        loop = episodes.play(scheme)
-        for _ in range(episodes.h.shape[1]):
-            air = loop.sense()
-            slot = loop.serve(air)
-            scheme.past_channels.append(air.sounded)
+        for slot in episodes.play(scheme):
+            scheme.past_channels.append(slot.sounded)
             gains = link_gains(scheme.tensor(slot.channels), scheme.past_beams[-1])
             slot_rates = rates(gains, torch, episodes.system.link.cap)
             window.append((scheme.tensor(slot.view.weight) * slot_rates).mean())

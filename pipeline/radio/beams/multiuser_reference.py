@@ -1,46 +1,74 @@
 """Several streams a cell in batched NumPy: the readable reference for the compiled kernels.
 
-The functions take and give what their namesakes in `streams` and `receiver` do.
+The functions take and return what their namesakes in `receiver`, `combiners`, `leakage` and
+`streams` do.
 """
 
 import numpy as np
 
-from pipeline.radio.beams.streams import LEAST_SHIFT, MOST_FACTOR, MOST_PASSES, Solver, Streams
+from pipeline.radio.beams.streams import LEAST_MULTIPLIER, MOST_FACTOR, MOST_PASSES, Solver, Streams
 
 
-def receive(h: np.ndarray, beams: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    rows, cells, users, rx, n = h.shape
-    per_cell, user = users // cells, np.arange(users)
-    sent = beams.astype(h.dtype).reshape(rows, cells, per_cell, n)
-    y = (h.reshape(rows, cells, -1, n) @ sent.conj().mT).conj().reshape(rows, cells, users, rx, -1)
-    y = np.array(y.transpose(0, 2, 3, 1, 4), np.complex128, order="C")
-    inside = y[:, user, :, user // per_cell].swapaxes(0, 1)
-    own = inside[:, user, :, user % per_cell].swapaxes(0, 1)
-    y[:, user, :, user // per_cell] = inside[:, user, :, user % per_cell] = 0
-    y = y.reshape(rows, users, rx, -1)
-    outside = np.eye(rx) + y @ y.conj().mT
-    filters = np.linalg.solve(outside + inside @ inside.conj().mT, own[..., None])[..., 0]
-    return np.vecdot(own, filters).real, outside
+def receive(
+    h: np.ndarray, users: np.ndarray, beams: np.ndarray, layers: int = 1
+) -> tuple[np.ndarray, np.ndarray]:
+    listed, subbands, cells, rx, n = h.shape
+    per_cell = beams.shape[3] // layers
+    episode, cell, user = np.unravel_index(users, (len(beams), cells, per_cell))
+    y: np.ndarray = np.empty((listed, subbands, rx, cells, beams.shape[3]), np.complex128)
+    for each in np.unique(episode):
+        some = slice(*np.searchsorted(episode, [each, each + 1]))
+        listeners = h[some].transpose(1, 2, 0, 3, 4).reshape(subbands, cells, -1, n)
+        heard = (listeners @ beams[each].astype(h.dtype).conj().mT).conj()
+        y[some] = heard.reshape(subbands, cells, -1, rx, y.shape[-1]).transpose(2, 0, 3, 1, 4)
+    inside = y[range(listed), :, :, cell]
+    y[range(listed), :, :, cell] = 0
+    y = y.reshape(listed, subbands, rx, -1)
+    outside, sinr = np.eye(rx) + y @ y.conj().mT, []
+    for stream in user * layers + np.arange(layers)[:, None]:
+        own, others = inside[range(listed), :, :, stream], inside.copy()
+        others[range(listed), :, :, stream] = 0
+        filters = np.linalg.solve(outside + others @ others.conj().mT, own[..., None])[..., 0]
+        sinr.append(np.vecdot(own, filters).real)
+    return np.stack(sinr, axis=-1), outside
 
 
-def leaks(h: np.ndarray, beams: np.ndarray) -> np.ndarray:
+def leaked_power(h: np.ndarray, beams: np.ndarray) -> np.ndarray:
     heard = h @ beams.astype(h.dtype).conj().mT
     return np.vecdot(heard, heard).real
 
 
-def follow(own: np.ndarray, outside: np.ndarray, combiners: np.ndarray, steps: int) -> np.ndarray:
-    matrix = np.linalg.solve(outside, own.conj() @ own.mT)
-    for _ in range(steps):
-        moved = np.matvec(matrix, combiners)
-        moved *= np.vecdot(moved, combiners)[..., None]
-        norm = np.linalg.norm(moved, axis=-1, keepdims=True)
-        combiners = np.where(norm > 0, moved / np.where(norm > 0, norm, 1), combiners)
-    return combiners
+def track_combiners(
+    own: np.ndarray, outside: np.ndarray, combiners: np.ndarray, steps: np.ndarray | int
+) -> np.ndarray:
+    matrix, layers = (
+        np.linalg.solve(outside, own.conj() @ own.mT),
+        list(np.moveaxis(combiners, -2, 0)),
+    )
+    for step in range(np.max(steps)):
+        for layer, old in enumerate(layers):
+            moved = np.matvec(matrix, old)
+            for earlier in layers[:layer]:
+                weighted = np.matvec(outside, earlier)
+                share = np.vecdot(weighted, moved) / np.vecdot(weighted, earlier).real
+                moved -= share[..., None] * earlier
+            moved *= np.vecdot(moved, old)[..., None]
+            norm = np.linalg.norm(moved, axis=-1, keepdims=True)
+            moves = (norm > 0) & (step < np.asarray(steps)[..., None])
+            layers[layer] = np.where(moves, moved / np.where(norm > 0, norm, 1), old)
+    return np.stack(layers, axis=-2)
 
 
-def combine(h: np.ndarray, combiners: np.ndarray, factors: np.ndarray) -> np.ndarray:
-    weights = (combiners[:, None] * factors[:, None, None]).astype(h.dtype)
-    return np.asarray(sum(weights[..., r, None] * h[..., r, :] for r in range(h.shape[3])))
+def combine(
+    h: np.ndarray, combiners: np.ndarray, factors: np.ndarray, listed: np.ndarray
+) -> np.ndarray:
+    _, subbands, cells, rx, n = h.shape
+    weights = (combiners[:, :, None] * factors[:, None, None]).astype(h.dtype)
+    out = np.zeros((len(listed), subbands, cells, listed.shape[1], weights.shape[3], n), h.dtype)
+    np.moveaxis(out, 3, 1)[listed] = sum(
+        weights[..., r, None] * h[..., None, r, :] for r in range(rx)
+    )
+    return out.reshape(*out.shape[:3], -1, n)
 
 
 def leakage_matrix(
@@ -61,7 +89,12 @@ def _best(worth: np.ndarray, solver: Solver) -> tuple[np.ndarray, np.ndarray]:
 
 
 def zero_forcing_signals(
-    gram: np.ndarray, weight: np.ndarray, interference: np.ndarray, most: int, solver: Solver
+    gram: np.ndarray,
+    weight: np.ndarray,
+    interference: np.ndarray,
+    most: int,
+    solver: Solver,
+    first: np.ndarray | float = 0.0,
 ) -> np.ndarray:
     """[row, user]: the signals of the greedy set, from gram[row, user, user]."""
     rows, k = weight.shape
@@ -76,9 +109,11 @@ def zero_forcing_signals(
         trials = cost[:, None] + (np.abs(swept) ** 2).mT / rest[..., None]
         trials[:, range(k), range(k)] = 1 / rest
         z, values = _best(worth[:, None] / trials, solver)
-        totals = np.matvec(values, weight) * free * (np.einsum("rii->ri", z) > 0)
+        free &= np.einsum("rii->ri", z) > 0
+        urgent = (free * first).any(1)
+        totals = np.matvec(values, weight) * free * np.where(urgent[:, None], first, 1)
         pivot = totals.argmax(1)
-        goes_on &= totals[row, pivot] > reached * (1 + 1e-9)
+        goes_on &= urgent | (totals[row, pivot] > reached * (1 + 1e-9))
         if not goes_on.any():
             break
         reached = totals[row, pivot]
@@ -89,11 +124,12 @@ def zero_forcing_signals(
     return _best(worth / cost, solver)[0] * interference
 
 
-def _at_shift(
+def _at_multiplier(
     h: np.ndarray,
     matrix: np.ndarray,
     weight: np.ndarray,
     outside: np.ndarray,
+    first: np.ndarray,
     start: tuple[np.ndarray, ...],
     solver: Solver,
 ) -> tuple[np.ndarray, ...]:
@@ -102,7 +138,7 @@ def _at_shift(
     v = np.linalg.solve(matrix, h.mT)
     gram, eye = h.conj() @ v, np.eye(k)
     signal, interference = start or (
-        zero_forcing_signals(gram, weight, outside, min(k, n), solver),
+        zero_forcing_signals(gram, weight, outside, min(k, n), solver, first),
         outside,
     )
     for _ in range(solver.steps):
@@ -124,26 +160,33 @@ def stream_beams(
     weight: np.ndarray,
     interference: np.ndarray,
     solver: Solver,
-    shift: np.ndarray | float = 0.0,
+    power_multiplier: np.ndarray | float = 0.0,
     start: tuple[np.ndarray, np.ndarray] | None = None,
+    first: np.ndarray | None = None,
 ) -> Streams:
     *lead, k, n = own.shape
     h = own.reshape(-1, k, n).astype(np.complex128)
     matrix = np.zeros((len(h), n, n)) if leakage is None else leakage.reshape(-1, n, n)
-    weight, outside, *before = (
+    weight, outside, first, *before = (
         np.broadcast_to(each, (*lead, k)).reshape(-1, k).astype(float)
-        for each in (weight, interference, *(start or ()))
+        for each in (weight, interference, 0 if first is None else first, *(start or ()))
     )
-    least = LEAST_SHIFT * np.einsum("rii->r", matrix).real + 1e-9 * weight.sum(1) + 1e-30
-    mu = np.broadcast_to(shift, lead).ravel()
+    least = LEAST_MULTIPLIER * np.einsum("rii->r", matrix).real + 1e-9 * weight.sum(1) + 1e-30
+    mu = np.broadcast_to(power_multiplier, lead).ravel()
     mu = np.where(mu > 0, mu, 0.3 * weight.sum(1))
     beams, (signal, heard) = np.empty_like(h), np.empty((2, *weight.shape))
     (low, high, cost), rows = np.zeros((3, len(h))), np.arange(len(h))
     for done in range(MOST_PASSES):
         mu = np.maximum(mu, least)
         shifted = matrix[rows] + mu[rows, None, None] * np.eye(n)
-        beams[rows], signal[rows], heard[rows], cost[rows] = _at_shift(
-            h[rows], shifted, weight[rows], outside[rows], tuple(x[rows] for x in before), solver
+        beams[rows], signal[rows], heard[rows], cost[rows] = _at_multiplier(
+            h[rows],
+            shifted,
+            weight[rows],
+            outside[rows],
+            first[rows],
+            tuple(x[rows] for x in before),
+            solver,
         )
         power = np.vecdot(beams, beams).real.sum(1)
         factor = power.clip(1 / MOST_FACTOR, MOST_FACTOR)

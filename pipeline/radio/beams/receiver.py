@@ -1,6 +1,7 @@
-"""What users hear of several streams: the gains, the sounding combiner, and MMSE-IRC decoding.
+"""The MMSE-IRC receiver, as one pass over the channels of the users who listen.
 
-Antenna r of a user receives h_r^H w of a beam w. `multiuser_reference` has the same in NumPy.
+Antenna r of a user receives h_r^H w of a beam w. A stream is one layer of one user, and a cell's
+streams are in the order of its users. `multiuser_reference` has the same in NumPy.
 """
 
 from typing import Any
@@ -22,226 +23,214 @@ from pipeline.radio.beams.lanes import (
     real,
     workspace,
 )
-from pipeline.radio.beams.loads import load, load_split, store
+from pipeline.radio.beams.loads import load_split
+from pipeline.radio.beams.tiles import TILE_COLUMNS, TILE_ROWS, multiply_tile
+
+_LEAST_PIVOT = 1e-13
+"""A pivot below this share of its diagonal entry is an error of rounding, and is raised to it."""
 
 
 @compiled
-def _solve(matrix: np.ndarray, x: np.ndarray) -> None:
-    """x = matrix⁻¹ x for a small positive definite matrix, which is overwritten."""
+def solve_in_place(matrix: np.ndarray, x: np.ndarray) -> None:
+    """Replace x by matrix⁻¹ x, for a small positive definite matrix, which is overwritten."""
+    trace = 0.0
     for k in range(len(x)):
+        trace += matrix[k, k].real
+    for k in range(len(x)):
+        matrix[k, k] = 1 / max(matrix[k, k].real, _LEAST_PIVOT * trace)
         for i in range(k + 1, len(x)):
-            ratio = matrix[i, k] * (1 / matrix[k, k].real)
+            ratio = matrix[i, k] * matrix[k, k].real
             x[i] -= ratio * x[k]
             for j in range(k + 1, len(x)):
                 matrix[i, j] -= ratio * matrix[k, j]
     for k in range(len(x) - 1, -1, -1):
         for j in range(k + 1, len(x)):
             x[k] -= matrix[k, j] * x[j]
-        x[k] *= 1 / matrix[k, k].real
+        x[k] *= matrix[k, k].real
 
 
 @compiled
-def _served(beams: np.ndarray, served: np.ndarray) -> int:
-    """List the users whose beams[user, antenna] are not zero, and count them."""
-    streams = 0
-    for user in range(len(beams)):
+def pack_beams(beams: np.ndarray, packed: np.ndarray, streams: np.ndarray, group: int) -> int:
+    """Arrange the beams[stream, antenna] that are not zero in groups of `WIDTH`, from `group` on.
+
+    The real product of h[(antenna, re/im)] with packed[group] is h^H w [(re/im, lane)]. The stream
+    of each lane goes to streams[group, lane], or −1. Returns the next group that is free.
+    """
+    lane = WIDTH
+    for stream in range(len(beams)):
+        sent = False
         for a in range(beams.shape[1]):
-            if beams[user, a] != 0:
-                served[streams] = user
-                streams += 1
+            if beams[stream, a] != 0:
+                sent = True
                 break
-    return streams
-
-
-@compiled
-def _received(h: np.ndarray, beams: np.ndarray, served: np.ndarray, y: np.ndarray) -> None:
-    """y[listener, (re/im, stream)] from h[listener, (antenna, re/im)], as one real product."""
-    parts = np.zeros((h.shape[1], 2 * WIDTH), np.float32)
-    for stream in range(len(served)):
+        if not sent:
+            continue
+        if lane == WIDTH:
+            packed[group], streams[group] = 0, -1
+            group, lane = group + 1, 0
+        streams[group - 1, lane] = stream
         for a in range(beams.shape[1]):
-            w = beams[served[stream], a]
-            parts[2 * a, stream], parts[2 * a, WIDTH + stream] = w.real, w.imag
-            parts[2 * a + 1, stream], parts[2 * a + 1, WIDTH + stream] = w.imag, -w.real
-    np.dot(h, parts, y)
-
-
-@compiled
-def _add_covariances(y: np.ndarray, first: int, last: int, rx: int, sums: Any) -> None:
-    """Add y y^H of users first..last to the upper triangles of sums[user, antenna, antenna]."""
-    for user in range(first, last):
-        for r in range(rx):
-            listener = user * rx + r
-            heard, row = load_split(y, 2 * WIDTH * listener), after(sums, listener * rx)
-            row[r] = row[r] + join(abs2(heard), 0.0)
-            for q in range(r + 1, rx):
-                row[q] = row[q] + heard * conj(load_split(y, 2 * WIDTH * (user * rx + q)))
+            w = beams[stream, a]
+            packed[group - 1, 2 * a, lane] = w.real
+            packed[group - 1, 2 * a, WIDTH + lane] = w.imag
+            packed[group - 1, 2 * a + 1, lane] = w.imag
+            packed[group - 1, 2 * a + 1, WIDTH + lane] = -w.real
+        lane += 1
+    return group
 
 
 @inlined
-def _total(values: Any) -> complex:
+def lane_sum(values: Any) -> complex:
     total = 0j
     for lane in range(WIDTH):
         total += complex(get(real(values), lane), get(imag(values), lane))
     return total
 
 
+@inlined
+def _add_covariance(y: np.ndarray, first: int, rx: int, sums: Any) -> None:
+    """Add y y^H of the antennas first..first + rx to the upper triangle of sums[rx, rx]."""
+    for r in range(rx):
+        heard, row = load_split(y, TILE_COLUMNS * (first + r)), after(sums, r * rx)
+        row[r] = row[r] + join(abs2(heard), 0.0)
+        for q in range(r + 1, rx):
+            row[q] = row[q] + heard * conj(load_split(y, TILE_COLUMNS * (first + q)))
+
+
 @compiled
-def _receive_row(
-    h: np.ndarray, beams: np.ndarray, sinr: np.ndarray, outside: np.ndarray, memory: np.ndarray
+def _take_own(y: np.ndarray, first: int, streams: np.ndarray, user: int, own: np.ndarray) -> None:
+    """Move a user's own layers from y[first + antenna, (re/im, lane)] to own[layer, antenna]."""
+    layers, rx = own.shape
+    for lane in range(WIDTH):
+        layer = streams[lane] - user * layers
+        if streams[lane] >= 0 and 0 <= layer < layers:
+            for r in range(rx):
+                own[layer, r] = complex(y[first + r, lane], y[first + r, WIDTH + lane])
+                y[first + r, lane] = y[first + r, WIDTH + lane] = 0
+
+
+@compiled
+def _equalise(
+    sums: Any, own: np.ndarray, scratch: np.ndarray, sinr: np.ndarray, outside: np.ndarray
 ) -> None:
-    (cells, per_cell, _), (users, rx, _) = beams.shape, outside.shape
-    others = first_of(memory)
-    inside = after(others, users * rx * rx)
-    y, served = np.empty((users * rx, 2 * WIDTH), np.float32), np.empty(per_cell, np.int64)
-    own = np.zeros((users, rx), np.complex128)
-    for bs in range(cells):
-        streams, first, last = _served(beams[bs], served), bs * per_cell, (bs + 1) * per_cell
-        for start in range(0, streams, WIDTH):
-            some = served[start : min(start + WIDTH, streams)]
-            _received(h[bs], beams[bs], some, y)
-            for lane in range(len(some)):
-                for r in range(rx):
-                    n = (first + some[lane]) * rx + r
-                    own[first + some[lane], r] = complex(y[n, lane], y[n, WIDTH + lane])
-                    y[n, lane] = y[n, WIDTH + lane] = 0
-            _add_covariances(y, 0, first, rx, others)
-            _add_covariances(y, first, last, rx, inside)
-            _add_covariances(y, last, users, rx, others)
-    matrix, x = np.empty((rx, rx), np.complex128), np.empty(rx, np.complex128)
-    for user in range(users):
+    """Finish one user, whose `sums` hold the covariance of other cells and then of its own."""
+    layers, rx = own.shape
+    others, matrix, x = scratch[:rx], scratch[rx : 2 * rx], scratch[2 * rx]
+    for r in range(rx):
+        for q in range(r, rx):
+            entry = lane_sum(sums[r * rx + q]) + (q == r)
+            outside[q, r], outside[r, q] = np.conj(entry), entry
+            entry += lane_sum(sums[(rx + r) * rx + q])
+            others[q, r], others[r, q] = np.conj(entry), entry
+    for layer in range(layers):
         for r in range(rx):
-            x[r] = own[user, r]
-            for q in range(r, rx):
-                entry = _total(others[(user * rx + r) * rx + q]) + (q == r)
-                outside[user, q, r], outside[user, r, q] = np.conj(entry), entry
-                entry += _total(inside[(user * rx + r) * rx + q])
-                matrix[q, r], matrix[r, q] = np.conj(entry), entry
-        _solve(matrix, x)
+            x[r] = own[layer, r]
+            for q in range(rx):
+                matrix[r, q] = others[r, q]
+                for other in range(layers):
+                    if other != layer:
+                        matrix[r, q] += own[other, r] * np.conj(own[other, q])
+        solve_in_place(matrix, x)
+        total = 0.0
         for r in range(rx):
-            sinr[user] += (np.conj(own[user, r]) * x[r]).real
+            total += (np.conj(own[layer, r]) * x[r]).real
+        sinr[layer] = total
 
 
 @kernel
 def _receive_rows(
-    start: int, stop: int, h: np.ndarray, beams: np.ndarray, sinr: np.ndarray, outside: np.ndarray
+    start: int,
+    stop: int,
+    h: np.ndarray,
+    users: np.ndarray,
+    beams: np.ndarray,
+    sinr: np.ndarray,
+    outside: np.ndarray,
 ) -> None:
-    memory = workspace(2 * outside[0].size)
+    """A row is one subband of one episode. A tile holds the antennas of a few users."""
+    _, subbands, cells, rx, width = h.shape
+    layers = sinr.shape[2]
+    per_cell, together = beams.shape[3] // layers, TILE_ROWS // rx
+    most = cells * -(-beams.shape[3] // WIDTH)
+    packed = np.empty((most, width, TILE_COLUMNS), np.float32)
+    streams, sender = np.empty((most, WIDTH), np.int64), np.empty(most, np.int64)
+    y, rows = np.empty((TILE_ROWS, TILE_COLUMNS), np.float32), np.zeros(TILE_ROWS, np.int64)
+    own, home = np.empty((together, layers, rx), np.complex128), np.empty(together, np.int64)
+    scratch, memory = np.empty((2 * rx + 1, rx), np.complex128), workspace(2 * together * rx * rx)
     for row in range(start, stop):
-        memory[:] = 0
-        _receive_row(h[row], beams[row], sinr[row], outside[row], memory)
+        episode, subband = divmod(row, subbands)
+        groups = 0
+        for bs in range(cells):
+            before, groups = (
+                groups,
+                pack_beams(beams[episode, subband, bs], packed, streams, groups),
+            )
+            sender[before:groups] = bs
+        first_user = episode * cells * per_cell
+        end = np.searchsorted(users, first_user + cells * per_cell)
+        for first in range(np.searchsorted(users, first_user), end, together):
+            count = min(together, end - first)
+            memory[:], own[:] = 0, 0
+            for i in range(count):
+                home[i] = (users[first + i] - first_user) // per_cell
+                for r in range(rx):
+                    rows[i * rx + r] = (((first + i) * subbands + subband) * cells * rx + r) * width
+            for group in range(groups):
+                bs, weights = sender[group], (group * width * TILE_COLUMNS, TILE_COLUMNS)
+                multiply_tile(h, rows, (bs * rx * width, 1), packed, weights, width, y)
+                for i in range(count):
+                    if home[i] == bs:
+                        _take_own(y, i * rx, streams[group], users[first + i] % per_cell, own[i])
+                    sums = after(first_of(memory), (2 * i + (home[i] == bs)) * rx * rx)
+                    _add_covariance(y, i * rx, rx, sums)
+            for i in range(count):
+                sums = after(first_of(memory), 2 * i * rx * rx)
+                _equalise(
+                    sums, own[i], scratch, sinr[first + i, subband], outside[first + i, subband]
+                )
 
 
-def receive(h: np.ndarray, beams: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each user's SINR behind an MMSE-IRC receiver: a^H C⁻¹ a.
+def as_floats(h: np.ndarray) -> np.ndarray:
+    """Channels as float32 [..., (antenna, re/im)], in the one layout that kernels compile for."""
+    return np.require(h, np.complex64, ["C", "W"]).view(np.float32)
 
-    There a is its own stream at its antennas, and C the covariance of noise and all other streams.
-    Takes h[row, bs, user, user antenna, antenna] and beams[row, user, antenna], with noise 1.
-    Gives sinr[row, user], and the part of C that is noise and other cells [row, user, r, r].
+
+def receive(
+    h: np.ndarray, users: np.ndarray, beams: np.ndarray, layers: int = 1
+) -> tuple[np.ndarray, np.ndarray]:
+    """The SINR a^H C⁻¹ a of each stream behind an MMSE-IRC receiver.
+
+    There a is the stream at the user's antennas, and C is the covariance of noise and all other
+    streams, among them the user's other layers. The noise has power 1.
+
+    Takes h[listed user, subband, bs, user antenna, antenna] of the `users` that `Fading.of_users`
+    would list, and beams[episode, subband, bs, stream, antenna]. Returns
+    sinr[listed user, subband, layer], and the part of C that is due to noise and other cells,
+    [listed user, subband, user antenna, user antenna].
     """
-    rows, cells, users, rx, n = h.shape
-    parts = np.require(h, np.complex64, ["C", "W"]).view(np.float32).reshape(rows, cells, -1, 2 * n)
-    beams = np.array(beams, np.complex64, order="C").reshape(rows, cells, -1, n)
-    sinr, outside = np.zeros((rows, users)), np.empty((rows, users, rx, rx), np.complex128)
-    over_rows(_receive_rows, rows, 64, parts, beams, sinr, outside)
+    listed, subbands, _, rx, _ = h.shape
+    beams = np.require(beams, np.complex64, ["C", "W"])
+    sinr = np.empty((listed, subbands, layers))
+    outside = np.empty((listed, subbands, rx, rx), np.complex128)
+    arguments = as_floats(h), np.array(users, np.int64), beams, sinr, outside
+    over_rows(_receive_rows, len(beams) * subbands, 64, *arguments)
     return sinr, outside
 
 
-@kernel
-def _follow_rows(
-    start: int, stop: int, own: np.ndarray, outside: np.ndarray, steps: int, combiners: np.ndarray
-) -> None:
-    rx, n = own.shape[1:]
-    matrix, gram = np.empty((rx, rx), np.complex128), np.empty((rx, rx), np.complex128)
-    x = np.empty(rx, np.complex128)
-    for user in range(start, stop):
-        h, u = own[user], combiners[user]
-        for r in range(rx):
-            for q in range(rx):
-                total = 0j
-                for a in range(n):
-                    total += np.conj(h[r, a]) * h[q, a]
-                gram[r, q] = total
-        for _ in range(steps):
-            for r in range(rx):
-                x[r] = 0
-                for q in range(rx):
-                    x[r] += gram[r, q] * u[q]
-                    matrix[r, q] = outside[user, r, q]
-            _solve(matrix, x)
-            # The phase is kept, so that the BSs see channels that they can predict.
-            turn, square = 0j, 0.0
-            for r in range(rx):
-                turn += np.conj(x[r]) * u[r]
-                square += x[r].real ** 2 + x[r].imag ** 2
-            if turn != 0:
-                turn *= 1 / (abs(turn) * np.sqrt(square))
-                for r in range(rx):
-                    u[r] = x[r] * turn
+def by_user(h: np.ndarray) -> np.ndarray:
+    """h[row, bs, user, user antenna, antenna] as `receive` takes it, with a row for an episode."""
+    rows, cells, users, *antennas = h.shape
+    listed = np.ascontiguousarray(h.swapaxes(1, 2), np.complex64)
+    return listed.reshape(rows * users, 1, cells, *antennas)
 
 
-def follow(own: np.ndarray, outside: np.ndarray, combiners: np.ndarray, steps: int) -> np.ndarray:
-    """Unit combiners[..., user antenna], so many power iterations nearer to those of best SINR.
+def receive_all(h: np.ndarray, beams: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """As `receive`, for h[row, bs, user, user antenna, antenna] and beams[row, user, antenna].
 
-    The best is the first eigenvector of C⁻¹ H* Hᵀ, for the channel H = own[..., user antenna,
-    antenna] from the user's BS, and C = outside[..., user antenna, user antenna].
+    Both results lead with [row, user].
     """
-    rx, n = own.shape[-2:]
-    moved = np.array(combiners, np.complex128, order="C").reshape(-1, rx)
-    own = np.array(own, np.complex64, order="C").reshape(-1, rx, n)
-    outside = np.array(outside, np.complex128, order="C").reshape(-1, rx, rx)
-    over_rows(_follow_rows, len(own), 4096, own, outside, steps, moved)
-    return moved.reshape(combiners.shape)
-
-
-@kernel
-def _combine_rows(
-    start: int, stop: int, h: np.ndarray, u: np.ndarray, factors: np.ndarray, out: np.ndarray
-) -> None:
-    """Each lane takes an antenna, and plain code those that are left over."""
-    _, cells, users, rx, n = h.shape
-    for row in range(start, stop):
-        for bs in range(cells):
-            for user in range(users):
-                link = (row * cells + bs) * users + user
-                for first in range(0, n - WIDTH + 1, WIDTH):
-                    total = join(0.0, 0.0)
-                    for r in range(rx):
-                        weight = join(u[row, user, r].real, u[row, user, r].imag)
-                        total += weight * load(h, (link * rx + r) * n + first)
-                    store(out, link * n + first, total * factors[bs])
-                for a in range(n - n % WIDTH, n):
-                    rest = 0j
-                    for r in range(rx):
-                        rest += u[row, user, r] * h[row, bs, user, r, a]
-                    out[row, bs, user, a] = rest * factors[bs]
-
-
-def combine(h: np.ndarray, combiners: np.ndarray, factors: np.ndarray) -> np.ndarray:
-    """One vector a link, factor · Σ_r u_r h_r [row, bs, user, antenna].
-
-    Takes h[row, bs, user, user antenna, antenna], u[row, user, user antenna] and factors[bs].
-    """
-    out = np.empty((*h.shape[:3], h.shape[4]), np.complex64)
-    given = np.array(combiners, np.complex128, order="C"), np.array(factors, float)
-    over_rows(_combine_rows, len(h), 64, np.require(h, np.complex64, ["C", "W"]), *given, out)
-    return out
-
-
-@kernel
-def _leak_rows(start: int, stop: int, h: np.ndarray, beams: np.ndarray, out: np.ndarray) -> None:
-    y, served = np.empty((h.shape[1], 2 * WIDTH), np.float32), np.empty(beams.shape[1], np.int64)
-    for row in range(start, stop):
-        streams = _served(beams[row], served)
-        for first in range(0, streams, WIDTH):
-            _received(h[row], beams[row], served[first : min(first + WIDTH, streams)], y)
-            for user in range(len(y)):
-                out[row, user] += _total(join(abs2(load_split(y, 2 * WIDTH * user)), 0.0)).real
-
-
-def leaks(h: np.ndarray, beams: np.ndarray) -> np.ndarray:
-    """Σ_k |h^H w_k|² [..., user], from a BS's h[..., user, antenna] and beams[..., k, antenna]."""
-    users, n = h.shape[-2:]
-    parts = np.require(h, np.complex64, ["C", "W"]).view(np.float32).reshape(-1, users, 2 * n)
-    beams, out = np.array(beams, np.complex64, order="C"), np.zeros(parts.shape[:2], np.float32)
-    over_rows(_leak_rows, len(parts), 256, parts, beams.reshape(len(parts), -1, n), out)
-    return out.reshape(h.shape[:-1])
+    rows, cells, users, rx, n = h.shape
+    sinr, outside = receive(
+        by_user(h), np.arange(rows * users), beams.reshape(rows, 1, cells, -1, n)
+    )
+    return sinr.reshape(rows, users), outside.reshape(rows, users, rx, rx)

@@ -56,17 +56,20 @@ def select(
     most: int,
     gram: Any,
     users: Any,
-    self_noise: float,
-    least_sinr: float,
+    first: Any,
+    limits: tuple[float, float],
     work: Any,
     heard: Any,
 ) -> None:
     """Choose up to `most` of k users, each users[j] = weight + i interference.
 
-    Writes heard[j], the signal (0 if not served) plus i times the interference.
+    A user whose first[j] is 1 is chosen before the others, whatever that costs them. `limits` are
+    the self-noise and the least SINR. The function writes heard[j], which is the signal (0 if the
+    user is not served) plus i times the interference.
     """
+    self_noise, least_sinr = limits
     rest, reach = work, after(work, k * k)
-    # Of each user served: itself, and its cost plus i times its index.
+    # For each user that is served these hold its entry of `users`, and cost + i · index.
     chosen, cost = after(reach, k * k), after(reach, k * k + k)
     column, taken = after(cost, k), after(cost, 2 * k)
     for j in range(k * k):
@@ -75,7 +78,7 @@ def select(
         taken[j], cost[j] = join(0.0, 0.0), join(1.0, -1.0)
     reached, count = spread(0.0), 0
     while count < most:
-        best, pivot = reached * (1.0 + 1e-9), spread(-1.0)
+        best, pivot, urgency = reached * (1.0 + 1e-9), spread(-1.0), spread(0.0)
         for j in range(k):
             free = (real(rest[j * k + j]) > _DEPENDENT * real(gram[j * k + j])) * (
                 1.0 - real(taken[j])
@@ -89,7 +92,9 @@ def select(
                 dearer = real(cost[t]) + abs2(reach[t * k + j]) * inverse
                 worth = real(chosen[t]) / (dearer * imag(chosen[t]))
                 total += real(chosen[t]) * _best(worth, self_noise, least_sinr)[1]
-            better = free * (z > 0.0) * (total > best)
+            ahead = real(first[j]) - urgency
+            better = free * (z > 0.0) * where(ahead * ahead > 0.5, ahead > 0.0, total > best)
+            urgency = where(better, real(first[j]), urgency)
             best, pivot = where(better, total, best), where(better, float(j), pivot)
         goes_on = pivot > -0.5
         if not anywhere(goes_on):

@@ -1,9 +1,13 @@
 """The beams of a BS that serves several users at once, and pays for the interference it causes.
 
-It maximises Σ_k ω_k ln(1 + S_k / (I_k + own cell's interference + ε S_k)) − Σ_k w_k^H L w_k over
-Σ_k ‖w_k‖² ≤ 1, where L = Σ_v π_v h_v h_v^H over other cells' users. The self-noise ε stands for a
-link's cap. With R = L + μ I, every beam lies in the span of V = R⁻¹ H, so after one factorisation
-all the work is on K × K matrices: `selection`, then steps of WMMSE within the cell.
+The BS maximises
+
+    Σ_k ω_k ln(1 + S_k / (I_k + own cell's interference + ε S_k)) − Σ_k w_k^H L w_k
+
+subject to Σ_k ‖w_k‖² ≤ 1, where L = Σ_v π_v h_v h_v^H is summed over other cells' users. The
+self-noise ε is a smooth stand-in for a link's cap. With the power multiplier μ and R = L + μ I,
+every beam lies in the span of V = R⁻¹ H. So after one factorisation all the work is on K × K
+matrices: first the greedy `selection` of users, and then steps of WMMSE within the cell.
 `multiuser_reference` has the same in NumPy.
 """
 
@@ -33,39 +37,43 @@ from pipeline.radio.beams.lanes import (
 )
 from pipeline.radio.beams.selection import select, selection_size
 
-LEAST_SHIFT = 1e-6
-"""Of μ, over the trace of L, which is summed in single precision."""
+LEAST_MULTIPLIER = 1e-6
+"""The least power multiplier μ, as a share of the trace of L, which has single precision."""
 MOST_PASSES = 16
+"""The most values of μ that are tried in one call."""
 MOST_FACTOR = 30.0
-"""By which one pass changes μ."""
+"""The largest factor by which one pass changes μ."""
 
 
 class Solver(NamedTuple):
     """How the problem is posed, and how closely it is solved."""
 
     self_noise: float = 0.0
+    """ε, the share of a signal that counts as noise."""
     least_sinr: float = 0.0
     """Nobody is served at a lower SINR, as zero-forcing would give it."""
     steps: int = 2
-    """Of WMMSE."""
+    """The number of WMMSE iterations that follow the selection."""
     slack: float = 2.0
     """μ is kept once the power is within this factor of 1. Scaling the beams does the rest."""
 
 
 class Streams(NamedTuple):
+    """The solution: each stream's beam, and what the BS expects of it."""
+
     beams: np.ndarray
     """[..., user, antenna]; zero for a user who is not served."""
     signal: np.ndarray
     """[..., user]."""
     interference: np.ndarray
     """[..., user]: that which was given, plus the own cell's if the user is served."""
-    shift: np.ndarray
-    """[...]: the multiplier μ of the power limit, for the next call to start from."""
+    power_multiplier: np.ndarray
+    """[...]: the Lagrange multiplier μ of the power limit, for the next call to start from."""
 
 
 @compiled
-def _whiten(n: int, k: int, leak: Any, shift: Any, h: Any, factor: Any, v: Any, gram: Any) -> None:
-    """v = R⁻¹ h for each user, and gram = H^H R⁻¹ H, by Cholesky's factor of R = leak + shift I."""
+def _whiten(n: int, k: int, leak: Any, mu: Any, h: Any, factor: Any, v: Any, gram: Any) -> None:
+    """Write v = R⁻¹ h for each user and gram = H^H R⁻¹ H, by Cholesky's factor of L + μ I."""
     for i in range(n):
         row = after(factor, i * n)
         for j in range(i):
@@ -73,10 +81,10 @@ def _whiten(n: int, k: int, leak: Any, shift: Any, h: Any, factor: Any, v: Any, 
             for m in range(j):
                 entry -= row[m] * conj(above[m])
             row[j] = entry * real(above[j])
-        pivot = real(leak[i * n + i]) + shift
+        pivot = real(leak[i * n + i]) + mu
         for m in range(i):
             pivot -= abs2(row[m])
-        row[i] = join(1.0 / sqrt(where(pivot > 0.5 * shift, pivot, 0.5 * shift)), 0.0)
+        row[i] = join(1.0 / sqrt(where(pivot > 0.5 * mu, pivot, 0.5 * mu)), 0.0)
         for user in range(k):
             entry = h[user * n + i]
             for m in range(i):
@@ -98,7 +106,7 @@ def _whiten(n: int, k: int, leak: Any, shift: Any, h: Any, factor: Any, v: Any, 
 
 @inlined
 def _invert(k: int, matrix: Any) -> None:
-    """In place, by Gauss-Jordan elimination. A positive definite matrix needs no pivoting."""
+    """Invert in place by Gauss-Jordan elimination. A positive definite matrix needs no pivoting."""
     for p in range(k):
         inverse, row = 1.0 / real(matrix[p * k + p]), after(matrix, p * k)
         row[p] = join(1.0, 0.0)
@@ -112,7 +120,9 @@ def _invert(k: int, matrix: Any) -> None:
 
 
 @compiled
-def _step(k: int, gram: Any, users: Any, self_noise: float, heard: Any, x: Any, terms: Any) -> Any:
+def _wmmse_step(
+    k: int, gram: Any, users: Any, self_noise: float, heard: Any, x: Any, terms: Any
+) -> Any:
     """One step of WMMSE from what the users hear, which it updates. Beam b is Σ_a v_a x[a, b].
 
     With s² the own users' prices and Q = (I + s G s)⁻¹, x = s Q β and the users receive
@@ -150,7 +160,11 @@ def _step(k: int, gram: Any, users: Any, self_noise: float, heard: Any, x: Any, 
 
 @compiled
 def _solve(n: int, k: int, given: Any, found: Any, work: Any, solver: Solver, warm: bool) -> None:
-    """`given` holds L, the channels, weight + i I, signal + i interference, and μ."""
+    """Solve one problem in each lane.
+
+    `given` holds L, the channels, weight + i I, and then either signal + i interference to start
+    from or whether the user goes first, and at last μ.
+    """
     h = after(given, n * n)
     users, before = after(h, k * n), after(h, k * n + k)
     heard, v = after(found, k * n), after(work, n * n)
@@ -161,19 +175,20 @@ def _solve(n: int, k: int, given: Any, found: Any, work: Any, solver: Solver, wa
         trace += real(given[i * n + i])
     for a in range(k):
         weights += real(users[a])
-    least = LEAST_SHIFT * trace + 1e-9 * weights + 1e-30
-    shift = where(real(before[k]) > 0.0, real(before[k]), 0.3 * weights)
+    least = LEAST_MULTIPLIER * trace + 1e-9 * weights + 1e-30
+    mu = where(real(before[k]) > 0.0, real(before[k]), 0.3 * weights)
     for done in range(MOST_PASSES):
-        shift = where(shift > least, shift, least)
-        _whiten(n, k, given, shift, h, work, v, gram)
+        mu = where(mu > least, mu, least)
+        _whiten(n, k, given, mu, h, work, v, gram)
         if warm:
             for a in range(k):
                 heard[a] = before[a]
         else:
             scratch = after(terms, k)
-            select(k, min(k, n), gram, users, solver.self_noise, solver.least_sinr, scratch, heard)
+            limits = solver.self_noise, solver.least_sinr
+            select(k, min(k, n), gram, users, before, limits, scratch, heard)
         for _ in range(solver.steps):
-            cost = _step(k, gram, users, solver.self_noise, heard, x, terms)
+            cost = _wmmse_step(k, gram, users, solver.self_noise, heard, x, terms)
         power = spread(0.0)
         for b in range(k):
             for i in range(n):
@@ -183,18 +198,18 @@ def _solve(n: int, k: int, given: Any, found: Any, work: Any, solver: Solver, wa
                 found[b * n + i] = entry
                 power += abs2(entry)
         # Power to spare is no reason to go on where μ is a small part of what power costs.
-        matters = 1.0 - (0.1 * (solver.slack - 1.0) * cost > shift * power)
+        matters = 1.0 - (0.1 * (solver.slack - 1.0) * cost > mu * power)
         over = power > solver.slack
-        under = (1.0 / solver.slack > power) * (shift > least) * matters
+        under = (1.0 / solver.slack > power) * (mu > least) * matters
         if done == MOST_PASSES - 1 or not anywhere(over + under):
             break
-        low, high = where(over, shift, low), where(under, shift, high)
-        moved = where(low * high > 0.0, sqrt(low * high), shift * _limited(power))
+        low, high = where(over, mu, low), where(under, mu, high)
+        moved = where(low * high > 0.0, sqrt(low * high), mu * _limited(power))
         if done == MOST_PASSES - 2:  # Too much power can be scaled down, but silence not up.
             moved = where(low > 0.0, low, moved)
-        shift = where(over + under, moved, shift)
+        mu = where(over + under, moved, mu)
     # Scaling the power by t changes the rates by about cost · ln t, and the leakage by t.
-    leak = cost - shift * power
+    leak = cost - mu * power
     scale = where(power > 0.0, where(leak > cost * power, cost / leak, 1.0 / power), 0.0)
     for a in range(k):
         outside = imag(users[a])
@@ -202,7 +217,7 @@ def _solve(n: int, k: int, given: Any, found: Any, work: Any, solver: Solver, wa
     scale = sqrt(scale)
     for i in range(k * n):
         found[i] = found[i] * scale
-    heard[k] = join(shift * sqrt(_limited(power)), 0.0)
+    heard[k] = join(mu * sqrt(_limited(power)), 0.0)
 
 
 @inlined
@@ -251,62 +266,46 @@ def stream_beams(
     weight: np.ndarray,
     interference: np.ndarray,
     solver: Solver,
-    shift: np.ndarray | float = 0.0,
+    power_multiplier: np.ndarray | float = 0.0,
     start: tuple[np.ndarray, np.ndarray] | None = None,
+    first: np.ndarray | None = None,
 ) -> Streams:
     """Solve for own[..., user, antenna], L[..., antenna, antenna], ω[..., user] and I[..., user].
 
-    Power and noise are 1. `shift` is the μ to try first, if it is above 0. With `start`, each
-    user's signal and whole interference under earlier beams, WMMSE goes on from those beams, and
-    no user is chosen anew.
+    Power and noise are 1. `power_multiplier` is the μ to try first, if it is above 0. The users of
+    the mask first[..., user] are selected before all others. With `start`, which is each user's
+    signal and whole interference under earlier beams, WMMSE goes on from those beams, and no user
+    is selected anew. Users of weight 0 are left out before the solver sees them, and cost no time.
     """
     *lead, k, n = own.shape
-    problems = np.empty((*lead, n * n + k * n + 2 * k + 1), np.complex128)
-    parts = np.split(problems, np.cumsum([n * n, k * n, k, k]), axis=-1)
-    parts[0][:] = 0 if leakage is None else leakage.reshape(*lead, -1)
-    parts[1][:] = own.reshape(*lead, -1)
-    parts[2].real, parts[2].imag = weight, interference
-    parts[3].real, parts[3].imag = start or (0, 1)
-    parts[4][..., 0] = shift
-    rows = problems.reshape(-1, problems.shape[-1])
-    found = np.empty((len(rows), k * n + k + 1), np.complex128)
+    weight, signal, heard, begun, begun_with = (
+        np.array(np.broadcast_to(each, (*lead, k)), float, order="C").reshape(-1, k)
+        for each in (weight, 0, interference, *(start or (0 if first is None else first, 1)))
+    )
+    rows = np.flatnonzero(weight.any(-1))
+    most = int((weight > 0).sum(-1).max())
+    chosen: Any = slice(None)
+    if len(rows) < len(weight) or most < k:
+        chosen = rows[:, None], np.argsort(weight[rows] <= 0, axis=-1, kind="stable")[:, :most]
+    else:
+        rows = chosen
+
+    h = own.reshape(-1, k, n)[chosen]
+    problems = np.empty((len(h), n * n + most * (n + 2) + 1), np.complex128)
+    parts = np.split(problems, np.cumsum([n * n, most * n, most, most]), axis=-1)
+    parts[0][:] = 0 if leakage is None else leakage.reshape(-1, n * n)[rows]
+    parts[1][:] = h.reshape(parts[1].shape)
+    parts[2].real, parts[2].imag = weight[chosen], heard[chosen]
+    parts[3].real, parts[3].imag = begun[chosen], begun_with[chosen]
+    parts[4][:, 0] = np.broadcast_to(power_multiplier, lead).ravel()[rows]
+    found = np.empty((len(h), most * (n + 1) + 1), np.complex128)
     solver = Solver(float(solver[0]), float(solver[1]), solver.steps, float(solver.slack))
-    over_rows(_solve_rows, len(rows), 256, rows, found, n, solver, start is not None)
-    beams, heard, shifts = np.split(found.reshape(*lead, -1), [k * n, k * n + k], axis=-1)
-    return Streams(beams.reshape(own.shape), heard.real, heard.imag, shifts[..., 0].real)
+    over_rows(_solve_rows, len(h), 256, problems, found, n, solver, start is not None)
 
-
-@kernel
-def _leakage_rows(
-    start: int, stop: int, h: np.ndarray, prices: np.ndarray, out: np.ndarray
-) -> None:
-    users, width = h.shape[1:]
-    priced, sums = np.empty((users, width), np.float32), np.empty((width, width), np.float32)
-    for row in range(start, stop):
-        for user in range(users):
-            price = prices[row, user]
-            for a in range(width):
-                priced[user, a] = price * h[row, user, a]
-        np.dot(priced.T, h[row], sums)
-        for a in range(0, width, 2):
-            for b in range(0, width, 2):
-                re, im = sums[a, b] + sums[a + 1, b + 1], sums[a + 1, b] - sums[a, b + 1]
-                out[row, a // 2, b // 2] = complex(re, im)
-
-
-def leakage_matrix(
-    h: np.ndarray, prices: np.ndarray, error: np.ndarray | None = None
-) -> np.ndarray:
-    """L = Σ_v π_v (h_v h_v^H + σ_v² I) [..., antenna, antenna].
-
-    Takes h[..., user, antenna], prices[..., user], and the variance error[..., user] of each
-    coefficient of h.
-    """
-    *lead, users, n = h.shape
-    parts = np.require(h, np.complex64, ["C", "W"]).view(np.float32).reshape(-1, users, 2 * n)
-    each = np.array(np.broadcast_to(prices, h.shape[:-1]), np.float32, order="C")
-    out = np.empty((len(parts), n, n), np.complex64)
-    over_rows(_leakage_rows, len(parts), 256, parts, each.reshape(-1, users), out)
-    if error is not None:
-        out.reshape(len(out), -1)[:, :: n + 1] += np.vecdot(each, error).reshape(-1, 1)
-    return out.reshape(*lead, n, n)
+    beams, mu = np.zeros((len(weight), k, n), np.complex64), np.zeros(len(weight))
+    beams[chosen], mu[rows] = found[:, : most * n].reshape(h.shape), found[:, -1].real
+    signal[chosen], heard[chosen] = found[:, most * n : -1].real, found[:, most * n : -1].imag
+    each = (*lead, k)
+    return Streams(
+        beams.reshape(own.shape), signal.reshape(each), heard.reshape(each), mu.reshape(lead)
+    )

@@ -10,9 +10,10 @@ from pipeline.radio.channels import Channels
 from pipeline.schemes.central.wmmse import Wmmse
 from pipeline.settings import System
 from pipeline.settings.schemes import PredictedWmmseOptions, WmmseOptions
-from pipeline.simulator.estimates import as_estimated, fitting_sample
 from pipeline.simulator.interface import HubView, Setup
-from pipeline.simulator.prediction import Past, Predictor, unit_series
+from pipeline.simulator.sounding.estimates import as_estimated
+from pipeline.simulator.sounding.filters import fitting_sample
+from pipeline.simulator.sounding.prediction import Past, Predictor, unit_series
 
 _WINDOW_SLOTS = 24
 _WINDOW_STEP_SLOTS = 8
@@ -93,6 +94,8 @@ class _WienerPredictor:
 
 class PredictingWmmse(Wmmse):
     """The hub predicts the channels from those that arrived, and allows for the error."""
+
+    fitted_attributes: tuple[str, ...] = ("_predictor",)
 
     def __init__(self, options: WmmseOptions | None = None) -> None:
         super().__init__(options)

@@ -1,66 +1,75 @@
-"""Fitting a multi-user scheme's constants on training data, one at a time.
+"""Fitting a multi-user scheme's constants on training data, by coordinate search.
 
-An episode is too costly for the many runs of `spsa_maximise`, but has so many users that two runs
-on the same channels tell which constant is the better.
+An episode is too costly for the many runs of SPSA. But it has so many users that two runs on the
+same channels tell which of two values is the better.
 """
 
 from collections.abc import Callable, Iterable
-from typing import NamedTuple
+from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
 from pipeline.radio.channels import Channels
+from pipeline.schemes.multiuser.constants import SolverConstants
+from pipeline.settings import System
 from pipeline.simulator.scores import Scores, over_users
 
-Constants = dict[str, float]
-
 _TRIAL_BYTES = 1.8e9
-"""Of channels in one trial: two drops of `+case=multiuser`."""
+"""One trial plays about this many bytes of channels, which is two drops of `+case=multiuser`."""
 _MOST_EPISODES, _MOST_SLOTS, _LEAST_SLOTS = 128, 200, 100
+_TRIAL_FILES, _MOST_BURSTY_SLOTS, _MOST_BURSTY_EPISODES = 250, 1000, 16
+"""Under bursty traffic a trial plays about this many files, within these limits."""
 _MOST_STRIDES = 4
 _RATE_FLOOR = 0.05
-"""Of the mean rate. It keeps one user who is never served from deciding it all."""
+"""This share of the mean rate is added to each user's, so that one starved user decides nothing."""
+
+ConstantsT = TypeVar("ConstantsT", bound=SolverConstants)
 
 
-class Knob(NamedTuple):
-    """A positive constant. Its starting values were chosen on validation data."""
-
-    ideal: float
-    """For Shannon's rates and exact channels."""
-    impaired: float
-    """For an NR link and noisy pilots."""
-    stride: float = 1.0
-    """The factor by which the fit tries it up and down. At 1 it is not fitted."""
-
-
-def fitting_part(training: Channels) -> Channels:
+def fitting_part(training: Channels, system: System) -> Channels:
     """The episodes that a fit plays, again and again."""
+    if system.traffic.bursty:
+        files_per_slot = system.traffic.files_per_s * training.slot_s * training.n_cells
+        slots = round(_TRIAL_FILES / files_per_slot)
+        least = max(2 * _MOST_SLOTS, 2 * (system.traffic.warm_up_slots or 0))
+        part = training.cut(max(least, min(_MOST_BURSTY_SLOTS, slots)))
+        return part[: min(_MOST_BURSTY_EPISODES, max(1, round(slots / part.slots)))]
     slots = int(_TRIAL_BYTES * training.slots / training.episode_bytes)
     part = training.cut(min(_MOST_SLOTS, max(_LEAST_SLOTS, slots)))
     return part[: min(_MOST_EPISODES, max(1, round(slots / part.slots)))]
 
 
 def fairness(scores: Scores) -> float:
-    """The mean log rate of the users, which proportional fairness maximises."""
+    """The mean log rate of the users, which proportional fairness maximises.
+
+    Under bursty traffic it is the mean log throughput of the files.
+    """
+    if scores.traffic is not None:
+        return float(np.log(scores.merit).mean())
     floor = _RATE_FLOOR * over_users(scores.user_rate)[:, None] + 1e-9
     return float(over_users(np.log(scores.user_rate + floor)).mean())
 
 
-def best_constants(
-    starts: Iterable[Constants], strides: Constants, merit: Callable[[Constants], float]
-) -> Constants:
-    """From the best start, move each constant by its stride for as long as that helps.
+def coordinate_search(
+    start: ConstantsT,
+    reached: float,
+    strides: Iterable[tuple[str, float]],
+    merit: Callable[[ConstantsT], float],
+) -> ConstantsT:
+    """From a start of merit `reached`, move each constant by its stride for as long as that helps.
 
-    It then goes to the top of the parabola through the last three trials, if that is better yet.
+    The constant then goes to the top of the parabola through its last three trials, if that is
+    better still.
     """
-    reached, best = max(((merit(start), start) for start in starts), key=lambda pair: pair[0])
-    for name, stride in strides.items():
+    best = start
+    for name, stride in strides:
         tried, top = {0.0: reached}, 0.0
 
         def moved(
-            strides: float, base: Constants = best, name: str = name, by: float = stride
-        ) -> Constants:
-            return base | {name: base[name] * by**strides}
+            steps: float, base: ConstantsT = best, name: str = name, by: float = stride
+        ) -> ConstantsT:
+            return replace(base, **{name: getattr(base, name) * by**steps})
 
         while abs(top) < _MOST_STRIDES and (new := {top + 1, top - 1} - tried.keys()):
             tried[max(new)] = merit(moved(max(new)))

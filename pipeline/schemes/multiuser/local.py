@@ -1,53 +1,74 @@
-"""The multi-user schemes that send nothing, and yet heed other cells."""
+"""The multi-user schemes that send nothing, and yet protect other cells' users."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from pipeline.radio.beams.receiver import leaks
-from pipeline.schemes.multiuser.cell import CellScheme
-from pipeline.schemes.multiuser.fitting import Knob
+from pipeline.radio.beams.leakage import leaked_power
+from pipeline.schemes.multiuser.constants import SolverConstants, fitted
+from pipeline.schemes.multiuser.priced import PricedScheme
 from pipeline.simulator.interface import CellView, Setup
 
 
-class MuMmse(CellScheme):
-    """Multicell MMSE: one price for every user of another cell."""
+@dataclass(frozen=True)
+class MmseConstants(SolverConstants):
+    price: float = fitted(0.3, 0.1, stride=2.0)
+    """The one price, as a multiple of the typical one."""
 
-    KNOBS = {"price": Knob(0.3, 0.1, 2.0)} | CellScheme.KNOBS
+
+class MuMmse(PricedScheme):
+    """Multicell MMSE precoding: a BS pays the same price for every user of another cell."""
+
+    Constants = MmseConstants
 
     def prices(self, view: CellView) -> np.ndarray:
-        return np.full(1, self.c["price"] * self.c["typical_price"], np.float32)
+        return np.full(1, self.constants.price * self.typical.price, np.float32)
 
 
-class MuLocal(CellScheme):
-    """Guesses a price from its own mean gain g to the user: π ∝ (knee + g)^−power.
+@dataclass(frozen=True)
+class LocalConstants(SolverConstants):
+    price: float = fitted(0.7, 0.45, stride=1.5)
+    """The guess at a gain equal to the typical interference, over the typical price."""
+    gain_offset: float = fitted(0.15, 0.3, stride=2.0)
+    """Below this gain, as a multiple of the typical interference, the guess levels off."""
+    gain_exponent: float = fitted(0.8, 0.85, stride=1.12)
+    """The guess falls with this power of the gain."""
+    own_leakage_share: float = fitted(3.0, 1.5, stride=2.0)
+    """1 / π grows by this many times the BS's own leakage, over the typical weight."""
 
-    A user that a BS reaches well is likely to hear much interference, and lose little by more. So
-    does one that its last beams leak to, and 1 / π grows by a share of that leakage.
+
+class MuLocal(PricedScheme):
+    """A BS guesses a user's price from its own mean gain g to it: π ∝ (offset + g)^−exponent.
+
+    A user that a BS reaches well is likely to hear much interference, and so to lose little by
+    more. The same holds for a user to whom the BS's last beams leaked.
     """
 
-    KNOBS = {
-        "price": Knob(0.7, 0.45, 1.5),
-        "knee": Knob(0.15, 0.3, 2.0),
-        "power": Knob(0.8, 0.85, 1.12),
-        "own_share": Knob(3.0, 1.5, 2.0),
-    } | CellScheme.KNOBS
+    Constants = LocalConstants
 
     def reset(self, setup: Setup) -> None:
         super().reset(setup)
         self._guess: np.ndarray | None = None
 
-    def believed(self, view: CellView) -> np.ndarray:
+    def guessed_prices(self, gain: np.ndarray) -> np.ndarray:
+        """The price of a user to whom the BS has this mean gain."""
+        offset, relative = self.constants.gain_offset, gain / self.typical.interference
+        # The curve passes through the same point at the typical interference, whatever its shape.
+        shape = ((offset + relative) / (offset + 1)) ** -self.constants.gain_exponent
+        return (self.constants.price * self.typical.price * shape).astype(np.float32)
+
+    def estimated_prices(self, view: CellView) -> np.ndarray:
         """The prices before the BS allows for its own leakage."""
         if self._guess is None:
-            c, gain = self.c, view.mean_gain[:, :, None] / self.c["typical_interference"]
-            # Through the same point at g = the typical interference, whatever the shape.
-            shape = ((c["knee"] + gain) / (c["knee"] + 1)) ** -c["power"]
-            self._guess = (c["price"] * c["typical_price"] * shape).astype(np.float32)
+            self._guess = self.guessed_prices(view.mean_gain[:, :, None])
         return self._guess
 
     def prices(self, view: CellView) -> np.ndarray:
-        prices, shape = self.believed(view), view.channels.shape
+        prices, listed = self.estimated_prices(view), self._listed
         if self.last is None:
             return prices
-        leak = leaks(view.channels.reshape(*shape[:3], -1, shape[-1]), self.last.beams)
-        share = self.c["own_share"] / self.c["typical_weight"]
-        return prices / (1 + share * prices * leak.reshape(shape[:-1]))
+        leaked = listed.listing.shown(
+            leaked_power(listed.estimates, self.last.beams.swapaxes(1, 2))
+        )
+        share = self.constants.own_leakage_share / self.typical.weight
+        return prices / (1 + share * prices * leaked)

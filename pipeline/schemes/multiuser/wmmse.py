@@ -1,98 +1,109 @@
-"""The ceiling: a hub that has every BS's channel estimates at once, and solves for all streams.
+"""Centralised WMMSE: a hub has every BS's channel estimates at once, and solves for all streams.
 
 WMMSE alone is slow to converge, and never turns a user on. So in each slot the hub starts from the
-last slot's beams and first plays rounds of pricing: it works out every user's price and
-interference in each subband, and lets every BS choose its users anew. Steps of WMMSE then follow.
+last slot's beams and first plays rounds of pricing. In a round it works out every user's price and
+interference in each subband, and lets every BS select its users anew. Steps of WMMSE then follow.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from pipeline.radio.beams.receiver import receive
+from pipeline.radio.beams.leakage import leaked_power
 from pipeline.radio.beams.streams import Streams
 from pipeline.radio.channels import Channels
-from pipeline.schemes.multiuser.cell import CellScheme
-from pipeline.schemes.multiuser.fitting import Constants, Knob
+from pipeline.schemes.multiuser.constants import SolverConstants, fitted, fixed
+from pipeline.schemes.multiuser.priced import PricedScheme
 from pipeline.settings import System
 from pipeline.settings.multiuser import MuWmmseOptions
-from pipeline.simulator.interface import Ceiling, CellView
+from pipeline.simulator.interface import CellView, CentralisedMultiUser
 
 _LEAST_ROUNDS, _MOST_ROUNDS, _ROUND_BUDGET = 4, 20, 20_000
-"""By default, a small network gets as many rounds as make up so many channel coefficients."""
+"""By default, a small network gets as many rounds as make up this many channel coefficients."""
 _FIRST_ROUNDS = 20
-"""More, in the first slot, which has no beams to start from."""
+"""The first slot has no beams to start from, and gets this many rounds more."""
 _SLACK = 1.1
 
 
-class MuWmmse(CellScheme, Ceiling):
-    KNOBS = CellScheme.KNOBS | {
-        "margin": Knob(1.0, 1.0, 1.5),
-        "self_noise": Knob(0.6, 1.0),
-        "cap_margin": Knob(1.0, 2.0),
-        "haste": Knob(0.4, 0.03, 2.5),
-        "scale": Knob(0.95, 1.0, 1.25),
-        "silent_sinr": Knob(0.02, 0.02),
-        # All BSs answer at once, so each round moves prices and interference only by these shares.
-        "price_step": Knob(0.3, 0.1),
-        "interference_step": Knob(0.5, 0.2),
-    }
+@dataclass(frozen=True)
+class HubConstants(SolverConstants):
+    short_term_weight: float = fitted(0.4, 0.03, stride=2.5)
+    interference_margin: float = fitted(1.0, stride=1.5)
+    self_noise: float = fixed(0.6, 1.0)
+    cap_margin: float = fixed(1.0, 2.0)
+    price_scale: float = fitted(0.95, 1.0, stride=1.25)
+    """In the rounds of pricing, a BS pays this many times each price."""
+    silent_sinr: float = fixed(0.02)
+    """This is added to each SINR, so that a user who is not served keeps a price."""
+    price_step: float = fixed(0.3, 0.1)
+    """All BSs answer at once, so a round moves each price only by this share of its change."""
+    interference_step: float = fixed(0.5, 0.2)
+    """A round likewise moves each interference by this share of its change."""
+
+    FITTED_LAST = ("price_scale",)
+
+
+class MuWmmse(PricedScheme, CentralisedMultiUser):
+    Constants = HubConstants
 
     def __init__(self, options: MuWmmseOptions | None = None) -> None:
         self.options = options or MuWmmseOptions()
 
-    def idle(self, system: System) -> set[str]:
-        return super().idle(system) | {"report_slots"}
+    def unused_constants(self, system: System) -> set[str]:
+        return super().unused_constants(system) | {"report_slots"}
 
-    def surveyed(self, knobs: Constants, part: Channels, system: System) -> Constants:
+    def survey(self, constants: SolverConstants, training: Channels, system: System) -> None:
         """The hub guesses no price, and so needs nothing typical."""
-        return knobs
+        self.constants = constants
 
     def beams(self, view: CellView) -> np.ndarray:
-        self.weigh(view)
-        c, position = self.c, self.setup.topology.position
-        bs = np.arange(len(position))[:, None]
-        subband = np.arange(self.setup.subbands)[:, None, None]
-        # [episode, subband, bs, cell, ...], with the cells in the network's order.
-        self._h = view.channels[:, bs, subband, position]
-        self._error = None if view.error is None else view.error[:, bs, subband, position]
-        affordable = _ROUND_BUDGET // view.channels[0].size
+        known = None if self.last is None else self._fair.any(2, keepdims=True)
+        self._begin_slot(view)
+        constants, shape = self.constants, self._listed.listing.shape
+        affordable = _ROUND_BUDGET // (int(np.prod(shape[1:])) * self.setup.n_antennas)
         rounds = self.options.rounds or min(max(_LEAST_ROUNDS, affordable), _MOST_ROUNDS)
         steps = rounds // 2 if self.options.steps is None else self.options.steps
         if self.last is None:
-            self._heard = np.ones(view.channels[:, :, :, 0, :, 0].shape)
-            self.last = self.solve(view, None, self._heard, self.solver, None)
-            self._prices, rounds = 0 * self._heard, rounds + _FIRST_ROUNDS
+            self._reported = np.ones((*shape[:3], shape[4]))
+            self.last = self._solve(view, None, self._reported, self._solver, None)
+            self._prices, rounds = 0 * self._reported, rounds + _FIRST_ROUNDS
+        # A user who has just got data has no past, so its first values are taken whole.
+        new = known is not None and view.queue_bits is not None and ~known
         for _ in range(rounds):
             streams, outside = self._measured(view, self.last)
-            prices = c["scale"] * self.own_prices(streams, c["silent_sinr"])
-            self._prices = self._prices + c["price_step"] * (prices - self._prices)
-            self._heard = self._heard + c["interference_step"] * (outside - self._heard)
-            self.last = self.solve(
-                view, self._paid(self._prices), self._heard, self.solver, streams
+            prices = constants.price_scale * self._prices_of(streams, constants.silent_sinr)
+            self._prices += np.where(new, 1, constants.price_step) * (prices - self._prices)
+            self._reported += np.where(new, 1, constants.interference_step) * (
+                outside - self._reported
             )
-        streams, one_step = self.last, self.solver._replace(steps=1, slack=_SLACK)
+            self.last = self._solve(
+                view, self._paid(self._prices), self._reported, self._solver, streams
+            )
+        streams, one_step = self.last, self._solver._replace(steps=1, slack=_SLACK)
         for _ in range(steps):
             streams, outside = self._measured(view, streams)
-            prices = self._paid(self.own_prices(streams, 0.0))
-            streams = self.solve(view, prices, outside, one_step, streams, go_on=True)
+            prices = self._paid(self._prices_of(streams, 0.0))
+            streams = self._solve(view, prices, outside, one_step, streams, continued=True)
         return streams.beams
 
     def _paid(self, prices: np.ndarray) -> np.ndarray:
-        """Each user's prices[episode, bs, subband, user], as `solve` takes them."""
+        """Each user's prices[episode, bs, subband, user], as every BS pays them."""
         return prices[:, self.setup.topology.order].swapaxes(2, 3)
 
     def _measured(self, view: CellView, streams: Streams) -> tuple[Streams, np.ndarray]:
         """Those beams on this slot's channels, and each user's interference from other cells."""
-        episodes, subbands, cells, _, users, n = self._h.shape
-        rows, beams = episodes * subbands, streams.beams.swapaxes(1, 2)
-        h = self._h.reshape(rows, cells, cells * users, 1, n)
-        outside = receive(h, beams.reshape(rows, -1, n))[1].real.reshape(beams.shape[:-1])
-        if self._error is not None:
-            power = np.vecdot(beams, beams).real.sum(-1)[..., None] * (1 - np.eye(cells))
-            outside = outside + np.einsum("esbc,esbcu->escu", power, self._error)
-        outside = outside.swapaxes(1, 2)
-        gains = np.abs(view.channels[:, :, :, 0].conj() @ streams.beams.mT) ** 2
-        signal, inside = np.einsum("...kk->...k", gains), np.vecdot(gains, 1 - np.eye(users))
-        interference = self.felt(view, outside) + inside * (signal > 0)
+        listed, beams, topology = self._listed, streams.beams, self.setup.topology
+        leaked = listed.listing.shown(leaked_power(listed.estimates, beams.swapaxes(1, 2)))
+        if view.error is not None:
+            leaked = leaked + np.vecdot(beams, beams).real.sum(-1)[..., None, None] * view.error
+        leaked[:, :, :, 0] = 0
+        # Each BS lists the cells in its own order. This gives [bs, cell, episode, subband, user].
+        in_order = leaked[:, np.arange(topology.n_cells)[:, None], :, topology.position]
+        outside = 1 + in_order.sum(0, dtype=float).swapaxes(0, 1)
+        gains = np.abs(listed.own.conj() @ beams.mT).astype(float) ** 2
+        signal = np.einsum("...kk->...k", gains)
+        inside = np.vecdot(gains, 1 - np.eye(beams.shape[3]))
+        interference = self._effective_interference(view, outside) + inside * (signal > 0)
         streams = streams._replace(signal=signal, interference=interference)
-        self.heed_cap(streams)
+        self._update_cap_multiplier(streams)
         return streams, outside

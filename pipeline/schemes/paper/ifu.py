@@ -72,6 +72,15 @@ class Ifu(Scheme):
 
     exchanges = 2
 
+    fitted_attributes: tuple[str, ...] = (
+        "_sets",
+        "_levels",
+        "_mean_rates",
+        "_thresholds",
+        "_outside_rates",
+        "_fitted_size",
+    )
+
     def __init__(self, options: IfuOptions | None = None) -> None:
         self._quantiser_bits = (options or IfuOptions()).quantiser_bits
         self._fitted_size: tuple[int, int] | None = None

@@ -12,7 +12,7 @@ from pipeline.radio.bits import from_bits, to_bits
 from pipeline.radio.rates import link_gains, rates, signal_and_interference
 from pipeline.radio.topology import Topology
 from pipeline.simulator.interface import Inbox, Message, Scheme, Setup, View
-from pipeline.simulator.loop import Slot
+from pipeline.simulator.single_beam import SingleBeamResult
 
 
 class TakingTurns(Scheme):
@@ -51,7 +51,7 @@ def starting_rates(h: np.ndarray, local: np.ndarray, cap: float) -> np.ndarray:
     return rates(link_gains(h, slnr_beams(local, 0)), cap=cap)
 
 
-def first_change(slot: Slot, cap: float) -> np.ndarray:
+def first_change(slot: SingleBeamResult, cap: float) -> np.ndarray:
     """Return the change of rate [episode, user] in slot 0, measured against Max-SLNR.
 
     The Max-SLNR beams were never sent, and delivered no transport blocks. Both rates are therefore

@@ -34,7 +34,8 @@ from pipeline.schemes.tuning import Objective, readable_part, spsa_maximise
 from pipeline.settings import System
 from pipeline.settings.schemes import AdaptivePricingOptions
 from pipeline.simulator.interface import Inbox, Message, Setup, View
-from pipeline.simulator.scores import over_users, score
+from pipeline.simulator.recorders import score
+from pipeline.simulator.scores import over_users
 
 _SPSA_STEPS, _SPSA_STEP_SIZE = 20, 0.25
 _FIT_BS_SLOTS = 20_000
@@ -66,6 +67,8 @@ class AdaptivePricing(LocalPricing):
 
     uses_report = True
     exchanges = 2
+
+    fitted_attributes: tuple[str, ...] = ("plan", "vector")
 
     def __init__(self, options: AdaptivePricingOptions | None = None) -> None:
         super().__init__()

@@ -21,7 +21,7 @@ import numpy as np
 
 from pipeline.errors import require
 from pipeline.radio.beams.priced import priced_beams
-from pipeline.radio.beams.receiver import receive
+from pipeline.radio.beams.receiver import receive_all
 from pipeline.radio.channels import Channels
 from pipeline.radio.rates import link_gains, rates
 from pipeline.radio.topology import Topology
@@ -29,7 +29,7 @@ from pipeline.schemes.tuning import Objective, spsa_maximise
 from pipeline.settings import Link, System
 from pipeline.settings.schemes import LocalPricingOptions
 from pipeline.simulator.interface import Scheme, Setup, View
-from pipeline.simulator.loop import Play, Source
+from pipeline.simulator.single_beam import ScaledFading, SingleBeamSimulator
 
 MM_ITERATIONS = 5
 """The number of MM iterations for each beam."""
@@ -91,6 +91,8 @@ class LocalPricing(Scheme):
     With several users in a cell, a BS weighs its own user's rate by that user's fairness weight,
     and gives the users of other cells a weight of 1.
     """
+
+    fitted_attributes: tuple[str, ...] = ("plan",)
 
     def __init__(self, options: LocalPricingOptions | None = None) -> None:
         self.options = options or LocalPricingOptions()
@@ -205,12 +207,12 @@ class _Snapshots:
         last = period * math.ceil(_SETTLED_SLOT / period) * system.csi_filter + period // 2
         parts = []
         for batch in training[:drops].cut(last + 1).batches():
-            source = Source.of(batch, system)
-            loop = Play(Scheme(), source, topology, system, first_episode=batch.rows.start)
-            for _ in range(batch.slots):
-                air = loop.sense()
-            truth, error = air.antennas * source.factors[:, None, None, None], air.error
-            arrays = truth, air.known, 0 * air.known[..., 0].real if error is None else error
+            source = ScaledFading.of(batch, system)
+            simulator = SingleBeamSimulator(source, topology, system, first_row=batch.rows.start)
+            for slot in range(batch.slots):
+                now = simulator.sense(slot)
+            truth, error = now.antennas * source.factors[:, None, None, None], now.error
+            arrays = truth, now.known, 0 * now.known[..., 0].real if error is None else error
             parts += [[each[:, :, user::users].copy() for each in arrays] for user in range(users)]
         truth, known, variance = map(np.concatenate, zip(*parts, strict=True))
         known, variance = map(topology.in_own_order, (known, variance))
@@ -230,4 +232,4 @@ class _Snapshots:
         )
         if self.truth.shape[-2] == 1:
             return rates(link_gains(self.truth[..., 0, :], beams), cap=self.link.cap).mean(-1)
-        return np.log2(1 + receive(self.truth, beams)[0]).clip(max=self.link.cap).mean(-1)
+        return np.log2(1 + receive_all(self.truth, beams)[0]).clip(max=self.link.cap).mean(-1)

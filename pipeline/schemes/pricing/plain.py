@@ -18,7 +18,7 @@ from pipeline.schemes.pricing.price import PriceExtrapolator, log_price_of
 from pipeline.settings import System
 from pipeline.settings.schemes import PricingOptions
 from pipeline.simulator.interface import Inbox, Message, Scheme, Setup, View
-from pipeline.simulator.scores import score
+from pipeline.simulator.recorders import score
 
 MIN_CORRECTION = 0.5
 """A BS that lowers its leakage assumes that at least this share of the interference remains."""
@@ -33,6 +33,8 @@ class Pricing(Scheme):
     """
 
     uses_report = True
+
+    fitted_attributes: tuple[str, ...] = ("log_price_mean", "log_price_std")
 
     def __init__(self, options: PricingOptions | None = None) -> None:
         self.options = options or PricingOptions()

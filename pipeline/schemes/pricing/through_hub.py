@@ -33,9 +33,10 @@ from pipeline.schemes.pricing.sign_coding import (
     SignEncoder,
 )
 from pipeline.settings import System
-from pipeline.simulator.estimates import as_estimated, fitting_sample
 from pipeline.simulator.interface import HUB, Inbox, Message, Setup, View
-from pipeline.simulator.prediction import unit_series, window_covariance
+from pipeline.simulator.sounding.estimates import as_estimated
+from pipeline.simulator.sounding.filters import fitting_sample
+from pipeline.simulator.sounding.prediction import unit_series, window_covariance
 
 OFF = 1e-30, 1e30, 0.0
 """The price, interference and signal limit of a user who is not served."""
@@ -75,6 +76,8 @@ class ThroughHub(LocalPricing):
     level_bits: int
     levels: np.ndarray
     """[3, level]: the price, the own user's interference, and the limit on its signal."""
+
+    fitted_attributes: tuple[str, ...] = ("plan", "levels", "_prior", "_coherence_slots")
 
     def fit_levels(self, h: np.ndarray, topology: Topology, max_sinr: float) -> np.ndarray:
         """Return the `levels` that suit the training drops h[row, 1, bs, user, antenna]."""

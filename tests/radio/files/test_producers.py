@@ -19,8 +19,8 @@ from pipeline.api import (
 )
 from pipeline.radio.files import from_array, open_channels, split_channels, suspicions
 from pipeline.settings import Channel
-from pipeline.simulator.loop import Play
-from pipeline.simulator.scores import score
+from pipeline.simulator.recorders import score
+from pipeline.simulator.single_beam import play_single_beam
 
 SHARED = Path(__file__).parents[4] / "shared" / "channels" / "producers"
 
@@ -77,7 +77,9 @@ def test_uneven_and_empty_cells_score_the_same_in_any_order():
     sizes = np.array([np.bincount(each.argmax(0), minlength=7) for each in gain])
     assert first.users_per_cell == sizes.max() and not sizes[:, 0].any()
     system, scheme = System(scheduler=Scheduler("round_robin")), make_scheme("max_slnr")
-    for slot in Play(scheme, first.read() * np.float32(system.amplitude), first.topology, system):
+    for slot in play_single_beam(
+        scheme, first.read() * np.float32(system.amplitude), first.topology, system
+    ):
         assert_array_equal(slot.rates > 0, sizes > 0)
     user_rate = score(scheme, first, system).user_rate
     assert (np.isfinite(user_rate).sum(1) == 17).all()

@@ -7,7 +7,7 @@ import pytest
 from pipeline.radio.files import suspicions
 from pipeline.schemes.paper.max_slnr import MaxSlnr
 from pipeline.settings import System
-from pipeline.simulator.scores import score
+from pipeline.simulator.recorders import score
 
 FOLDER = Path(__file__).parents[4] / "shared" / "channels"
 pytestmark = pytest.mark.skipif(not FOLDER.is_dir(), reason="no ray-traced files")

@@ -1,0 +1,64 @@
+"""The inner loop of a single-precision matrix product, for kernels that use its result at once.
+
+A call of BLAS would write the whole product to memory, and pack both factors first. A tile of
+`TILE_ROWS` by `TILE_COLUMNS` values stays in the processor's registers, and its rows may lie
+anywhere in an array.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+
+from pipeline.radio.beams.lanes import WIDTH, _typed
+
+TILE_ROWS, TILE_COLUMNS = 8, 2 * WIDTH
+
+_ROW = ir.VectorType(ir.FloatType(), TILE_COLUMNS)
+
+
+@_typed
+def multiply_tile(
+    typing: Any, left: Any, rows: Any, left_walk: Any, right: Any, right_walk: Any, n: Any, out: Any
+) -> Any:
+    """Write out[r, c] = Σ_j left[rows[r] + a + j · a_step] · right[c + b + j · b_step], for j < n.
+
+    `left_walk` is (a, a_step), and `right_walk` is (b, b_step). The arrays are C-contiguous and of
+    float32, but for `rows`. An index counts all the entries of its array, and is not checked.
+    """
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        left, rows, right, out = (
+            context.make_array(signature.args[k])(context, builder, args[k]).data
+            for k in (0, 1, 3, 6)
+        )
+        (a, a_step), (b, b_step) = (cgutils.unpack_tuple(builder, args[k]) for k in (2, 4))
+        starts = [
+            builder.gep(left, [builder.add(a, builder.load(builder.gep(rows, [a.type(row)])))])
+            for row in range(TILE_ROWS)
+        ]
+        zero = ir.Constant(_ROW, [0.0] * TILE_COLUMNS)
+        sums = [cgutils.alloca_once_value(builder, zero) for _ in starts]
+        kind = ir.FunctionType(_ROW, [_ROW] * 3)
+        fused = cgutils.get_or_insert_function(
+            builder.module, kind, f"llvm.fmuladd.v{TILE_COLUMNS}f32"
+        )
+        first_lane = ir.Constant(ir.VectorType(cgutils.int32_t, TILE_COLUMNS), [0] * TILE_COLUMNS)
+
+        def row_at(data: Any, index: Any) -> Any:
+            return builder.bitcast(builder.gep(data, [index]), _ROW.as_pointer())
+
+        with cgutils.for_range(builder, args[5]) as loop:
+            address = row_at(right, builder.add(b, builder.mul(loop.index, b_step)))
+            factor = builder.load(address, align=4, typ=_ROW)
+            for start, total in zip(starts, sums, strict=True):
+                entry = builder.load(builder.gep(start, [builder.mul(loop.index, a_step)]))
+                entry = builder.insert_element(zero, entry, cgutils.int32_t(0))
+                entry = builder.shuffle_vector(entry, entry, first_lane)
+                builder.store(builder.call(fused, [entry, factor, builder.load(total)]), total)
+        for row, total in enumerate(sums):
+            builder.store(builder.load(total), row_at(out, a.type(row * TILE_COLUMNS)), align=4)
+
+    walk = types.UniTuple(types.intp, 2)
+    return types.void(left, rows, walk, right, walk, types.intp, out), lower

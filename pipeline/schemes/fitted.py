@@ -1,0 +1,163 @@
+"""Fitting a scheme once, and keeping the result in a JSON file."""
+
+import json
+import sys
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any, TypeVar, overload
+
+from pipeline.errors import InputError, one_of, require
+from pipeline.radio.channels import Channels
+from pipeline.records import current, encoding_of, write_record
+from pipeline.schemes.making import built_in
+from pipeline.schemes.plain_data import as_plain_data, from_plain_data
+from pipeline.schemes.table import SCHEMES
+from pipeline.settings import System
+from pipeline.settings.learning import LEARNED_SCHEMES
+from pipeline.simulator.interface import BaseScheme, MultiUserScheme
+from pipeline.simulator.limits import check_conditions
+from pipeline.simulator.sounding.filters import FilteredSystem, with_filter
+
+SchemeT = TypeVar("SchemeT", bound=BaseScheme[Any])
+
+_MAX_FILE_BYTES = 2**28
+_NOT_SAVED = ("setup", "_fit_record", "_built_in")
+
+
+@dataclass(frozen=True)
+class FitRecord:
+    """What `fit` notes on a scheme, so that `compare` needs no training data for it."""
+
+    origin: str
+    episodes: tuple[int, int]
+    """The start and the stop of the training episodes within their source."""
+    size: tuple[int, int]
+    """The antennas of a BS and the cells."""
+    sounding: tuple[Any, ...]
+    """The settings on which the filter depends."""
+    wiener: Any = None
+    """The filter of `csi_filter`, if there is one."""
+
+    def filtered(self, system: System) -> System | None:
+        """The system with the filter of this fit, or None if that does not suit it."""
+        suits = self.wiener is not None and self.sounding == _filter_settings(system)
+        return FilteredSystem.of(system, self.wiener) if suits else None
+
+
+def _filter_settings(system: System) -> tuple[Any, ...]:
+    return system.by_pilots, system.sounding.period_slots, system.csi_error_db
+
+
+def fit_record(scheme: BaseScheme[Any]) -> FitRecord | None:
+    """The record of a scheme that came from `fit` or `load_scheme`."""
+    return vars(scheme).get("_fit_record")
+
+
+@overload
+def fit(scheme: SchemeT, training: Channels, system: System | None = None) -> SchemeT: ...
+@overload
+def fit(scheme: str, training: Channels, system: System | None = None) -> BaseScheme[Any]: ...
+
+
+def fit(scheme: Any, training: Channels, system: System | None = None) -> Any:
+    """Fit a scheme on training episodes under these conditions, and return it.
+
+    `scheme` is a scheme or the name of a built-in one. `compare` leaves the result as it is, and
+    `save_scheme` can store it.
+    """
+    if isinstance(scheme, str):
+        one_of("scheme", scheme, [name for name in SCHEMES if name not in LEARNED_SCHEMES])
+        scheme = built_in(scheme, None)
+    require(len(training) > 0, "There are no training episodes to fit on.")
+    system = system or System()
+    check_conditions(training, system, isinstance(scheme, MultiUserScheme), type(scheme).__name__)
+    scheme.check(training)
+    system = with_filter(system, training)
+    scheme.fit(training, system)
+    episodes, size = (
+        (training.span.start, training.span.stop),
+        (training.n_antennas, training.n_cells),
+    )
+    wiener = getattr(system, "wiener", None)
+    scheme._fit_record = FitRecord(
+        training.origin, episodes, size, _filter_settings(system), wiener
+    )
+    return scheme
+
+
+def _declared(kind: type) -> tuple[str, ...] | None:
+    """The attributes that a class says are its fit. A user's subclass may have added others."""
+    inherits = kind.__module__.startswith("pipeline.")
+    return (
+        getattr(kind, "fitted_attributes", None)
+        if inherits
+        else vars(kind).get("fitted_attributes")
+    )
+
+
+def save_scheme(scheme: BaseScheme[Any], path: Path | str) -> None:
+    """Write a fitted scheme to a JSON file.
+
+    The file holds the attributes that the class names in `fitted_attributes`, or else all. They
+    may be numbers, text, NumPy arrays, and lists, dicts and dataclasses of those.
+    """
+    name, record = type(scheme).__name__, fit_record(scheme)
+    require(record is not None, f"{name} is not fitted: save what fit(scheme, training) returns.")
+    names = _declared(type(scheme)) or [key for key in vars(scheme) if key not in _NOT_SAVED]
+    attributes = {}
+    for key in names:
+        try:
+            attributes[key] = as_plain_data(getattr(scheme, key), _modules(scheme))
+        except (TypeError, RecursionError) as error:
+            raise InputError(
+                f"{name}.{key} cannot be saved. {error} Keep it as NumPy arrays, or name the "
+                "attributes to save in the class's `fitted_attributes`."
+            ) from error
+    known, options = vars(scheme).get("_built_in", (None, None))
+    content = {"class": name, "scheme": known, "options": options and asdict(options)}
+    write_record(Path(path), content | {"attributes": attributes, "fit": as_plain_data(record, {})})
+
+
+def load_scheme(path: Path | str, scheme: BaseScheme[Any] | None = None) -> Any:
+    """Read a scheme that `save_scheme` wrote. No code is taken from the file.
+
+    A built-in scheme is made anew. For one of your own, pass an instance to be filled.
+    """
+    path = Path(path)
+    require(path.is_file(), f"There is no file {path}: give the path that save_scheme wrote.")
+    require(
+        path.stat().st_size <= _MAX_FILE_BYTES, f"{path} is over 256 MiB, so it is no saved scheme."
+    )
+    try:
+        content = current(path, dict(json.loads(path.read_text(encoding_of(path)))))
+        name = content["class"]
+        if scheme is None:
+            require(
+                content["scheme"] in SCHEMES,
+                f"{path} holds a {name}, which is not built in: call load_scheme(path, {name}()).",
+            )
+            scheme = built_in(content["scheme"], content["options"])
+        require(
+            type(scheme).__name__ == name, f"{path} holds a {name}: pass a scheme of that class."
+        )
+        saved = {
+            key: from_plain_data(each, _modules(scheme))
+            for key, each in content["attributes"].items()
+        }
+        record = replace(from_plain_data(content["fit"], {}))
+        if differing := set(_declared(type(scheme)) or saved) ^ set(saved):
+            raise KeyError(*differing)
+    except InputError:
+        raise
+    except (AttributeError, KeyError, RecursionError, TypeError, ValueError) as error:
+        raise InputError(
+            f"{path} is damaged, or is no saved scheme ({error!r}): delete it, and fit again."
+        ) from error
+    vars(scheme).update(saved, _fit_record=record)
+    return scheme
+
+
+def _modules(scheme: BaseScheme[Any]) -> dict[str, Any]:
+    """The module of a user's class, under a name that is the same however it was imported."""
+    module = type(scheme).__module__
+    return {} if module.startswith("pipeline.") else {"own": sys.modules.get(module)}

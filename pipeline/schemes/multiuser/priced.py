@@ -1,0 +1,236 @@
+"""What the multi-user schemes share: the solver at each BS, its users' prices, and the fit.
+
+The schemes differ only in the prices π_v that a BS pays for its leakage to other cells' users. A
+user's own price is the weighted rate that it loses by one more unit of interference. With its
+signal S, all else that it hears N, and its fairness weight ω, that is
+
+    π = ω S / (N (S + N)).
+"""
+
+import copy
+from typing import Any, ClassVar
+
+import numpy as np
+
+from pipeline.errors import InputError, require
+from pipeline.radio.beams.leakage import leakage_matrix
+from pipeline.radio.beams.streams import Solver, Streams, stream_beams
+from pipeline.radio.channels import Channels
+from pipeline.schemes.multiuser.constants import SolverConstants, Typical
+from pipeline.schemes.multiuser.fitting import coordinate_search, fairness, fitting_part
+from pipeline.settings import System
+from pipeline.simulator.interface import CellView, MultiUserScheme, Setup
+from pipeline.simulator.recorders import score
+from pipeline.simulator.running import play
+from pipeline.simulator.scheduler import Throughput
+from pipeline.simulator.sounding.filters import with_filter
+
+_SURVEYS, _SURVEY_SLOTS, _BURSTY_SURVEY_SLOTS = 3, 30, 180
+_SILENT_SINR = 0.05
+
+
+class PricedScheme(MultiUserScheme):
+    """Each BS selects users, beams and powers for proportional fairness, and pays for its leakage.
+
+    A subclass overrides `prices`, and may override `send`, `receive`, `choose_pilots` and
+    `choose_pilot_power`. As it stands the class pays nothing, which makes it `mu_rzf`.
+    """
+
+    Constants: ClassVar[type[SolverConstants]] = SolverConstants
+    """The class of `constants`. A subclass may extend it with constants of its own."""
+    fitted_attributes = ("constants", "typical")
+
+    constants: Any = None
+    """The fitted constants, which are None before the fit."""
+    typical = Typical()
+    """The typical price, interference and weight in the network, as the fit has measured them."""
+
+    def prices(self, view: CellView) -> np.ndarray | None:
+        """What each BS pays for a unit of leakage to each user, or None if it pays nothing.
+
+        The shape is [episode, bs, subband, cell, user], or one that broadcasts to it. The prices of
+        a BS's own cell are ignored.
+        """
+        return None
+
+    def own_prices(self, silent_sinr: float = _SILENT_SINR) -> np.ndarray:
+        """[episode, bs, subband, user]: each own user's price π under the last beams.
+
+        Before the first beams it is zero. `silent_sinr` is added to each SINR, so that a user who
+        is not served keeps a price and can come back, unless its BS cannot reach it.
+        """
+        if self.last is None:
+            setup = self.setup
+            return np.zeros(
+                (setup.episodes, setup.topology.n_cells, setup.subbands, setup.users_per_cell)
+            )
+        return self._prices_of(self.last, silent_sinr)
+
+    def _prices_of(self, streams: Streams, silent_sinr: float) -> np.ndarray:
+        noise = streams.interference + self._solver.self_noise * streams.signal
+        own = self._listed.own
+        least = silent_sinr * np.minimum(noise, np.vecdot(own, own).real)
+        return self._weight * (streams.signal + least) / (noise * (streams.signal + noise))
+
+    def fit(self, training: Channels, system: System) -> None:
+        """Measure what is typical, and then search for the constants of the best mean log rate."""
+        require(len(training) > 0, "A multi-user scheme has no training episodes to be fitted on.")
+        part, system = fitting_part(training, system), with_filter(system, training)
+        trial = copy.copy(self)
+
+        def merit(constants: SolverConstants) -> float:
+            trial.constants = constants
+            return fairness(score(trial, part, system))
+
+        starts = []
+        impaired = system.link.kind == "nr" or system.by_pilots or system.csi_error_db is not None
+        for start in [self.Constants(), *[self.Constants.impaired()] * impaired]:
+            trial.survey(start, part, system)
+            starts.append((merit(start), start, trial.typical))
+        reached, start, trial.typical = max(starts, key=lambda each: each[0])
+        unused = self.unused_constants(system)
+        strides = [each for each in self.Constants.strides().items() if each[0] not in unused]
+        self.constants = coordinate_search(start, reached, strides, merit)
+        self.typical = trial.typical
+
+    def unused_constants(self, system: System) -> set[str]:
+        """The constants that do nothing under these conditions, and so need no fitting."""
+        unused = {
+            "self_noise": system.link.max_sinr == np.inf,
+            "csi_error_scale": not system.needs_filter and system.sounding.pilots is None,
+            "least_sinr": system.link.kind != "nr",
+        }
+        return {name for name, is_unused in unused.items() if is_unused}
+
+    def survey(self, constants: SolverConstants, training: Channels, system: System) -> None:
+        """Take these constants, and measure `typical` in a few short runs.
+
+        What is typical depends on the prices that are paid, so each run starts from the last.
+        """
+        self.constants, self.typical, bursty = constants, Typical(), system.traffic.bursty
+        sample = next(training.cut(_BURSTY_SURVEY_SLOTS if bursty else _SURVEY_SLOTS).batches())
+        for _ in range(_SURVEYS):
+            prices, found = np.zeros(1), []
+            for result in play(self, sample, system):
+                prices = 0.8 * prices + 0.2 * self.own_prices().mean(2)
+                # Under bursty traffic one slot has too few users, so several are taken.
+                if result.slot == sample.slots - 1 or (bursty and result.slot % 10 == 9):
+                    weight = self._fair.max(2)
+                    values = np.stack([prices, self._reported.mean(2), weight])
+                    found.append(values[:, (prices > 0) & (weight > 0)])
+            price, interference, weight = np.concatenate(found, axis=1)
+            if len(price):
+                self.typical = Typical(
+                    float(np.exp(np.median(np.log(price)))),
+                    float(np.log(price).std()) + 0.1,
+                    float(np.median(interference)),
+                    float(np.median(weight)),
+                )
+
+    def reset(self, setup: Setup) -> None:
+        super().reset(setup)
+        require(
+            self.constants is not None,
+            f"{type(self).__name__} is not fitted: call fit(scheme, training, system) first.",
+        )
+        constants, link = self.constants, setup.system.link
+        least_sinr = constants.least_sinr if link.kind == "nr" else 0.0
+        self._solver = Solver(constants.self_noise / link.max_sinr, least_sinr)
+        self.last: Streams | None = None
+        """The last slot's `beams`, with the `signal` and `interference` expected of them."""
+        self._reports = 0
+        self._cap_multiplier = np.ones(1)
+        users = setup.episodes, setup.topology.n_cells, setup.users_per_cell // link.layers
+        self._short_term = Throughput(constants.short_term_slots, users)
+
+    def beams(self, view: CellView) -> np.ndarray:
+        self._begin_slot(view)
+        if self.last is not None:
+            self._update_cap_multiplier(self.last)
+        if view.interference is not None:
+            self._reports += 1
+            step = 1 / min(self._reports, 1 + self.constants.report_slots)
+            self._reported: np.ndarray = self._reported + step * (
+                view.interference - self._reported
+            )
+        elif (
+            view.slot == 0
+        ):  # Until the first report, other BSs are taken to send in all directions.
+            self._reported = 1 + view.user_hears[:, :, None, :, 1:].sum(-1, dtype=float)
+        self.last = self._solve(view, self.prices(view), self._reported, self._solver, self.last)
+        return self.last.beams
+
+    def _begin_slot(self, view: CellView) -> None:
+        """Set this slot's fairness weights, as a blend of a long-term and a short-term one."""
+        self._listed, layers = view.listed, self.setup.system.link.layers
+        by_user = (*self._short_term.mean.shape, layers)
+        if view.slot:
+            had_data = (
+                None if view.queue_bits is None else self._fair.sum(2).reshape(by_user).sum(-1) > 0
+            )
+            self._short_term.add(view.rate.reshape(by_user).sum(-1), had_data)
+        share = min(1.0, self.constants.short_term_weight)
+        short_term = self._short_term.weight.repeat(layers, axis=-1) * (view.weight > 0)
+        self._fair: np.ndarray = ((1 - share) * view.weight + share * short_term)[:, :, None]
+        if view.retransmission is not None:
+            repeats = view.retransmission.any(2).reshape(by_user).any(-1).repeat(layers, axis=-1)
+            self._fair = self._fair * (view.retransmission | ~repeats[:, :, None])
+        self._weight = self._fair
+
+    def _update_cap_multiplier(self, streams: Streams) -> None:
+        """Scale the weights by one more step towards the Lagrange multiplier λ of the link's cap.
+
+        min(rate, cap) is the least of λ · rate + (1 − λ) · cap over 0 ≤ λ ≤ 1.
+        """
+        highest = self.constants.cap_margin * self.setup.system.link.max_sinr
+        room = (highest * streams.interference / (streams.signal + 1e-30)).clip(0.1, 10)
+        self._cap_multiplier = (self._cap_multiplier * room**self.constants.cap_step).clip(1e-4, 1)
+        self._weight = self._fair * self._cap_multiplier
+
+    def _solve(
+        self,
+        view: CellView,
+        prices: np.ndarray | None,
+        interference: np.ndarray,
+        solver: Solver,
+        last: Streams | None,
+        continued: bool = False,
+    ) -> Streams:
+        """Each BS's best streams at these prices. If `continued`, WMMSE goes on from the `last`."""
+        return stream_beams(
+            self._listed.own,
+            None if prices is None else self._leakage(view, prices),
+            self._weight,
+            self._effective_interference(view, interference),
+            solver,
+            0.0 if last is None else last.power_multiplier,
+            (last.signal, last.interference) if last and continued else None,
+            view.retransmission,
+        )
+
+    def _leakage(self, view: CellView, prices: np.ndarray) -> np.ndarray:
+        """The matrix L [episode, bs, subband, antenna, antenna] of each BS's priced leakage."""
+        listing, name = self._listed.listing, type(self).__name__
+        try:
+            paid = listing.listed(np.asarray(prices, np.float32))
+        except ValueError as error:
+            raise InputError(
+                f"{name} gave prices of shape {np.shape(prices)}: return [episode, bs, subband, "
+                f"cell, user] = {list(listing.shape)}, or a shape that broadcasts to it."
+            ) from error
+        # A BS pays nothing for its own users, and one with nobody to serve needs no matrix.
+        pays = (listing.places >= listing.shape[-1]) & view.weight.any(-1, keepdims=True)
+        paid = np.where(pays[:, None], paid, np.float32(0))
+        require(
+            paid.min() >= 0 and paid.max() < np.inf,
+            f"{name} gave a price that is negative or not finite: every price must be 0 or more.",
+        )
+        variance = None if view.error is None else listing.listed(view.error)
+        return leakage_matrix(self._listed.estimates, paid, variance).swapaxes(1, 2)
+
+    def _effective_interference(self, view: CellView, interference: np.ndarray) -> np.ndarray:
+        """The interference [episode, bs, subband, user] that the solver is told of."""
+        error = (
+            0.0 if view.error is None else self.constants.csi_error_scale * view.error[:, :, :, 0]
+        )
+        return self.constants.interference_margin * interference + error

@@ -1,0 +1,92 @@
+"""The streams that sounded, as a short list, and their places in a `CellView`.
+
+Under bursty traffic most users are idle. The engine and the built-in solver therefore hold a link's
+values for the listed streams only, as [episode, subband, bs, entry]. A `CellView` shows every place
+instead, as [episode, bs, subband, cell, stream] with the cells in each BS's own order.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pipeline.radio.topology import Topology
+
+
+@dataclass(frozen=True)
+class Listing:
+    """Where each listed entry stands in each BS's view."""
+
+    places: np.ndarray
+    """[episode, bs, entry]: cell · streams + stream, in the BS's order. An empty entry has −1."""
+    shape: tuple[int, ...]
+    """That of the view: episodes, BSs, subbands, cells and the streams of a cell."""
+
+    @classmethod
+    def of(cls, streams: np.ndarray, topology: Topology, shape: tuple[int, ...]) -> "Listing":
+        """From streams[episode, entry], which are numbered through the network, or −1."""
+        cell, stream = np.divmod(streams[:, None], shape[-1])
+        position = topology.position[np.arange(topology.n_cells)[:, None], cell]
+        return cls(np.where(streams[:, None] < 0, -1, position * shape[-1] + stream), shape)
+
+    @cached_property
+    def _place_of_entry(self) -> np.ndarray:
+        """[episode, subband, bs, entry]: an index into the flattened view."""
+        episodes, cells, subbands, _, streams = self.shape
+        rows = np.arange(episodes * cells * subbands).reshape(episodes, cells, subbands, 1)
+        flat = np.where(
+            self.places[:, :, None] < 0, -1, rows * cells * streams + self.places[:, :, None]
+        )
+        return np.ascontiguousarray(flat.swapaxes(1, 2))
+
+    @cached_property
+    def _entry_of_place(self) -> np.ndarray:
+        """[episode, bs, subband, cell, stream]: an index into the flattened list, or −1."""
+        entries = np.full(np.prod(self.shape) + 1, -1)
+        entries[self._place_of_entry.ravel()] = np.arange(self._place_of_entry.size)
+        return entries[:-1].reshape(self.shape)
+
+    def shown(self, values: np.ndarray, own_cell: bool = False) -> np.ndarray:
+        """values[episode, subband, bs, entry, ...] as a view shows them, with zeros for the rest.
+
+        With `own_cell` only cell 0 is returned, without the axis of cells.
+        """
+        entries = self._entry_of_place[:, :, :, 0] if own_cell else self._entry_of_place
+        flat = values.reshape(-1, *values.shape[4:])
+        if self.places.shape[-1] == self.shape[-2] * self.shape[-1] and self.places.min() >= 0:
+            return flat.take(entries, axis=0)
+        shown, listed = np.zeros((*entries.shape, *flat.shape[1:]), flat.dtype), entries >= 0
+        shown[listed] = flat.take(entries[listed], axis=0)
+        return shown
+
+    def listed(self, values: np.ndarray) -> np.ndarray:
+        """The inverse of `shown`, for one number a link. `values` may broadcast to the view."""
+        places = self._place_of_entry
+        return np.broadcast_to(values, self.shape).ravel().take(places) * (places >= 0)
+
+
+@dataclass(frozen=True)
+class ListedChannels:
+    """A BS's estimates of the streams that sounded."""
+
+    estimates: np.ndarray
+    """complex64 [episode, subband, bs, entry, antenna]."""
+    listing: Listing
+
+    @classmethod
+    def of_view(cls, channels: np.ndarray) -> "ListedChannels":
+        """List every place of channels[episode, bs, subband, cell, stream, antenna]."""
+        episodes, bs, subbands, cells, streams, antennas = channels.shape
+        places = np.broadcast_to(np.arange(cells * streams), (episodes, bs, cells * streams))
+        estimates = channels.swapaxes(1, 2).reshape(episodes, subbands, bs, -1, antennas)
+        return cls(estimates, Listing(places, channels.shape[:-1]))
+
+    @cached_property
+    def shown(self) -> np.ndarray:
+        """[episode, bs, subband, cell, stream, antenna]."""
+        return self.listing.shown(self.estimates)
+
+    @cached_property
+    def own(self) -> np.ndarray:
+        """[episode, bs, subband, stream, antenna]: the channels to the BS's own streams."""
+        return self.listing.shown(self.estimates, own_cell=True)

@@ -1,0 +1,243 @@
+"""The paper's case, Algorithm 1: each BS sends one beam, to the user that a scheduler picks.
+
+This simulator has the engine's three calls and its blocks. It keeps a fast path for users with one
+antenna on Shannon's link, and takes each subband for an episode of its own, which it calls a row.
+"""
+
+from collections.abc import Container, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from pipeline.radio.channels import Channels
+from pipeline.radio.draws import Draws
+from pipeline.radio.fading import Fading, Held
+from pipeline.radio.rates import amplitudes, link_gains, rates
+from pipeline.radio.topology import Topology
+from pipeline.settings import System
+from pipeline.simulator.interface import Centralised, HubView, Scheme, View
+from pipeline.simulator.limits import refuse_multi_user_keys
+from pipeline.simulator.link import Band, NrLink, TransportBlocks
+from pipeline.simulator.link_adaptation import expected_powers
+from pipeline.simulator.receiver import Receivers
+from pipeline.simulator.scheduler import Schedule
+from pipeline.simulator.sounding.estimates import Estimator
+from pipeline.simulator.stepping import Stepping
+from pipeline.simulator.transmitter import check_power, check_shape
+
+
+@dataclass(frozen=True)
+class ScaledFading:
+    """The channels of a batch of episodes, with the factors that make power and noise 1."""
+
+    fading: Fading
+    factors: np.ndarray
+    """[bs]."""
+    slots: int
+    band: Band
+
+    @classmethod
+    def of_array(cls, h: np.ndarray, band: Band | None = None) -> "ScaledFading":
+        """From h[row, slot, bs, user, (user antenna,) antenna], which is scaled already."""
+        return cls(Held(h), np.ones(h.shape[2], np.float32), h.shape[1], band or Band())
+
+    @classmethod
+    def of(cls, channels: Channels, system: System) -> "ScaledFading":
+        refuse_multi_user_keys(system, "", channels.precoding_hz)
+        fading, factors = channels.fading(), amplitudes(system, channels.n_cells).astype(np.float32)
+        band = Band(channels.bandwidth_hz, channels.slot_s, channels.subcarriers)
+        if isinstance(fading, Held):
+            return cls.of_array(fading.h[:, : channels.slots] * factors[:, None, None, None], band)
+        return cls(fading, factors, channels.slots, band)
+
+    def mean_gain(self) -> np.ndarray:
+        """[row, bs, user], with power and noise 1."""
+        return self.fading.mean_gain * self.factors[:, None] ** 2
+
+
+@dataclass(frozen=True)
+class SlotChannels:
+    """The channels of one slot. All but `antennas` are scaled so that power and noise are 1."""
+
+    antennas: np.ndarray
+    """[row, bs, user, user antenna, antenna]."""
+    sounded: np.ndarray
+    """[row, bs, user, antenna]: the same through each user's combiner."""
+    known: np.ndarray
+    """The BSs' estimates of `sounded`."""
+    error: np.ndarray | None
+    """[row, bs, user]: the variance of the estimates' error."""
+    reports: np.ndarray | None
+    """[row, user]."""
+
+
+@dataclass(frozen=True)
+class SingleBeamResult:
+    """The truth about one slot, for scores and rewards. Schemes never see it."""
+
+    index: int
+    beams: np.ndarray
+    """[row, bs, antenna]. Like the rates, they are NaN if the scheme skipped the slot."""
+    rates: np.ndarray
+    """[row, bs] in bit/s/Hz."""
+    served: np.ndarray
+    """[row, bs]: the user that each BS served, by its index in the network."""
+    blocks: TransportBlocks | None
+    bits: float
+    """The bits on the backhaul, as a mean over the rows."""
+    bits_unicast: float
+    view: View
+    sounded: np.ndarray
+    """[row, bs, user, antenna]: the true channels, as all users sound them."""
+    channels: np.ndarray
+    """[row, bs, cell, antenna]: those to the served users, in the order of the cells."""
+    gains: np.ndarray
+    """[row, bs, cell]: the beams' gains over those channels."""
+
+
+class SingleBeamSimulator(Stepping[View]):
+    """Simulates BSs with one beam each. An array `h` is as `ScaledFading.of_array` takes it."""
+
+    def __init__(
+        self,
+        h: np.ndarray | ScaledFading,
+        topology: Topology,
+        system: System,
+        seed: int = 0,
+        first_row: int = 0,
+        uses_report: bool = False,
+    ) -> None:
+        refuse_multi_user_keys(system, "")
+        self._source = source = ScaledFading.of_array(h) if isinstance(h, np.ndarray) else h
+        self._first, subbands = source.fading.at(0), source.band.subbands
+        rows, cells, users, user_antennas, n_antennas = self._first.shape
+        draws = Draws(seed, range(first_row, first_row + rows))
+        super().__init__(topology, system, draws, source.slots, (n_antennas, users // cells, 1))
+        self._receivers = Receivers(system, source.factors, (rows, 1, users, user_antennas))
+        self._estimator = Estimator(source.mean_gain, system, draws, subbands)
+        self._link = None
+        if system.link.kind == "nr":
+            episodes = range(first_row // subbands, (first_row + rows) // subbands)
+            self._link = NrLink(system.link, source.band, users, Draws(seed, episodes))
+        self.present = np.ones((rows, users), dtype=bool)
+        """[row, user]: false for an empty place, which no BS reaches."""
+        if topology.uneven:
+            self.present = np.asarray(source.mean_gain().any(axis=1))
+        self._schedule = Schedule(system.scheduler, topology, self.present)
+        self._uses_report, self._needs_reports = uses_report, uses_report or users > cells
+        self._rates_follow_gains = user_antennas == 1 and self._link is None
+        self.can_skip = users == cells and self._rates_follow_gains
+        """Whether a slot may go without beams. Averages of throughput and ACKs need every slot."""
+
+    def sense(self, slot: int) -> SlotChannels:
+        """Sound and estimate the channels of a slot. `observe` does this first."""
+        antennas = self._source.fading.at(slot) if slot else self._first
+        sounded, reports = self._receivers.sound_all(slot, antennas), self._receivers.reports
+        known, error, _ = self._estimator.see(slot, sounded)
+        reports = None if reports is None else reports.reshape(self.present.shape)
+        return SlotChannels(antennas, sounded, known, error, reports)
+
+    def _observe(self, slot: int) -> View:
+        self.now = now = self.sense(slot)
+        """The channels of the slot that has begun."""
+        schedule = self._schedule
+        schedule.pick(slot, now.known, now.reports, self._backhaul)
+        reports = now.reports if self._uses_report else None
+        return View(
+            slot,
+            self.setup.topology.acting(slot),
+            schedule.local(now.known),
+            schedule.weight,
+            None if reports is None else schedule.of_served(reports),
+            schedule.choice.copy(),
+            None if now.error is None else schedule.local(now.error[..., None])[..., 0],
+        )
+
+    def solve_at_hub(self, scheme: Centralised, scored: bool) -> np.ndarray | None:
+        """Upload every BS's estimates, let the hub solve, and count the bits of its reply."""
+        view, now, schedule = self.observe(), self.now, self._schedule
+        at_hub, fresh = self._backhaul.upload(schedule.among_served(now.known), view.slot)
+        error = None if now.error is None else schedule.among_served(now.error)
+        beams = scheme.solve(HubView(at_hub, view.weight, view, scored, error, fresh))
+        self._backhaul.count(scheme.reply_bits(), scheme.reply_bits())
+        return beams
+
+    def step(self, beams: np.ndarray | None, scored: bool = True) -> SingleBeamResult:
+        """Send beams[row, bs, antenna], and end the slot. One that is not scored may have none."""
+        view, now, schedule = self._observed("step"), self.now, self._schedule
+        shape, cap = view.channels[:, :, 0].shape, self.setup.system.link.cap
+        if beams is None and not scored:
+            beams = np.full(shape, np.nan, dtype=np.complex64)
+        else:
+            beams = check_shape(beams, self.sender, "episode, bs, antenna", shape)
+            check_power(np.einsum("...a,...a", beams, beams.conj()).real, self.sender)
+        truth = schedule.among_served(now.sounded)
+        if self._rates_follow_gains:
+            gains = link_gains(now.sounded, beams)
+            if self._needs_reports:
+                self._receivers.measure(gains)
+            gains = schedule.among_served(gains)
+            slot_rates, blocks = rates(gains, cap=cap), None
+        else:
+            by_user, blocks = self._deliver(view.slot, schedule.by_user(beams))
+            gains, slot_rates = link_gains(truth, beams), schedule.of_served(by_user)
+        schedule.record(slot_rates)
+        outcome = view.slot, beams, slot_rates, schedule.served, blocks
+        return SingleBeamResult(*outcome, *self._end_slot(), view, now.sounded, truth, gains)
+
+    def _deliver(self, slot: int, beams: np.ndarray) -> tuple[np.ndarray, TransportBlocks | None]:
+        """The rates [row, user] of beams[row, user, antenna], and the blocks of an NR link."""
+        now = self.now
+        sinr = self._receivers.decode_all(now.antennas, beams)
+        if self._link is None:
+            return np.log2(1 + sinr).clip(max=self.setup.system.link.cap), None
+        own = _own_links(now.known)
+        signal, noise = expected_powers(
+            own,
+            beams.astype(np.complex64).reshape(own.shape),
+            1.0 if now.reports is None else now.reports.reshape(own.shape[:-1]),
+            0.0 if now.error is None else _own_links(now.error),
+        )
+        by_subband = -1, self._source.band.subbands, sinr.shape[1]
+        sent, expected, true = (
+            np.reshape(each, by_subband).mT for each in (beams.any(-1), signal / noise, sinr)
+        )
+        delivery = self._link.transmit(slot, sent, expected, true)
+        return delivery.rate.mT.reshape(sinr.shape), delivery.blocks
+
+    def play(
+        self, scheme: Scheme, scored: Container[int] | None = None
+    ) -> Iterator[SingleBeamResult]:
+        """Run a scheme through all slots. Only the rates of those `scored` need be right."""
+        self.sender = type(scheme).__name__
+        scheme.reset(self.setup)
+        return (self._turn(scheme, slot, scored) for slot in range(self.slots))
+
+    def _turn(self, scheme: Scheme, slot: int, scored: Container[int] | None) -> SingleBeamResult:
+        if isinstance(scheme, Centralised):
+            read = scored is None or not self.can_skip or slot in scored
+            return self.step(self.solve_at_hub(scheme, read), read)
+        view = self.observe()
+        self.run_exchanges(scheme)
+        return self.step(scheme.beams(view))
+
+
+def play_single_beam(
+    scheme: Scheme,
+    h: np.ndarray | ScaledFading,
+    topology: Topology,
+    system: System,
+    seed: int = 0,
+    first_row: int = 0,
+) -> Iterator[SingleBeamResult]:
+    """The slots of a scheme with one beam a BS."""
+    return SingleBeamSimulator(h, topology, system, seed, first_row, scheme.uses_report).play(
+        scheme
+    )
+
+
+def _own_links(links: np.ndarray) -> np.ndarray:
+    """[row, bs, own user, ...] from links[row, bs, user, ...]."""
+    rows, cells = links.shape[:2]
+    by_cell = links.reshape(rows, cells, cells, -1, *links.shape[3:])
+    return by_cell[:, np.arange(cells), np.arange(cells)]

@@ -1,0 +1,1 @@
+"""Uplink sounding: who sends which pilot (SRS), and what a BS estimates from them."""
