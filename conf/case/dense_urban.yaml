@@ -26,6 +26,24 @@ channel:
   outdoor_speed_kmh: 30
 power_dbm: 41
 noise_dbm: -97  # Thermal noise in 10 MHz, and a noise figure of 7 dB.
+link:
+  kind: nr
+  layers: 2
+  harq: true
+  data_elements_per_block: 111  # What control, DMRS and CSI-RS leave of 168.
+  per_port_power: true
+sounding:
+  period_slots: 5
+  power_dbm: 23
+  pilots: 48  # One symbol of SRS.
+report:
+  delay_slots: 4
+  step_db: 2
+backhaul:
+  delay_slots: 5
+traffic:
+  kind: ftp
+  load_mbps: 35
 
 reference: mu_rzf
 data:  # A drop has 210 users.

@@ -9,6 +9,8 @@ network:
   n_cells: 57
 channel:
   slots: 200
+traffic:
+  kind: full_buffer
 
 data:  # A drop has 570 users.
   train: 1
