@@ -7,17 +7,21 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
+from joblib.externals.loky.process_executor import TerminatedWorkerError
+
 from pipeline.errors import require
 from pipeline.experiment.config.composition import compose_tree, key_of
 from pipeline.experiment.config.hydra_adapter import launch, quoted
 from pipeline.experiment.sweep.task import Task
+from pipeline.experiment.tracking.connection import reason
 
 
 class Launcher:
     """The launcher that `launcher=` and `hydra.launcher.*` choose."""
 
     def __init__(self, overrides: Sequence[str], cache_dir: str) -> None:
-        folder = f"hydra.sweep.dir={quoted(str(Path(cache_dir, 'launcher')))}"
+        self._folder = Path(cache_dir, "launcher")
+        folder = f"hydra.sweep.dir={quoted(str(self._folder))}"
         chosen = [text for text in overrides if key_of(text).startswith(("launcher", "hydra"))]
         self._overrides = [folder, "hydra.sweep.subdir=.", *chosen]
         self._tree = compose_tree(self._overrides)
@@ -41,7 +45,8 @@ class Launcher:
             for task in tasks:
                 task.run(parent)
             return
-        while tasks and not self._launch(tasks, parent):
+        while tasks and (fault := self._launch(tasks, parent)):
+            print(fault, file=sys.stderr)
             # One death stops a whole pool. Each job that was at work runs again by itself, which
             # finds the guilty one, and those that had not begun go on together.
             waiting = [task for task in tasks if not task.log.exists()]
@@ -52,11 +57,16 @@ class Launcher:
                     self._launch([task], parent)
             tasks = waiting
 
-    def _launch(self, tasks: Sequence[Task], parent: str) -> bool:
+    def _launch(self, tasks: Sequence[Task], parent: str) -> str | None:
+        """Run the tasks together. If the launcher lost one, return a line that says why."""
         # Jobs travel as checked configs, so an edit to conf/ cannot reach one that is queued.
         try:
             launch(self._tree, [partial(task.run, parent) for task in tasks])
-        except Exception as error:  # joblib and submitit each have their own.
-            print(f"The launcher lost a job: {error}", file=sys.stderr)
-            return False
-        return True
+        except TerminatedWorkerError:
+            return (
+                "A worker process was killed, most likely for lack of memory, so its job runs "
+                "again by itself. hydra.launcher.n_jobs=N limits the sweep to N workers."
+            )
+        except Exception as error:  # submitit has several kinds, which quote the job's whole log.
+            return f"The launcher lost a job ({reason(error)}). Its logs are in {self._folder}."
+        return None
