@@ -13,6 +13,9 @@ vars:
   - umi: >-
       network=nt4_nc21 channel=umi agent.episodes=2560 out=results/umi
       "schemes=[local_pricing,dqn,pricing,learned_pricing,adaptive_pricing,wmmse]"
+  - toy: >-
+      network=nt3_nc6 data.train=512 data.validation=64 data.test=256 agent.episodes=256
+      agent.validations=4 out=outputs/toy
   - configure: python -m pipeline.experiment.configure
 
 stages:
@@ -152,6 +155,18 @@ stages:
       - results/umi/tables: {cache: false, persist: true}
     metrics:
       - results/umi/headline.json: {cache: false, persist: true}
+
+  # A small experiment to start from. `dvc exp show` has a column for every file that passes between
+  # stages, so this one trains and scores by itself.
+  toy:
+    cmd: ${configure} --run toy ${toy}
+    deps:
+      - conf
+      - pipeline
+    params:
+      - params.yaml:
+    metrics:
+      - results/toy.json: {cache: false, persist: true}
 
   configure_reports:
     cmd: ${configure} --reports +case=calibration out=results

@@ -60,6 +60,13 @@ channel:
   high_loss_share: default
   spec_version: default
   arrays: default
+  panel: default
+  row_spacing: default
+  site_distance_m: default
+  min_distance_m: default
+  indoor_share: default
+  outdoor_speed_kmh: default
+  precoding_hz: default
 model:
   kind: default
   width: default

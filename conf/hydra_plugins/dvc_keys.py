@@ -1,4 +1,7 @@
-"""Tells `dvc exp run` every config key, so that `-S KEY=VALUE` takes those and no other."""
+"""Tells `dvc exp run` every config key, so that `-S KEY=VALUE` takes those and no other.
+
+Run as a script, it prints the params.yaml that changes nothing.
+"""
 
 import sys
 from dataclasses import asdict, fields, is_dataclass
@@ -6,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from hydra.core.config_store import ConfigStore
+from omegaconf import OmegaConf
 
 sys.path.insert(0, str(Path(__file__).parents[2]))
 
@@ -31,3 +35,6 @@ def unchanged(node: Any) -> Any:
 
 
 ConfigStore.instance().store("every_key", unchanged(Config))
+
+if __name__ == "__main__":
+    print(OmegaConf.to_yaml(unchanged(Config)), end="")

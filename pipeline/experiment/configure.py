@@ -4,11 +4,13 @@
 scenario depends on, so that an edit reruns only the steps that it can change. With it, it runs one.
 Either way, the values in params.yaml, where `dvc exp run -S` puts them, win over the overrides.
 With `--reports`, it writes the recipes of the calibration and the figures, which have no scenario.
+`--run toy` trains and scores in one step, so that DVC's table of experiments has few columns.
 """
 
 import argparse
 import importlib
 import importlib.util
+import json
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
@@ -40,13 +42,14 @@ from pipeline.experiment.config.composition import (
 )
 from pipeline.experiment.config.hydra_adapter import quoted
 from pipeline.experiment.config.schema import UNCHANGED
-from pipeline.records import encoding_of, write_text
+from pipeline.records import encoding_of, write_json, write_text
 from pipeline.schemes.table import SCHEMES
 from pipeline.settings.learning import LEARNED_SCHEMES
 from pipeline.settings.radio import STANDARD_MODELS
 from pipeline.sources import REPORTING, digest, file_digest, source_digest
 
 _PARAMS = Path("params.yaml")
+_TOY_GAINS = Path("results", "toy.json")
 _PLANNED = ("out", "runs", "pages")
 _FLAGS = ("by_default", "costly", "headline")
 """What the table of schemes decides of the files that `evaluate` writes."""
@@ -66,14 +69,18 @@ def changes() -> list[str]:
     return [f"++{text}" for text in changed]
 
 
+def _own_scheme() -> str:
+    """The learned scheme that the `agent` and `model` of params.yaml are for."""
+    own = str(parse(f"agent.scheme={value_of(changes(), 'agent.scheme') or 'dqn'}").value())
+    one_of("agent.scheme", own, LEARNED_SCHEMES)
+    return own
+
+
 def overrides_of(step: str, planned: Sequence[str]) -> list[str]:
     """As in a sweep, `agent`, `model` and `init` are for the scheme of `agent.scheme` alone."""
-    changed = changes()
-    overrides = [str(parse(text).input_line) for text in planned] + changed
+    overrides = [str(parse(text).input_line) for text in planned] + changes()
     if step in LEARNED_SCHEMES:
-        own = str(parse(f"agent.scheme={value_of(changed, 'agent.scheme') or 'dqn'}").value())
-        one_of("agent.scheme", own, LEARNED_SCHEMES)
-        if step == own:
+        if step == _own_scheme():
             return [f"agent={SCHEMES[step].agent}", *overrides]
         return for_scheme(step, overrides)
     return [text for text in overrides if not key_of(text).startswith(("agent", "model", "init"))]
@@ -122,9 +129,34 @@ def _write_recipes(out: Path, recipes: Mapping[str, Recipe]) -> None:
         write_text(out / "recipes" / f"{step}.yaml", yaml.safe_dump(recipe, sort_keys=False))
 
 
+def run_step(step: str, planned: Sequence[str]) -> None:
+    """Run a stage, or the training of one learned scheme."""
+    overrides = overrides_of(step, planned)
+    if project_folder() != Path() and "cache_dir" not in map(key_of, overrides):
+        overrides.append(f"cache_dir={quoted(str(project_folder() / compose([]).cache_dir))}")
+    name = "train" if step in LEARNED_SCHEMES else step
+    run_stage(getattr(importlib.import_module(f"pipeline.{name}"), name), overrides)
+
+
+def run_toy(planned: Sequence[str]) -> None:
+    """Train and score the scheme of `agent.scheme`, or score `schemes`, and write their gains."""
+    own = _own_scheme()
+    scoring = [f"schemes=[{own}]", *planned]
+    config = compose(overrides_of("evaluate", scoring))
+    if own in (config.schemes or [own]):
+        run_step(own, planned)
+    run_step("evaluate", scoring)
+    metrics = json.loads((config.out_dir / "metrics.json").read_text(encoding="utf-8"))
+    gains = {name: entry["gain"] for name, entry in metrics.items() if name != config.reference}
+    write_json(
+        _TOY_GAINS, {f"{name}.gain": gain and round(gain, 4) for name, gain in gains.items()}
+    )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--run", choices=["generate", *LEARNED_SCHEMES, "evaluate", "figures"])
+    steps = ["generate", *LEARNED_SCHEMES, "evaluate", "figures", "toy"]
+    parser.add_argument("--run", choices=steps)
     parser.add_argument("--reports", action="store_true", help="for calibration and figures")
     parser.add_argument("overrides", nargs="*")
     chosen = parser.parse_intermixed_args()
@@ -133,11 +165,9 @@ def main() -> None:
             return configure_reports(chosen.overrides)
         if chosen.run is None:
             return configure(chosen.overrides)
-        overrides = overrides_of(chosen.run, chosen.overrides)
-        if project_folder() != Path() and "cache_dir" not in map(key_of, overrides):
-            overrides.append(f"cache_dir={quoted(str(project_folder() / compose([]).cache_dir))}")
-    name = "train" if chosen.run in LEARNED_SCHEMES else chosen.run
-    return run_stage(getattr(importlib.import_module(f"pipeline.{name}"), name), overrides)
+        if chosen.run == "toy":
+            return run_toy(chosen.overrides)
+        return run_step(chosen.run, chosen.overrides)
 
 
 if __name__ == "__main__":

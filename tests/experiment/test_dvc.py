@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -26,6 +27,16 @@ ROOT = Path(__file__).parents[2]
 def sections(*overrides):
     configure([*overrides, "schemes=[ifu,dqn]", "out=."])
     return {path.stem: yaml.safe_load(path.read_text()) for path in Path("recipes").iterdir()}
+
+
+def commit_all(shell):
+    """Commit the current folder, and let DVC commit its experiments."""
+    shell.environment |= {
+        f"GIT_{role}_{key}": "test" for role in ("AUTHOR", "COMMITTER") for key in ("NAME", "EMAIL")
+    }
+    for arguments in ["init"], ["add", "--all"], ["commit", "--message", "Results"]:
+        environment = os.environ | shell.environment
+        subprocess.run(["git", *arguments], check=True, capture_output=True, env=environment)
 
 
 def test_params_yaml_wins_and_a_learners_keys_reach_only_its_scheme(folder):
@@ -60,10 +71,41 @@ def test_the_committed_params_yaml_changes_nothing(monkeypatch):
     assert changes() == []
 
 
+def test_the_committed_params_yaml_has_every_key():
+    """A key that it lacks would be a column of `dvc exp show --only-changed`."""
+    script = "conf/hydra_plugins/dvc_keys.py"
+    every_key = subprocess.check_output([sys.executable, script], cwd=ROOT, text=True)
+    committed = yaml.safe_load((ROOT / "params.yaml").read_text())
+    assert committed == yaml.safe_load(every_key), f"Run: python {script} > params.yaml"
+
+
+@pytest.mark.slow
+def test_the_toy_experiment_of_the_docs_gives_a_table_that_fits_a_terminal(shell, tmp_path):
+    shutil.copytree(ROOT / "conf", tmp_path / "project/conf")
+    os.chdir(tmp_path / "project")
+    for name in ("pipeline", ".dvc"):  # The code itself comes from the checkout, with its kernels.
+        Path(name).mkdir()
+    for name in ("dvc.yaml", "params.yaml", ".dvc/config", ".dvc/.gitignore", ".gitignore"):
+        shutil.copy(ROOT / name, name)
+    shell.environment["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    commit_all(shell)
+
+    manual = (ROOT / "docs/pipeline.md").read_text(encoding="utf-8")
+    commands = re.search(r"```sh\n(dvc exp run [^\n]* toy\n.*?)```", manual, re.DOTALL)[1]
+    for line in commands.splitlines():
+        shown = shell.finish(shell.python("-m", *shlex.split(line)))
+    assert max(map(len, shown.splitlines())) <= 100
+    runs = shell.store().runs("evaluate")
+    assert len(runs) == 2
+    for run in runs:
+        gain, episodes = round(run.data.metrics["dqn/gain"], 4), run.data.params["agent.episodes"]
+        assert re.search(rf"{run.data.tags['dvc_experiment']}.* {gain} +{episodes} ", shown)
+
+
 def test_no_committed_output_is_deleted_before_its_stage_runs():
     for stage in yaml.safe_load((ROOT / "dvc.yaml").read_text())["stages"].values():
         stage = stage.get("do", stage)
-        for output in stage["outs"] + stage.get("metrics", []):
+        for output in stage.get("outs", []) + stage.get("metrics", []):
             assert output == "results/${key}/scores.npz" or next(iter(output.values()))["persist"]
 
 
@@ -167,15 +209,7 @@ def test_dvc_reruns_only_what_an_edit_affects(shell, tmp_path):
     replace_in("dvc.yaml", "wmmse_episodes=1000", "wmmse_episodes=4")
     assert repro() == {"evaluate@mine", "evaluate@nt3_nc6", "figures"}
 
-    def git(*arguments):
-        who = ["-c", "user.name=Test", "-c", "user.email=test@example.org"]
-        subprocess.run(["git", *who, *arguments], check=True, capture_output=True)
-
-    git("add", "--all")
-    git("commit", "--message", "Results")
-    shell.environment |= {
-        f"GIT_{role}_{key}": "test" for role in ("AUTHOR", "COMMITTER") for key in ("NAME", "EMAIL")
-    }
+    commit_all(shell)
     assert "bogus" in shell.finish(start("exp", "run", "-S", "agent.bogus=1"), 255)
     edits = ["-S", "channel.speed_kmh=9", "-S", "channel=rician", "-S", "agent.episodes=12"]
     shell.finish(start("exp", "run", "--temp", "--name", "short", *edits, "train_dqn@nt3_nc6"))
