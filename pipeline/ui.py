@@ -27,13 +27,17 @@ def ui(argv: Sequence[str] | None = None) -> None:
         os.environ["MLFLOW_TRACKING_URI"] = chosen.backend_store_uri
     with short_errors():
         within("--port", chosen.port, 1, 65535)
-        from pipeline.experiment.tracking import connection
+        from pipeline.experiment.tracking import connection, views
+        from pipeline.experiment.tracking.runs import Tracker
 
         if not connection.is_server():
             require(not _answers(chosen.port), f"Port {chosen.port} is in use: add --port N.")
-        client, experiment_id = connection.connect(chosen.experiment)
+        tracker = Tracker(chosen.experiment)
+        client, experiment_id = tracker.client, tracker.experiment_id
+        # The view that the last command printed, or a new one for the runs of an earlier release.
+        view = next(iter(views.saved_views(client, experiment_id)), None) or tracker.save_view()
         if connection.is_server():
-            print(f"Runs: {connection.link(experiment_id)}")
+            print(f"Runs: {connection.link(experiment_id, view)}")
             return
         address = ["--host", _HOST, "--port", str(chosen.port), "--workers", "1"]
         command = ["mlflow", "ui", "--backend-store-uri", client.tracking_uri, *address, *others]
@@ -45,7 +49,7 @@ def ui(argv: Sequence[str] | None = None) -> None:
                 if server.poll() is not None:
                     raise InputError("MLflow's server did not start: see its message above.")
                 time.sleep(0.2)
-            page = f"http://{_HOST}:{chosen.port}{connection.runs_page(experiment_id)}"
+            page = f"http://{_HOST}:{chosen.port}{connection.runs_page(experiment_id, view)}"
             print(f"Runs: {page}\nCtrl-C stops the server.", flush=True)
             if not chosen.no_browser:
                 webbrowser.open(page)

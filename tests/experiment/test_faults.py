@@ -92,6 +92,9 @@ def test_a_job_that_kills_its_worker_costs_no_other_job(shell):
     printed = shell.run("evaluate", *MINE, "+scheme.mine.fault=a,die,b,c", *PARALLEL, code=1)
     assert "Failed: scheme.mine.fault=die: Its process died" in printed
     assert "1 of 4 jobs failed" in printed
+    before = printed.partition("\n\n")[0].splitlines()[1:]
+    (death,) = [line for line in before if not line.startswith("scheme.mine.fault=")]
+    assert "lack of memory" in death and "hydra.launcher.n_jobs" in death
     statuses = [status for _, status in shell.store().statuses()]
     assert statuses.count("FINISHED") == 3
     assert "RUNNING" not in statuses
@@ -225,7 +228,8 @@ def test_thinbeam_ui_prints_a_page_that_it_serves_and_stops_with_its_server(shel
         assert "--port N" in shell.finish(shell.python(*command), 2)
     ui = shell.python(*command)
     page = next(line for line in ui.stdout if line.startswith("Runs: ")).split()[1]
-    assert page == f"http://127.0.0.1:{port}/#/experiments/1/runs?workflowType=machine_learning"
+    runs = f"http://127.0.0.1:{port}/#/experiments/1/runs?workflowType=machine_learning"
+    assert page == f"{runs}&viewStateShareKey=thinbeam-latest"
     assert requests.get(page, timeout=120).ok
     ui.terminate()
     shell.finish(ui)

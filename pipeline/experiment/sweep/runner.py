@@ -17,6 +17,7 @@ from pipeline.experiment.sweep.plan import Job, JobsFailed, Study
 from pipeline.experiment.sweep.task import JOB_TAG, PARENT_TAG, Task
 from pipeline.experiment.tracking.provenance import made_by
 from pipeline.experiment.tracking.runs import Run, Tracker, stage_run
+from pipeline.experiment.tracking.views import SWEEP_RUN_TAG
 from pipeline.records import read_record, write_record
 from pipeline.report.csv_rows import ResultRow, write_rows
 from pipeline.report.plot_spec import PlotSpec
@@ -46,9 +47,11 @@ def run_sweep(name: str, study: Study, jobs: Sequence[Job], overrides: Sequence[
     title = config.run_name or " ".join(["sweep", name, *changes])
     out = _out(name, config)
     _clear(out, key)
+    run = None
     try:
         with tracker.run(title, tags, resume=next(iter(earlier), None)) as run:
             run.log_params({"jobs": len(tasks)})
+            run.set_tags({SWEEP_RUN_TAG: run.id})
             _run_tasks(tasks, launcher, tracker, run)
             finished = [task for task in tasks if task.result.exists()]
             if finished:
@@ -58,6 +61,12 @@ def run_sweep(name: str, study: Study, jobs: Sequence[Job], overrides: Sequence[
                 write_record(stored, summary | {"figure": asdict(spec), "key": key, "whole": whole})
                 run.log_files([stored])
                 run.log_files(_report(read_record(stored), name, config))
+                run.describe((out / "table.md").read_text(encoding="utf-8"), "table.md")
+                run.log_best(
+                    {**entry, "scheme": scheme, "job": task.job.name}
+                    for task in finished
+                    for scheme, entry in read_record(task.result)["metrics"].items()
+                )
             else:
                 _clear(out, None)
             failed = [task for task in tasks if task not in finished]
@@ -68,7 +77,7 @@ def run_sweep(name: str, study: Study, jobs: Sequence[Job], overrides: Sequence[
                     f"{len(failed)} of {len(tasks)} jobs failed. The same command tries them again."
                 )
     finally:
-        tracker.print_link()
+        tracker.print_link(run, spec.y if "y" in study.figure else ())
 
 
 def stored_summary(out: Path) -> dict[str, Any]:

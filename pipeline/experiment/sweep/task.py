@@ -15,6 +15,7 @@ from pipeline.experiment.cache.policies import PolicyFiles, policy_key, trained
 from pipeline.experiment.config.schema import Config
 from pipeline.experiment.sweep.plan import Job
 from pipeline.experiment.tracking.runs import Run, Tracker
+from pipeline.experiment.tracking.views import SWEEP_RUN_TAG
 from pipeline.records import read_record, write_record, write_text
 from pipeline.schemes.table import SCHEMES
 from pipeline.sources import REPORTING, digest, file_digest, source_digest
@@ -96,7 +97,7 @@ class Task:
 
     def track(self, tracker: Tracker, parent: str) -> None:
         """Log the result as a child run, making it first if it is not stored."""
-        tags = {"stage": "job", PARENT_TAG: parent, JOB_TAG: self.label}
+        tags = {"stage": "job", PARENT_TAG: parent, SWEEP_RUN_TAG: parent, JOB_TAG: self.label}
         with tracker.run(self.job.name, tags) as run:
             config = self.job.config
             run.log_config(config, self.job.trainings.get(config.agent.scheme))

@@ -157,14 +157,15 @@ def reason(error: Exception) -> str:
     return textwrap.shorten(_without_password(sentence), 300, placeholder=" ...")
 
 
-def runs_page(experiment_id: str) -> str:
-    """Without its query, the UI opens on an empty page about generative AI."""
-    return f"/#/experiments/{experiment_id}/runs?workflowType=machine_learning"
+def runs_page(experiment_id: str, view: str | None) -> str:
+    """The page of the runs, in a saved view. Without `workflowType` it is about generative AI."""
+    page = f"/#/experiments/{experiment_id}/runs?workflowType=machine_learning"
+    return f"{page}&viewStateShareKey={view}" if view else page
 
 
-def link(experiment_id: str) -> str:
+def link(experiment_id: str, view: str | None) -> str:
     """The address that opens the experiment's runs, and how to serve it."""
-    page = runs_page(experiment_id)
+    page = runs_page(experiment_id, view)
     if is_server():
         return _without_password(_uri()).rstrip("/") + page
     return f"http://127.0.0.1:5000{page} (`thinbeam ui` in this folder opens it)"

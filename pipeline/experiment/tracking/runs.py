@@ -7,7 +7,7 @@ import sys
 import tempfile
 import time
 import traceback
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
@@ -22,7 +22,7 @@ from mlflow.exceptions import MlflowException
 from pipeline.errors import InputError
 from pipeline.experiment.cache.datasets import with_file_sizes
 from pipeline.experiment.config.schema import Config
-from pipeline.experiment.tracking import connection, provenance
+from pipeline.experiment.tracking import connection, headline, provenance, views
 
 T = TypeVar("T")
 _LEARNER = ("model", "agent", "init")
@@ -92,9 +92,22 @@ class Tracker:
             raise
         run.end("FINISHED")
 
-    def print_link(self) -> None:
+    def save_view(self, sweep: "Run | None" = None, metrics: Sequence[str] = ()) -> str | None:
+        """Save the view of the latest runs, and that of a sweep. Returns the key of the last.
+
+        A store may take runs and still refuse a view, so a failure here only returns None.
+        """
+        with suppress(Exception):  # Each backend of MLflow raises errors of its own.
+            view = views.save_latest_view(self.client, self.experiment_id)
+            if sweep is not None:
+                view = views.save_sweep_view(self.client, self.experiment_id, sweep.id, metrics)
+            return view
+        return None
+
+    def print_link(self, sweep: "Run | None" = None, metrics: Sequence[str] = ()) -> None:
+        """Print the address of the latest runs, or of a sweep with columns for these metrics."""
         if self.online:
-            print(f"Runs: {connection.link(self.experiment_id)}")
+            print(f"Runs: {connection.link(self.experiment_id, self.save_view(sweep, metrics))}")
 
     def _go_offline(self, error: Exception) -> None:
         self.online = False
@@ -111,6 +124,7 @@ class Run:
     def __init__(self, tracker: Tracker, run_id: str) -> None:
         self._tracker, self._attempt = tracker, tracker.attempt
         self.id = run_id
+        self._best_validation = -math.inf
 
     def log_config(
         self, config: Config, training: Config | None = None, *, reads_channels: bool = True
@@ -162,12 +176,36 @@ class Run:
         if policies and not self._trains:
             main = policies.get(self._own_scheme) or next(iter(policies.values()))
             self.log_params({"model": main["model"], "agent": main["agent"]})
+        self.log_best({**entry, "scheme": scheme} for scheme, entry in metrics.items())
         self._log_steps([(0, metrics)])
         if facts["notes"]:
             self.set_tags({"notes": " ".join(facts["notes"])})
 
+    def log_best(self, entries: Iterable[headline.Entry]) -> None:
+        """Log the headline metrics of the best entry, and name its scheme and any `job`.
+
+        Call this before logging other metrics: the UI compares runs on the one logged first.
+        """
+        if best := headline.best_entry(entries):
+            values = headline.headline_values(best)
+            self._log_steps([(0, {headline.BEST + metric: values[metric] for metric in values})])
+            job = {headline.BEST_JOB_TAG: best["job"]} if "job" in best else {}
+            self.set_tags({headline.BEST_SCHEME_TAG: best["scheme"]} | job)
+
+    def describe(self, markdown: str, whole_file: str) -> None:
+        """Set the description. One too long for MLflow is cut at a line, and names the file."""
+        text = re.sub(r" +\| +", " |&emsp;", markdown)  # The UI leaves no room between cells.
+        if len(text) > _MAX_TEXT:
+            rest = f"\n\nThe rest is in {whole_file}, under Artifacts."
+            text = text[: _MAX_TEXT - len(rest)].rpartition("\n")[0] + rest
+        self.set_tags({"mlflow.note.content": text})
+
     def log_progress(self, scheme: str, *rows: Mapping[str, Any]) -> None:
-        """Log figures of training against its episodes."""
+        """Log figures of training against its episodes, and the best validation gain so far."""
+        best = max((row.get(headline.LEARNING_CURVE, -math.inf) for row in rows), default=-math.inf)
+        if best > self._best_validation:
+            self._best_validation = best
+            self._log_steps([(0, {headline.BEST + headline.LEARNING_CURVE: best})])
         self._log_steps([(row["episodes"], {scheme: {**row, "episodes": None}}) for row in rows])
 
     def log_files(self, paths: Sequence[Path]) -> None:

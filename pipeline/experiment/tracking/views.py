@@ -1,0 +1,172 @@
+"""Saved views of MLflow's UI, so that a printed link opens on the results.
+
+The UI keeps each saved view as JSON in a tag of the experiment. MLflow does not document that JSON,
+so tests/experiment/test_browser.py checks it in a browser.
+"""
+
+import base64
+import json
+import re
+import time
+import zlib
+from collections.abc import Sequence
+from typing import Any
+
+from mlflow import MlflowClient
+from mlflow.entities import Run
+
+from pipeline.experiment.tracking.headline import (
+    BEST,
+    BEST_SCHEME_TAG,
+    LEARNING_CURVE,
+    headline_metrics,
+)
+from pipeline.schemes.table import SCHEMES
+
+SWEEP_RUN_TAG = "sweep_run"
+"""On a sweep's own run and on each of its jobs, the id of the former."""
+_VIEW_TAG = "mlflow.sharedViewState."
+_OURS = "thinbeam-"
+_MOST_VIEWS = 20
+"""The UI lets an experiment have 40 saved views. The other half is left to the user."""
+_RUNS_READ = 30
+"""The number of runs, newest first, from which a view takes its columns and charts."""
+_MOST_SETTINGS = 4
+_PIXELS_PER_LETTER = 8
+
+
+def save_latest_view(client: MlflowClient, experiment_id: str) -> str:
+    """Save the view of all runs, with the newest first, and return its key."""
+    runs = client.search_runs([experiment_id], max_results=_RUNS_READ)
+    state = _state(runs, ()) | {"orderByAsc": False}
+    return _save(client, experiment_id, "latest", "Latest runs", state)
+
+
+def save_sweep_view(
+    client: MlflowClient, experiment_id: str, run_id: str, metrics: Sequence[str]
+) -> str:
+    """Save the view of one sweep, which also shows these metrics, and return its key."""
+    query = f"tags.{SWEEP_RUN_TAG} = '{run_id}' and attributes.status != 'KILLED'"
+    runs = client.search_runs([experiment_id], query)
+    state = _state(runs, metrics) | {"searchFilter": query, "orderByAsc": True}
+    return _save(client, experiment_id, run_id[:8], client.get_run(run_id).info.run_name, state)
+
+
+def saved_views(client: MlflowClient, experiment_id: str) -> list[str]:
+    """The keys of the views that thinbeam saved, with the newest first."""
+    times = {
+        tag.removeprefix(_VIEW_TAG): json.loads(value)["createdAt"]
+        for tag, value in client.get_experiment(experiment_id).tags.items()
+        if tag.startswith(_VIEW_TAG + _OURS)
+    }
+    return sorted(times, key=times.__getitem__, reverse=True)
+
+
+def _save(
+    client: MlflowClient, experiment_id: str, label: str, name: str, state: dict[str, Any]
+) -> str:
+    packed = base64.b64encode(zlib.compress(json.dumps(state).encode())).decode()
+    view = {"name": name, "createdAt": 1000 * time.time(), "state": f"deflate;{packed}"}
+    client.set_experiment_tag(experiment_id, _VIEW_TAG + _OURS + label, json.dumps(view))
+    for key in saved_views(client, experiment_id)[_MOST_VIEWS:]:
+        client.delete_experiment_tag(experiment_id, _VIEW_TAG + key)
+    return _OURS + label
+
+
+def _state(runs: Sequence[Run], further_metrics: Sequence[str]) -> dict[str, Any]:
+    """The columns and charts for these runs."""
+    results = _results(runs, further_metrics)
+    curves = _logged(runs, LEARNING_CURVE)
+    lead = next(iter(results), None)
+    best = [key for key in (f"{BEST}{lead}", BEST + LEARNING_CURVE) if _values(runs, key)]
+    best.sort(key=lambda key: key not in runs[0].data.metrics)  # The newest run's result leads.
+    # Each column has its kind, its key, and the longest text that it must show.
+    columns = [
+        *(("params", key, max([key, *texts], key=len)) for key, texts in _settings(runs).items()),
+        *(("metrics", key, key) for key in best[:1]),
+        ("tags", BEST_SCHEME_TAG, "adaptive_pricing"),
+        *(("metrics", key, key) for keys in results.values() for key in keys),
+        *(("metrics", key, key) for key in best[1:]),
+    ]
+    name = max((run.info.run_name for run in runs), key=len, default="")
+    widths = {"attributes.`Run Name`": max(180, _width(name)), "runDateAndNestInfo": 150}
+    widths |= {f"{kind}.`{key}`": _width(text) for kind, key, text in columns}
+    return {
+        # The UI folds jobs under their sweep when it sorts by `start_time`, and a saved view cannot
+        # unfold them. Under this other name for the same order, it lists every run.
+        "orderByKey": "attributes.`created`",
+        "selectedColumns": [f"{kind}.`{key}`" for kind, key, _ in columns],
+        "columnOrder": list(widths),
+        "columnWidths": widths,
+        **_charts(results, curves),
+    }
+
+
+def _width(text: str) -> int:
+    return max(100, 20 + _PIXELS_PER_LETTER * min(len(text), 32))
+
+
+def _settings(runs: Sequence[Run]) -> dict[str, set[str]]:
+    """The parameters that the runs' names mention and that differ, each with its values.
+
+    A run is named after its overrides or its swept keys. A group such as `network` stands for the
+    parameters under it. A stage's name has its `scenario` in place of the network or the file.
+    """
+    named = dict.fromkeys(
+        key for run in runs for key in re.findall(r"([\w.-]+)=", run.info.run_name)
+    )
+    values: dict[str, set[str]] = {}
+    for run in runs:
+        for key, value in run.data.params.items():
+            values.setdefault(key, set()).add(value)
+    varied = [key for key in values if len(values[key]) > 1]
+    exact = [key for key in [*named, "scenario"] if key in varied]
+    grouped = [key for key in varied if key.partition(".")[0] in named and key not in exact]
+    return {key: values[key] for key in [*exact, *grouped[:_MOST_SETTINGS]]}
+
+
+def _results(runs: Sequence[Run], further_metrics: Sequence[str]) -> dict[str, list[str]]:
+    """For each metric that is worth showing, the keys under which the schemes logged it."""
+    logged = [{key.partition("/")[2] for key in run.data.metrics} for run in runs]
+    metrics = [metric for names in logged for metric in headline_metrics(names)]
+    ordered = [*metrics[:1], *further_metrics, *metrics]
+    results = {
+        # The reference's gain over itself is zero in every run.
+        metric: [key for key in _logged(runs, metric) if any(_values(runs, key))]
+        for metric in dict.fromkeys(ordered)
+    }
+    return {metric: keys for metric, keys in results.items() if keys}
+
+
+def _logged(runs: Sequence[Run], metric: str) -> list[str]:
+    """The keys under which the runs logged this metric, with the user's schemes first."""
+    schemes = dict.fromkeys(key.partition("/")[0] for run in runs for key in run.data.metrics)
+    ordered = [*(name for name in schemes if name not in SCHEMES), *SCHEMES]
+    return [f"{name}/{metric}" for name in ordered if _values(runs, f"{name}/{metric}")]
+
+
+def _values(runs: Sequence[Run], key: str) -> list[float]:
+    return [run.data.metrics[key] for run in runs if key in run.data.metrics]
+
+
+def _charts(results: dict[str, list[str]], curves: list[str]) -> dict[str, Any]:
+    """A section with each scheme's first headline metric and each learning curve.
+
+    The UI adds a chart of every other metric below it.
+    """
+    bars = next(iter(results.values()), [])
+    charts = [
+        {"type": kind, "metricKey": key, "uuid": key, "metricSectionId": "headline"}
+        for kind, keys in (("LINE", curves), ("BAR", bars))
+        for key in keys
+    ]
+    for chart in charts:
+        if chart["type"] == "LINE":
+            chart |= {"xAxisKey": "step", "scaleType": "linear", "lineSmoothness": 0}
+    section = {"uuid": "headline", "name": "Gains and learning curves", "display": True}
+    return {
+        "compareRunCharts": charts,
+        "compareRunSections": [section | {"isReordered": True}],
+        "isAccordionReordered": True,
+        "runsHiddenMode": "FIRST_20_RUNS",
+    }
