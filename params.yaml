@@ -16,10 +16,25 @@ csi_filter: default
 link:
   kind: default
   max_rate: default
+  layers: default
+  harq: default
+  harq_round_trip_slots: default
+  resource_blocks: default
+  data_elements_per_block: default
+  per_port_power: default
 sounding:
   period_slots: default
   power_dbm: default
   users: default
+  pilots: default
+  alpha: default
+  target_snr_db: default
+  policy: default
+traffic:
+  kind: default
+  load_mbps: default
+  file_mb: default
+  warm_up_slots: default
 network:
   n_antennas: default
   n_cells: default
@@ -169,3 +184,4 @@ out: default
 cache_dir: default
 experiment: default
 run_name: default
+trace: default
