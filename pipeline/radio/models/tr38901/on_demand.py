@@ -9,7 +9,7 @@ import numpy as np
 
 from pipeline.radio.models import Drops
 from pipeline.radio.models.tr38901.antennas import Panel
-from pipeline.radio.models.tr38901.stream import Stream, reals
+from pipeline.radio.models.tr38901.stream import Stream
 from pipeline.radio.models.tr38901.taps import Taps
 from pipeline.radio.models.tr38901.windows import Sampling
 
@@ -94,8 +94,8 @@ class SummedRays(Stream):
             self._bases += _bases(doppler.round(6), slots, term_bytes)
         period = min([_BLOCK_SLOTS, *(len(basis.weights) for basis in self._bases)])
         super().__init__(len(drops), shape, slots, period)
-        self._windows: dict[int, tuple[int, np.ndarray]] = {}
-        """By user: the first slot, and float32 [term, kind, values]."""
+        self._windows: dict[int, tuple[range, np.ndarray]] = {}
+        """By user: the slots, and [term, kind, subband, bs, user antenna, antenna]."""
 
     def of_users(self, slot: int, users: np.ndarray, sounded: bool = False) -> np.ndarray:
         if not sounded or len(self._offsets_hz) == 1:
@@ -105,30 +105,32 @@ class SummedRays(Stream):
         h = self._answer(len(users), sounded)
         for out, user in zip(h, users.tolist(), strict=True):
             weights, terms = self._window(user, slot)
-            np.matmul(weights[0], terms[:, 1], out=out.reshape(-1).view(np.float32))
+            pilots = terms[:, 1].reshape(len(terms), -1).view(np.float32)
+            np.matmul(weights[0], pilots, out=out.reshape(-1).view(np.float32))
         return h
 
-    def _interpolate(self, users: np.ndarray, slots: range, out: np.ndarray) -> None:
-        for user in users.tolist():
-            weights, terms = self._window(user, slots.start)
-            np.matmul(weights[: len(slots)], terms[:, 0], out=reals(out[:, user]))
-
     def _window(self, user: int, slot: int) -> tuple[np.ndarray, np.ndarray]:
-        """The weights from this slot to the end of the user's window, and the window's terms."""
         basis = self._bases[user]
-        first = slot - slot % len(basis.weights)
-        held, terms = self._windows.get(user, (-1, None))
-        if terms is None:
-            values = 2 * math.prod(self._shape[1:])
-            terms = np.empty((len(basis.mixing), len(self._offsets_hz), values), np.float32)
-        if held != first:
+        if user not in self._windows or slot not in self._windows[user][0]:
+            first, terms = slot - slot % len(basis.weights), self._room(user, slot)
             episode, own = divmod(user, self._users)
             times_s = (first + basis.times) * self._slot_s
-            out = terms.view(np.complex64).reshape(len(terms), -1, *self._shape[2:])
+            out = terms.reshape(len(terms), -1, *self._shape[2:])
             offsets_hz = self._offsets_hz.ravel()
             self._taps[episode].sum(own, self._panel, times_s, basis.mixing, offsets_hz, out)
-            self._windows[user] = first, terms
-        return basis.weights[slot - first :], terms
+            self._windows[user] = range(first, first + len(basis.weights)), terms
+        slots, terms = self._windows[user]
+        return basis.weights[slot - slots.start :], terms
+
+    def _room(self, user: int, slot: int) -> np.ndarray:
+        """Memory for a user's next window: its own, that of a window that has ended, or new."""
+        if user in self._windows:
+            return self._windows.pop(user)[1]
+        count = len(self._bases[user].mixing)
+        for other, (slots, terms) in self._windows.items():
+            if slots.stop <= slot and len(terms) == count:
+                return self._windows.pop(other)[1]
+        return np.empty((count, len(self._offsets_hz), *self._shape[1:]), np.complex64)
 
     @cached_property
     def mean_gain(self) -> np.ndarray:

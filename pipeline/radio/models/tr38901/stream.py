@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+from pipeline.radio.models.tr38901.kernels import mix
+
 _AHEAD_SLOTS = 16
 _AHEAD_BYTES = 2**28
 
@@ -27,16 +29,28 @@ class Stream:
         self._shape = episodes * self._users, subbands, cells, *antennas
         self._ahead = np.empty((ahead, *self._shape), np.complex64)
         self._block = range(0)
-        self._made = np.zeros(self._shape[0], bool)
-        """Whose channels `_ahead` holds for the slots of `_block`."""
+        self._rows = np.full(self._shape[0], -1)
+        """[user]: where `_ahead` holds its channels for the slots of `_block`, or −1."""
         self._lent = False
         """Whether the caller may still be reading a view of `_ahead`."""
         self._spare: np.ndarray | None = None
         self._answers: dict[bool, np.ndarray] = {}
 
-    def _interpolate(self, users: np.ndarray, slots: range, out: np.ndarray) -> None:
-        """Write these users' channels to out[slot, user], and leave the others as they are."""
+    def _window(self, user: int, slot: int) -> tuple[np.ndarray, np.ndarray]:
+        """The weights[slot, term] from this slot to the end of a user's window, and its terms.
+
+        The values of each term begin with [subband, bs, user antenna, antenna] of the data.
+        """
         raise NotImplementedError
+
+    def _interpolate(self, users: np.ndarray) -> None:
+        """Add these users to the block."""
+        out = self._ahead.reshape(*self._ahead.shape[:2], -1)
+        for row, user in enumerate(users.tolist(), int(self._rows.max()) + 1):
+            weights, terms = self._window(user, self._block.start)
+            factors = weights[: len(self._block)], terms.reshape(len(terms), -1)
+            mix(*map(np.ascontiguousarray, factors), out, row)
+            self._rows[user] = row
 
     def at(self, slot: int) -> np.ndarray:
         h = self.of_users(slot, np.arange(self._shape[0]))
@@ -47,16 +61,15 @@ class Stream:
         self._lent &= sounded
         if slot not in self._block:
             self._begin_block(slot)
-        missing = users[~self._made[users]]
+        missing = users[self._rows[users] < 0]
         if len(missing):
-            self._interpolate(missing, self._block, self._ahead[: len(self._block)])
-            self._made[missing] = True
-        h = self._ahead[slot - self._block.start]
-        if len(users) == len(h) and not sounded:
+            self._interpolate(missing)
+        h, rows = self._ahead[slot - self._block.start], self._rows[users]
+        if not sounded and np.array_equal(rows, np.arange(len(rows))):
             self._lent = True
-            return h
+            return h[: len(rows)]
         # The default mode of `take` would copy twice.
-        return np.take(h, users, axis=0, out=self._answer(len(users), sounded), mode="clip")
+        return np.take(h, rows, axis=0, out=self._answer(len(users), sounded), mode="clip")
 
     def _answer(self, count: int, sounded: bool) -> np.ndarray:
         """Room for the channels of so many users, which is used again by the next such call."""
@@ -76,9 +89,4 @@ class Stream:
         start = slot - slot % self._period % len(self._ahead)
         period_end = (slot // self._period + 1) * self._period
         self._block = range(start, min(start + len(self._ahead), period_end, self._slots))
-        self._made[:] = False
-
-
-def reals(h: np.ndarray) -> np.ndarray:
-    """A float32 view [first axis, all the rest] of a complex64 array."""
-    return h.reshape(len(h), -1, copy=False).view(np.float32)
+        self._rows[:] = -1

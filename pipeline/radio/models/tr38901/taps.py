@@ -6,12 +6,12 @@ each frequency, takes several times fewer products than summing every ray for bo
 
 import math
 from dataclasses import dataclass, fields
-from itertools import groupby
 
 import numpy as np
 
 from pipeline.radio.models import Drops
 from pipeline.radio.models.tr38901.antennas import Directions, Panel, axes_of, handset, phasor
+from pipeline.radio.models.tr38901.kernels import sum_taps
 from pipeline.radio.models.tr38901.rays import Drop, Rays, spatial_factors, turned
 
 _RAY_FIELDS = [each.name for each in fields(Rays) if each.name != "direct_phase"]
@@ -26,7 +26,7 @@ def stored_bytes(sites: int, sectors: int, users: int) -> int:
 
 @dataclass(frozen=True)
 class Taps:
-    """The rays that carry power, by user, then by site, then by tap from the smallest."""
+    """The rays that carry power, by user, then by site, then by delay."""
 
     rays: np.ndarray
     """float32 [value, ray]: the fields of `Rays`, then the phases [sector, (θθ, θφ, φθ, φφ)]."""
@@ -49,11 +49,12 @@ class Taps:
         for user, site in np.ndindex(users, sites):
             link = drop.rays[site, user]
             live = np.flatnonzero(link.power)
-            _, tap, size = np.unique(link.delay_s[live], return_inverse=True, return_counts=True)
+            live = live[link.delay_s[live].argsort(kind="stable")]
+            _, size = np.unique(link.delay_s[live], return_counts=True)
             values = [getattr(link, name) for name in _RAY_FIELDS]
             every = np.vstack([values, _phases(link, drop.phases[site, user])])
-            rays[:, start : start + len(live)] = every[:, live[np.lexsort((tap, size[tap]))]]
-            sizes[user, site, : len(size)] = np.sort(size)
+            rays[:, start : start + len(live)] = every[:, live]
+            sizes[user, site, : len(size)] = size
             start += len(live)
         sizes = sizes[..., sizes.any(axis=(0, 1))]
         return cls(rays, first_ray, sizes, drop.sectors, drop.orientations, drop.velocities)
@@ -77,13 +78,13 @@ class Taps:
         """Write one user's channels by (7.5-22) to out[term, frequency, bs, user antenna, port].
 
         A term is a weighted sum of the channels at `times_s`, by float32 mixing[term, time].
+        `out` must be C-contiguous.
         """
-        terms, frequencies, _, user_antennas, ports = out.shape
         values = self.rays[:, self.first_ray[user] : self.first_ray[user + 1]]
         *named, phases = *values[: len(_RAY_FIELDS)], values[len(_RAY_FIELDS) :]
         rays = Rays(**dict(zip(_RAY_FIELDS, named, strict=True)), direct_phase=np.empty(0))
         arriving = Directions(rays.arrival_zenith, rays.arrival_azimuth)
-        received = handset(user_antennas, arriving, axes_of(self.orientations[user]))
+        received = handset(out.shape[3], arriving, axes_of(self.orientations[user]))
         turn = phasor(phases).reshape(len(self.sectors), 4, -1)
         pair, steering = spatial_factors(rays, turn, received, panel, self.sectors)
         at_times = turned(times_s, arriving.along(self.velocities[user]))
@@ -92,17 +93,10 @@ class Taps:
         sizes = self.sizes[user]
         last_rays = sizes[sizes > 0].cumsum() - 1
         in_frequency = turned(-offsets_hz, rays.delay_s[last_rays])
-        columns = len(self.sectors) * user_antennas * ports
-        by_site = out.reshape(terms, frequencies, len(sizes), columns, copy=False)
-        summed = np.empty((sizes.shape[1], terms, columns), np.complex64)
-        ray = tap = 0
-        for site, of_site in enumerate(sizes.tolist()):
-            own = slice(ray, ray + sum(of_site))
-            space = np.multiply(pair[..., own], steering[..., own], order="C")
-            taps = _sum_taps(in_time[:, own], space.reshape(columns, -1), of_site, summed)
-            delays = in_frequency[:, tap : tap + len(taps)]
-            np.matmul(delays, taps.swapaxes(0, 1), out=by_site[:, :, site])
-            ray, tap = own.stop, tap + len(taps)
+        by_sector = len(self.sectors), -1, len(rays.power)
+        factors = pair.reshape(by_sector), steering.reshape(by_sector), in_time, in_frequency
+        by_bs = out.reshape(*out.shape[:3], -1, copy=False)
+        sum_taps(*map(np.ascontiguousarray, (*factors, sizes)), by_bs)
 
 
 def _phases(link: Rays, scattered: np.ndarray) -> np.ndarray:
@@ -110,21 +104,3 @@ def _phases(link: Rays, scattered: np.ndarray) -> np.ndarray:
     direct = float(link.direct_phase[0]) % (2 * math.pi) + np.array([0, 0, 0, math.pi])
     flat = scattered.reshape(4 * len(scattered), -1)
     return np.column_stack([np.tile(direct, len(scattered)).astype(np.float32), flat])
-
-
-def _sum_taps(
-    in_time: np.ndarray, space: np.ndarray, sizes: list[int], room: np.ndarray
-) -> np.ndarray:
-    """[tap, term, column] of one link, from in_time[term, ray] and space[column, ray].
-
-    All the taps of one size are one call of `matmul`. The result is the start of `room`.
-    """
-    ray = tap = 0
-    for size, alike in groupby(filter(None, sizes)):
-        count = len(list(alike))
-        own = slice(ray, ray + count * size)
-        left = in_time[:, own].reshape(-1, count, size).swapaxes(0, 1)
-        right = space[:, own].reshape(-1, count, size).transpose(1, 2, 0)
-        np.matmul(left, right, out=room[tap : tap + count])
-        ray, tap = own.stop, tap + count
-    return room[:tap]

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import j0
 
 from pipeline.radio.models import Drops
-from pipeline.radio.models.tr38901.stream import Stream, reals
+from pipeline.radio.models.tr38901.stream import Stream
 
 _MAX_SLOTS = 256
 MAX_SAMPLES = 32
@@ -88,7 +88,7 @@ def window(samples: np.ndarray, weights: np.ndarray) -> Drops:
     factor = np.linalg.qr(weights, mode="r")
     energy = np.empty(samples.shape[1:4], np.float32)
     for subband, bs in np.ndindex(energy.shape[:2]):
-        mixed = factor @ reals(samples[:, subband, bs])
+        mixed = factor @ _reals(samples[:, subband, bs])
         by_user = mixed.reshape(len(factor), samples.shape[3], -1)
         energy[subband, bs] = np.vecdot(by_user, by_user).sum(0)
     energy /= math.prod(samples.shape[4:])
@@ -99,7 +99,11 @@ def window(samples: np.ndarray, weights: np.ndarray) -> Drops:
 def interpolate(stored: Drops, out: np.ndarray) -> None:
     """Write all of a window to out[slot, subband, bs, user, user antenna, antenna]."""
     samples = np.ascontiguousarray(np.moveaxis(stored["samples"][0], 0, 3))
-    np.matmul(stored["weights"][0], reals(samples), out=reals(out))
+    np.matmul(stored["weights"][0], _reals(samples), out=_reals(out))
+
+
+def _reals(h: np.ndarray) -> np.ndarray:
+    return h.reshape(len(h), -1, copy=False).view(np.float32)
 
 
 class StoredWindows(Stream):
@@ -117,17 +121,14 @@ class StoredWindows(Stream):
         self._fetchers = episodes
         self._number, self._windows = -1, list[Drops]()
 
-    def _interpolate(self, users: np.ndarray, slots: range, out: np.ndarray) -> None:
-        number, first = divmod(slots.start, self._period)
+    def _window(self, user: int, slot: int) -> tuple[np.ndarray, np.ndarray]:
+        number, first = divmod(slot, self._period)
         if number != self._number:
             self._number, self._windows = -1, []  # Free the last ones first.
             self._number, self._windows = number, [fetch(number) for fetch in self._fetchers]
-        weights = self._windows[0]["weights"][0, first : first + len(slots)]
+        stored = self._windows[user // self._users]
         # A mapped array is slow to index.
-        samples = [np.asarray(stored["samples"][0]) for stored in self._windows]
-        for listed in users.tolist():
-            episode, user = divmod(listed, self._users)
-            np.matmul(weights, reals(samples[episode][user]), out=reals(out[:, listed]))
+        return stored["weights"][0, first:], np.asarray(stored["samples"])[0, user % self._users]
 
     @cached_property
     def mean_gain(self) -> np.ndarray:
