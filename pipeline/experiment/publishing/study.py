@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from joblib import Parallel, cpu_count, delayed
+
 from pipeline.experiment.cli import short_errors
 from pipeline.experiment.config.hydra_adapter import quoted
 from pipeline.experiment.publishing.dependencies import Dependencies, Policies, Record
@@ -88,6 +90,11 @@ class Published:
         shutil.rmtree(own)
 
 
+def _verdict(name: str) -> str:
+    why = Published(name).change()
+    return f"{name}: stale, as {why}." if why else f"{name}: up to date."
+
+
 def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(f"python -m {__package__}.study", description=__doc__)
     parser.add_argument("sweeps", nargs="+")
@@ -96,11 +103,13 @@ def main(argv: Sequence[str] | None = None) -> None:
     how.add_argument("--check", action="store_true", help="only say which are stale, and why")
     chosen = parser.parse_args(argv)
     with short_errors():
-        for name, published in [(name, Published(name)) for name in chosen.sweeps]:
-            if chosen.check:
-                why = published.change()
-                print(f"{name}: {f'stale, as {why}' if why else 'up to date'}.", flush=True)
-            else:
+        if chosen.check:
+            # Hydra takes a tenth of a second to compose each job, so the studies share the cores.
+            workers = Parallel(min(len(chosen.sweeps), cpu_count()), return_as="generator")
+            for line in workers(map(delayed(_verdict), chosen.sweeps)):
+                print(line, flush=True)
+        else:
+            for published in [Published(name) for name in chosen.sweeps]:
                 published.publish(chosen.force)
 
 

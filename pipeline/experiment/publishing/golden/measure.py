@@ -20,8 +20,9 @@ from pipeline.experiment.publishing.golden.probes import MultiUserProbe, OneBeam
 from pipeline.experiment.publishing.golden.table import Values
 from pipeline.report.metrics import summarise_all
 from pipeline.schemes.table import SCHEMES
-from pipeline.simulator.estimates import with_filter
-from pipeline.simulator.scores import Scores, score
+from pipeline.simulator.recorders import score
+from pipeline.simulator.scores import Scores
+from pipeline.simulator.sounding.filters import with_filter
 from pipeline.simulator.traffic import TrafficResults
 
 _ROUNDING = 1e-7
