@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 from pathlib import Path
+from types import ModuleType
 
 import pytest
 
@@ -12,23 +13,58 @@ from pipeline import api
 
 ROOT = Path(__file__).parents[1]
 PAGE = (ROOT / "docs/library.md").read_text(encoding="utf-8")
-EXAMPLES = re.findall(r"```python\n(.*?)```", PAGE, flags=re.DOTALL)
 
 
-def test_the_examples_run_and_the_new_schemes_bit_is_counted(tmp_path, monkeypatch):
+def examples(page):
+    text = (ROOT / "docs" / page).read_text(encoding="utf-8")
+    return re.findall(r"```python\n(.*?)```", text, flags=re.DOTALL)
+
+
+@pytest.fixture
+def run_page(tmp_path, monkeypatch):
+    """Runs a page's examples in order, as one module in an empty folder, and returns that."""
     monkeypatch.chdir(tmp_path)
-    Path("weak_first.py").write_text(EXAMPLES[1])
-    names = {}
-    for example in EXAMPLES:
-        exec(example, names)
-    assert list(names["table"].index) == ["max_slnr", "ifu", "pricing"]
-    assert list(names["several"].loc["mine", ["streams", "bits_per_bs"]]) == pytest.approx([2, 1])
+
+    def run(page):
+        module = ModuleType("examples")
+        monkeypatch.setitem(sys.modules, module.__name__, module)
+        for example in examples(page):
+            exec(example, vars(module))
+        return module
+
+    return run
+
+
+def test_the_examples_of_the_library_run_and_the_trace_holds_the_counted_bits(run_page):
+    page = run_page("library.md")
+    assert list(page.table.index) == ["max_slnr", "ifu", "pricing"]
+    bs_slots = len(page.case_test) * page.case_test.slots * page.case_test.n_cells
+    traced_bits = page.messages.bits.str.len().sum()
+    assert traced_bits / bs_slots == pytest.approx(page.kept.bits_per_bs["mu_pricing"])
+    assert traced_bits > 0 and page.streams.rate.max() == pytest.approx(7.4)
+
+
+def test_the_example_schemes_run_and_their_bits_are_counted(run_page):
+    Path("weak_first.py").write_text(examples("own_scheme.md")[0])
+    page = run_page("own_scheme.md")
+    assert list(page.several.loc["starved", ["streams", "bits_per_bs"]]) == pytest.approx([2, 1])
+    assert list(page.priced.bits_per_bs[["inverse gain", "high or low"]]) == [0, 1]
+    # Every fifth slot, four users get a command of four bits for each of two subbands.
+    assert page.planned.air_bits_per_bs["planned"] == pytest.approx(4 * 4 * 2 / 5)
+    assert page.loaded.constants == page.schemes["inverse gain"].constants
     always = api.make_scheme(
         "mine", target="weak_first.py:WeakFirst", options={"weak_below_db": 200}
     )
-    row = api.compare(names["test"], {"mine": always}).loc["mine"]
+    row = api.compare(page.test, {"mine": always}).loc["mine"]
     assert (row.bits_per_slot, row.bits_per_slot_unicast) == (1, 5)
     assert row.gain == pytest.approx(0, abs=1e-5)  # With every user weak it is Max-SLNR.
+
+
+def test_the_examples_of_the_simulator_run_and_a_copy_plays_the_same_slot(run_page):
+    page = run_page("simulator.md")
+    assert page.result.bits == page.network.n_cells
+    assert page.softer.slot == page.louder.slot == page.simulator.slots - 1
+    assert page.louder.power.any() and page.louder.power == pytest.approx(4 * page.softer.power)
 
 
 @pytest.mark.slow
