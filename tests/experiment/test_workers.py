@@ -64,6 +64,22 @@ def test_a_killed_worker_gives_one_line_with_the_likely_cause(shell):
     assert "lack of memory" in printed and "same command resumes" in printed
 
 
+@pytest.mark.slow
+def test_workers_give_a_multi_user_run_the_same_results(shell):
+    code = (
+        "import sys; from pipeline.experiment.cache import scorer; "
+        "scorer._WORTH_WORKERS_BYTES = int(sys.argv.pop()); "
+        "from pipeline.__main__ import main; main()"
+    )
+    command = ["evaluate", "network=nt2_nc3", "channel.slots=10", "data.train=2", "episodes=2"]
+    command += ["reference=mu_rzf", "schemes=[mu_local]"]
+    shell.environment["NUMBA_NUM_THREADS"] = "2"
+    for out, least_bytes in ("alone", 2**60), ("helped", 0):
+        folders = f"out={out}", f"cache_dir={out}/cache"
+        shell.finish(shell.python("-c", code, *command, *folders, str(least_bytes)))
+    assert Path("alone/metrics.json").read_text() == Path("helped/metrics.json").read_text()
+
+
 def test_piped_progress_is_whole_lines_and_short_work_has_none(monkeypatch, capsys):
     clock_s = iter([0, 1, 25, 26, 27, 0, 1])
     monkeypatch.setattr(progress_module, "monotonic", lambda: next(clock_s))

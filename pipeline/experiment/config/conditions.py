@@ -132,6 +132,12 @@ _UNFITTED = (
     *LEARNED_SCHEMES,
 )
 
+# Channel models.
+FILE, STANDARD = with_channel("file"), with_channel(*STANDARD_MODELS)
+DRAWN = _with_models("for drawn channels and not for a file", MODELS)
+HEXAGONAL = with_channel(*(name for name in MODELS if name not in STANDARD_MODELS))
+MOVING = with_channel(*(name for name in MODELS if name != "static"))
+
 # Stages.
 TRAIN, EVALUATE = by("train"), by("evaluate")
 SIMULATED = by("train", "evaluate")
@@ -169,10 +175,6 @@ SELECTS = Condition(
 )
 
 # Channels.
-FILE, STANDARD = with_channel("file"), with_channel(*STANDARD_MODELS)
-DRAWN = _with_models("for drawn channels and not for a file", MODELS)
-HEXAGONAL = with_channel(*(name for name in MODELS if name not in STANDARD_MODELS))
-MOVING = with_channel(*(name for name in MODELS if name != "static"))
 TIMED = Condition(
     "for channels that change over time, and for rates per second",
     lambda work: MOVING.holds(work) or work.stage == "evaluate",

@@ -7,7 +7,6 @@ import re
 import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass, fields, is_dataclass
-from functools import cache
 from itertools import groupby, pairwise
 from typing import Any
 
@@ -52,9 +51,10 @@ def every_key() -> list[Key]:
 
 
 def _keys(settings: Any, section: str, section_meaning: str) -> Iterator[Key]:
+    docstrings = _field_docstrings(type(settings))
     for each in fields(settings):
         name, value = f"{section}.{each.name}".lstrip("."), getattr(settings, each.name)
-        meaning = _field_docstrings(type(settings)).get(each.name, "")
+        meaning = docstrings.get(each.name, "")
         if is_dataclass(value):
             yield from _keys(value, name, _summary(value))
         elif not isinstance(value, dict):
@@ -68,7 +68,6 @@ def _keys(settings: Any, section: str, section_meaning: str) -> Iterator[Key]:
                 yield Key(f"{name}.{entry}", section, _as_typed(default), meaning, section_meaning)
 
 
-@cache
 def _field_docstrings(settings: type) -> dict[str, str]:
     """The text under each field of a dataclass. Python keeps it only in the source."""
     found = {}
