@@ -1,0 +1,9 @@
+# Every scheme meets the same files, and a higher load has all the files of a lower one.
+title: User-perceived throughput against load, on 21 sectors of Dense Urban
+overrides:
+  - +case=dense_urban
+  - traffic.load_mbps=15,25,35,45
+figure:
+  x: traffic.load_mbps
+  y: [upt_mean_mbps, upt_p5_mbps, resource_utilisation, radiated_power]
+  table: [served_mbps, unfinished_files]
