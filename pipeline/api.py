@@ -217,7 +217,7 @@ def compare(
 
                 recorders.append(files.enter_context(tracing(Path(trace), name, channels)))
             scores[name] = score(scheme, channels, system, seed, recorders=recorders)
-    for warning in traffic_warnings(scores):
+    for warning in traffic_warnings(scores, system.traffic.load_mbps):
         warnings.warn(warning, stacklevel=2)
     metrics = summarise_all(scores, reference)
     return pd.DataFrame.from_dict(metrics, orient="index").rename_axis("scheme")

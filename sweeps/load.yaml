@@ -2,6 +2,7 @@
 title: User-perceived throughput against load, on 21 sectors of Dense Urban
 overrides:
   - +case=dense_urban
+  - out=null
   - traffic.load_mbps=15,25,35,45
 figure:
   x: traffic.load_mbps

@@ -156,8 +156,9 @@ def read_evaluation(folder: Path) -> Evaluation:
     names = [*_TABLES, "upt_cdf"] if metrics[reference_of(metrics)].get("files") else _TABLES
     tables = {table: read_rows(scenario.with_name(f"{table}.csv")) for table in names}
     for table, rows in tables.items():
+        may_be_empty = table == "paired" and metrics.keys().isdisjoint(_RIVALS)
         require(
-            {row.get("scheme") for row in rows} <= metrics.keys() and len(rows) > 0,
+            {row.get("scheme") for row in rows} <= metrics.keys() and (bool(rows) or may_be_empty),
             f"{scenario.with_name(table)}.csv is damaged, or of another run: run evaluate again.",
         )
     with reading(scenario):

@@ -46,17 +46,16 @@ def upt_cdf(scores: Mapping[str, Scores]) -> Iterator[ResultRow]:
             yield {"scheme": name, "share": share, **upt.named("upt_mbps")}
 
 
-def traffic_warnings(scores: Mapping[str, Scores]) -> list[str]:
+def traffic_warnings(scores: Mapping[str, Scores], load_mbps: float) -> list[str]:
     """Sentences that say which throughputs depend on the episode's length, or do not exist."""
     if all(own.traffic is None for own in scores.values()):
         return []
+    load = f"At traffic.load_mbps={load_mbps:g}"
     if not (results := _with_files(scores)):
         return [
-            "No file arrived after the warm-up, so there is no throughput to report: raise "
-            "channel.slots or traffic.load_mbps, or lower traffic.file_mb."
+            f"{load}, no file arrived after the warm-up, so there is no throughput to report: "
+            "raise channel.slots or the load, or lower traffic.file_mb."
         ]
-    offered_mbps = max(results.values(), key=lambda each: len(each.files)).offered_mbps.mean()
-    load = f"With {offered_mbps:,.1f} Mbit/s offered to each cell"
     overloaded = [name for name, traffic in results.items() if _backlog_grew(traffic)]
     cut_short = [
         name
@@ -68,8 +67,8 @@ def traffic_warnings(scores: Mapping[str, Scores]) -> list[str]:
     if overloaded:
         warnings.append(
             f"{load}, the network is overloaded under {', '.join(overloaded)}: its queues were "
-            "still growing, so throughput depends on the episode's length. Lower "
-            "traffic.load_mbps, or raise channel.slots to see whether they settle."
+            "still growing, so throughput depends on the episode's length. Lower the load, or "
+            "raise channel.slots to see whether they settle."
         )
     if cut_short:
         warnings.append(

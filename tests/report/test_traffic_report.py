@@ -118,7 +118,7 @@ def test_few_files_give_undefined_figures_and_no_crash(
     for key in "upt_mean_mbps", "upt_p5_mbps", "gain_upt", "gain_upt_p5":
         assert entry[f"{key}_ci95"] is None or np.nanmax(file_mbps) == 0
     assert (entry["upt_mean_mbps"] is None) == (entry["files"] == 0)
-    assert ("No file arrived" in "".join(traffic_warnings(scores))) == (entry["files"] == 0)
+    assert ("no file arrived" in "".join(traffic_warnings(scores, 1))) == (entry["files"] == 0)
     json.dumps([console_table(evaluation.metrics), headline(evaluation.metrics)], allow_nan=False)
     draw_figures([evaluation], tmp_path)
     assert ("upt_cdf" in drawn) == (entry["files"] > 0)
@@ -136,7 +136,7 @@ def test_only_an_overloaded_network_or_a_short_episode_draws_a_warning(
     for slot in range(slots):
         queues.arrive(slot)
         queues.deliver(slot, queues.send(10_000))
-    warnings = traffic_warnings({"mine": replace(bursty(FILES), traffic=queues.results(slots))})
+    warnings = traffic_warnings({"mine": replace(bursty(FILES), traffic=queues.results(slots))}, 1)
     assert len(warnings) == bool(expected) and expected in "".join(warnings)
 
 

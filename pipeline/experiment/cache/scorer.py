@@ -106,7 +106,7 @@ class Scorer:
 
     def metrics(self, scores: dict[str, Scores]) -> dict[str, dict[str, Any]]:
         """The entries of metrics.json. What casts doubt on them joins the notes."""
-        self.notes += traffic_warnings(scores)
+        self.notes += traffic_warnings(scores, self.config.traffic.load_mbps)
         metrics = summarise_all(scores, self.config.reference, self.config.channel.slot_s)
         for name in self.fitted_on_scored:
             metrics[name]["fitted_on_scored"] = True
