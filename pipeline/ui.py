@@ -27,15 +27,14 @@ def ui(argv: Sequence[str] | None = None) -> None:
         os.environ["MLFLOW_TRACKING_URI"] = chosen.backend_store_uri
     with short_errors():
         within("--port", chosen.port, 1, 65535)
-        from pipeline.experiment.tracking import connection, views
+        from pipeline.experiment.tracking import connection
         from pipeline.experiment.tracking.runs import Tracker
 
         if not connection.is_server():
             require(not _answers(chosen.port), f"Port {chosen.port} is in use: add --port N.")
         tracker = Tracker(chosen.experiment)
         client, experiment_id = tracker.client, tracker.experiment_id
-        # The view that the last command printed, or a new one for the runs of an earlier release.
-        view = next(iter(views.saved_views(client, experiment_id)), None) or tracker.save_view()
+        view = tracker.current_view()
         if connection.is_server():
             print(f"Runs: {connection.link(experiment_id, view)}")
             return

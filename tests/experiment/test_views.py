@@ -121,9 +121,17 @@ def test_old_views_make_room_and_the_users_own_stay(tracker):
     for _ in range(21):
         with tracker.run("sweep", {"stage": "sweep"}) as run:
             keys.append(tracker.save_view(run))
-    kept = saved_views(tracker.client, tracker.experiment_id)
+    kept = list(saved_views(tracker.client, tracker.experiment_id))
     assert kept == [keys[-1], "thinbeam-latest", *keys[-2:1:-1]]
     assert f"{VIEW_TAG}mine" in tracker.client.get_experiment(tracker.experiment_id).tags
+
+
+def test_the_ui_opens_the_last_view_unless_a_run_is_newer(tracker):
+    with tracker.run("sweep", {"stage": "sweep"}) as run:
+        of_sweep = tracker.save_view(run)
+    assert tracker.current_view() == of_sweep != "thinbeam-latest"
+    with tracker.run("train", {"stage": "train"}):
+        assert tracker.current_view() == "thinbeam-latest"
 
 
 def test_a_store_that_refuses_the_view_still_gives_a_link(tracker, monkeypatch, capsys):

@@ -104,6 +104,14 @@ class Tracker:
             return view
         return None
 
+    def current_view(self) -> str | None:
+        """The view that the last command printed, unless a run has started since it was saved."""
+        saved = views.saved_views(self.client, self.experiment_id)
+        last = next(iter(saved), None)
+        if last and not self.search(f"attributes.start_time > {saved[last]:.0f}"):
+            return last
+        return self.save_view()
+
     def print_link(self, sweep: "Run | None" = None, metrics: Sequence[str] = ()) -> None:
         """Print the address of the latest runs, or of a sweep with columns for these metrics."""
         if self.online:

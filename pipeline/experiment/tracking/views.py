@@ -52,14 +52,14 @@ def save_sweep_view(
     return _save(client, experiment_id, run_id[:8], client.get_run(run_id).info.run_name, state)
 
 
-def saved_views(client: MlflowClient, experiment_id: str) -> list[str]:
-    """The keys of the views that thinbeam saved, with the newest first."""
+def saved_views(client: MlflowClient, experiment_id: str) -> dict[str, float]:
+    """The time in milliseconds of each view that thinbeam saved, by key and newest first."""
     times = {
         tag.removeprefix(_VIEW_TAG): json.loads(value)["createdAt"]
         for tag, value in client.get_experiment(experiment_id).tags.items()
         if tag.startswith(_VIEW_TAG + _OURS)
     }
-    return sorted(times, key=times.__getitem__, reverse=True)
+    return dict(sorted(times.items(), key=lambda view: view[1], reverse=True))
 
 
 def _save(
@@ -68,7 +68,7 @@ def _save(
     packed = base64.b64encode(zlib.compress(json.dumps(state).encode())).decode()
     view = {"name": name, "createdAt": 1000 * time.time(), "state": f"deflate;{packed}"}
     client.set_experiment_tag(experiment_id, _VIEW_TAG + _OURS + label, json.dumps(view))
-    for key in saved_views(client, experiment_id)[_MOST_VIEWS:]:
+    for key in list(saved_views(client, experiment_id))[_MOST_VIEWS:]:
         client.delete_experiment_tag(experiment_id, _VIEW_TAG + key)
     return _OURS + label
 
