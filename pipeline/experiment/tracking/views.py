@@ -155,7 +155,7 @@ def _charts(results: dict[str, list[str]], curves: list[str]) -> dict[str, Any]:
     The UI adds a chart of every other metric below it.
     """
     bars = next(iter(results.values()), [])
-    charts = [
+    charts: list[dict[str, Any]] = [
         {"type": kind, "metricKey": key, "uuid": key, "metricSectionId": "headline"}
         for kind, keys in (("LINE", curves), ("BAR", bars))
         for key in keys
