@@ -55,6 +55,11 @@ def test_each_default_can_be_typed_as_it_is_shown():
     assert compose(typed) == compose([])
 
 
+def test_every_key_is_explained_in_sentences():
+    unexplained = [key.name for key in every_key() if not re.fullmatch(r"\S+ .+\.", key.meaning)]
+    assert not unexplained
+
+
 def test_the_page_of_keys_is_current(thinbeam, folder):
     thinbeam("keys", "--write", "keys.md")
     pages = [

@@ -35,6 +35,10 @@ CHANGES = dict(
     backhaul.bits=1 backhaul.delay_slots=2 backhaul.loss=0.6 report.delay_slots=3 report.step_db=9
     scheduler.kind=round_robin scheduler.window_slots=2 scheduler.every_slot=true
     link.kind=nr link.max_rate=1 sounding.period_slots=4 sounding.power_dbm=-20 sounding.users=1
+    link.layers=2 link.harq=true link.harq_round_trip_slots=2 link.resource_blocks=20
+    link.data_elements_per_block=60 link.per_port_power=true
+    sounding.pilots=5 sounding.alpha=0.8 sounding.target_snr_db=-10 sounding.policy=scheduled
+    traffic.kind=ftp traffic.load_mbps=90 traffic.file_mb=0.004 traffic.warm_up_slots=6
     network.n_antennas=4 network.n_cells=4 network.users_per_cell=3 network.neighbours=1
     network.wrap_around=true network.cell_radius_m=200 network.min_distance_m=40
     network.user_antennas=2
@@ -62,7 +66,7 @@ CHANGES = dict(
 TESTED_ELSEWHERE = """
     channel.path channel.layout channel.axes channel.key channel.subcarrier channel.rx_antenna
     channel.drops channel.direction channel.assign channel.ofdm_subcarriers channel.antennas
-    channel.arrays channel.high_loss_share model.kind agent.scheme data.dir device init export
+    channel.arrays channel.high_loss_share model.kind agent.scheme data.dir device init export trace
     channel.precoding_hz runs pages out cache_dir experiment run_name
 """.split()  # noqa: SIM905
 
@@ -71,6 +75,10 @@ FILE = "channel=file channel.path=h.npy"
 LEARNER = (
     "agent.episodes=8 agent.parallel_episodes=4 agent.validations=1 agent.batch=8 model.width=4 "
     "agent.transitions_per_update=8 agent.epsilon_start=0.5 agent.lookahead_slots=0"
+)
+MULTI_USER = (
+    "schemes=[] reference=mu_rzf network.users_per_cell=4 network.user_antennas=2 "
+    "sounding.power_dbm=0"
 )
 SLOT = "backhaul report scheduler csi"
 RADIO = "network channel data seed split episodes"
@@ -97,7 +105,17 @@ TRIALS = [
     trial("silent", "evaluate", "schemes=[max_slnr]", f"{SLOT} data"),
     trial("scheduled", "evaluate", "schemes=[] network.users_per_cell=2 csi_error_db=-9", SLOT),
     trial("central", "evaluate", "schemes=[wmmse] powers_dbm=[25]", f"{SLOT} wmmse power_"),
-    trial("multi-user", "evaluate", "schemes=[] reference=mu_rzf network.users_per_cell=4", SLOT),
+    trial("multi-user", "evaluate", MULTI_USER, SLOT),
+    trial("full buffers", "evaluate", MULTI_USER, "link sounding traffic channel.b", slow=True),
+    trial(
+        "5g",
+        "evaluate",
+        f"{MULTI_USER} link.kind=nr link.harq=true traffic.kind=ftp traffic.file_mb=0.002 "
+        "sounding.alpha=0.5",
+        "link.h link.r link.d sounding.t traffic channel.b",
+        steady="link.harq traffic.kind",
+        slow=True,
+    ),
     trial("file", "evaluate", f"schemes=[pricing] {FILE}", RADIO, steady="seed", slow=True),
     trial("rician", "inspect", "channel=rician", "channel.r power noise csi agent.episodes data"),
     trial("static", "inspect", "channel=static network=nt2_nc7", "channel.s channel.c network.w"),
@@ -288,7 +306,8 @@ def test_the_network_of_a_file_is_logged_in_place_of_the_configs(stage):
 @pytest.mark.parametrize("case", ["multiuser", "dense_urban"])
 def test_a_case_runs_on_a_file(stage, case):
     save_channels(users_per_cell=10)
-    printed = stage("evaluate", f"+case={case}", *FILE.split(), "schemes=[mu_rzf]", "episodes=1")
+    small = "schemes=[mu_rzf]", "episodes=1", "link.layers=1"  # The file's users have one antenna.
+    printed = stage("evaluate", f"+case={case}", *FILE.split(), *small)
     assert f"Metrics: outputs/{case}" in printed
 
 

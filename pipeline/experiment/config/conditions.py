@@ -174,10 +174,19 @@ SELECTS = Condition(
     ),
 )
 
+# The link, the pilots and the traffic.
+NR, FTP = with_value("link.kind", "nr"), with_value("traffic.kind", "ftp")
+HARQ = Condition("with link.harq=true", lambda work: work.config.link.harq)
+POWER_CONTROL = Condition(
+    "with sounding.alpha above 0", lambda work: work.config.sounding.alpha > 0
+)
+
 # Channels.
 TIMED = Condition(
-    "for channels that change over time, and for rates per second",
-    lambda work: MOVING.holds(work) or work.stage == "evaluate",
+    "for channels that change over time, by evaluate, and for the NR link",
+    lambda work: (
+        MOVING.holds(work) or EVALUATE.holds(work) or (TRAIN.holds(work) and NR.holds(work))
+    ),
 )
 SLOTS_UNKNOWN = Condition(
     "for drawn channels and for a file with one slot",
@@ -204,15 +213,15 @@ PORTS_HAVE_ROWS = Condition(
 )
 PANEL_HAS_ROWS = Condition("when the panel has several rows of elements", _panel_has_rows)
 BAND = Condition(
-    "for the subbands of umi and uma, and for multi-user schemes",
+    "for the subbands of umi and uma, the NR link, FTP traffic and channel.precoding_hz",
     lambda work: (
         (STANDARD.holds(work) and work.config.channel.subbands > 1)
-        or (work.stage == "evaluate" and work.multi_user)
+        or work.config.channel.precoding_hz > 0
+        or (SIMULATED.holds(work) and (NR.holds(work) or FTP.holds(work)))
     ),
 )
 
 # Schemes, and what they meet in a slot.
-MULTI_USER = Condition("for multi-user schemes", lambda work: work.multi_user)
 ONE_BEAM = Condition("for schemes with one beam a BS", lambda work: not work.multi_user)
 SEVERAL_USERS = Condition("with several users in a cell", lambda work: work.users_per_cell > 1)
 WEIGHS_USERS = Condition(
@@ -230,9 +239,12 @@ USES_REPORTS = Condition(
     "when a scheme, a proportional-fair scheduler or the NR link uses the reports",
     lambda work: (
         work.scheme not in _WITHOUT_REPORTS
-        or work.config.link.kind == "nr"
+        or NR.holds(work)
         or (work.schedules and work.config.scheduler.kind == "proportional_fair")
     ),
+)
+HEEDS_OTHER_CELLS = Condition(
+    "for schemes that use the channels of other cells' users", lambda work: work.scheme != "mu_rzf"
 )
 INEXACT_CHANNELS = Condition(
     "with csi_error_db or with pilots that are noisy or sparse",

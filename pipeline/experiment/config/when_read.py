@@ -2,6 +2,7 @@
 
 A key is read if some piece of a command's work meets all of the key's conditions. They are tested
 in order, and a note names the one that fails. A new key needs a line here, or a test fails.
+A scheme that refuses a key does not ignore it, so that needs no condition.
 """
 
 from pipeline.experiment.config import conditions as c
@@ -31,9 +32,23 @@ WHEN_READ: dict[str, tuple[Condition, ...]] = {
     "scheduler.every_slot": _SCHEDULER,
     "link.kind": (c.SIMULATED,),
     "link.max_rate": (c.SIMULATED,),
+    "link.layers": (c.SIMULATED,),
+    "link.harq": (c.SIMULATED,),
+    "link.harq_round_trip_slots": (c.SIMULATED, c.HARQ),
+    "link.resource_blocks": (c.SIMULATED, c.NR),
+    "link.data_elements_per_block": (c.SIMULATED, c.NR),
+    "link.per_port_power": (c.SIMULATED,),
     "sounding.period_slots": (c.SIMULATED,),
     "sounding.power_dbm": (c.SIMULATED,),
-    "sounding.users": (c.SIMULATED,),
+    "sounding.users": (c.SIMULATED, c.HEEDS_OTHER_CELLS),
+    "sounding.pilots": (c.SIMULATED,),
+    "sounding.alpha": (c.SIMULATED,),
+    "sounding.target_snr_db": (c.SIMULATED, c.POWER_CONTROL),
+    "sounding.policy": (c.SIMULATED,),
+    "traffic.kind": (c.SIMULATED,),
+    "traffic.load_mbps": (c.SIMULATED, c.FTP),
+    "traffic.file_mb": (c.SIMULATED, c.FTP),
+    "traffic.warm_up_slots": (c.SIMULATED, c.FTP),
     "network.n_antennas": (c.CHANNELS_OR_FOLDER, c.DRAWN),
     "network.n_cells": (c.CHANNELS_OR_FOLDER, c.DRAWN),
     "network.users_per_cell": (c.CHANNELS, c.USERS_UNKNOWN),
@@ -124,6 +139,7 @@ WHEN_READ: dict[str, tuple[Condition, ...]] = {
     "powers_dbm": (c.EVALUATE,),
     "power_episodes": (c.EVALUATE, c.POWERS_LISTED),
     "export": (by("generate", "evaluate"),),
+    "trace": (c.EVALUATE,),
     "runs": (by("figures"), c.NO_SWEEP),
     "pages": (by("figures"), c.NO_SWEEP),
     "out": (c.WRITES,),
