@@ -69,7 +69,13 @@ BLOCKS = {
     "sounding.power_dbm+csi_filter": [f"{_PILOTS} csi_filter=true {_WIDE}"],
     "sounding.users": [f"sounding.users=2 {_WIDE}", f"sounding.users=1 {_NOISY}"],
     "link.max_rate": [_CAPPED, f"{_CAPPED} {_WIDE}"],
-    _NR: [_NR, f"{_NR} power_dbm=-5", f"{_NR} {_CAPPED} {_WIDE} {_PILOTS} csi_filter=true"],
+    _NR: [
+        _NR,
+        f"{_NR} power_dbm=-5",
+        # Pilots that are mostly noise drive the outer loop to its limit.
+        f"{_NR} sounding.power_dbm=-15 channel.slots=60",
+        f"{_NR} {_CAPPED} {_WIDE} {_PILOTS} csi_filter=true",
+    ],
 }
 
 CHANNEL_MODELS = {

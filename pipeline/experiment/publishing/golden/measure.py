@@ -26,7 +26,7 @@ from pipeline.simulator.sounding.filters import with_filter
 from pipeline.simulator.traffic import TrafficResults
 
 _ROUNDING = 1e-7
-_PROBES = {"one_beam": OneBeamProbe, "multi_user": MultiUserProbe}
+_PROBES: dict[str, type] = {"one_beam": OneBeamProbe, "multi_user": MultiUserProbe}
 
 
 def measure(name: str, perturbation: int = 0) -> list[Values]:
