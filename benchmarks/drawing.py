@@ -1,4 +1,4 @@
-"""Drawing a drop of `+case=multiuser` beside Sionna, and replaying it from the cache."""
+"""Drawing a drop beside Sionna, and reading the channels of all its users or of a few."""
 
 import tempfile
 import time
@@ -10,6 +10,7 @@ import numpy as np
 from benchmarks.measure import Figure, isolated, peak_mb
 from pipeline.experiment.cache.datasets import Dataset
 from pipeline.experiment.config.composition import compose
+from pipeline.radio.channels import Channels
 from pipeline.radio.drawing import draw_channels
 from pipeline.radio.models import model_of
 from pipeline.radio.models.tr38901.model import StandardModel
@@ -28,20 +29,39 @@ def _import_sionna() -> None:
     draw_channels(Network(2, 7), Channel("umi", slots=1, assign="sector"), 1).read()
 
 
-def _ours(overrides: Sequence[str]) -> tuple[float, float, float]:
-    """Seconds to draw and store a drop, ms a slot to replay it, and the peak MB of both."""
+def _bursts(slots: int, users: int) -> np.ndarray:
+    """bool [slot, user]: about a seventh of the users have data, for 50 to 200 slots at a time."""
+    rng, lead = np.random.default_rng(0), 200
+    active = np.zeros((lead + slots, users), bool)
+    for start in rng.integers(len(active), size=active.size // (7 * 125)):
+        active[start : start + rng.integers(50, 201), rng.integers(users)] = True
+    return active[lead:]
+
+
+def _replay_ms(channels: Channels, active: np.ndarray) -> float:
+    """The time of a slot. Pilots that have a subcarrier of their own are read in every fifth."""
+
+    def replay() -> None:
+        fading = channels.fading()
+        for slot, listed in enumerate(map(np.flatnonzero, active)):
+            if channels.precoding_hz and slot % 5 == 0:
+                fading.of_users(slot, listed, sounded=True)
+            fading.of_users(slot, listed)
+
+    return 1e3 * _cpu_seconds(replay) / len(active)
+
+
+def _ours(overrides: Sequence[str]) -> tuple[float, float, float, float]:
+    """Seconds to draw and store a drop, ms a slot for all users and for bursts, and the peak MB."""
     _import_sionna()
     with tempfile.TemporaryDirectory() as folder:
         data = Dataset(compose([*overrides, f"cache_dir={folder}"]))
         draw_s = _cpu_seconds(data.missing([("test", 1)])[0])
         channels = data.episodes("test", 1)
-
-        def replay() -> None:
-            fading = channels.fading()
-            for slot in range(channels.slots):
-                fading.at(slot)
-
-        return draw_s, 1e3 * _cpu_seconds(replay) / channels.slots, peak_mb()
+        channels.fading().of_users(0, np.arange(1))  # This compiles the kernels.
+        bursts = _bursts(channels.slots, channels.n_cells * channels.users_per_cell)
+        all_ms, bursts_ms = (_replay_ms(channels, each) for each in (np.ones_like(bursts), bursts))
+        return draw_s, all_ms, bursts_ms, peak_mb()
 
 
 def _sionna(overrides: Sequence[str]) -> float:
@@ -74,7 +94,7 @@ def _sionna(overrides: Sequence[str]) -> float:
 
 def measure(quick: bool) -> Iterator[Figure]:
     case = ["+case=multiuser", *(_QUICK if quick else ())]
-    draw_s, slot_ms, short_mb = isolated(_ours, [*case, "channel.slots=200"])
+    draw_s, slot_ms, _, short_mb = isolated(_ours, [*case, "channel.slots=200"])
     sionna_s = isolated(_sionna, [*case, "channel.slots=200"])
     *_, long_mb = isolated(_ours, [*case, "channel.slots=1000"])
     yield Figure("A drop of 200 slots, with attachment and storing", draw_s, "s")
@@ -83,3 +103,9 @@ def measure(quick: bool) -> Iterator[Figure]:
     yield Figure("Replaying a stored drop", slot_ms, "ms per slot")
     yield Figure("Peak memory, 200 slots", short_mb / 1e3, "GB")
     yield Figure("Peak memory, 1,000 slots", long_mb / 1e3, "GB")
+    toy = (*_QUICK, "channel.panel=null", "channel.slots=100") if quick else ()
+    draw_s, all_ms, bursts_ms, dense_mb = isolated(_ours, ["+case=dense_urban", *toy])
+    yield Figure("Dense Urban: the rays of a drop, with attachment and storing", draw_s, "s")
+    yield Figure("Dense Urban: summing them for all users", all_ms, "ms per slot")
+    yield Figure("Dense Urban: for a seventh of the users, in bursts", bursts_ms, "ms per slot")
+    yield Figure("Dense Urban: peak memory", dense_mb / 1e3, "GB")

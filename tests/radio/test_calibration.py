@@ -6,7 +6,10 @@ import numpy as np
 import pytest
 
 from pipeline.radio.models.tr38901 import calibration, installed
+from pipeline.records import read_record
+from pipeline.report.calibration import calibration_table
 from pipeline.settings import Channel, Network
+from pipeline.sources import RESOURCES
 
 needs_sionna = pytest.mark.skipif(not installed.sionna_version(), reason="no Sionna")
 CHANNEL = Channel("umi", carrier_hz=6e9, rows_per_port=10, high_loss_share=0.5, spec_version="16.1")
@@ -65,3 +68,12 @@ def test_the_second_singular_value_is_that_of_sionnas_own_calibration(scenarios)
 def test_3gpps_curves_are_not_shown_for_another_scenario():
     assert calibration.is_calibration(Network(2, 57), CHANNEL)
     assert not calibration.is_calibration(Network(2, 57), replace(CHANNEL, row_spacing=0.8))
+
+
+def test_a_record_of_0_3_0_without_singular_values_still_gives_its_table():
+    record = read_record(RESOURCES / "results/calibration/calibration.json")
+    del record["users_with_rays"]
+    for scenario in record["scenarios"].values():
+        del scenario["first_value"], scenario["second_value"], scenario["value_ratio"]
+    table = calibration_table(record)
+    assert "UMa geometry" in table and "singular" not in table
