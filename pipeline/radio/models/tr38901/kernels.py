@@ -117,7 +117,7 @@ def sum_taps(
     taps = np.zeros((sizes.shape[1] + _TILE, columns), np.complex64)
     first_ray = first_tap = 0
     for site in range(len(sizes)):
-        n_rays, n_taps = sizes[site].sum(), np.count_nonzero(sizes[site])
+        n_rays, n_taps = sizes[site].sum(), int(np.count_nonzero(sizes[site]))
         own = slice(first_ray, first_ray + n_rays)
         for sector in range(sectors):
             for port in range(pairs):
