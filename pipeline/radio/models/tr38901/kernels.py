@@ -130,7 +130,7 @@ def sum_taps(
                 for tap in range(n_taps):
                     for port in range(0, pairs, _TILE):
                         left, right = (weights, ray, most_rays), (phases, ray * pairs + port, pairs)
-                        size = ends, np.intp(sizes[site, tap]), pairs - port
+                        size = ends, int(np.intp(sizes[site, tap])), pairs - port
                         _tile(left, right, (taps, tap * columns + port, pairs), size)
                     ray += sizes[site, tap]
                 for frequency in range(0, frequencies, _TILE):
