@@ -21,7 +21,10 @@ from pipeline.simulator.running import play
 _SLOTS, _WARM_SLOTS = 28, 8
 _QUICK = ("network=nt2_nc7", "network.users_per_cell=2")
 _KERNELS = (
-    *((receiver, name) for name in ("receive", "combine", "track_combiners")),
+    *(
+        (receiver, name)
+        for name in ("receive", "combine", "track_combiners", "measure_interference")
+    ),
     *((priced, name) for name in ("stream_beams", "leakage_matrix")),
     (local, "leaked_power"),
 )

@@ -1,7 +1,7 @@
 """The links between BSs: they carry, delay, lose and count bits."""
 
 from collections import defaultdict, deque
-from copy import deepcopy
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -44,7 +44,9 @@ class BackhaulLinks:
         self.last_sent = None
         if message is not None and len(message.senders):
             self._check(message)
-            self.last_sent = message = deepcopy(message)  # The sender may reuse its arrays.
+            # The sender may reuse its arrays while the message travels.
+            message = Message(copy(message.senders), copy(message.bits), copy(message.to))
+            self.last_sent = message
             self._bill(self._as_billed(message), own)
             self._in_flight[lane].append((slot + self._settings.delay_slots, message))
             if self._settings.delay_slots:

@@ -25,6 +25,7 @@ from pipeline.simulator.sounding.srs import Srs, SrsControl
 from pipeline.simulator.stepping import Stepping
 from pipeline.simulator.traffic import Queues, TrafficResults
 from pipeline.simulator.transmitter import (
+    beam_power,
     check_power,
     check_shape,
     with_retransmissions,
@@ -95,6 +96,7 @@ class Simulator(Stepping[CellView]):
             self._link = NrLink(system.link, band, cells * users, draws)
         self._throughput = Throughput(system.scheduler.window_slots, self._user_shape)
         self._last_rate = np.zeros((episodes, cells, users * self._layers))
+        self._full_power = np.broadcast_to(np.float32(1), self._view_shape)
         self._precoding_is_wide = channels.precoding_hz > 0
 
     @property
@@ -155,7 +157,7 @@ class Simulator(Stepping[CellView]):
         sounding = self._simulated(self._has_data).reshape(len(self.present), -1)
         earlier, self._srs = self._srs, self._srs_control.sound(slot, sounding)
         self._sounded, self._air_bits = self._has_data, self._srs_control.air_bits
-        if earlier is None or not np.array_equal(earlier.streams, self._srs.streams):
+        if earlier is None or not self._srs.has_streams_of(earlier):
             self._listing = Listing.of(self._srs.streams, self.setup.topology, self._view_shape)
         h = self._fading.of_users(slot, self._listeners, sounded=True)
         if not self._precoding_is_wide:
@@ -166,7 +168,7 @@ class Simulator(Stepping[CellView]):
     def _note_pilot_power(self, heard: np.ndarray | None) -> None:
         assert self._srs is not None
         if self._srs.power is None and heard is None and self._queues is None:
-            self._pilot_power = np.broadcast_to(np.float32(1), self._view_shape)
+            self._pilot_power = self._full_power
             return
         episodes, cells, subbands, _, _ = self._view_shape
         power = np.ones((episodes, subbands, cells, self._srs.streams.shape[1]), np.float32)
@@ -235,14 +237,14 @@ class Simulator(Stepping[CellView]):
         beams = np.array(beams, np.complex64, order="C")
         if self._queues is not None or view.retransmission is not None:
             beams[~np.broadcast_to(self._allowed, shape[:-1])] = 0
-        power = _power(beams)
+        power = beam_power(beams)
         check_power(power.sum(-1), self.sender)
         sent = beams
         if view.retransmission is not None:
             sent = with_retransmissions(sent, power, view.retransmission, view.listed.own)
         if self.setup.system.link.per_port_power:
             sent = within_port_limit(sent)
-        return sent, power if sent is beams else _power(sent)
+        return sent, power if sent is beams else beam_power(sent)
 
     def _deliver(
         self, view: CellView, beams: np.ndarray, power: np.ndarray, sinr: np.ndarray
@@ -281,8 +283,3 @@ class Simulator(Stepping[CellView]):
         """The inverse of `_by_subband`, as [episode, user of the network, pair]."""
         split = values.reshape(*values.shape[:3], -1, self._layers).swapaxes(2, 3)
         return split.reshape(len(values), self.present[0].size, -1)
-
-
-def _power(beams: np.ndarray) -> np.ndarray:
-    parts = beams.view(np.float32)
-    return np.einsum("...a,...a->...", parts, parts)

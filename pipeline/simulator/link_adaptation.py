@@ -5,6 +5,8 @@ from collections import deque
 import numpy as np
 
 from pipeline.radio import nr
+from pipeline.radio.beams.leakage import own_gains
+from pipeline.simulator.transmitter import beam_power
 
 _BACK_OFF_DB = 1.0
 """A NACK raises the offset by this step."""
@@ -19,10 +21,11 @@ def expected_powers(
     Takes its estimates own[..., stream, antenna], its beams of the same shape, the users'
     reports[..., stream] and the estimates' error[..., stream]. Both results are [..., stream].
     """
-    gains = np.abs(own.conj() @ beams.mT) ** 2
-    power, others = np.vecdot(beams, beams).real, 1 - np.eye(own.shape[-2], dtype=np.float32)
-    inside = np.vecdot(gains, others) + error * (power @ others)
-    return np.einsum("...kk->...k", gains), reports + inside
+    signal, inside = own_gains(own, beams)
+    if np.ndim(error):
+        power = beam_power(beams)
+        inside = inside + error * np.maximum(0, power.sum(-1, keepdims=True) - power)
+    return signal, reports + inside
 
 
 class LinkAdaptation:

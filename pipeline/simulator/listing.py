@@ -46,6 +46,10 @@ class Listing:
         entries[self._place_of_entry.ravel()] = np.arange(self._place_of_entry.size)
         return entries[:-1].reshape(self.shape)
 
+    @cached_property
+    def _is_full(self) -> bool:
+        return self.places.shape[-1] == self.shape[-2] * self.shape[-1] and self.places.min() >= 0
+
     def shown(self, values: np.ndarray, own_cell: bool = False) -> np.ndarray:
         """values[episode, subband, bs, entry, ...] as a view shows them, with zeros for the rest.
 
@@ -53,7 +57,7 @@ class Listing:
         """
         entries = self._entry_of_place[:, :, :, 0] if own_cell else self._entry_of_place
         flat = values.reshape(-1, *values.shape[4:])
-        if self.places.shape[-1] == self.shape[-2] * self.shape[-1] and self.places.min() >= 0:
+        if self._is_full:
             return flat.take(entries, axis=0)
         shown, listed = np.zeros((*entries.shape, *flat.shape[1:]), flat.dtype), entries >= 0
         shown[listed] = flat.take(entries[listed], axis=0)
@@ -62,7 +66,9 @@ class Listing:
     def listed(self, values: np.ndarray) -> np.ndarray:
         """The inverse of `shown`, for one number a link. `values` may broadcast to the view."""
         places = self._place_of_entry
-        return np.broadcast_to(values, self.shape).ravel().take(places) * (places >= 0)
+        whole = values if values.shape == self.shape else np.broadcast_to(values, self.shape)
+        listed = whole.ravel().take(places)
+        return listed if self._is_full else np.where(places >= 0, listed, 0)
 
 
 @dataclass(frozen=True)

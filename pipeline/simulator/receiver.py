@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from pipeline.radio.beams.combiners import combine, track_combiners
+from pipeline.radio.beams.combiners import combine, measure_interference, track_combiners
 from pipeline.radio.beams.receiver import by_user, receive
 from pipeline.settings import System
 
@@ -76,15 +76,12 @@ class Receivers:
 
         The listed users also measure their next reports.
         """
-        sinr, outside = receive(h, users, beams * self._factors[:, None, None], self._layers)
-        combiners = self._combiners[users]
-        if h.shape[3] > 1:
-            self._decoded[users] += 1
-            memory = np.minimum(self._decoded[users], _MEMORY_SLOTS)[:, None, None, None]
-            covariance = self._covariance[users]
-            self._covariance[users] = covariance + (outside - covariance) / memory
-        self._latest = np.array(self._latest)
-        through = np.vecdot(combiners, np.matvec(outside[:, :, None], combiners)).real
+        scaled = np.multiply(beams, self._factors[:, None, None], order="C")
+        sinr, outside = receive(h, users, scaled, self._layers)
+        self._decoded[users] += 1
+        memory = np.minimum(self._decoded[users], _MEMORY_SLOTS)
+        through = measure_interference(outside, users, memory, self._combiners, self._covariance)
+        self._latest = self._latest.copy()
         # Rounding must not take a report below the noise, however strong the interference is.
         self._latest[users] = self._quantised(np.maximum(through, 1.0))
         self._measured.append(self._latest)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from pipeline.errors import InputError, require
+from pipeline.radio.beams.receiver import as_floats
 
 
 def check_shape(
@@ -25,6 +26,12 @@ def check_power(power: np.ndarray, sender: str) -> None:
         most <= 1 + 1e-4,
         f"{sender} gave a BS power {most:.3g}: beams must be finite, of power at most 1 in all.",
     )
+
+
+def beam_power(beams: np.ndarray) -> np.ndarray:
+    """[..., stream] from beams[..., stream, antenna]."""
+    parts = as_floats(beams)
+    return np.einsum("...a,...a->...", parts, parts)
 
 
 def with_retransmissions(
@@ -54,5 +61,7 @@ def within_port_limit(beams: np.ndarray) -> np.ndarray:
 
     All beams of a BS in a subband get the same factor, which keeps their nulls.
     """
-    busiest = (beams.real**2 + beams.imag**2).sum(-2).max(-1) * beams.shape[-1]
-    return beams / np.sqrt(np.maximum(1, busiest))[..., None, None]
+    parts = as_floats(beams)
+    by_port = np.einsum("...ka,...ka->...a", parts, parts)
+    busiest = (by_port[..., ::2] + by_port[..., 1::2]).max(-1) * beams.shape[-1]
+    return (parts * np.maximum(1, busiest)[..., None, None] ** -0.5).view(np.complex64)

@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pipeline.radio.beams import multiuser_reference as reference
-from pipeline.radio.beams.combiners import combine, track_combiners
-from pipeline.radio.beams.leakage import leakage_matrix, leaked_power
+from pipeline.radio.beams.combiners import combine, measure_interference, track_combiners
+from pipeline.radio.beams.leakage import leakage_matrix, leaked_power, own_gains
 from pipeline.radio.beams.receiver import receive
 from pipeline.radio.beams.streams import Solver, stream_beams
 
@@ -122,6 +122,18 @@ def test_the_receiver_and_the_combiners_match_numpy(rx, layers):
     tracking = h[:, :, 0], expected[1], start, (1 + users % 2)[:, None]
     moved = track_combiners(*tracking)
     np.testing.assert_allclose(moved, reference.track_combiners(*tracking), atol=1e-3)
+    own = h[: beams.shape[3], :, 1, 0].swapaxes(0, 1), beams[0, :, 1]
+    np.testing.assert_allclose(own_gains(*own), reference.own_gains(*own), rtol=1e-3)
+    means = np.zeros((2, 66, 2, rx, rx), complex)
+    given = (
+        expected[1],
+        users,
+        1 + users % 3,
+        normal(np.random.default_rng(1), 66, 2, layers, rx).astype(complex),
+    )
+    through = measure_interference(*given, means[0])
+    np.testing.assert_allclose(through, reference.measure_interference(*given, means[1]))
+    np.testing.assert_allclose(means[0], means[1])
     counts = np.bincount(users // 33)
     sounding = h, moved, np.array([1, 2, 0.5]), np.arange(counts.max()) < counts[:, None]
     np.testing.assert_allclose(combine(*sounding), reference.combine(*sounding), atol=1e-4)

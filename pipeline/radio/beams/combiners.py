@@ -6,12 +6,16 @@
 import numpy as np
 
 from pipeline.radio.beams.compiling import kernel, over_rows
-from pipeline.radio.beams.lanes import WIDTH, compiled, join
-from pipeline.radio.beams.loads import load, store
+from pipeline.radio.beams.lanes import WIDTH, join
+from pipeline.radio.beams.loads import load, prefetch, store
 from pipeline.radio.beams.receiver import solve_in_place
+from pipeline.radio.beams.tiles import borrowing
+
+_AHEAD = 512
+"""The first pass over a slot's channels asks the cache for them this many values ahead."""
 
 
-@compiled
+@borrowing
 def _deflate(x: np.ndarray, earlier: np.ndarray, covariance: np.ndarray) -> None:
     """Make x orthogonal to an earlier combiner, in the inner product of the covariance."""
     along, square = 0j, 0.0
@@ -24,7 +28,7 @@ def _deflate(x: np.ndarray, earlier: np.ndarray, covariance: np.ndarray) -> None
         x[r] -= earlier[r] * (along * (1 / square))
 
 
-@compiled
+@borrowing
 def _replace(combiner: np.ndarray, x: np.ndarray) -> None:
     """Turn a unit combiner towards x. It keeps its phase, so that a BS can predict its channel."""
     turn, square = 0j, 0.0
@@ -32,9 +36,34 @@ def _replace(combiner: np.ndarray, x: np.ndarray) -> None:
         turn += np.conj(x[r]) * combiner[r]
         square += x[r].real ** 2 + x[r].imag ** 2
     if turn != 0:
-        turn *= 1 / (abs(turn) * np.sqrt(square))
+        turn *= 1 / (np.sqrt(turn.real**2 + turn.imag**2) * np.sqrt(square))
         for r in range(len(x)):
             combiner[r] = x[r] * turn
+
+
+@borrowing
+def _track(
+    own: np.ndarray, outside: np.ndarray, steps: int, scratch: np.ndarray, u: np.ndarray
+) -> None:
+    rx, n = own.shape
+    matrix, gram, x = scratch[:rx], scratch[rx : 2 * rx], scratch[2 * rx]
+    for r in range(rx):
+        for q in range(r + 1):
+            total = 0j
+            for a in range(n):
+                total += np.conj(own[r, a]) * own[q, a]
+            gram[q, r], gram[r, q] = np.conj(total), total
+    for _ in range(steps):
+        for layer in range(len(u)):
+            for r in range(rx):
+                x[r] = 0
+                for q in range(rx):
+                    x[r] += gram[r, q] * u[layer, q]
+                    matrix[r, q] = outside[r, q]
+            solve_in_place(matrix, x)
+            for earlier in range(layer):
+                _deflate(x, u[earlier], outside)
+            _replace(u[layer], x)
 
 
 @kernel
@@ -46,27 +75,9 @@ def _track_rows(
     steps: np.ndarray,
     combiners: np.ndarray,
 ) -> None:
-    rx, n = own.shape[1:]
-    matrix, gram = np.empty((rx, rx), np.complex128), np.empty((rx, rx), np.complex128)
-    x = np.empty(rx, np.complex128)
+    scratch = np.empty((2 * own.shape[1] + 1, own.shape[1]), np.complex128)
     for user in range(start, stop):
-        for r in range(rx):
-            for q in range(r + 1):
-                total = 0j
-                for a in range(n):
-                    total += np.conj(own[user, r, a]) * own[user, q, a]
-                gram[q, r], gram[r, q] = np.conj(total), total
-        for _ in range(steps[user]):
-            for layer in range(combiners.shape[1]):
-                for r in range(rx):
-                    x[r] = 0
-                    for q in range(rx):
-                        x[r] += gram[r, q] * combiners[user, layer, q]
-                        matrix[r, q] = outside[user, r, q]
-                solve_in_place(matrix, x)
-                for earlier in range(layer):
-                    _deflate(x, combiners[user, earlier], outside[user])
-                _replace(combiners[user, layer], x)
+        _track(own[user], outside[user], steps[user], scratch, combiners[user])
 
 
 def track_combiners(
@@ -82,9 +93,51 @@ def track_combiners(
     moved = np.array(combiners, np.complex128, order="C").reshape(-1, *combiners.shape[-2:])
     own = np.require(own, np.complex64, ["C", "W"]).reshape(-1, rx, n)
     outside = np.require(outside, np.complex128, ["C", "W"]).reshape(-1, rx, rx)
-    each = np.array(np.broadcast_to(steps, lead), np.int64, order="C").ravel()
+    each = np.full(lead, steps, np.int64).ravel()
     over_rows(_track_rows, len(own), 4096, own, outside, each, moved)
     return moved.reshape(combiners.shape)
+
+
+@kernel
+def _measure_rows(
+    start: int,
+    stop: int,
+    outside: np.ndarray,
+    users: np.ndarray,
+    memory: np.ndarray,
+    u: np.ndarray,
+    mean: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    _, subbands, layers, rx = u.shape
+    for listed in range(start, stop):
+        user, step = users[listed], 1 / memory[listed]
+        for subband in range(subbands):
+            for r in range(rx):
+                for q in range(rx):
+                    entry = outside[listed, subband, r, q]
+                    mean[user, subband, r, q] += (entry - mean[user, subband, r, q]) * step
+                    for layer in range(layers):
+                        weight = np.conj(u[user, subband, layer, r]) * u[user, subband, layer, q]
+                        out[listed, subband, layer] += (weight * entry).real
+
+
+def measure_interference(
+    outside: np.ndarray,
+    users: np.ndarray,
+    memory: np.ndarray,
+    combiners: np.ndarray,
+    mean: np.ndarray,
+) -> np.ndarray:
+    """The power u^H C u [listed user, subband, layer] that passes each combiner.
+
+    Takes C = outside[listed user, subband, r, r] of some `users`, and all users'
+    combiners[user, subband, layer, r]. It also adds C to the running mean[user, subband, r, r], in
+    place, with a time constant of memory[listed user] slots.
+    """
+    out = np.zeros((len(users), *combiners.shape[1:3]))
+    over_rows(_measure_rows, len(users), 4096, outside, users, memory, combiners, mean, out)
+    return out
 
 
 @kernel
@@ -110,9 +163,9 @@ def _combine_rows(
                     for first in range(0, n - WIDTH + 1, WIDTH):
                         total = join(0.0, 0.0)
                         for r in range(rx):
-                            weight = u[user, subband, layer, r]
-                            part = load(h, (link * rx + r) * n + first)
-                            total += join(weight.real, weight.imag) * part
+                            weight, at = u[user, subband, layer, r], (link * rx + r) * n + first
+                            prefetch(h, at + _AHEAD)
+                            total += join(weight.real, weight.imag) * load(h, at)
                         store(out, (entry + layer) * n + first, total * factors[bs])
                     for a in range(n - n % WIDTH, n):
                         rest = 0j

@@ -55,3 +55,16 @@ def store(typing: Any, numbers: Any, index: Any, value: Any) -> Any:
         builder.store(whole, _address(context, builder, signature, args), align=4)
 
     return types.void(numbers, types.intp, value), lower
+
+
+@_typed
+def prefetch(typing: Any, numbers: Any, index: Any) -> Any:
+    """Ask the processor to fetch an entry into its cache. An index past the end does no harm."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = builder.bitcast(_address(context, builder, signature, args), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, *map(cgutils.int32_t, (0, 3, 1))])
+
+    return types.void(numbers, types.intp), lower

@@ -6,7 +6,8 @@ The functions take and return what their namesakes in `receiver`, `combiners`, `
 
 import numpy as np
 
-from pipeline.radio.beams.streams import LEAST_MULTIPLIER, MOST_FACTOR, MOST_PASSES, Solver, Streams
+from pipeline.radio.beams.stream_solver import LEAST_MULTIPLIER, MOST_FACTOR, MOST_PASSES, Solver
+from pipeline.radio.beams.streams import Streams
 
 
 def receive(
@@ -36,6 +37,23 @@ def receive(
 def leaked_power(h: np.ndarray, beams: np.ndarray) -> np.ndarray:
     heard = h @ beams.astype(h.dtype).conj().mT
     return np.vecdot(heard, heard).real
+
+
+def own_gains(own: np.ndarray, beams: np.ndarray) -> np.ndarray:
+    gains = np.abs(own.conj() @ beams.mT) ** 2
+    others = 1 - np.eye(own.shape[-2], dtype=np.float32)
+    return np.stack([np.einsum("...kk->...k", gains), np.vecdot(gains, others)])
+
+
+def measure_interference(
+    outside: np.ndarray,
+    users: np.ndarray,
+    memory: np.ndarray,
+    combiners: np.ndarray,
+    mean: np.ndarray,
+) -> np.ndarray:
+    mean[users] += (outside - mean[users]) / memory[:, None, None, None]
+    return np.vecdot(combiners[users], np.matvec(outside[:, :, None], combiners[users])).real
 
 
 def track_combiners(

@@ -12,25 +12,27 @@ from pipeline.radio.beams.compiling import kernel, over_rows
 from pipeline.radio.beams.lanes import (
     WIDTH,
     abs2,
-    after,
-    compiled,
     conj,
-    first_of,
     get,
     imag,
     inlined,
     join,
     real,
-    workspace,
 )
 from pipeline.radio.beams.loads import load_split
-from pipeline.radio.beams.tiles import TILE_COLUMNS, TILE_ROWS, multiply_tile
+from pipeline.radio.beams.tiles import (
+    TILE_COLUMNS,
+    TILE_ROWS,
+    aligned_tiles,
+    borrowing,
+    multiply_tile,
+)
 
 _LEAST_PIVOT = 1e-13
 """A pivot below this share of its diagonal entry is an error of rounding, and is raised to it."""
 
 
-@compiled
+@borrowing
 def solve_in_place(matrix: np.ndarray, x: np.ndarray) -> None:
     """Replace x by matrix⁻¹ x, for a small positive definite matrix, which is overwritten."""
     trace = 0.0
@@ -49,7 +51,15 @@ def solve_in_place(matrix: np.ndarray, x: np.ndarray) -> None:
         x[k] *= matrix[k, k].real
 
 
-@compiled
+@borrowing
+def _is_sent(beam: np.ndarray) -> bool:
+    for a in range(len(beam)):  # noqa: SIM110
+        if beam[a] != 0:
+            return True
+    return False
+
+
+@borrowing
 def pack_beams(beams: np.ndarray, packed: np.ndarray, streams: np.ndarray, group: int) -> int:
     """Arrange the beams[stream, antenna] that are not zero in groups of `WIDTH`, from `group` on.
 
@@ -58,15 +68,13 @@ def pack_beams(beams: np.ndarray, packed: np.ndarray, streams: np.ndarray, group
     """
     lane = WIDTH
     for stream in range(len(beams)):
-        sent = False
-        for a in range(beams.shape[1]):
-            if beams[stream, a] != 0:
-                sent = True
-                break
-        if not sent:
+        if not _is_sent(beams[stream]):
             continue
         if lane == WIDTH:
-            packed[group], streams[group] = 0, -1
+            streams[group] = -1
+            for a in range(packed.shape[1]):
+                for column in range(TILE_COLUMNS):
+                    packed[group, a, column] = 0
             group, lane = group + 1, 0
         streams[group - 1, lane] = stream
         for a in range(beams.shape[1]):
@@ -80,24 +88,27 @@ def pack_beams(beams: np.ndarray, packed: np.ndarray, streams: np.ndarray, group
 
 
 @inlined
-def lane_sum(values: Any) -> complex:
+def _lane_sum(values: Any) -> complex:
     total = 0j
     for lane in range(WIDTH):
         total += complex(get(real(values), lane), get(imag(values), lane))
     return total
 
 
-@inlined
-def _add_covariance(y: np.ndarray, first: int, rx: int, sums: Any) -> None:
-    """Add y y^H of the antennas first..first + rx to the upper triangle of sums[rx, rx]."""
-    for r in range(rx):
-        heard, row = load_split(y, TILE_COLUMNS * (first + r)), after(sums, r * rx)
-        row[r] = row[r] + join(abs2(heard), 0.0)
-        for q in range(r + 1, rx):
-            row[q] = row[q] + heard * conj(load_split(y, TILE_COLUMNS * (first + q)))
+@borrowing
+def _correlation(y: np.ndarray, r: int, q: int, start: int, stop: int) -> Any:
+    """Σ y_r y_q* in each lane, over the tiles y[start:stop], in double precision."""
+    total = join(0.0, 0.0)
+    for group in range(start, stop):
+        heard = load_split(y, (group * TILE_ROWS + r) * TILE_COLUMNS)
+        if r == q:
+            total += join(abs2(heard), 0.0)
+        else:
+            total += heard * conj(load_split(y, (group * TILE_ROWS + q) * TILE_COLUMNS))
+    return total
 
 
-@compiled
+@borrowing
 def _take_own(y: np.ndarray, first: int, streams: np.ndarray, user: int, own: np.ndarray) -> None:
     """Move a user's own layers from y[first + antenna, (re/im, lane)] to own[layer, antenna]."""
     layers, rx = own.shape
@@ -109,20 +120,31 @@ def _take_own(y: np.ndarray, first: int, streams: np.ndarray, user: int, own: np
                 y[first + r, lane] = y[first + r, WIDTH + lane] = 0
 
 
-@compiled
+@borrowing
 def _equalise(
-    sums: Any, own: np.ndarray, scratch: np.ndarray, sinr: np.ndarray, outside: np.ndarray
+    y: np.ndarray,
+    place: tuple[int, int, int],
+    own: np.ndarray,
+    scratch: np.ndarray,
+    sinr: np.ndarray,
+    outside: np.ndarray,
 ) -> None:
-    """Finish one user, whose `sums` hold the covariance of other cells and then of its own."""
-    layers, rx = own.shape
+    """Finish one user. `place` is its first row in the tiles y, and the range of its BS's tiles."""
+    (layers, rx), (first, start, stop) = own.shape, place
     others, matrix, x = scratch[:rx], scratch[rx : 2 * rx], scratch[2 * rx]
     for r in range(rx):
         for q in range(r, rx):
-            entry = lane_sum(sums[r * rx + q]) + (q == r)
+            before = _correlation(y, first + r, first + q, 0, start)
+            entry = _lane_sum(before + _correlation(y, first + r, first + q, stop, len(y))) + (
+                q == r
+            )
             outside[q, r], outside[r, q] = np.conj(entry), entry
-            entry += lane_sum(sums[(rx + r) * rx + q])
+            entry += _lane_sum(_correlation(y, first + r, first + q, start, stop))
             others[q, r], others[r, q] = np.conj(entry), entry
     for layer in range(layers):
+        sinr[layer] = 0
+        if not _is_sent(own[layer]):
+            continue
         for r in range(rx):
             x[r] = own[layer, r]
             for q in range(rx):
@@ -131,10 +153,44 @@ def _equalise(
                     if other != layer:
                         matrix[r, q] += own[other, r] * np.conj(own[other, q])
         solve_in_place(matrix, x)
-        total = 0.0
         for r in range(rx):
-            total += (np.conj(own[layer, r]) * x[r]).real
-        sinr[layer] = total
+            sinr[layer] += (np.conj(own[layer, r]) * x[r]).real
+
+
+@borrowing
+def _receive_row(
+    h: np.ndarray,
+    users: np.ndarray,
+    beams: np.ndarray,
+    place: tuple[int, int, int],
+    work: tuple[np.ndarray, ...],
+    sinr: np.ndarray,
+    outside: np.ndarray,
+) -> None:
+    """Do one subband for the listed users from start to stop, of whom a tile holds a few."""
+    (_, subbands, cells, rx, width), (subband, start, stop) = h.shape, place
+    packed, streams, ends, y, rows, own, scratch = work
+    per_cell, together = beams.shape[1] // len(own), TILE_ROWS // rx
+    for bs in range(cells):
+        ends[bs + 1] = pack_beams(beams[bs], packed, streams, ends[bs])
+    for first in range(start, stop, together):
+        count = min(together, stop - first)
+        for i in range(count):
+            for r in range(rx):
+                rows[i * rx + r] = (((first + i) * subbands + subband) * cells * rx + r) * width
+        for bs in range(cells):
+            for group in range(ends[bs], ends[bs + 1]):
+                weights = group * width * TILE_COLUMNS, TILE_COLUMNS
+                multiply_tile(h, rows, (bs * rx * width, 1), packed, weights, width, y[group])
+        for i in range(count):
+            home, user = divmod(users[first + i] % (cells * per_cell), per_cell)
+            own[:] = 0
+            for group in range(ends[home], ends[home + 1]):
+                _take_own(y[group], i * rx, streams[group], user, own)
+            results = sinr[first + i, subband], outside[first + i, subband]
+            _equalise(
+                y[: ends[cells]], (i * rx, ends[home], ends[home + 1]), own, scratch, *results
+            )
 
 
 @kernel
@@ -147,47 +203,23 @@ def _receive_rows(
     sinr: np.ndarray,
     outside: np.ndarray,
 ) -> None:
-    """A row is one subband of one episode. A tile holds the antennas of a few users."""
-    _, subbands, cells, rx, width = h.shape
-    layers = sinr.shape[2]
-    per_cell, together = beams.shape[3] // layers, TILE_ROWS // rx
-    most = cells * -(-beams.shape[3] // WIDTH)
-    packed = np.empty((most, width, TILE_COLUMNS), np.float32)
-    streams, sender = np.empty((most, WIDTH), np.int64), np.empty(most, np.int64)
-    y, rows = np.empty((TILE_ROWS, TILE_COLUMNS), np.float32), np.zeros(TILE_ROWS, np.int64)
-    own, home = np.empty((together, layers, rx), np.complex128), np.empty(together, np.int64)
-    scratch, memory = np.empty((2 * rx + 1, rx), np.complex128), workspace(2 * together * rx * rx)
+    """A row is one subband of one episode."""
+    (_, subbands, cells, rx, width), layers = h.shape, sinr.shape[2]
+    groups = cells * -(-beams.shape[3] // WIDTH)
+    work = (
+        aligned_tiles(groups, width),
+        np.empty((groups, WIDTH), np.int64),
+        np.zeros(cells + 1, np.int64),
+        aligned_tiles(groups, TILE_ROWS),
+        np.zeros(TILE_ROWS, np.int64),
+        np.empty((layers, rx), np.complex128),
+        np.empty((2 * rx + 1, rx), np.complex128),
+    )
+    bounds = np.searchsorted(users, np.arange(len(beams) + 1) * cells * beams.shape[3] // layers)
     for row in range(start, stop):
         episode, subband = divmod(row, subbands)
-        groups = 0
-        for bs in range(cells):
-            before, groups = (
-                groups,
-                pack_beams(beams[episode, subband, bs], packed, streams, groups),
-            )
-            sender[before:groups] = bs
-        first_user = episode * cells * per_cell
-        end = np.searchsorted(users, first_user + cells * per_cell)
-        for first in range(np.searchsorted(users, first_user), end, together):
-            count = min(together, end - first)
-            memory[:], own[:] = 0, 0
-            for i in range(count):
-                home[i] = (users[first + i] - first_user) // per_cell
-                for r in range(rx):
-                    rows[i * rx + r] = (((first + i) * subbands + subband) * cells * rx + r) * width
-            for group in range(groups):
-                bs, weights = sender[group], (group * width * TILE_COLUMNS, TILE_COLUMNS)
-                multiply_tile(h, rows, (bs * rx * width, 1), packed, weights, width, y)
-                for i in range(count):
-                    if home[i] == bs:
-                        _take_own(y, i * rx, streams[group], users[first + i] % per_cell, own[i])
-                    sums = after(first_of(memory), (2 * i + (home[i] == bs)) * rx * rx)
-                    _add_covariance(y, i * rx, rx, sums)
-            for i in range(count):
-                sums = after(first_of(memory), 2 * i * rx * rx)
-                _equalise(
-                    sums, own[i], scratch, sinr[first + i, subband], outside[first + i, subband]
-                )
+        place = subband, bounds[episode], bounds[episode + 1]
+        _receive_row(h, users, beams[episode, subband], place, work, sinr, outside)
 
 
 def as_floats(h: np.ndarray) -> np.ndarray:

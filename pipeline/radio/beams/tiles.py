@@ -7,15 +7,29 @@ anywhere in an array.
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import njit, types
 from numba.core import cgutils
 
-from pipeline.radio.beams.lanes import WIDTH, _typed
+from pipeline.radio.beams.lanes import _OPTIONS, WIDTH, _typed, compiled
 
 TILE_ROWS, TILE_COLUMNS = 8, 2 * WIDTH
 
+borrowing = njit(**_OPTIONS, _nrt=False, forceinline=True)
+"""Compiles a function that allocates nothing, and so need not count references to its arrays."""
+
 _ROW = ir.VectorType(ir.FloatType(), TILE_COLUMNS)
+
+
+@compiled
+def aligned_tiles(count: int, rows: int) -> np.ndarray:
+    """Zeros float32 [count, rows, TILE_COLUMNS], of which each row fills one line of the cache."""
+    memory = np.zeros((count * rows + 1) * TILE_COLUMNS, np.float32)
+    skipped = -np.int64(memory.ctypes.data) // 4 % TILE_COLUMNS
+    return memory[skipped : skipped + count * rows * TILE_COLUMNS].reshape(
+        count, rows, TILE_COLUMNS
+    )
 
 
 @_typed
@@ -62,3 +76,25 @@ def multiply_tile(
 
     walk = types.UniTuple(types.intp, 2)
     return types.void(left, rows, walk, right, walk, types.intp, out), lower
+
+
+@_typed
+def row_power(typing: Any, tile: Any, row: Any) -> Any:
+    """The sum of the squares in one row of a tile."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, args[0]).data
+        address = builder.gep(builder.bitcast(data, _ROW.as_pointer()), [args[1]])
+        values = builder.load(address, align=4, typ=_ROW)
+        values, length = builder.fmul(values, values), TILE_COLUMNS
+        while (length := length // 2) > 0:
+            places = [
+                ir.Constant(ir.VectorType(cgutils.int32_t, length), list(range(k, k + length)))
+                for k in (0, length)
+            ]
+            values = builder.fadd(
+                *(builder.shuffle_vector(values, values, half) for half in places)
+            )
+        return builder.extract_element(values, cgutils.int32_t(0))
+
+    return types.float32(tile, types.intp), lower

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pipeline.radio.beams.leakage import leaked_power
+from pipeline.radio.beams.leakage import leaked_power, own_gains
 from pipeline.radio.beams.streams import Streams
 from pipeline.radio.channels import Channels
 from pipeline.schemes.multiuser.constants import SolverConstants, fitted, fixed
@@ -100,9 +100,7 @@ class MuWmmse(PricedScheme, CentralisedMultiUser):
         # Each BS lists the cells in its own order. This gives [bs, cell, episode, subband, user].
         in_order = leaked[:, np.arange(topology.n_cells)[:, None], :, topology.position]
         outside = 1 + in_order.sum(0, dtype=float).swapaxes(0, 1)
-        gains = np.abs(listed.own.conj() @ beams.mT).astype(float) ** 2
-        signal = np.einsum("...kk->...k", gains)
-        inside = np.vecdot(gains, 1 - np.eye(beams.shape[3]))
+        signal, inside = own_gains(listed.own, beams).astype(float)
         interference = self._effective_interference(view, outside) + inside * (signal > 0)
         streams = streams._replace(signal=signal, interference=interference)
         self._update_cap_multiplier(streams)

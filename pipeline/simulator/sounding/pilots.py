@@ -134,7 +134,7 @@ class PilotEstimator:
         if not self._soundings:
             self._past = np.zeros((kept, *latest.shape), np.complex64)
             self._known = np.zeros((rows, 1, latest.shape[2]), dtype=int)
-        elif srs is not None and self._srs is not None and not _same_streams(srs, self._srs):
+        elif srs is not None and self._srs is not None and not srs.has_streams_of(self._srs):
             earlier = srs.earlier_entries(self._srs).repeat(rows // len(srs.streams), axis=0)[
                 :, None
             ]
@@ -188,10 +188,6 @@ class PilotEstimator:
             size = shape[1], int(count), shape[3]
             own[:, :, :count] = draws.complex_normal(f"pilot {slot} of row {row}", size)
         return noise.reshape(shape)
-
-
-def _same_streams(one: Srs, other: Srs) -> bool:
-    return np.array_equal(one.streams, other.streams)
 
 
 @kernel

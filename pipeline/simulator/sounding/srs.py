@@ -34,6 +34,9 @@ class Srs:
         streams = self.streams.repeat(len(values) // len(self.streams), axis=0)[:, None]
         return np.take_along_axis(values, streams // self.layers, axis=2) * (streams >= 0)
 
+    def has_streams_of(self, other: "Srs") -> bool:
+        return self is other or np.array_equal(self.streams, other.streams)
+
     def earlier_entries(self, earlier: "Srs") -> np.ndarray:
         """[episode, entry]: where each stream stood in an earlier sounding, or −1."""
         same = (self.streams[..., None] == earlier.streams[:, None]) & (
@@ -86,6 +89,8 @@ class SrsControl:
         self._sounding = np.zeros(self._pilot.shape, dtype=bool)
         self._commanded_pilot: np.ndarray | None = None
         self._commanded_power: np.ndarray | None = None
+        self._steady: Srs | None = None
+        """The last sounding, if it will be repeated for as long as the same users have data."""
         self.air_bits = np.zeros((episodes, cells))
         """[episode, bs]: the bits of the commands that took effect in the last sounding."""
 
@@ -129,6 +134,10 @@ class SrsControl:
     def sound(self, slot: int, has_data: np.ndarray) -> Srs:
         """The pilots that the users of has_data[episode, user] send now."""
         sounding = has_data.repeat(self._layers, axis=1)
+        commanded = self._commanded_pilot is not None or self._commanded_power is not None
+        if self._steady is not None and not commanded and np.array_equal(sounding, self._sounding):
+            self.air_bits = np.zeros(self.air_bits.shape)
+            return self._steady
         staying, bits = sounding & self._sounding, np.zeros(sounding.shape)
         heard_before = self._power.mean(1)
         power = self._powers(staying, bits)
@@ -143,12 +152,14 @@ class SrsControl:
 
         entries = max(self._layers, sounding.sum(1).max())
         streams = np.argsort(~sounding, axis=1, kind="stable")[:, :entries]
-        return Srs(
+        srs = Srs(
             np.where(np.take_along_axis(sounding, streams, 1), streams, -1),
             self._layers,
             None if power is None else np.take_along_axis(self._power, streams[:, None], 2),
             None if self.pilots is None else np.take_along_axis(self._pilot, streams, 1),
         )
+        self._steady = None if commanded or self._settings.policy != "all" else srs
+        return srs
 
     def _powers(self, staying: np.ndarray, bits: np.ndarray) -> np.ndarray | None:
         """[episode, subband, stream], or None for the limit. Adds each command's size to `bits`."""
