@@ -45,6 +45,8 @@ class SchemeEntry:
     """Whether it is a `MultiUserScheme`."""
     ignores_backhaul: bool = False
     """Whether no key of `backhaul` can change its results, so that a study may reuse them."""
+    reads_pilot_power: bool = False
+    """Whether it reads prices off pilots. It is then scored unasked only with `sounding.pilots`."""
 
 
 _DQN, _WMMSE = "learning.dqn.scheme:Dqn", "schemes.central.wmmse:Wmmse"
@@ -151,6 +153,24 @@ SCHEMES = {
         "#009E73",
         "2",
         headline=True,
+        **_WITHOUT_BACKHAUL,
+    ),
+    "mu_uplink": SchemeEntry(
+        "schemes.multiuser.uplink:MuUplink",
+        "Uplink pricing",
+        "#DDAA33",
+        "^",
+        headline=True,
+        reads_pilot_power=True,
+        **_WITHOUT_BACKHAUL,
+    ),
+    "mu_pilot_pricing": SchemeEntry(
+        "schemes.multiuser.uplink:MuPilotPricing",
+        "Price in the pilot",
+        "#004488",
+        "D",
+        headline=True,
+        reads_pilot_power=True,
         **_WITHOUT_BACKHAUL,
     ),
     "mu_pricing": SchemeEntry(

@@ -177,7 +177,13 @@ class Config(System):
     @property
     def default_schemes(self) -> list[str]:
         """The built-in schemes that are scored unasked, besides those that have a checkpoint."""
-        return [name for name in self._like_reference if SCHEMES[name].by_default]
+        shared = self.sounding.pilots is not None
+        entries = {name: SCHEMES[name] for name in self._like_reference}
+        return [
+            name
+            for name, entry in entries.items()
+            if entry.by_default and (shared or not entry.reads_pilot_power)
+        ]
 
     @property
     def own_schemes(self) -> list[str]:

@@ -31,6 +31,8 @@ class Typical:
     """The median of the users' reports, in units of the noise."""
     weight: float = 1.0
     """The median of the users' fairness weights."""
+    pilot_power: float = 1.0
+    """The geometric mean of the pilots' powers, as a share of the limit."""
 
 
 @dataclass(frozen=True)

@@ -116,15 +116,17 @@ class PricedScheme(MultiUserScheme):
                 # Under bursty traffic one slot has too few users, so several are taken.
                 if result.slot == sample.slots - 1 or (bursty and result.slot % 10 == 9):
                     weight = self._fair.max(2)
-                    values = np.stack([prices, self._reported.mean(2), weight])
+                    power = result.view.pilot_power[:, :, :, 0].mean(2)
+                    values = np.stack([prices, self._reported.mean(2), weight, power])
                     found.append(values[:, (prices > 0) & (weight > 0)])
-            price, interference, weight = np.concatenate(found, axis=1)
+            price, interference, weight, power = np.concatenate(found, axis=1)
             if len(price):
                 self.typical = Typical(
                     float(np.exp(np.median(np.log(price)))),
                     float(np.log(price).std()) + 0.1,
                     float(np.median(interference)),
                     float(np.median(weight)),
+                    float(np.exp(np.log(power).mean())),
                 )
 
     def reset(self, setup: Setup) -> None:

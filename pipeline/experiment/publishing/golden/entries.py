@@ -37,6 +37,9 @@ _CELLS = f"{_CROWDED} network.n_antennas=3 channel.subbands=2 channel.slots=50 d
 _CELLS_IMPAIRED = f"{_CELLS} {_LATE} {_PILOTS} csi_filter=true {_CAPPED}"
 _SECTORS = "network.n_cells=21 network.n_antennas=4 data.test=1 channel.slots=8"
 _NR = "link.kind=nr"
+_BURSTY = "traffic.kind=ftp traffic.load_mbps=30 traffic.file_mb=0.02"
+_SHARED = f"{_PILOTS} sounding.pilots=4"
+_SEVERAL = f"schemes=[mu_rzf] {_WIDE} channel.slots=40"
 
 BLOCKS = {
     "one_beam": [
@@ -76,6 +79,17 @@ BLOCKS = {
         f"{_NR} sounding.power_dbm=-15 channel.slots=60",
         f"{_NR} {_CAPPED} {_WIDE} {_PILOTS} csi_filter=true",
     ],
+    # Only multi-user schemes can run under the rest.
+    "traffic.kind=ftp": [
+        f"{_SEVERAL} {_BURSTY}",
+        f"{_SEVERAL} {_BURSTY} {_PILOTS} csi_filter=true",
+    ],
+    "link.layers": [f"{_SEVERAL} link.layers=2"],
+    "link.harq": [f"{_SEVERAL} {_NR} link.harq=true link.harq_round_trip_slots=3 {_BURSTY}"],
+    "link.per_port_power": [f"{_SEVERAL} link.per_port_power=true"],
+    "sounding.pilots": [f"{_SEVERAL} {_SHARED}", f"{_SEVERAL} {_SHARED} {_BURSTY} csi_filter=true"],
+    "sounding.alpha": [f"{_SEVERAL} {_SHARED} sounding.alpha=0.7"],
+    "sounding.policy": [f"{_SEVERAL} {_SHARED} sounding.policy=scheduled"],
 }
 
 CHANNEL_MODELS = {
@@ -145,6 +159,10 @@ SCHEMES = {
         f"{_CELLS} network.n_antennas=16 network.users_per_cell=10 channel.slots=8",
         _CELLS_IMPAIRED,
     ],
+    "mu_uplink": [f"{_CELLS} {_SHARED} sounding.alpha=0.7"],
+    "mu_pilot_pricing": [f"{_CELLS} {_SHARED} channel.slots=20"],
+    "mu_pricing+traffic.kind=ftp": [f"{_CELLS} {_BURSTY} backhaul.loss=0.05"],
+    "mu_wmmse+traffic.kind=ftp": [f"{_CELLS} {_BURSTY} scheme.mu_wmmse.rounds=2 channel.slots=20"],
     "mu_pricing": [
         _CELLS,
         f"{_CELLS_IMPAIRED} backhaul.bits=5 scheme.mu_pricing.receivers=1",
