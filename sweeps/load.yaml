@@ -3,7 +3,7 @@ title: User-perceived throughput against load, on 21 sectors of Dense Urban
 overrides:
   - +case=dense_urban
   - out=null
-  - traffic.load_mbps=15,25,35,45
+  - traffic.load_mbps=20,40,64,80
 figure:
   x: traffic.load_mbps
   y: [upt_mean_mbps, upt_p5_mbps, resource_utilisation, radiated_power]
