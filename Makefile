@@ -17,7 +17,7 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 export MLFLOW_DISABLE_TELEMETRY := true
 export MLFLOW_MODEL_CATALOG_URI :=
 
-.PHONY: run lint test test-all repro publish stale golden sweeps ui bench
+.PHONY: run lint test test-all repro publish stale golden fits sweeps ui bench
 
 run: $(READY)
 	$(BIN)/python -m pipeline.generate $(QUICK) $(ARGS)
@@ -54,6 +54,10 @@ stale: $(READY)
 # Records the golden values of new entries, and rewrites those of ENTRIES, in which * is a wildcard.
 golden: $(READY)
 	$(BIN)/python -m pipeline.experiment.publishing.golden $(foreach name,$(ENTRIES),'$(name)')
+
+# Fits the constants that come with the Dense Urban cases, or with those of CASES.
+fits: $(READY)
+	$(BIN)/python -m pipeline.experiment.publishing.fits $(CASES)
 
 # Publishes each sweep in results/sweeps. `make repro` then brings the docs up to date.
 sweeps: $(READY)

@@ -36,6 +36,8 @@ sounding:
   period_slots: 5
   power_dbm: 23
   pilots: 48  # One symbol of SRS.
+  alpha: 0.6  # Of the settings tried, this power control served mu_rzf best on validation drops.
+  target_snr_db: 5
 report:
   delay_slots: 4
   step_db: 2
@@ -48,6 +50,7 @@ traffic:
 reference: mu_rzf
 data:  # A drop has 210 users.
   train: 2
-  validation: 2
-  test: 4
+  validation: 4
+  test: 8
+wmmse_episodes: 4
 out: outputs/dense_urban

@@ -15,5 +15,6 @@ traffic:
 data:  # A drop has 570 users.
   train: 1
   validation: 1
-  test: 2
+  test: 4
+wmmse_episodes: 2
 out: outputs/dense_urban_itu

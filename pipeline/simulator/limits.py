@@ -17,11 +17,14 @@ def check_conditions(
         return
     system.traffic.check_slots(channels.slots)
     layers, pilots = system.link.layers, system.sounding.pilots
+    more = (
+        "set channel.rx_antenna=all" if channels.model == "file" else "raise network.user_antennas"
+    )
     most = min(channels.user_antennas, channels.n_antennas)
     require(
         layers <= most,
         f"link.layers={layers} needs as many antennas at each user and BS, and there are {most}: "
-        "lower it, or raise network.user_antennas.",
+        f"lower it, or {more}.",
     )
     streams = channels.users_per_cell * layers
     require(

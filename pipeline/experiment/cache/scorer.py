@@ -8,6 +8,7 @@ from typing import Any
 from pipeline.errors import InputError, require
 from pipeline.experiment.cache.datasets import Dataset
 from pipeline.experiment.cache.keys import scoring_recipe
+from pipeline.experiment.cache.packaged_fits import packaged_fit
 from pipeline.experiment.cache.policies import PolicyFiles
 from pipeline.experiment.cache.scores import Scoring, make_ahead, scheme_of
 from pipeline.experiment.compiling import announce_compiling, compiling_ahead
@@ -69,6 +70,8 @@ class Scorer:
                 check_kept_size(scored, multi_user, config.link.layers)
         self.fitted_on_scored = self._fitted_on_scored()
         self._note_other_conditions()
+        if packaged := [name for name in self.names if packaged_fit(config, name)]:
+            self.notes.append(f"The constants of {', '.join(packaged)} come with the package.")
 
     @property
     def facts(self) -> dict[str, Any]:
@@ -91,7 +94,8 @@ class Scorer:
             for name in self.names
         ]
         if self.multi_user and len(channels) * channels.episode_bytes >= _WORTH_WORKERS_BYTES:
-            fitting = len(fitting_part(self._fitting, config))
+            to_fit = config.needs_filter or not all(each.packaged_fit for each in scorings)
+            fitting = len(fitting_part(self._fitting, config)) * to_fit
             draws = self.data.missing([("train", fitting), (self.split, len(channels))])
             self._system()  # Fitted here, so that each worker is sent it.
             make_ahead(draws, scorings[::-1])

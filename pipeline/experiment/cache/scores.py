@@ -12,6 +12,7 @@ from typing import Any
 from pipeline.api import make_scheme
 from pipeline.experiment.cache.entries import locked, read_scores, write_scores
 from pipeline.experiment.cache.keys import scheme_recipe, scoring_recipe
+from pipeline.experiment.cache.packaged_fits import packaged_fit
 from pipeline.experiment.config.schema import Config
 from pipeline.experiment.progress import progress
 from pipeline.experiment.workers import worker_pool
@@ -50,6 +51,8 @@ class Scoring:
     """Gives the conditions with their filter fitted, which is not needed for a stored score."""
     trace: Path | None = None
     """The folder to which the trace is written, if one is wanted."""
+    packaged: bool = True
+    """Whether constants that come with the package may stand in for a fit."""
 
     @property
     def in_pieces(self) -> bool:
@@ -68,20 +71,24 @@ class Scoring:
         return [replace(self, channels=batch) for batch in self.channels.batches()]
 
     @property
+    def packaged_fit(self) -> Path | None:
+        return packaged_fit(self.config, self.name) if self.packaged else None
+
+    @property
     def fit_path(self) -> Path:
-        return self._path("fits", self.training, "json")
+        return self.packaged_fit or self._path("fits", self.training, "json")
 
     @property
     def path(self) -> Path:
         return self._path("scores", self.channels, "npz")
 
     def _path(self, folder: str, channels: Channels, suffix: str) -> Path:
-        config = self._config
+        config, given = self._config, self.checkpoint or self.packaged_fit
         key = digest(
             scoring_recipe(config),
             self.name,
             scheme_recipe(config, self.name),
-            self.checkpoint and file_digest(self.checkpoint),
+            given and file_digest(given),
             (channels.origin, channels.span.start, channels.span.stop),
             config.link.kind == "nr" and untested_sionna(),
         )

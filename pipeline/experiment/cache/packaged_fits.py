@@ -1,0 +1,55 @@
+"""The fitted constants that come with the package, for the cases whose fit takes minutes.
+
+Each folder of pretrained/fits holds a saved scheme for each of its names, and settings.json, which
+gives the settings that each one is for. A run under any other settings makes its own fit.
+"""
+
+import json
+from collections.abc import Iterator
+from dataclasses import fields, is_dataclass
+from pathlib import Path
+from typing import Any
+
+from pipeline.experiment.config.schema import Config
+from pipeline.learning.pretrained import PRETRAINED
+from pipeline.records import read_record
+from pipeline.schemes.table import SCHEMES
+from pipeline.sources import RESOURCES
+
+FITS = Path(PRETRAINED, "fits")
+SETTINGS_FILE = "settings.json"
+
+
+def _changed(settings: Any, prefix: str) -> Iterator[tuple[str, Any]]:
+    """The values that differ from their defaults, so that a new key changes nothing."""
+    default = type(settings)()
+    for name in (each.name for each in fields(settings)):
+        value = getattr(settings, name)
+        if is_dataclass(value):
+            yield from _changed(value, f"{prefix}{name}.")
+        elif value != getattr(default, name):
+            yield prefix + name, value
+
+
+def fit_settings(config: Config, name: str) -> dict[str, Any]:
+    """The settings that a scheme's constants are for. The length of a drop is not among them."""
+    groups = {"network.": config.network, "channel.": config.channel, "": config.system}
+    if name in config.scheme:
+        groups[f"scheme.{name}."] = config.scheme[name]
+    settings = dict(pair for prefix, group in groups.items() for pair in _changed(group, prefix))
+    unread = ("channel.slots", *["backhaul."] * SCHEMES[name].ignores_backhaul)
+    kept = {key: value for key, value in settings.items() if not key.startswith(unread)}
+    return json.loads(
+        json.dumps(kept | {"data.seed": config.data.seed, "data.train": config.data.train})
+    )
+
+
+def packaged_fit(config: Config, name: str) -> Path | None:
+    """The file of the scheme's constants for these very settings, if the package has one."""
+    if name not in SCHEMES or not SCHEMES[name].multi_user:
+        return None
+    wanted = fit_settings(config, name)
+    for listing in sorted((RESOURCES / FITS).glob(f"*/{SETTINGS_FILE}")):
+        if read_record(listing).get(name) == wanted:
+            return listing.with_name(f"{name}.json")
+    return None

@@ -1,0 +1,85 @@
+"""Fit the multi-user schemes for the Dense Urban cases, and package their constants."""
+
+import argparse
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from pipeline.errors import one_of
+from pipeline.experiment.cache.datasets import Dataset
+from pipeline.experiment.cache.packaged_fits import FITS, SETTINGS_FILE, fit_settings
+from pipeline.experiment.cache.scores import Scoring
+from pipeline.experiment.cli import short_errors
+from pipeline.experiment.config.composition import compose
+from pipeline.experiment.config.schema import Config
+from pipeline.experiment.workers import worker_pool
+from pipeline.records import write_record, write_text
+from pipeline.simulator.sounding.filters import with_filter
+
+
+@dataclass(frozen=True)
+class PackagedCase:
+    overrides: tuple[str, ...]
+    """The settings that the constants are for. They name the schemes too."""
+    fitted_with: tuple[str, ...] = ()
+    """Further overrides for the fit alone. No constant has a unit or depends on the size."""
+
+    @property
+    def config(self) -> Config:
+        return compose(self.overrides)
+
+    @property
+    def schemes(self) -> list[str]:
+        return self.config.schemes or self.config.default_schemes
+
+
+_SEVEN_SITES = ("network.n_cells=21",)
+"""A fit on 19 sites would take ten times as long."""
+_EXACT = (
+    "sounding.period_slots=1",
+    "sounding.power_dbm=null",
+    "sounding.pilots=null",
+    "sounding.alpha=0",
+    "sounding.target_snr_db=0",
+    "channel.precoding_hz=0",
+)
+CASES = {
+    "dense_urban": PackagedCase(("+case=dense_urban",)),
+    "dense_urban_itu": PackagedCase(("+case=dense_urban_itu",), _SEVEN_SITES),
+    "dense_urban_itu_exact": PackagedCase(
+        ("+case=dense_urban_itu", *_EXACT, "schemes=[mu_rzf]"), _SEVEN_SITES
+    ),
+}
+
+
+def _scoring(case: PackagedCase, name: str) -> Scoring:
+    config = compose([*case.overrides, *case.fitted_with])
+    training = Dataset(config).episodes("train")
+    system = partial(with_filter, config.system, training)
+    return Scoring(name, config, None, training, training, system, packaged=False)
+
+
+def package_fits(names: Sequence[str]) -> None:
+    """Fits are cached, so an interrupted run resumes."""
+    scorings = {(name, s): _scoring(CASES[name], s) for name in names for s in CASES[name].schemes}
+    with worker_pool() as run_all:
+        run_all("fit", "schemes", [each.fitted for each in reversed(scorings.values())])
+    for (name, scheme), scoring in scorings.items():
+        write_text(FITS / name / f"{scheme}.json", scoring.fit_path.read_text(encoding="utf-8"))
+    for name in names:
+        config, schemes = CASES[name].config, CASES[name].schemes
+        write_record(FITS / name / SETTINGS_FILE, {s: fit_settings(config, s) for s in schemes})
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(f"python -m {__package__}.fits", description=__doc__)
+    parser.add_argument("cases", nargs="*", help=f"of {', '.join(CASES)}; by default all")
+    names = parser.parse_args(argv).cases or list(CASES)
+    with short_errors():
+        for name in names:
+            one_of("case", name, CASES)
+        package_fits(names)
+
+
+if __name__ == "__main__":
+    main()
