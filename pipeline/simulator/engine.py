@@ -4,6 +4,8 @@ A slot passes through the blocks in this order: traffic, sounding, the caller's 
 backhaul, the caller's beams, the transmitter, the receivers, and the link with its HARQ.
 """
 
+import copy
+
 import numpy as np
 
 from pipeline.errors import require
@@ -34,6 +36,8 @@ from pipeline.simulator.transmitter import (
 
 MAX_HELD_BYTES = 2**32
 """The most channels that one simulator holds in memory."""
+_READ_AGAIN = ("error", "weight", "interference", "retransmission", "pilots")
+"""The engine reads these fields of a view later, so the caller gets copies that it may change."""
 
 
 class Simulator(Stepping[CellView]):
@@ -134,7 +138,7 @@ class Simulator(Stepping[CellView]):
         reports, due = self._receivers.reports, self._due(slot)
         self._allowed = self._allowed_streams(due)
         weight = self._by_stream(self._throughput.weight) * self._allowed.any(2)
-        return CellView(
+        self._known = CellView(
             slot,
             ListedChannels(known, self._listing),
             None if estimate.error is None else self._shown(estimate.error),
@@ -148,6 +152,9 @@ class Simulator(Stepping[CellView]):
             self._pilot_power,
             self._srs_control.pilots,
         )
+        view = copy.copy(self._known)
+        vars(view).update({name: copy.copy(getattr(view, name)) for name in _READ_AGAIN})
+        return view
 
     def _simulated(self, has_data: np.ndarray) -> np.ndarray:
         """The users whose channels are drawn. With full buffers, an empty place is among them."""
@@ -206,7 +213,8 @@ class Simulator(Stepping[CellView]):
 
     def step(self, allocation: Allocation) -> SlotResult:
         """Send the beams, end the slot, and return what the users got."""
-        view = self._observed("step")
+        self._observed("step")
+        view = self._known
         require(
             isinstance(allocation, Allocation),
             "`step` takes an Allocation: pass Allocation(beams).",

@@ -75,6 +75,8 @@ class SrsControl:
         self._gain = gain.repeat(self._layers, axis=2)
         self._shape = episodes, cells, users * self._layers // cells
         self._subbands = subbands
+        # An empty place may be listed among the streams, but it gets no pilot and no command.
+        self._present = self._gain.any(1)
         self._cell = np.arange(users * self._layers) // self._shape[-1]
         self._open_loop: np.ndarray | None = None
         if self._settings.alpha and self._settings.power_dbm is not None:
@@ -116,15 +118,18 @@ class SrsControl:
                 f"Give the pilots as whole numbers [episode, bs, user] = {list(self._shape)}, each "
                 f"below {count}, or −1 to leave a pilot as it is.",
             )
-            self._commanded_pilot = pilots.reshape(episodes, -1).astype(int)
         if power is not None:
             shape, power = (episodes, cells, self._subbands, streams), np.asarray(power)
             require(
-                power.shape == shape and bool(((power >= 0) & (power <= 1 + 1e-6)).all()),
+                power.shape == shape
+                and power.dtype.kind in "biuf"
+                and bool(((power >= 0) & (power <= 1 + 1e-6)).all()),
                 f"Give the pilots' power as [episode, bs, subband, user] = {list(shape)}, each a "
                 "share of the limit from 0 to 1.",
             )
             self._commanded_power = np.array(power.swapaxes(1, 2)).reshape(self._power.shape)
+        if pilots is not None:
+            self._commanded_pilot = pilots.reshape(episodes, -1).astype(int)
 
     def note_served(self, served: np.ndarray) -> None:
         """Remember served[episode, bs, subband, stream], for `sounding.policy=scheduled`."""
@@ -138,13 +143,14 @@ class SrsControl:
         if self._steady is not None and not commanded and np.array_equal(sounding, self._sounding):
             self.air_bits = np.zeros(self.air_bits.shape)
             return self._steady
-        staying, bits = sounding & self._sounding, np.zeros(sounding.shape)
+        real = sounding & self._present
+        staying, bits = real & self._sounding, np.zeros(sounding.shape)
         heard_before = self._power.mean(1)
         power = self._powers(staying, bits)
         self._power = np.broadcast_to(1 if power is None else power, self._power.shape)
         self._power = (self._power * sounding[:, None]).astype(np.float32)
         if self._settings.pilots is not None:
-            before, self._pilot = self._pilot, self._assigned(slot, sounding, staying, heard_before)
+            before, self._pilot = self._pilot, self._assigned(slot, real, staying, heard_before)
             bits += (sounding & (self._pilot != before)) * (self._settings.pilots - 1).bit_length()
         self._sounding, self.air_bits = sounding, bits.reshape(self._shape).sum(-1)
         self._commanded_pilot = self._commanded_power = None
