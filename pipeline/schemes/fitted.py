@@ -2,7 +2,7 @@
 
 import json
 import sys
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, TypeVar, overload
 
@@ -21,7 +21,8 @@ from pipeline.simulator.sounding.filters import FilteredSystem, with_filter
 SchemeT = TypeVar("SchemeT", bound=BaseScheme[Any])
 
 _MAX_FILE_BYTES = 2**28
-_NOT_SAVED = ("setup", "_fit_record", "_built_in")
+_NOT_SAVED = ("setup", "_fit_record", "_fit_names", "_built_in")
+_DAMAGE = AttributeError, KeyError, OverflowError, RecursionError, TypeError, ValueError
 
 
 @dataclass(frozen=True)
@@ -82,6 +83,7 @@ def fit(scheme: Any, training: Channels, system: System | None = None) -> Any:
     scheme._fit_record = FitRecord(
         training.origin, episodes, size, _filter_settings(system), wiener
     )
+    scheme._fit_names = [key for key in vars(scheme) if key not in _NOT_SAVED]
     return scheme
 
 
@@ -98,12 +100,13 @@ def _declared(kind: type) -> tuple[str, ...] | None:
 def save_scheme(scheme: BaseScheme[Any], path: Path | str) -> None:
     """Write a fitted scheme to a JSON file.
 
-    The file holds the attributes that the class names in `fitted_attributes`, or else all. They
-    may be numbers, text, NumPy arrays, and lists, dicts and dataclasses of those.
+    The file holds the attributes that the class names in `fitted_attributes`, or else all that
+    the scheme had when its fit ended. They may be numbers, text, NumPy arrays, and lists, dicts and
+    dataclasses of those.
     """
     name, record = type(scheme).__name__, fit_record(scheme)
     require(record is not None, f"{name} is not fitted: save what fit(scheme, training) returns.")
-    names = _declared(type(scheme)) or [key for key in vars(scheme) if key not in _NOT_SAVED]
+    names = _declared(type(scheme)) or vars(scheme)["_fit_names"]
     attributes = {}
     for key in names:
         try:
@@ -144,16 +147,19 @@ def load_scheme(path: Path | str, scheme: BaseScheme[Any] | None = None) -> Any:
             key: from_plain_data(each, _modules(scheme))
             for key, each in content["attributes"].items()
         }
-        record = replace(from_plain_data(content["fit"], {}))
+        record = from_plain_data(content["fit"], {})
+        if not isinstance(record, FitRecord):
+            raise KeyError("fit")
         if differing := set(_declared(type(scheme)) or saved) ^ set(saved):
             raise KeyError(*differing)
     except InputError:
         raise
-    except (AttributeError, KeyError, RecursionError, TypeError, ValueError) as error:
+    except _DAMAGE as error:
+        cause = f"{type(error).__name__}: {error!s:.80}"
         raise InputError(
-            f"{path} is damaged, or is no saved scheme ({error!r}): delete it, and fit again."
+            f"{path} is damaged, or is no saved scheme ({cause}): delete it, and fit again."
         ) from error
-    vars(scheme).update(saved, _fit_record=record)
+    vars(scheme).update(saved, _fit_record=record, _fit_names=list(saved))
     return scheme
 
 

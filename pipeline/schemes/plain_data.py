@@ -61,7 +61,7 @@ def as_plain_data(value: Any, modules: Mapping[str, Any]) -> Any:
 
 
 def from_plain_data(data: Any, modules: Mapping[str, Any]) -> Any:
-    """The inverse of `as_plain_data`. Bad data raises a `KeyError`, `TypeError` or `ValueError`."""
+    """The inverse of `as_plain_data`. Bad data raises an ordinary error, such as `KeyError`."""
 
     def value(each: Any) -> Any:
         return from_plain_data(each, modules)
@@ -94,6 +94,9 @@ def from_plain_data(data: Any, modules: Mapping[str, Any]) -> Any:
             key for key in state.keys() - names if not hasattr(kind, key)
         }:
             raise KeyError(*sorted(wrong))
+        for each in fields(kind):
+            if isinstance(each.default, float) and isinstance(state[each.name], str | dict):
+                raise TypeError(f"{each.name} is no number")
     made = object.__new__(kind)
     vars(made).update(state)
     return made

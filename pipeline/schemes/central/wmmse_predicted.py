@@ -1,5 +1,6 @@
 """Centralised WMMSE on the hub's prediction of channels that arrive late or are lost."""
 
+import copy
 from collections import deque
 
 import numpy as np
@@ -125,11 +126,12 @@ class PredictingWmmse(Wmmse):
         self._past.append(hub)
         slot, oldest = hub.local.slot, self._past[0]
         if slot == 0:
-            self._predictor.start(hub.channels)
+            self._running = copy.copy(self._predictor)  # The fit itself keeps no channels.
+            self._running.start(hub.channels)
         if oldest.fresh is not None and slot >= self.options.age_slots:
-            self._predictor.add(oldest.channels, oldest.fresh)
+            self._running.add(oldest.channels, oldest.fresh)
         self._gain_sum = self._gain_sum + (np.abs(oldest.channels) ** 2).mean(-1)
         if not hub.scored:
             return None
-        h, share = self._predictor.predict(slot)
+        h, share = self._running.predict(slot)
         return self.best_beams(hub, h.astype(np.complex64), share * self._gain_sum / (slot + 1))
