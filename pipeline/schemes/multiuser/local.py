@@ -64,7 +64,7 @@ class MuLocal(PricedScheme):
         return self._guess
 
     def prices(self, view: CellView) -> np.ndarray:
-        prices, listed = self.estimated_prices(view), self._listed
+        prices, listed = self.estimated_prices(view), view.listed
         if self.last is None:
             return prices
         leaked = listed.listing.shown(

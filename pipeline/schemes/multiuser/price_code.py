@@ -134,6 +134,7 @@ class PriceAnnouncements:
     A BS's bits form frames. Each names one of its users, and gives that user's price over the band
     as one of eight levels. The BS names the user whose copy is furthest off, new users first.
     A frame with a lost bit is dropped, and a copy is dropped when its user's pilot falls silent.
+    A BS with no data still sends frames, so one counts only if its user was heard all through it.
     """
 
     def __init__(self, spread: float, shape: tuple[int, ...], once: bool) -> None:
@@ -147,6 +148,7 @@ class PriceAnnouncements:
             (episodes, cells, members, self._label_bits + LEVEL_BITS), dtype=bool
         )
         self._whole = np.zeros((episodes, cells, members), dtype=bool)
+        self._heard, self._heard_in_frame = np.ones((2, *self._known.shape), dtype=bool)
 
     def encode(
         self, number: int, band: np.ndarray, subband: np.ndarray
@@ -171,16 +173,20 @@ class PriceAnnouncements:
         """As `PriceTracker.decode`."""
         place = number % self._frame.shape[-1]
         self._frame[:, :, members, place] = bits
+        if place == 0:
+            self._heard_in_frame[:, :, members] = self._heard[:, :, members]
         self._whole[:, :, members] = arrived & (self._whole[:, :, members] | (place == 0))
         if place == self._frame.shape[-1] - 1:
             level, user = np.divmod(from_bits(self._frame[:, :, members]), 2**self._label_bits)
             named = user[..., None] == np.arange(self._known.shape[-1])
-            named &= self._whole[:, :, members, None]
+            named &= self._whole[:, :, members, None] & self._heard_in_frame[:, :, members]
             np.copyto(self._log_price[:, :, members], self._levels[level, None], where=named)
             self._known[:, :, members] |= named
 
     def age(self, heard: np.ndarray) -> None:
         """Let a slot pass, in which a BS hears the pilots of heard[episode, bs, member, user]."""
+        self._heard[:] = heard
+        self._heard_in_frame &= heard
         self._known &= heard
 
     @property

@@ -132,7 +132,7 @@ class PricedScheme(MultiUserScheme):
     def reset(self, setup: Setup) -> None:
         super().reset(setup)
         require(
-            self.constants is not None,
+            isinstance(self.constants, SolverConstants) and isinstance(self.typical, Typical),
             f"{type(self).__name__} is not fitted: call fit(scheme, training, system) first.",
         )
         constants, link = self.constants, setup.system.link
@@ -141,6 +141,7 @@ class PricedScheme(MultiUserScheme):
         self.last: Streams | None = None
         """The last slot's `beams`, with the `signal` and `interference` expected of them."""
         self._reports = 0
+        self._reported: np.ndarray = np.zeros(1)
         self._cap_multiplier = np.ones(1)
         users = setup.episodes, setup.topology.n_cells, setup.users_per_cell // link.layers
         self._short_term = Throughput(constants.short_term_slots, users)
@@ -152,12 +153,9 @@ class PricedScheme(MultiUserScheme):
         if view.interference is not None:
             self._reports += 1
             step = 1 / min(self._reports, 1 + self.constants.report_slots)
-            self._reported: np.ndarray = self._reported + step * (
-                view.interference - self._reported
-            )
-        elif (
-            view.slot == 0
-        ):  # Until the first report, other BSs are taken to send in all directions.
+            self._reported = self._reported + step * (view.interference - self._reported)
+        elif view.slot == 0:
+            # Until the first report, other BSs are taken to send in all directions.
             self._reported = 1 + view.user_hears[:, :, None, :, 1:].sum(-1, dtype=float)
         self.last = self._solve(view, self.prices(view), self._reported, self._solver, self.last)
         return self.last.beams
