@@ -144,3 +144,12 @@ def test_a_running_episode_can_be_copied_and_forked():
     np.testing.assert_array_equal(envs.reset(seed=0)[0][0], first)
     assert envs.step(np.array([1, 2]))[1].shape == (2,)
     envs.close()
+
+
+@pytest.mark.filterwarnings("ignore:.*render_mode")
+def test_stable_baselines3_makes_the_environment_by_its_id():
+    sb3 = pytest.importorskip("stable_baselines3")
+    agent = sb3.A2C("MlpPolicy", "pipeline.gym:Thinbeam-v0", n_steps=4, device="cpu").learn(4)
+    assert agent.num_timesteps == 4
+    envs = sb3.common.env_util.make_vec_env("Thinbeam-v0", 2, env_kwargs={"channels": small()})
+    assert envs.reset().shape == (2, 4 * (4 + 2**4))

@@ -1,0 +1,118 @@
+"""Bursty traffic through the whole engine."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from pipeline.api import Allocation, Link, Simulator, Sounding, System, Traffic
+from pipeline.simulator.recorders import score
+from pipeline.simulator.running import play
+from tests.simulator.toys import FTP, MULTI_USER, drops, matched, ready, run, stacked, steady, unit
+
+
+def arrivals(channels, system, seed=0):
+    """[slot, episode, bs, user]: the bits that have come so far, as a silent BS sees them."""
+    silent = run(channels, system, lambda view: 0 * matched(view), seed=seed)
+    return stacked(silent, "queue_bits")[..., :: system.link.layers]
+
+
+@pytest.mark.parametrize("harq", [False, True])
+def test_every_bit_is_waiting_in_flight_or_delivered_although_blocks_are_lost(harq):
+    link = Link("nr", layers=2, harq=harq, harq_round_trip_slots=2)
+    channels, system = drops(slots=40), System(link=link, traffic=FTP, csi_error_db=10)
+    delivered, in_flight, given_up = np.zeros((3, 9)), np.zeros((3, 9)), 0
+    results = run(channels, system)
+    for arrived, result in zip(arrivals(channels, system), results, strict=True):
+        waiting = result.view.queue_bits[..., ::2].reshape(3, 9)
+        np.testing.assert_allclose(waiting + in_flight + delivered, arrived.reshape(3, 9), atol=1)
+        blocks = result.blocks
+        lost = ~blocks.ack & (blocks.transmission == (4 if harq else 1))
+        whose = blocks.episode, blocks.user
+        delivered[whose] += blocks.bits * blocks.ack
+        in_flight[whose] += blocks.bits * (1 * (blocks.transmission == 1) - (blocks.ack | lost))
+        given_up += lost.sum()
+    assert given_up > 0
+    bits = stacked(results, "rate").sum(0) * 52 * 144
+    np.testing.assert_allclose(bits.reshape(3, 9), delivered, atol=1)
+
+
+@pytest.mark.parametrize("name", MULTI_USER)
+def test_all_schemes_meet_the_same_arrivals_and_deliver_what_their_rates_say(name):
+    channels, system = drops(), System(traffic=replace(FTP, warm_up_slots=0))
+    results, arrived = list(play(ready(name), channels, system, 3)), arrivals(channels, system, 3)
+    bits = 10_000 * stacked(results, "rate")
+    left = arrived - (bits.cumsum(0) - bits)
+    np.testing.assert_allclose(stacked(results, "queue_bits"), left, atol=1)
+    traffic = score(ready(name), channels, system, 3).traffic
+    assert traffic.offered_mbps == pytest.approx(arrived[-1].sum((1, 2)) / 3 / 16e3)
+    assert traffic.served_mbps == pytest.approx(bits.sum((0, 2, 3)) / 3 / 16e3)
+
+
+def test_only_users_with_data_sound_and_only_those_who_have_sounded_are_served():
+    system = System(traffic=replace(FTP, load_mbps=15), sounding=Sounding(3, pilots=4))
+    results = run(drops(slots=40), system, lambda view: np.full((3, 3, 2, 3, 4), 0.25))
+    has_data = stacked(results, "queue_bits") > 0
+    sounded = has_data[::3].repeat(3, axis=0)[:40]
+    assert (has_data & ~sounded).any() and (sounded & ~has_data).any()
+    assert np.array_equal(stacked(results, "pilots") >= 0, sounded)
+    assert np.array_equal(stacked(results, "pilot_power")[:, :, :, 0, 0] > 0, sounded)
+    assert np.array_equal(stacked(results, "channels")[:, :, :, 0, 0].any(-1), sounded)
+    for served in stacked(results, "weight"), stacked(results, "power")[:, :, :, 0]:
+        assert np.array_equal(served > 0, has_data & sounded)
+
+
+def known_of_others(view):
+    """All that BS 0 is shown of cell 1."""
+    links = view.channels[:, 0, :, 1], view.pilot_power[:, 0, :, 1], view.error[:, 0, :, 1]
+    return np.concatenate([each.reshape(len(each), -1) for each in links], axis=1)
+
+
+def test_between_soundings_a_bs_learns_nothing_of_another_cells_queue():
+    h = np.array([[30, 3], [3, 30]])[..., None, None]
+    system = unit(traffic=replace(FTP, load_mbps=15), sounding=Sounding(5, 0, pilots=2))
+    results = run(steady(h, 20, episodes=8), system)
+    known = np.array([known_of_others(each.view) for each in results])
+    busy = stacked(results, "queue_bits")[:, :, 1, 0] > 0
+    assert np.array_equal(known, known[::5].repeat(5, axis=0))
+    assert np.array_equal(known[::5].any(-1), busy[::5])
+    assert (busy != busy[::5].repeat(5, axis=0)).any()
+
+
+@pytest.mark.parametrize("csi_filter", [False, True])
+@pytest.mark.parametrize(
+    ("snr_db", "users", "heard"), [(-9, None, True), (-11, None, False), (0, 0, False)]
+)
+def test_a_bs_learns_nothing_of_a_pilot_that_it_cannot_hear(snr_db, users, heard, csi_filter):
+    h = np.array([[30, 10 ** (snr_db / 20)], [1, 30]])[..., None, None]
+    sounding = Sounding(1, 0, users, pilots=None if csi_filter else 1)
+    results = run(steady(h, 10, 4), unit(traffic=FTP, sounding=sounding, csi_filter=csi_filter))
+    busy = stacked(results, "queue_bits")[:, :, 1, 0] > 0
+    assert 0 < busy.mean() < 1
+    assert np.array_equal([known_of_others(each.view).any(-1) for each in results], busy & heard)
+
+
+def test_one_user_on_a_constant_link_is_the_m_d_1_queue():
+    # The link carries 2 bit/s/Hz in 10 MHz, so a file of 80 kbit takes 4 slots.
+    channels, load = steady(np.full((1, 1, 1, 1), 3**0.5), 500, episodes=100), 0.5
+    system = unit(traffic=Traffic("ftp", 20 * load, 0.01))
+    scores = score(ready("mu_rzf"), channels, system)
+    delay_ms = 80 / scores.traffic.file_mbps[scores.traffic.file_mbps > 0]
+    assert delay_ms.mean() == pytest.approx(4 * (1 + load / (2 * (1 - load))), rel=0.05)
+    assert scores.utilisation.mean() == pytest.approx(load, rel=0.04)
+    assert scores.traffic.served_mbps.mean() == pytest.approx(20 * scores.utilisation.mean(), 1e-3)
+
+
+def test_a_users_fairness_weight_stands_still_while_it_has_no_data():
+    simulator = Simulator(steady(np.full((1, 1, 1, 1), 15**0.5), 60), unit(traffic=FTP))
+    weights, rates, idle = [], [], 0
+    for _ in range(simulator.slots):
+        view = simulator.observe()
+        result = simulator.step(Allocation(matched(view)))
+        idle += not view.queue_bits.item()
+        if view.queue_bits.item():
+            weights.append(view.weight.item())
+            rates.append(result.rate.item())
+    mean = np.cumsum([5, *rates[:-1]]) / np.arange(1, len(rates) + 1)
+    assert idle > 3
+    assert weights == pytest.approx(5 / (mean + 0.01), rel=1e-5)
