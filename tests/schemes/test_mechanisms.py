@@ -5,14 +5,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from pipeline.api import Backhaul, Link, PricedScheme, Simulator, Traffic, make_scheme
+from pipeline.api import Backhaul, Link, Simulator, Sounding, Traffic, make_scheme
 from pipeline.schemes.multiuser.constants import Typical
+from pipeline.schemes.multiuser.fitting import fairness
 from pipeline.schemes.multiuser.price_code import (
     BISECTION_ROUNDS,
     PriceAnnouncements,
     PriceTracker,
     PricingConstants,
 )
+from pipeline.simulator.recorders import score
 from pipeline.simulator.running import play
 from tests.simulator.toys import ready, stacked, steady, unit
 
@@ -117,18 +119,13 @@ def test_a_price_is_the_weighted_rate_that_interference_costs_and_a_silent_user_
     assert scheme.own_prices(0.1).ravel()[1:] == pytest.approx([3 * 0.1 / 2, 0], rel=1e-4)
 
 
-class Flat(PricedScheme):
-    def prices(self, view):
-        return 0.5
-
-
 @pytest.mark.parametrize("known", [True, False])
 def test_a_bs_pays_for_leakage_to_other_cells_alone_and_for_that_which_it_cannot_see(known):
     # The best p of ln(1 + 100 p) − 0.5 · 9 p is 1 / 4.5 − 1 / 100.
     h = np.array([[10, 3 * known], [3 * known, 10]])[..., None, None]
     change = {"interference": np.ones((1, 2, 1, 1)), "weight": np.ones((1, 2, 1))}
     change["error"] = np.tile([[0], [9.0 * (not known)]], (1, 2, 1, 1, 1))
-    power = shown(ready(Flat(), **EXACT), h, None, [change] * 10)
+    power = shown(ready("mu_mmse", TYPICAL, price=10.0, **EXACT), h, None, [change] * 10)
     assert power[-1].ravel() == pytest.approx([1 / 4.5 - 0.01] * 2, rel=0.05)
 
 
@@ -174,6 +171,15 @@ def test_a_subbands_copy_finds_its_own_price_but_not_far_below_the_bands():
     copies = track(tracker, range(150), 0.0, [1.5, 0, -50])[:, 1]
     expected = np.log((np.exp([1.5, 0, -50]) + 0.15) / 1.15)
     assert copies == pytest.approx(expected, abs=0.4)
+
+
+def test_what_was_heard_of_a_subband_fades_to_the_price_of_the_band():
+    tracker = PriceTracker(PricingConstants(), 1.0, (1, 1, 2, 2, 1), 0.0)
+    before = np.diff(track(tracker, range(9), 0.0, [3, -3])[:, 1])
+    for _ in range(40):
+        tracker.age(None)
+    assert before < -1
+    assert np.diff(tracker.log_price[0, 0, :, 1, 0]) == pytest.approx(before / np.e, rel=1e-4)
 
 
 @pytest.mark.parametrize(("loss", "recovers"), [(0.0, False), (0.3, True)])
@@ -270,3 +276,68 @@ def test_the_hub_counts_the_interference_that_its_estimates_miss():
     scheme, h = ready("mu_wmmse"), 30 * np.eye(2)[..., None, None]
     shown(scheme, h, None, [{"error": np.tile([[0], [3.0]], (1, 2, 1, 1, 1))}])
     assert scheme.last.interference.ravel() == pytest.approx([4, 4], rel=0.01)
+
+
+def hub(rounds, steps=0, **constants):
+    return ready(make_scheme("mu_wmmse", options={"rounds": rounds, "steps": steps}), **constants)
+
+
+def test_the_hub_gives_no_user_more_than_the_cap():
+    scheme = hub(4, 2, self_noise=1e-9, **EXACT)
+    power = shown(scheme, orthogonal(1000, 2), unit(link=Link(max_rate=4)), [{}] * 10)
+    assert 1000 * power[-1, 0, 0] == pytest.approx(15, rel=0.1)
+
+
+def test_each_round_moves_the_hubs_prices_by_a_share_of_their_change():
+    h, weights = (
+        np.array([[30, 25], [1, 30]])[..., None, None],
+        {"weight": np.array([[[1.0], [8]]])},
+    )
+    slow, usual = (shown(hub(2, price_step=s, **EXACT), h, None, [weights]) for s in (0.002, 0.3))
+    assert slow[0, 0, 0] > 0.99 and usual[0, 0, 0] < 0.5
+
+
+def test_the_hub_heeds_a_user_who_has_just_got_data_at_once():
+    h, queues = np.array([[30, 25], [1, 30]])[..., None, None], {"queue_bits": np.ones((1, 2, 1))}
+    alone, both = ({"weight": np.array([[[1.0], [w]]]), **queues} for w in (0, 8))
+    power = shown(hub(2, price_step=1e-9, **EXACT), h, None, [alone, both])
+    assert power[0, 0, 0] > 0.99 and power[1, 0, 0] < 0.5
+
+
+def test_mu_pricing_averages_a_price_anew_when_its_user_comes_back():
+    scheme, system = ready("mu_pricing", band_slots=1e3), unit(traffic=Traffic("ftp", 15, 0.02))
+    prices, averages = [], []
+    for _ in play(scheme, steady(np.array([[9, 1], [1, 9]])[..., None, None], 40, 3), system):
+        prices.append(scheme.own_prices(0.03).ravel() / scheme.typical.price)
+        averages.append(np.broadcast_to(scheme._band, (3, 2, 1)).ravel())
+    prices, averages = np.array(prices), np.array(averages)
+    back = (prices[1:-2] == 0) & (prices[2:-1] > 0) & (prices[3:] > 0)
+    assert back.sum(0).max() > 1
+    assert averages[3:][back] == pytest.approx(prices[2:-1][back], rel=1e-5)
+
+
+def test_under_traffic_the_fit_seeks_the_mean_log_throughput_of_files():
+    channels, system = steady([[[[3**0.5]]]], 40, 2), unit(traffic=Traffic("ftp", 10, 0.01))
+    scores = score(ready("mu_rzf"), channels, system)
+    expected = np.nanmean(np.log(1 + scores.traffic.file_mbps), axis=1).mean()
+    assert fairness(scores) == pytest.approx(expected, rel=1e-5)
+
+
+def test_mu_uplink_prices_a_pilot_by_the_power_with_which_it_arrives():
+    scheme = ready("mu_uplink", TYPICAL, price=0.2, gain_offset=1.0, gain_exponent=2.0)
+    simulator = Simulator(steady(np.array([[30, 2, 4]] * 3)[..., None, None], 1), unit())
+    scheme.reset(simulator.setup)
+    for slot, q in enumerate([[1, 1, 0.25], [1, 0, 1]]):
+        power = np.broadcast_to(np.reshape(q, (3, 1)), (1, 3, 1, 3, 1))
+        paid = scheme.prices(replace(simulator.observe(), slot=slot, pilot_power=power))
+        assert paid[0, 0, 0, 1:, 0] == pytest.approx([[0.01, 0.0025], [0, 0.0016]][slot])
+
+
+def test_mu_pilot_pricing_sounds_in_proportion_to_a_price_within_its_limits():
+    scheme = ready("mu_pilot_pricing", Typical(0.1), least_power=0.01, price_slots=1.0, **EXACT)
+    h = np.diag([1e-3, 0.7, 30, 0.3])[..., None, None]
+    *_, before, last = play(scheme, steady(h, 3), unit(sounding=Sounding(2)))
+    asked = (before.price.ravel() / (10 * 0.1)).clip(0.01, 1)
+    assert asked.min() == 0.01 and 0.01 < np.median(asked) < 1
+    sent = last.view.pilot_power[0, :, 0, 0, 0]
+    assert 10 * np.log10(sent) == pytest.approx(10 * np.log10(asked), abs=1.3)

@@ -8,7 +8,19 @@ import pytest
 from pipeline.api import Allocation, Link, Simulator, Sounding, System, Traffic
 from pipeline.simulator.recorders import score
 from pipeline.simulator.running import play
-from tests.simulator.toys import FTP, MULTI_USER, drops, matched, ready, run, stacked, steady, unit
+from tests.simulator.toys import (
+    FTP,
+    MULTI_USER,
+    drops,
+    gaussian,
+    given,
+    matched,
+    ready,
+    run,
+    stacked,
+    steady,
+    unit,
+)
 
 
 def arrivals(channels, system, seed=0):
@@ -26,6 +38,8 @@ def test_every_bit_is_waiting_in_flight_or_delivered_although_blocks_are_lost(ha
     for arrived, result in zip(arrivals(channels, system), results, strict=True):
         waiting = result.view.queue_bits[..., ::2].reshape(3, 9)
         np.testing.assert_allclose(waiting + in_flight + delivered, arrived.reshape(3, 9), atol=1)
+        sounds = result.view.pilot_power[:, :, 0, 0, ::2].reshape(3, 9) > 0
+        assert np.array_equal(sounds, waiting + in_flight > 1)
         blocks = result.blocks
         lost = ~blocks.ack & (blocks.transmission == (4 if harq else 1))
         whose = blocks.episode, blocks.user
@@ -116,3 +130,28 @@ def test_a_users_fairness_weight_stands_still_while_it_has_no_data():
     mean = np.cumsum([5, *rates[:-1]]) / np.arange(1, len(rates) + 1)
     assert idle > 3
     assert weights == pytest.approx(5 / (mean + 0.01), rel=1e-5)
+
+
+def test_a_user_who_has_measured_nothing_reports_all_other_bss_at_full_power():
+    h = np.array([[30, 2], [3, 30]])[..., None, None]
+    first, second = run(steady(h, 2, episodes=20), unit(traffic=FTP))
+    idle = first.view.queue_bits[..., 0] == 0
+    assert idle.any(0).all()
+    assert (second.view.interference[..., 0, 0] == [10, 5])[idle].all()
+
+
+def test_a_user_who_comes_back_finds_its_best_combiner_anew():
+    left, right = np.linalg.qr(gaussian((2, 6, 20, 1, 1, 2, 2)))[0]
+    results = run(given(left * [10, 7] @ right), unit(traffic=FTP))
+    gain = np.linalg.norm(stacked(results, "channels"), axis=-1).reshape(20, 6)
+    back = (gain[1:] > 0) & (gain[:-1] == 0)
+    assert back.sum() > 12
+    assert gain[1:][back] == pytest.approx(10, rel=1e-3)
+
+
+def test_the_hub_is_billed_only_for_users_who_sound():
+    results = list(play(ready("mu_wmmse"), drops(1, 6), System(traffic=FTP)))
+    active = (stacked(results, "queue_bits") > 0).sum((1, 3))
+    # Two BSs send their channels to all active users, and get the beams of their own.
+    vectors = 2 * active.sum(1) + active[:, 1:].sum(1)
+    assert np.array_equal(stacked(results, "bits"), 32 * 2 * 4 * vectors)

@@ -95,3 +95,14 @@ def test_a_wide_precoder_is_made_on_the_middle_subcarrier_and_scored_on_each():
     snr = abs(np.vecdot(h, sounded)) ** 2 / np.vecdot(sounded, sounded).real
     assert wide[0].sinr.ravel() == pytest.approx(snr, rel=1e-4)
     assert wide[0].rate.item() < 0.9 * exact[0].rate.item()
+
+
+def test_a_user_turns_the_combiner_that_it_sounds_with_away_from_the_interference():
+    h = np.zeros((2, 2, 2, 2))
+    h[0, 0], h[1, 1], h[1, 0, :, 0] = np.diag([10, 8]), np.diag([10, 0]), [30, 3]
+    first, *_, last = run(steady(h, 12), unit())
+    covariance = np.eye(2) + np.outer([30, 3], [30, 3])
+    best = np.linalg.eigvalsh(h[0, 0] @ np.linalg.solve(covariance, h[0, 0]))[-1]
+    assert first.sinr[0, 0].item() < 0.1 * best
+    assert last.sinr[0, 0].item() == pytest.approx(best, rel=0.01)
+    assert last.expected_sinr[0, 0].item() == pytest.approx(best, rel=0.02)
