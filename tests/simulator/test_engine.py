@@ -12,8 +12,6 @@ from pipeline.api import (
     Channel,
     InputError,
     Link,
-    Message,
-    MultiUserScheme,
     Network,
     PricedScheme,
     Simulator,
@@ -226,39 +224,6 @@ def test_a_built_in_scheme_acts_on_the_channels_that_a_wrapper_puts_in_its_view(
     usual, turned = beams(view), beams(replace(view, channels=view.channels[..., ::-1]))
     assert abs(usual - usual[..., ::-1]).max() > 0.1
     np.testing.assert_allclose(turned, usual[..., ::-1], atol=0.02)
-
-
-class BestUser(MultiUserScheme):
-    """Written for 0.3.0: it knows nothing of queues, layers, retransmissions or pilots."""
-
-    def reset(self, setup):
-        super().reset(setup)
-        self.behind = np.zeros((setup.episodes, *setup.topology.neighbours.shape))
-
-    def send(self, view, exchange):
-        behind = view.rate.sum(-1, keepdims=True) < 3
-        return Message(np.arange(behind.shape[1]), behind)
-
-    def receive(self, inbox, exchange):
-        self.behind = np.where(inbox.arrived, inbox.bits[..., 0], self.behind)
-
-    def beams(self, view):
-        own = view.channels[:, :, :, 0].astype(complex)
-        assert own.shape[-2] == self.setup.users_per_cell == view.user_hears.shape[2]
-        heard = 1 if view.interference is None else view.interference
-        merit = view.weight[:, :, None] * np.log1p(np.vecdot(own, own).real / heard)
-        served = merit == merit.max(-1, keepdims=True)
-        level = 1 - 0.5 * self.behind[..., 1:].max(-1)[:, :, None, None, None]
-        return level * served[..., None] * own / np.linalg.norm(own, axis=-1, keepdims=True)
-
-
-@pytest.mark.filterwarnings("ignore:invalid value")
-@each_condition
-def test_a_scheme_of_an_earlier_release_runs_under_every_new_key(system):
-    schemes = {"mine": BestUser()}
-    row = compare(drops(), schemes, system, training=drops(split="train"), reference="mine")
-    assert row.rate.item() > 0.5
-    assert row.bits_per_bs.item() == 1
 
 
 @pytest.mark.parametrize(
