@@ -77,6 +77,25 @@ def _numpy_slot_ms(scheme: Any, channels: Channels, system: System) -> float:
         return _slot_ms(scheme, channels, system)
 
 
+def _slot_flop(scheme: Any, channels: Channels, system: System) -> float:
+    """The real operations of a slot's products with the channels, counted as dense ones.
+
+    These are the sounding and the receivers and, for a scheme with prices, its leakage and the
+    matrix of that. The solver's own work, in double precision, is not counted.
+    """
+    streams = float(np.mean([(slot.power > 0).sum(-1) for slot in play(scheme, channels, system)]))
+    links = channels.subcarriers * channels.n_cells**2 * channels.users_per_cell
+    columns = channels.user_antennas * (1 + streams)
+    if isinstance(scheme, local.MuLocal):
+        columns += streams + channels.n_antennas
+    return 8 * links * channels.n_antennas * columns
+
+
+def _sgemm_flop_per_s() -> float:
+    matrix = np.ones((1024, 1024), np.float32)
+    return 2 * len(matrix) ** 3 / (1e-3 * _median_ms(lambda: matrix @ matrix))
+
+
 def _decision_us(scheme: Any, channels: Channels, system: System) -> float:
     """The time in the scheme's own methods, for each BS and slot, over all subbands."""
     spent_s = [0.0]
@@ -137,11 +156,15 @@ def _sionna_slot_ms(channels: Channels, system: System) -> float:
 def measure(quick: bool) -> Iterator[Figure]:
     config = compose(["+case=multiuser", *(_QUICK if quick else ())])
     system, channels = config.system, _in_memory(config.network, config.channel)
+    sgemm = _sgemm_flop_per_s()
+    yield Figure("The rate of `sgemm` on one core", sgemm / 1e9, "GFLOP/s")
     for name in "mu_rzf", "mu_pricing":
         scheme = _started(name, channels, system)
         ours, numpy = _slot_ms(scheme, channels, system), _numpy_slot_ms(scheme, channels, system)
         yield Figure(f"A slot of `{name}`", ours, "ms")
         yield Figure(f"Speed of `{name}` over batched NumPy", numpy / ours, "×")
+        share = _slot_flop(scheme, channels, system) / (1e-3 * ours) / sgemm
+        yield Figure(f"Share of the rate of `sgemm` that `{name}` reaches", 100 * share, "%")
     yield Figure("One BS's decision in `mu_pricing`", _decision_us(scheme, channels, system), "µs")
 
     real = replace(system, link=Link("nr"))

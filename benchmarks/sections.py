@@ -50,6 +50,11 @@ SECTIONS = {
         "A slot of `+case=multiuser`",
         "+case=multiuser schemes=[mu_rzf,mu_pricing]",
     ),
+    "dense_urban": Section(
+        "dense_urban.measure",
+        "A slot of `+case=dense_urban`, with its channels",
+        "+case=dense_urban schemes=[mu_rzf,mu_pricing,mu_wmmse]",
+    ),
     "startup": Section("commands.startup", "Start-up", "schemes=[max_slnr]"),
     "sweep": Section(
         "commands.sweep",

@@ -22,6 +22,10 @@ class BackhaulLinks:
     def __init__(self, topology: Topology, settings: Backhaul, draws: Draws) -> None:
         self._topology, self._settings, self._draws = topology, settings, draws
         self._in_flight: dict[str, deque[Any]] = defaultdict(deque)
+        self._sender_of_link = np.eye(topology.n_cells, dtype=np.float32)[
+            topology.neighbours.ravel()
+        ]
+        """[(bs, member), cell]: 1 where the member is that cell."""
         self._at_hub: np.ndarray | None = None
         self._bits = self._bits_unicast = 0.0
         self.last_sent: Message | None = None
@@ -101,13 +105,12 @@ class BackhaulLinks:
 
     def _bill(self, message: Message, own: np.ndarray) -> None:
         """A sender with no receiver pays nothing. Bits that differ by receiver are no broadcast."""
-        links = (self._reach(message) & ~own).reshape(-1, *self._topology.neighbours.shape)
-        episode, *link = np.nonzero(links)
-        senders = np.zeros(links.shape[:2], dtype=bool)
-        senders[episode, self._topology.neighbours[tuple(link)]] = True
-        width = message.bits.shape[-1]
-        once = len(episode) if message.bits.ndim == 4 else int(senders.sum())
-        self.count(width * once / len(links), width * len(episode) / len(links))
+        links, width = self._reach(message) & ~own, message.bits.shape[-1]
+        links = links.reshape(-1, self._sender_of_link.shape[0])
+        each = once = np.count_nonzero(links)
+        if message.bits.ndim < 4:
+            once = np.count_nonzero(links.astype(np.float32) @ self._sender_of_link)
+        self.count(width * once / len(links), width * each / len(links))
 
     def _check(self, message: Message) -> None:
         bits, expected = message.bits, (len(self._draws.episodes), len(message.senders))
@@ -126,7 +129,7 @@ class BackhaulLinks:
             bool(((bits == 0) | (bits == 1)).all()),
             "A message holds values other than 0 and 1: quantise them, and send `to_bits` of that.",
         )
-        senders = set(message.senders)
+        senders = set(np.asarray(message.senders).tolist())
         if len(senders) != expected[1] or not senders <= set(range(self._topology.n_cells)):
             raise InputError(
                 f"A message's senders are {message.senders}: name each BS once at most, by index."

@@ -5,7 +5,7 @@
 
 import numpy as np
 
-from pipeline.radio.beams.compiling import kernel, over_rows
+from pipeline.radio.beams.compiling import contiguous, kernel, over_rows
 from pipeline.radio.beams.lanes import WIDTH, join
 from pipeline.radio.beams.loads import load, prefetch, store
 from pipeline.radio.beams.receiver import solve_in_place
@@ -91,8 +91,8 @@ def track_combiners(
     """
     *lead, rx, n = own.shape
     moved = np.array(combiners, np.complex128, order="C").reshape(-1, *combiners.shape[-2:])
-    own = np.require(own, np.complex64, ["C", "W"]).reshape(-1, rx, n)
-    outside = np.require(outside, np.complex128, ["C", "W"]).reshape(-1, rx, rx)
+    own = contiguous(own, np.complex64).reshape(-1, rx, n)
+    outside = contiguous(outside, np.complex128).reshape(-1, rx, rx)
     each = np.full(lead, steps, np.int64).ravel()
     over_rows(_track_rows, len(own), 4096, own, outside, each, moved)
     return moved.reshape(combiners.shape)
@@ -186,7 +186,7 @@ def combine(
     _, subbands, cells, _, n = h.shape
     shape = (len(listed), subbands, cells, listed.shape[1] * combiners.shape[2], n)
     out = (np.empty if listed.all() else np.zeros)(shape, np.complex64)
-    given = np.require(combiners, np.complex128, ["C", "W"]), np.array(factors, float)
-    h = np.require(h, np.complex64, ["C", "W"])
+    given = contiguous(combiners, np.complex128), np.array(factors, float)
+    h = contiguous(h, np.complex64)
     over_rows(_combine_rows, len(h), 4096, h, *given, np.flatnonzero(listed), out)
     return out

@@ -8,6 +8,7 @@ from functools import cache
 from typing import Any
 
 import numba
+import numpy as np
 
 from pipeline.sources import source_digest
 
@@ -35,6 +36,12 @@ def _warn_uncached() -> None:
         "kernels anew: set NUMBA_CACHE_DIR to a folder that can.",
         stacklevel=1,
     )
+
+
+def contiguous(array: np.ndarray, dtype: type) -> np.ndarray:
+    """The array in C order and writable, so that a kernel is compiled for one layout only."""
+    array = np.ascontiguousarray(array, dtype)
+    return array if array.flags.writeable else array.copy()
 
 
 def over_rows(compiled: Callable[..., None], rows: int, grain: int, *arguments: Any) -> None:

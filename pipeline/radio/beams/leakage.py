@@ -5,7 +5,7 @@
 
 import numpy as np
 
-from pipeline.radio.beams.compiling import kernel, over_rows
+from pipeline.radio.beams.compiling import contiguous, kernel, over_rows
 from pipeline.radio.beams.lanes import WIDTH
 from pipeline.radio.beams.receiver import as_floats, pack_beams
 from pipeline.radio.beams.tiles import (
@@ -100,7 +100,7 @@ def _gain_rows(
 
 def _gains(h: np.ndarray, beams: np.ndarray, own: bool) -> np.ndarray:
     users, n = h.shape[-2:]
-    beams = np.require(beams, np.complex64, ["C", "W"]).reshape(-1, *beams.shape[-2:])
+    beams = contiguous(beams, np.complex64).reshape(-1, *beams.shape[-2:])
     parts, out = (
         as_floats(h).reshape(len(beams), users, 2 * n),
         np.zeros((2, len(beams), users), np.float32),

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.radio.beams.compiling import kernel, over_rows
+from pipeline.radio.beams.compiling import contiguous, kernel, over_rows
 from pipeline.radio.beams.lanes import (
     WIDTH,
     abs2,
@@ -224,7 +224,7 @@ def _receive_rows(
 
 def as_floats(h: np.ndarray) -> np.ndarray:
     """Channels as float32 [..., (antenna, re/im)], in the one layout that kernels compile for."""
-    return np.require(h, np.complex64, ["C", "W"]).view(np.float32)
+    return contiguous(h, np.complex64).view(np.float32)
 
 
 def receive(
@@ -241,7 +241,7 @@ def receive(
     [listed user, subband, user antenna, user antenna].
     """
     listed, subbands, _, rx, _ = h.shape
-    beams = np.require(beams, np.complex64, ["C", "W"])
+    beams = contiguous(beams, np.complex64)
     sinr = np.empty((listed, subbands, layers))
     outside = np.empty((listed, subbands, rx, rx), np.complex128)
     arguments = as_floats(h), np.array(users, np.int64), beams, sinr, outside

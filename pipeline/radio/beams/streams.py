@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.radio.beams.compiling import kernel, over_rows
+from pipeline.radio.beams.compiling import contiguous, kernel, over_rows
 from pipeline.radio.beams.lanes import WIDTH, workspace
 from pipeline.radio.beams.selection import selection_size
 from pipeline.radio.beams.stream_solver import Solver, solve_block
@@ -126,12 +126,12 @@ def stream_beams(
     values[..., 0, :], values[..., 1, :] = weight, interference
     values[..., 2, :], values[..., 3, :] = start or (0 if first is None else first, 1)
     h, beams = (
-        np.require(own, np.complex64, ["C", "W"]).reshape(-1, k, n),
+        contiguous(own, np.complex64).reshape(-1, k, n),
         np.zeros(own.shape, np.complex64),
     )
     matrix = np.zeros((len(h), 0), np.complex64)
     if leakage is not None:
-        matrix = np.require(leakage, np.complex64, ["C", "W"]).reshape(len(h), -1)
+        matrix = contiguous(leakage, np.complex64).reshape(len(h), -1)
     solver = Solver(float(solver[0]), float(solver[1]), solver.steps, float(solver.slack))
     given = h, matrix, values.reshape(-1, 4, k), solver, start is not None
     over_rows(_solve_rows, len(h), 256, *given, mu.reshape(-1), beams.reshape(h.shape))

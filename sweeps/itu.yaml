@@ -1,0 +1,19 @@
+# TR 37.910 gives 11.04 bit/s/Hz in a cell and 0.37 at the 5th percentile, for feedback of type II.
+title: Spectral efficiency of RZF in Dense Urban, on 57 sectors with full buffers
+overrides:
+  - +case=dense_urban_itu
+  - out=null
+  - schemes=[mu_rzf]
+variants:
+  48 pilots every 5 ms: []
+  exact channels:
+    - sounding.period_slots=1
+    - sounding.power_dbm=null
+    - sounding.pilots=null
+    - sounding.alpha=0
+    - sounding.target_snr_db=0
+    - channel.precoding_hz=0
+figure:
+  x: variant
+  y: [spectral_efficiency, spectral_efficiency_p5]
+  table: [bler, streams, radiated_power]
