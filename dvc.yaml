@@ -188,7 +188,7 @@ stages:
     cmd: >-
       ${configure} --run figures network=nt4_nc7 out=results
       "runs=[results/nt3_nc6,results/nt3_nc7,results/nt4_nc6,results/nt4_nc7]"
-      "pages=[README.md,docs/results.md,docs/tables.md,docs/3gpp.md]"
+      "pages=[README.md,docs/results.md,docs/tables.md,docs/3gpp.md,docs/dense_urban.md]"
     deps:
       - results/recipes/figures.yaml
       - results/nt3_nc6/metrics.json

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from pipeline.errors import require
-from pipeline.radio.fading import Fading, Held
+from pipeline.radio.fading import ArrayFading, Fading
 from pipeline.radio.topology import Topology
 
 BATCH_BYTES = 2**28
@@ -26,7 +26,7 @@ class Channels:
     """
 
     reader: Callable[[int, int], np.ndarray | Fading]
-    """Gives the source's episodes start..stop: an array that `Held` takes, or a stream."""
+    """Gives the source's episodes start..stop: an array that `ArrayFading` takes, or a stream."""
     origin: str
     """Hash of the source. Two sets share episodes when origins match and spans overlap."""
     span: range
@@ -121,7 +121,7 @@ class Channels:
         """The channels to every antenna of every user, a slot at a time."""
         source = self.reader(self.span.start, self.span.stop)
         if isinstance(source, np.ndarray):
-            return Held(source, self.subcarriers, self._pilot_subcarriers)
+            return ArrayFading(source, self.subcarriers, self._pilot_subcarriers)
         return source
 
     def read_antennas(self) -> np.ndarray:
@@ -130,7 +130,7 @@ class Channels:
         if self.streams and len(self) > self.batch_episodes:
             return np.concatenate([batch.read_antennas() for batch in self.batches()])
         fading = self.fading()
-        if isinstance(fading, Held):
+        if isinstance(fading, ArrayFading):
             return fading.h[:, : self.slots]
         first = fading.at(0)
         h = np.empty((len(first), self.slots, *first.shape[1:]), np.complex64)

@@ -38,7 +38,7 @@ class Fading(Protocol):
         """
 
 
-class Held:
+class ArrayFading:
     """The `Fading` of an array h[row, slot, bs, user, antenna], or [..., user antenna, antenna]."""
 
     def __init__(self, h: np.ndarray, subbands: int = 1, pilots: np.ndarray | None = None) -> None:

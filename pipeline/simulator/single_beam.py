@@ -11,7 +11,7 @@ import numpy as np
 
 from pipeline.radio.channels import Channels
 from pipeline.radio.draws import Draws
-from pipeline.radio.fading import Fading, Held
+from pipeline.radio.fading import ArrayFading, Fading
 from pipeline.radio.rates import amplitudes, link_gains, rates
 from pipeline.radio.topology import Topology
 from pipeline.settings import System
@@ -39,14 +39,14 @@ class ScaledFading:
     @classmethod
     def of_array(cls, h: np.ndarray, band: Band | None = None) -> "ScaledFading":
         """From h[row, slot, bs, user, (user antenna,) antenna], which is scaled already."""
-        return cls(Held(h), np.ones(h.shape[2], np.float32), h.shape[1], band or Band())
+        return cls(ArrayFading(h), np.ones(h.shape[2], np.float32), h.shape[1], band or Band())
 
     @classmethod
     def of(cls, channels: Channels, system: System) -> "ScaledFading":
         refuse_multi_user_keys(system, "", channels.precoding_hz)
         fading, factors = channels.fading(), amplitudes(system, channels.n_cells).astype(np.float32)
         band = Band(channels.bandwidth_hz, channels.slot_s, channels.subcarriers)
-        if isinstance(fading, Held):
+        if isinstance(fading, ArrayFading):
             return cls.of_array(fading.h[:, : channels.slots] * factors[:, None, None, None], band)
         return cls(fading, factors, channels.slots, band)
 

@@ -11,7 +11,7 @@ import torch
 
 from pipeline.api import Channel, InputError, Network, draw_channels
 from pipeline.radio import drawing
-from pipeline.radio.fading import Held
+from pipeline.radio.fading import ArrayFading
 from pipeline.radio.models import model_of, umi
 from pipeline.radio.models.tr38901 import installed, scattering, sector, strongest
 from pipeline.radio.models.tr38901 import model as standard
@@ -190,7 +190,7 @@ def test_windows_join_into_the_sum_at_every_slot(streams, monkeypatch):
     direct = model.summed(model.rays(seed), np.arange(101)).swapaxes(0, 1)
     h, fading = channels.read_antennas(), channels.fading()
     assert relative_error(h[2:], direct, (1, 4, 5)) < 10 ** (-70 / 20)
-    np.testing.assert_allclose(fading.mean_gain, Held(h).mean_gain, rtol=1e-4)
+    np.testing.assert_allclose(fading.mean_gain, ArrayFading(h).mean_gain, rtol=1e-4)
     np.testing.assert_array_equal(channels.cut(40).read_antennas(), h[:, :40])
     if streams:
         assert fading.at(77).flags.c_contiguous

@@ -20,7 +20,10 @@ def squeezed(text):
     return re.sub(" +", " ", text)
 
 
-@pytest.mark.parametrize("name", ["README.md", "docs/results.md", "docs/tables.md", "docs/3gpp.md"])
+@pytest.mark.parametrize(
+    "name",
+    ["README.md", "docs/results.md", "docs/tables.md", "docs/3gpp.md", "docs/dense_urban.md"],
+)
 def test_the_committed_pages_match_the_committed_results(name):
     if not any(ROOT.glob("results/*/metrics.json")):
         pytest.skip("There are no results yet.")

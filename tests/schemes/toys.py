@@ -6,7 +6,7 @@ import numpy as np
 
 from pipeline.api import Backhaul, Channel, Network, Report, System, draw_channels, make_scheme
 from pipeline.radio.channels import Channels
-from pipeline.radio.fading import Held
+from pipeline.radio.fading import ArrayFading
 from pipeline.radio.topology import Topology
 from pipeline.simulator.sounding.filters import with_filter
 
@@ -35,7 +35,7 @@ def held(h, streams=False):
     """The channels h[episode, slot, bs, user, user antenna, antenna], in which all hear all."""
     episodes, slots, cells, users, user_antennas, n_antennas = h.shape
     return Channels(
-        lambda start, stop: _stream(Held(h[start:stop])) if streams else h[start:stop],
+        lambda start, stop: _stream(ArrayFading(h[start:stop])) if streams else h[start:stop],
         "toy",
         range(episodes),
         slots,

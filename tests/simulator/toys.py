@@ -18,7 +18,7 @@ from pipeline.api import (
     draw_channels,
     make_scheme,
 )
-from pipeline.radio.fading import Held
+from pipeline.radio.fading import ArrayFading
 from pipeline.radio.topology import Topology
 from pipeline.schemes.multiuser.constants import Typical
 from pipeline.schemes.table import SCHEMES
@@ -60,7 +60,9 @@ def given(h, subbands=1, mean_gain=None, **more):
     rows, slots, cells, users, user_antennas, n_antennas = h.shape
 
     def reader(start, stop):
-        fading = Held(np.asarray(h[start * subbands : stop * subbands], np.complex64), subbands)
+        fading = ArrayFading(
+            np.asarray(h[start * subbands : stop * subbands], np.complex64), subbands
+        )
         if mean_gain is not None:
             fading.mean_gain = np.tile(np.float32(mean_gain), (len(fading.h), 1, 1))
         return fading

@@ -6,7 +6,7 @@ import numpy as np
 
 from pipeline.errors import require
 from pipeline.radio.draws import Draws
-from pipeline.radio.fading import Held
+from pipeline.radio.fading import ArrayFading
 from pipeline.settings import System
 from pipeline.simulator.sounding.filters import FilteredSystem
 from pipeline.simulator.sounding.pilots import Estimate, PilotEstimator
@@ -126,7 +126,7 @@ def _strongest(mean_gain: np.ndarray, own: np.ndarray, count: int, subbands: int
 
 def estimates_of(h: np.ndarray, system: System, draws: Draws) -> list[Estimate]:
     """What the BSs make of an array h[row, slot, bs, user, antenna], slot by slot."""
-    estimator = Estimator(lambda: Held(h).mean_gain, system, draws)
+    estimator = Estimator(lambda: ArrayFading(h).mean_gain, system, draws)
     return [estimator.see(slot, h[:, slot]) for slot in range(h.shape[1])]
 
 

@@ -6,7 +6,7 @@ from scipy.special import j0
 
 from pipeline.radio.channels import Channels
 from pipeline.radio.drawing import draw_channels
-from pipeline.radio.fading import Held
+from pipeline.radio.fading import ArrayFading
 from pipeline.radio.files import describe, from_array, suspicions
 from pipeline.settings import Channel, Network, System
 
@@ -79,7 +79,7 @@ def test_a_stream_too_long_to_read_is_described_from_its_first_slots(drawn):
     both = drawn[:, :, :, :, None] * np.float32([[0], [2**0.5]])
     whole = from_array(drawn[:, :11])
     stream = Channels(
-        lambda start, stop: Held(both[start:stop]),
+        lambda start, stop: ArrayFading(both[start:stop]),
         *("", whole.span, 10**7, 3, 1, whole.topology),
         user_antennas=2,
         streams=True,

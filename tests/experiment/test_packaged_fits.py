@@ -1,0 +1,60 @@
+"""The constants that come with the Dense Urban cases, and the command that makes them."""
+
+import pytest
+
+from pipeline.api import Channel, Network, compare, draw_channels, load_scheme
+from pipeline.experiment.cache import packaged_fits
+from pipeline.experiment.cache.packaged_fits import packaged_fit
+from pipeline.experiment.cache.scorer import Scorer
+from pipeline.experiment.config.composition import compose
+from pipeline.experiment.publishing import fits
+from pipeline.experiment.sweep.plan import expand, load_study
+from pipeline.schemes.multiuser.priced import PricedScheme
+
+
+@pytest.mark.parametrize("case", fits.CASES)
+def test_each_case_has_its_constants_and_they_run_on_another_network(case):
+    config, drop = fits.CASES[case].config, draw_channels(Network(2, 3, 2), Channel(slots=4), 1)
+    paths = {name: packaged_fit(config, name) for name in fits.CASES[case].schemes}
+    assert {path and path.parent.name for path in paths.values()} == {case}, "Run `make fits`."
+    schemes = {name: load_scheme(path) for name, path in paths.items()}
+    assert (compare(drop, schemes, reference="mu_rzf").rate > 0).all()
+
+
+def test_the_study_of_the_reference_network_needs_no_fit():
+    jobs = expand(load_study("itu"), [], trains=False)
+    assert len({packaged_fit(job.config, "mu_rzf") for job in jobs} - {None}) == 2
+
+
+@pytest.mark.parametrize(
+    ("override", "kept"),
+    [
+        ("channel.slots=300", {"mu_rzf", "mu_pricing"}),
+        ("episodes=1", {"mu_rzf", "mu_pricing"}),
+        ("backhaul.loss=0.1", {"mu_rzf"}),
+        ("scheme.mu_pricing.receivers=3", {"mu_rzf"}),
+        ("traffic.load_mbps=30", set()),
+        ("sounding.alpha=0", set()),
+        ("network.users_per_cell=5", set()),
+        ("data.seed=1", set()),
+    ],
+)
+def test_constants_serve_only_the_settings_that_they_were_fitted_for(override, kept):
+    config = compose(["+case=dense_urban", override])
+    assert {name for name in ("mu_rzf", "mu_pricing") if packaged_fit(config, name)} == kept
+
+
+def test_packaged_constants_give_the_scores_of_the_fit_and_spare_it(tmp_path, monkeypatch):
+    toy = ("network=nt2_nc3", "network.users_per_cell=2", "channel.slots=12", "data.train=1")
+    toy += ("data.test=2", "reference=mu_rzf", "schemes=[mu_rzf]")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("numba.config.NUMBA_NUM_THREADS", 1)
+    monkeypatch.setattr(packaged_fits, "RESOURCES", tmp_path)
+    monkeypatch.setattr(fits, "CASES", {"toy": fits.PackagedCase(toy)})
+    fitted = Scorer(compose(toy), {}).scores()["mu_rzf"]
+    fits.main([])
+
+    monkeypatch.setattr(PricedScheme, "fit", lambda *_: pytest.fail("It was fitted again."))
+    scorer = Scorer(compose([*toy, "cache_dir=empty"]), {})
+    assert (scorer.scores()["mu_rzf"].user_rate == fitted.user_rate).all()
+    assert "The constants of mu_rzf come with the package." in scorer.notes
