@@ -14,7 +14,7 @@ from pipeline.radio.draws import Draws
 from pipeline.radio.rates import amplitudes
 from pipeline.settings import System
 from pipeline.simulator.backhaul import BITS_PER_COMPLEX
-from pipeline.simulator.interface import Allocation, CellView
+from pipeline.simulator.interface import Allocation, CellView, listed_channels
 from pipeline.simulator.limits import check_conditions
 from pipeline.simulator.link import Band, Delivery, NrLink, ShannonLink
 from pipeline.simulator.listing import ListedChannels, Listing
@@ -249,7 +249,7 @@ class Simulator(Stepping[CellView]):
         check_power(power.sum(-1), self.sender)
         sent = beams
         if view.retransmission is not None:
-            sent = with_retransmissions(sent, power, view.retransmission, view.listed.own)
+            sent = with_retransmissions(sent, power, view.retransmission, listed_channels(view).own)
         if self.setup.system.link.per_port_power:
             sent = within_port_limit(sent)
         return sent, power if sent is beams else beam_power(sent)

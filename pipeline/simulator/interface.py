@@ -28,7 +28,7 @@ class Setup:
     n_antennas: int
     topology: Topology
     bit_budget: int
-    """Broadcast bits per slot in a neighbourhood, for schemes that can adapt to a budget."""
+    """The broadcast bits that a neighbourhood may send in a slot, for a scheme that can adapt."""
     uniform: Callable[[int, tuple[int, ...]], np.ndarray]
     """`uniform(slot, shape)`: seeded draws [episode, *shape], the same whatever the batch size."""
     users_per_cell: int = 1
@@ -58,7 +58,7 @@ class View:
     user: np.ndarray | int = 0
     """[episode, bs]: which of its own users it serves, counted within the cell."""
     error: np.ndarray | None = None
-    """[episode, bs, cell]: their error variance, with `csi_filter` or `sounding.users`."""
+    """[episode, bs, cell]: the estimates' error variance, with `csi_filter` or `sounding.users`."""
 
 
 class _ShownOnDemand:
@@ -122,11 +122,14 @@ class CellView:
     pilots: np.ndarray | None = None
     """[episode, bs, user]: each own user's pilot, or −1. None unless `sounding.pilots` is set."""
 
-    @property
-    def listed(self) -> ListedChannels:
-        """The channels as a list without idle users, which is what the built-in solver reads."""
-        given = vars(self)["channels"]
-        return given if isinstance(given, ListedChannels) else ListedChannels.of_view(given)
+
+def listed_channels(view: CellView) -> ListedChannels:
+    """A view's channels as a list without idle users, which is what the built-in solver reads.
+
+    This is no part of the view, because the list's length tells how many users are active anywhere.
+    """
+    given = vars(view)["channels"]
+    return given if isinstance(given, ListedChannels) else ListedChannels.of_view(given)
 
 
 @dataclass(frozen=True)
@@ -245,7 +248,7 @@ class HubView:
     weight: np.ndarray
     """[episode, user]."""
     local: View
-    """For the part of a scheme that runs at the BSs."""
+    """The BSs' own view, for the part of a scheme that runs there."""
     scored: bool
     """False if nothing reads this slot's rates, so that a costly scheme may skip it."""
     error: np.ndarray | None = None

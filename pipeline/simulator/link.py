@@ -124,8 +124,9 @@ class NrLink:
         sinr: np.ndarray,
         waiting: np.ndarray | None = None,
     ) -> Delivery:
-        """Takes where streams are sent, the SINRs that the BS expects, and the true ones.
+        """Send one slot's blocks.
 
+        The arrays say where streams are sent, which SINRs the BS expects, and the true ones.
         No block holds more than its user's waiting[episode, user] bits.
         """
         sent, expected, sinr = (each.reshape(-1, self._pairs) for each in (sent, expected, sinr))

@@ -24,7 +24,7 @@ class Listing:
 
     @classmethod
     def of(cls, streams: np.ndarray, topology: Topology, shape: tuple[int, ...]) -> "Listing":
-        """From streams[episode, entry], which are numbered through the network, or −1."""
+        """Place the streams[episode, entry], which are numbered through the network, or −1."""
         cell, stream = np.divmod(streams[:, None], shape[-1])
         position = topology.position[np.arange(topology.n_cells)[:, None], cell]
         return cls(np.where(streams[:, None] < 0, -1, position * shape[-1] + stream), shape)

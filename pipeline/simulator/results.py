@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pipeline.simulator.interface import CellView, Message
+from pipeline.simulator.interface import CellView, Message, listed_channels
 from pipeline.simulator.link import TransportBlocks
 from pipeline.simulator.link_adaptation import expected_powers
 
@@ -64,4 +64,4 @@ def expected_of(view: CellView, beams: np.ndarray) -> tuple[np.ndarray, np.ndarr
     """The signal, and the interference plus noise, that each BS expects of its beams."""
     reports = 1.0 if view.interference is None else view.interference
     error = 0.0 if view.error is None else view.error[:, :, :, 0]
-    return expected_powers(view.listed.own, beams, reports, error)
+    return expected_powers(listed_channels(view).own, beams, reports, error)

@@ -37,13 +37,13 @@ class Scores:
     n_cells: int
     round_slots: int
     beams: np.ndarray | None = None
-    """On request: complex64 [episode, slot, bs or user, antenna], then any subbands."""
+    """complex64 [episode, slot, bs or stream, antenna, (subband)], kept only on request."""
     slot_user_rate: np.ndarray | None = None
-    """float32 [episode, slot, user], with the beams."""
+    """float32 [episode, slot, user]. These rates are kept whenever the beams are."""
     streams: np.ndarray | None = None
-    """[episode]: users that a cell serves at once when settled. Multi-user schemes only."""
+    """[episode]: the streams that a cell sends at once when settled, for a multi-user scheme."""
     blocks: np.ndarray | None = None
-    """[episode, 2]: transport blocks sent, and lost, in the slots of `user_rate`. NR links only."""
+    """[episode, 2]: an NR link's first transmissions in the slots of `user_rate`, and its NACKs."""
     traffic: TrafficResults | None = None
     """Under bursty traffic only: what `Queues.results` gives.
 
@@ -104,7 +104,7 @@ class Scores:
 
     @classmethod
     def joined(cls, parts: Sequence["Scores"]) -> "Scores":
-        """Of all the parts' episodes, in order."""
+        """The scores of all the parts' episodes, in order."""
         if len(parts) == 1:
             return parts[0]
         counts = [len(part.slot_rate) for part in parts]

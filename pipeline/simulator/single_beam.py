@@ -38,7 +38,7 @@ class ScaledFading:
 
     @classmethod
     def of_array(cls, h: np.ndarray, band: Band | None = None) -> "ScaledFading":
-        """From h[row, slot, bs, user, (user antenna,) antenna], which is scaled already."""
+        """Take h[row, slot, bs, user, (user antenna,) antenna], which is scaled already."""
         return cls(ArrayFading(h), np.ones(h.shape[2], np.float32), h.shape[1], band or Band())
 
     @classmethod

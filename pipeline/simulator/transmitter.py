@@ -1,4 +1,4 @@
-"""From the beams that a scheme asks for to those that a BS sends."""
+"""The transmitter, which checks the beams that a scheme asks for and makes them fit to send."""
 
 import numpy as np
 

@@ -158,7 +158,7 @@ def test_dvc_reruns_only_what_an_edit_affects(shell, tmp_path):
         Path(name).mkdir(parents=True)
     for name in ("dvc.yaml", "params.yaml", ".dvc/config", ".dvcignore", ".gitignore"):
         shutil.copy(ROOT / name, name)
-    for name in ("README.md", "docs/results.md", "docs/3gpp.md"):
+    for name in ("README.md", "docs/results.md", "docs/3gpp.md", "docs/dense_urban.md"):
         Path(name).write_text("<!-- begin generated: headline -->\n<!-- end generated -->\n")
     Path("docs/tables.md").write_text(
         "<!-- begin generated: sweep mine -->\n<!-- end generated -->"

@@ -29,7 +29,7 @@ from pipeline.simulator.sounding.filters import with_filter
 
 _COSTLY = [name for name, row in SCHEMES.items() if row.costly]
 _WORTH_WORKERS_BYTES = 2**30
-"""Of channels. With less, starting other processes takes longer than they save."""
+"""With fewer bytes of channels, starting other processes takes longer than they save."""
 
 
 class Scorer:

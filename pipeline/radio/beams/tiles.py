@@ -16,7 +16,7 @@ from pipeline.radio.beams.lanes import _OPTIONS, WIDTH, _typed, compiled
 
 TILE_ROWS, TILE_COLUMNS = 8, 2 * WIDTH
 
-borrowing = njit(**_OPTIONS, _nrt=False, forceinline=True)
+borrowing = njit(**(_OPTIONS | {"_nrt": False, "forceinline": True}))
 """Compiles a function that allocates nothing, and so need not count references to its arrays."""
 
 _ROW = ir.VectorType(ir.FloatType(), TILE_COLUMNS)

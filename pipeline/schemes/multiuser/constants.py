@@ -59,7 +59,10 @@ class SolverConstants:
     csi_error_scale: float = fitted(1.0, stride=2.5)
     """The error variance of an own user's estimate counts as this many times that interference."""
     least_sinr: float = fitted(1.0, stride=1.8)
-    """On an NR link nobody is selected below this SINR, as a weak subband spoils a block."""
+    """On an NR link, a user must be worth about this SINR at the BS's cost of power to be selected.
+
+    One weak subband spoils a whole block. A BS that has power to spare still serves a weak user.
+    """
 
     FITTED_LAST: ClassVar[tuple[str, ...]] = ()
     """A subclass's own constants are fitted before those that it inherits, except for these."""

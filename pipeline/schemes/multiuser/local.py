@@ -7,7 +7,7 @@ import numpy as np
 from pipeline.radio.beams.leakage import leaked_power
 from pipeline.schemes.multiuser.constants import SolverConstants, fitted
 from pipeline.schemes.multiuser.priced import PricedScheme
-from pipeline.simulator.interface import CellView, Setup
+from pipeline.simulator.interface import CellView, Setup, listed_channels
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class MuLocal(PricedScheme):
         return self._guess
 
     def prices(self, view: CellView) -> np.ndarray:
-        prices, listed = self.estimated_prices(view), view.listed
+        prices, listed = self.estimated_prices(view), listed_channels(view)
         if self.last is None:
             return prices
         leaked = listed.listing.shown(

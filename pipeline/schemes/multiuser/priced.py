@@ -19,7 +19,7 @@ from pipeline.radio.channels import Channels
 from pipeline.schemes.multiuser.constants import SolverConstants, Typical
 from pipeline.schemes.multiuser.fitting import coordinate_search, fairness, fitting_part
 from pipeline.settings import System
-from pipeline.simulator.interface import CellView, MultiUserScheme, Setup
+from pipeline.simulator.interface import CellView, MultiUserScheme, Setup, listed_channels
 from pipeline.simulator.recorders import score
 from pipeline.simulator.running import play
 from pipeline.simulator.scheduler import Throughput
@@ -162,7 +162,7 @@ class PricedScheme(MultiUserScheme):
 
     def _begin_slot(self, view: CellView) -> None:
         """Set this slot's fairness weights, as a blend of a long-term and a short-term one."""
-        self._listed, layers = view.listed, self.setup.system.link.layers
+        self._listed, layers = listed_channels(view), self.setup.system.link.layers
         by_user = (*self._short_term.mean.shape, layers)
         if view.slot:
             had_data = (

@@ -9,16 +9,16 @@ from dataclasses import dataclass
 import numpy as np
 
 ORDER = 16
-"""The past slots that a prediction reads."""
+"""The number of past slots that a prediction reads."""
 _MAX_SERIES = 20_000
 _ROUNDING = 1e-9
-"""Added to each variance. It keeps the weights for noise-free channels finite."""
+"""This is added to each variance, to keep the weights for noise-free channels finite."""
 
 
 def unit_series(h: np.ndarray, like: np.ndarray | None = None) -> np.ndarray:
     """[series, slot]: some of the coefficients of h[episode, slot, ...], each link of mean gain 1.
 
-    With `like`, the links are those, and scaled by those gains.
+    With `like`, the links are chosen and scaled by their gains in that array.
     """
     like = h if like is None else like
     gain = np.square(np.abs(like), dtype=np.float64).mean(axis=(1, -1))
@@ -38,16 +38,16 @@ def window_covariance(series: np.ndarray, length: int) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Predictor:
-    """The least-squares guess of the next slot, from any number of past slots up to `order`."""
+    """The Wiener predictor of the next slot, from any number of past slots up to `order`."""
 
     weights: np.ndarray
     """[slots known, lag], the latest slot first."""
     variance: np.ndarray
-    """[slots known]: of what is left unpredicted, for a link of gain 1."""
+    """[slots known]: the variance of the prediction's error, for a link of gain 1."""
 
     @classmethod
     def fit(cls, series: np.ndarray, noise: float = 0.0) -> "Predictor":
-        """For series[series, slot] when seen through further white noise of that variance."""
+        """Fit to series[series, slot], as seen through further white noise of that variance."""
         order = min(ORDER, series.shape[1] - 1)
         covariance = window_covariance(series, order + 1) + (noise + _ROUNDING) * np.eye(order + 1)
         weights = np.zeros((order + 1, order))
@@ -61,7 +61,7 @@ class Predictor:
         return self.weights.shape[1]
 
     def ahead(self, known: int, slots: int) -> np.ndarray:
-        """[lag]: the weights that guess so many slots on from the latest of `known`."""
+        """[lag]: the weights that predict this many slots past the latest of `known` slots."""
         rows = list(np.eye(max(1, self.order)))
         for step in range(slots if self.order else 0):
             weights = self.weights[min(known + step, self.order)]
@@ -70,7 +70,7 @@ class Predictor:
 
 
 class Past:
-    """The last slots of an array."""
+    """A ring buffer of the last slots of an array."""
 
     def __init__(self, order: int, like: np.ndarray) -> None:
         self._slots = np.zeros((max(1, order), *like.shape), like.dtype)

@@ -16,9 +16,9 @@ from pipeline.radio.models.tr38901.windows import Sampling
 _WINDOW_SLOTS = (128, 64, 32, 16, 8, 4, 2, 1)
 """Longer windows need fewer terms for each slot, but most of one is wasted on a short burst."""
 _MOST_TERMS = 24
-"""Of a window. Interpolating a slot costs as many products."""
+"""The most terms in a window. Interpolating a slot costs as many products."""
 _WINDOWS_BYTES = 2**31
-"""Of all the users of a drop together."""
+"""The most memory that the windows of all the users of a drop may take."""
 _BLOCK_SLOTS = 8
 _ERROR = 1e-7
 """The power of the error in any one ray, as a share of its own, on average over a window."""

@@ -16,7 +16,7 @@ from pipeline.radio.models.tr38901.rays import Drop, Rays, spatial_factors, turn
 
 _RAY_FIELDS = [each.name for each in fields(Rays) if each.name != "direct_phase"]
 _MOST_RAYS = 401
-"""Of a link: the line of sight, and 20 clusters of 20 rays."""
+"""A link has at most this many rays: the line of sight, and 20 clusters of 20 rays."""
 
 
 def stored_bytes(sites: int, sectors: int, users: int) -> int:

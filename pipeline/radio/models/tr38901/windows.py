@@ -17,7 +17,7 @@ from pipeline.radio.models.tr38901.stream import Stream
 
 _MAX_SLOTS = 256
 MAX_SAMPLES = 32
-"""Of a window. Interpolating a slot costs as many products."""
+"""The most samples in a window. Interpolating a slot costs as many products."""
 _RMS_ERROR = 1e-4
 
 
