@@ -144,7 +144,10 @@ class Allocation:
     pilots: np.ndarray | None = None
     """[episode, bs, user]: the index of each own user's pilot, or −1 to leave it as it is."""
     pilot_power: np.ndarray | None = None
-    """[episode, bs, subband, user]: a share of the limit, which is rounded to steps of 2 dB."""
+    """[episode, bs, subband, user]: a share of the limit, which is rounded to steps of 2 dB.
+
+    With −1 a pilot gets no command, and has the power that `sounding` gives it.
+    """
 
 
 ViewT = TypeVar("ViewT", View, CellView)

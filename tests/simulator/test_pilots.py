@@ -184,6 +184,21 @@ def test_a_command_is_rounded_takes_effect_at_the_next_sounding_and_is_counted()
     assert stacked(results, "air_bits").ravel().tolist() == [3 * 3, 0, 0, 3 + 3 * 2 * 4, 0, 0, 0]
 
 
+def test_a_power_of_minus_one_is_no_command_and_costs_no_bits():
+    sounding = Sounding(1, 10, alpha=0.5, target_snr_db=10, policy="scheduled")
+    power = np.full((3, 3, 2, 3), -1.0)
+    power[:, 1, 0, 2] = 0.01
+    left, commanded = (
+        run(drops(slots=2), System(sounding=sounding), commanding(each))[1]
+        for each in (None, power)
+    )
+    default = left.view.pilot_power[:, :, :, 0]
+    assert default.min() < 1
+    expected = np.where(power < 0, default, power)
+    np.testing.assert_allclose(commanded.view.pilot_power[:, :, :, 0], expected, rtol=1e-6)
+    assert commanded.air_bits.tolist() == [[0, 4, 0]] * 3
+
+
 def test_a_schemes_commands_are_in_the_table():
     class Commanding(MultiUserScheme):
         def beams(self, view):

@@ -123,11 +123,12 @@ class SrsControl:
             require(
                 power.shape == shape
                 and power.dtype.kind in "biuf"
-                and bool(((power >= 0) & (power <= 1 + 1e-6)).all()),
+                and bool(((power >= 0) & (power <= 1 + 1e-6) | (power == -1)).all()),
                 f"Give the pilots' power as [episode, bs, subband, user] = {list(shape)}, each a "
-                "share of the limit from 0 to 1.",
+                "share of the limit from 0 to 1, or −1 to leave a pilot to the default rule.",
             )
-            self._commanded_power = np.array(power.swapaxes(1, 2)).reshape(self._power.shape)
+            listed = np.array(power.swapaxes(1, 2)).reshape(self._power.shape)
+            self._commanded_power = listed if listed.max() >= 0 else None
         if pilots is not None:
             self._commanded_pilot = pilots.reshape(episodes, -1).astype(int)
 
@@ -170,13 +171,14 @@ class SrsControl:
     def _powers(self, staying: np.ndarray, bits: np.ndarray) -> np.ndarray | None:
         """[episode, subband, stream], or None for the limit. Adds each command's size to `bits`."""
         power = None if self._open_loop is None else self._open_loop[:, None]
-        if self._commanded_power is not None:
-            bits += staying * POWER_BITS * self._subbands
-            commanded = quantised_power(self._commanded_power)
-            return np.where(staying[:, None], commanded, 1.0 if power is None else power)
         if self._settings.policy == "scheduled":
             factor = np.where(staying[:, None] & ~self._served, 10 ** (UNSCHEDULED_DB / 10), 1.0)
-            return factor if power is None else factor * power
+            power = factor if power is None else factor * power
+        if self._commanded_power is not None:
+            given = staying[:, None] & (self._commanded_power >= 0)
+            bits += POWER_BITS * given.sum(1)
+            commanded = quantised_power(self._commanded_power)
+            return np.where(given, commanded, 1.0 if power is None else power)
         return power
 
     def _assigned(
