@@ -55,6 +55,11 @@ SECTIONS = {
         "A slot of `+case=dense_urban`, with its channels",
         "+case=dense_urban schemes=[mu_rzf,mu_pricing,mu_wmmse]",
     ),
+    "environment": Section(
+        "environment.measure",
+        "The PettingZoo environment on `+case=multiuser`",
+        "+case=multiuser schemes=[mu_uplink]",
+    ),
     "startup": Section("commands.startup", "Start-up", "schemes=[max_slnr]"),
     "sweep": Section(
         "commands.sweep",

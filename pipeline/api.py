@@ -56,6 +56,8 @@ from pipeline.simulator.sounding.filters import with_filter
 if TYPE_CHECKING:
     import pandas as pd
 
+    from pipeline.envs.multiuser import MultiUserEnv
+
 __all__ = [
     "Allocation",
     "Backhaul",
@@ -90,6 +92,7 @@ __all__ = [
     "load_channels",
     "load_scheme",
     "make_scheme",
+    "parallel_env",
     "save_scheme",
     "to_bits",
 ]
@@ -164,6 +167,25 @@ class _Pretrained(Scheme):
 
     def beams(self, view: View) -> Any:
         return self._policy.beams(view)
+
+
+def parallel_env(
+    channels: Channels,
+    system: System | None = None,
+    training: Channels | None = None,
+    *,
+    baseline: BaseScheme[Any] | None = None,
+    reward: str = "team",
+) -> "MultiUserEnv":
+    """A PettingZoo `ParallelEnv` with an agent for each BS, whose zero action plays `mu_uplink`.
+
+    That scheme is fitted on `training`, unless `baseline` gives it fitted. With neither, it keeps
+    its starting constants, and measures what is typical on `channels`. `reward` is `team` or
+    `local`. The environment needs the extra `pettingzoo`.
+    """
+    from pipeline.envs.multiuser import MultiUserEnv
+
+    return MultiUserEnv(channels, system or System(), training, baseline, reward)
 
 
 def compare(

@@ -75,6 +75,12 @@ def fit(scheme: Any, training: Channels, system: System | None = None) -> Any:
     scheme.check(training)
     system = with_filter(system, training)
     scheme.fit(training, system)
+    note_fit(scheme, training, system)
+    return scheme
+
+
+def note_fit(scheme: Any, training: Channels, system: System) -> None:
+    """Mark a scheme as fitted on these episodes, under a system that holds its filter."""
     episodes, size = (
         (training.span.start, training.span.stop),
         (training.n_antennas, training.n_cells),
@@ -84,7 +90,6 @@ def fit(scheme: Any, training: Channels, system: System | None = None) -> Any:
         training.origin, episodes, size, _filter_settings(system), wiener
     )
     scheme._fit_names = [key for key in vars(scheme) if key not in _NOT_SAVED]
-    return scheme
 
 
 def _declared(kind: type) -> tuple[str, ...] | None:

@@ -108,6 +108,11 @@ class Simulator(Stepping[CellView]):
         """The factor from `SlotResult.rate` to bit/s/Hz of the channel's whole bandwidth."""
         return self._link.efficiency
 
+    @property
+    def pending_bits(self) -> np.ndarray | None:
+        """[episode, bs, user]: the bits that are not yet delivered. None with full buffers."""
+        return None if self._queues is None else self._queues.pending
+
     def traffic_results(self) -> TrafficResults | None:
         """The throughput of each file, after the last slot. None with full buffers."""
         return None if self._queues is None else self._queues.results(self._slot)

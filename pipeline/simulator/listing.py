@@ -96,3 +96,8 @@ class ListedChannels:
     def own(self) -> np.ndarray:
         """[episode, bs, subband, stream, antenna]: the channels to the BS's own streams."""
         return self.listing.shown(self.estimates, own_cell=True)
+
+    @cached_property
+    def own_power(self) -> np.ndarray:
+        """[episode, bs, subband, stream]: the squared norm of each of those channels."""
+        return np.vecdot(self.own, self.own).real

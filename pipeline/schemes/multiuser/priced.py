@@ -68,8 +68,7 @@ class PricedScheme(MultiUserScheme):
 
     def _prices_of(self, streams: Streams, silent_sinr: float) -> np.ndarray:
         noise = streams.interference + self._solver.self_noise * streams.signal
-        own = self._listed.own
-        least = silent_sinr * np.minimum(noise, np.vecdot(own, own).real)
+        least = silent_sinr * np.minimum(noise, self._listed.own_power)
         return self._weight * (streams.signal + least) / (noise * (streams.signal + noise))
 
     def fit(self, training: Channels, system: System) -> None:
@@ -83,8 +82,7 @@ class PricedScheme(MultiUserScheme):
             return fairness(score(trial, part, system))
 
         starts = []
-        impaired = system.link.kind == "nr" or system.by_pilots or system.csi_error_db is not None
-        for start in [self.Constants(), *[self.Constants.impaired()] * impaired]:
+        for start in self.starting_constants(system):
             trial.survey(start, part, system)
             starts.append((merit(start), start, trial.typical))
         reached, start, trial.typical = max(starts, key=lambda each: each[0])
@@ -92,6 +90,11 @@ class PricedScheme(MultiUserScheme):
         strides = [each for each in self.Constants.strides().items() if each[0] not in unused]
         self.constants = coordinate_search(start, reached, strides, merit)
         self.typical = trial.typical
+
+    def starting_constants(self, system: System) -> list[SolverConstants]:
+        """The starts that a fit tries. The last is the one that is meant for these conditions."""
+        impaired = system.link.kind == "nr" or system.by_pilots or system.csi_error_db is not None
+        return [self.Constants(), *[self.Constants.impaired()] * impaired]
 
     def unused_constants(self, system: System) -> set[str]:
         """The constants that do nothing under these conditions, and so need no fitting."""
