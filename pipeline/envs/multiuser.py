@@ -192,7 +192,7 @@ class MultiUserEnv(ParallelEnv):
         """A copy of the running episode, which shares the channels that nobody changes."""
         twin = memo[id(self)] = copy.copy(self)
         memo[id(self._channels)] = self._channels
-        vars(twin).update(copy.deepcopy(vars(self), memo))
+        twin.__dict__.update(copy.deepcopy(vars(self), memo))
         return twin
 
 

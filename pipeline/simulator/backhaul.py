@@ -137,6 +137,8 @@ class BackhaulLinks:
 
     def _reach(self, message: Message) -> np.ndarray:
         """bool [..., bs, member]: who is meant to hear whom. A sender always hears itself."""
+        if message.to is None and len(message.senders) == self._topology.n_cells:
+            return np.ones(self._topology.neighbours.shape, dtype=bool)
         sends = np.zeros(self._topology.n_cells, dtype=bool)
         sends[message.senders] = True
         reach = sends[self._topology.neighbours]

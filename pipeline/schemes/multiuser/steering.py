@@ -14,7 +14,7 @@ import numpy as np
 
 from pipeline.schemes.multiuser.constants import Typical
 from pipeline.schemes.multiuser.pricing import MOST_BITS
-from pipeline.simulator.interface import CellView, Inbox, Message, Setup
+from pipeline.simulator.interface import CellView, Inbox, Message, Setup, listed_channels
 from pipeline.simulator.sounding.srs import (
     POWER_STEP_DB,
     UNSCHEDULED_DB,
@@ -190,7 +190,7 @@ class Steering:
         # Each value is divided by its unit. One that is unknown stays at its unit, and shows as 0.
         values = self._units.copy()
         values[0], values[1], values[2] = view.weight, self._own_gain, self._geometry
-        values[3], values[4] = self._over_band @ view.listed.own_power, self._own_pilot
+        values[3], values[4] = self._over_band @ listed_channels(view).own_power, self._own_pilot
         if view.interference is not None:
             values[5] = self._over_band @ view.interference
         if view.error is not None:
