@@ -67,6 +67,14 @@ def test_the_examples_of_the_simulator_run_and_a_copy_plays_the_same_slot(run_pa
     assert page.louder.power.any() and page.louder.power == pytest.approx(4 * page.softer.power)
 
 
+def test_the_examples_of_the_environments_run_and_the_scheme_scores_the_same(run_page):
+    pytest.importorskip("pettingzoo")
+    page = run_page("environments.md")
+    first = api.compare(page.channels[:1], page.schemes, page.system, reference="mu_uplink")
+    assert first.rate["mine"] == pytest.approx(sum(page.rates[-4:]) / 4)
+    assert list(page.table.bits_per_bs) == [0, 1] and page.table.air_bits_per_bs["mine"] > 0
+
+
 @pytest.mark.slow
 def test_the_tutorial_runs_and_its_tables_agree(monkeypatch):
     shown = []
