@@ -3,6 +3,7 @@
 import os
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -41,7 +42,10 @@ def worker_pool() -> Iterator[RunAll]:
                 advance(1)
 
     try:
-        with pool:
+        with pool, warnings.catch_warnings():
+            # joblib takes a worker that has loaded a large drop for a leak, and replaces it between
+            # two calls. Nothing is lost by that.
+            warnings.filterwarnings("ignore", "A worker stopped while some jobs")
             yield run_all
     except TerminatedWorkerError as error:
         raise WorkerDied(
