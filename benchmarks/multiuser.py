@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from typing import Any
 from unittest.mock import patch
 
@@ -63,6 +64,11 @@ def _median_ms(step: Callable[[], object]) -> float:
         step()
         times.append(time.process_time() - start)
     return 1e3 * float(np.median(times[_WARM_SLOTS:]))
+
+
+def _best_ms(runs: int, *peers: Callable[[], float]) -> list[float]:
+    """The best time of each peer. They take turns, since the machine's speed drifts."""
+    return np.min([[peer() for peer in peers] for _ in range(runs)], axis=0).tolist()
 
 
 def _slot_ms(scheme: Any, channels: Channels, system: System) -> float:
@@ -156,11 +162,13 @@ def _sionna_slot_ms(channels: Channels, system: System) -> float:
 def measure(quick: bool) -> Iterator[Figure]:
     config = compose(["+case=multiuser", *(_QUICK if quick else ())])
     system, channels = config.system, _in_memory(config.network, config.channel)
+    runs = 1 if quick else 5
     sgemm = _sgemm_flop_per_s()
     yield Figure("The rate of `sgemm` on one core", sgemm / 1e9, "GFLOP/s")
     for name in "mu_rzf", "mu_pricing":
         scheme = _started(name, channels, system)
-        ours, numpy = _slot_ms(scheme, channels, system), _numpy_slot_ms(scheme, channels, system)
+        peers = (partial(each, scheme, channels, system) for each in (_slot_ms, _numpy_slot_ms))
+        ours, numpy = _best_ms(runs, *peers)
         yield Figure(f"A slot of `{name}`", ours, "ms")
         yield Figure(f"Speed of `{name}` over batched NumPy", numpy / ours, "×")
         share = _slot_flop(scheme, channels, system) / (1e-3 * ours) / sgemm
@@ -169,9 +177,13 @@ def measure(quick: bool) -> Iterator[Figure]:
 
     real = replace(system, link=Link("nr"))
     drawn = draw_channels(config.network, replace(config.channel, slots=_SLOTS), 1)
-    ours = _slot_ms(_started("mu_rzf", channels, real), channels, real)
+    ours, sionna = _best_ms(
+        runs,
+        partial(_slot_ms, _started("mu_rzf", channels, real), channels, real),
+        partial(_sionna_slot_ms, drawn, real),
+    )
     yield Figure("A slot of `mu_rzf` on an NR link", ours, "ms")
-    yield Figure("Its speed over Sionna's chain", _sionna_slot_ms(drawn, real) / ours, "×")
+    yield Figure("Its speed over Sionna's chain", sionna / ours, "×")
 
     # The arithmetic does not depend on the model, and this one is quick to draw.
     channel = Channel(subbands=config.channel.subbands, shadowing_db=8)

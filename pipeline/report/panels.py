@@ -24,7 +24,7 @@ from pipeline.report.metrics import METRICS, in_order, leading_metrics
 from pipeline.schemes.table import LOCAL, REFERENCE, SCHEMES
 
 _FIRST_CHOICE = (
-    *(LOCAL, "mu_local", "mu_pricing", "mu_wmmse", "mu_mmse"),
+    *(LOCAL, "mu_local", "mu_pricing", "mu_wmmse", "mu_pilot_pricing", "mu_uplink", "mu_mmse"),
     *("dqn", "adaptive_pricing", "hub_pricing", "wmmse"),
     *("dqn_paper", "pricing", "learned_pricing", "dqn_td", "ifu"),
 )
@@ -217,6 +217,9 @@ def user_rate_lead(canvas: Canvas, axes: Axes, evaluation: Evaluation, frame: pd
 
 def upt_cdf(canvas: Canvas, axes: Axes, evaluation: Evaluation, frame: pd.DataFrame) -> None:
     for style, own in _featured(evaluation, frame, reference=True):
+        episodes = evaluation.metrics[own.scheme.iloc[0]]["episodes"]
+        if episodes < evaluation.metrics[evaluation.reference]["episodes"]:
+            style = replace(style, label=f"{style.label}, first {episodes} drops")
         canvas.line(axes, style, own.upt_mbps, own.share)
     axes.set(xlabel="User-perceived throughput (Mbit/s)", ylabel="Share of files at or below")
     axes.set(xlim=(0, None), ylim=(0, 1.02))

@@ -11,7 +11,7 @@ from pipeline.radio.beams.loads import load, prefetch, store
 from pipeline.radio.beams.receiver import solve_in_place
 from pipeline.radio.beams.tiles import borrowing
 
-_AHEAD = 512
+_AHEAD = 1024
 """The first pass over a slot's channels asks the cache for them this many values ahead."""
 
 
@@ -166,6 +166,7 @@ def _combine_rows(
                             weight, at = u[user, subband, layer, r], (link * rx + r) * n + first
                             prefetch(h, at + _AHEAD)
                             total += join(weight.real, weight.imag) * load(h, at)
+                        prefetch(out, (entry + layer + layers) * n + first)
                         store(out, (entry + layer) * n + first, total * factors[bs])
                     for a in range(n - n % WIDTH, n):
                         rest = 0j

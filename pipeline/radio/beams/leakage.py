@@ -7,6 +7,7 @@ import numpy as np
 
 from pipeline.radio.beams.compiling import contiguous, kernel, over_rows
 from pipeline.radio.beams.lanes import WIDTH
+from pipeline.radio.beams.loads import prefetch
 from pipeline.radio.beams.receiver import as_floats, pack_beams
 from pipeline.radio.beams.tiles import (
     TILE_COLUMNS,
@@ -15,6 +16,7 @@ from pipeline.radio.beams.tiles import (
     borrowing,
     multiply_tile,
     row_power,
+    scale_row,
 )
 
 
@@ -31,9 +33,11 @@ def _fill_matrix(
     width, padded, count = h.shape[1], priced.shape[1], 0
     for user in range(len(h)):
         if prices[user] != 0:
-            root, source, target = np.sqrt(prices[user]), h[user], priced[count]
-            for a in range(width):
-                target[a] = root * source[a]
+            root = np.sqrt(prices[user])
+            for a in range(0, width - TILE_COLUMNS + 1, TILE_COLUMNS):
+                scale_row(h, user * width + a, root, priced, count * padded + a)
+            for a in range(width - width % TILE_COLUMNS, width):
+                priced[count, a] = root * h[user, a]
             count += 1
     for top in range(0, width if count else 0, TILE_ROWS):
         for left in range(0, top + 1, TILE_COLUMNS):
@@ -88,6 +92,8 @@ def _gain_rows(
             for first in range(0, count, TILE_ROWS):
                 for i in range(TILE_ROWS):
                     rows[i] = min(first + i, count - 1) * width
+                for ahead in range(0, TILE_ROWS * width, TILE_COLUMNS):
+                    prefetch(h, (row * count + first + 2 * TILE_ROWS) * width + ahead)
                 multiply_tile(h, rows, (row * count * width, 1), packed, weights, width, y)
                 for lane in range(WIDTH if own else 0):
                     i = streams[group, lane] - first

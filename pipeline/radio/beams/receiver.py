@@ -19,7 +19,7 @@ from pipeline.radio.beams.lanes import (
     join,
     real,
 )
-from pipeline.radio.beams.loads import load_split
+from pipeline.radio.beams.loads import load_split, prefetch
 from pipeline.radio.beams.tiles import (
     TILE_COLUMNS,
     TILE_ROWS,
@@ -179,6 +179,9 @@ def _receive_row(
             for r in range(rx):
                 rows[i * rx + r] = (((first + i) * subbands + subband) * cells * rx + r) * width
         for bs in range(cells):
+            for i in range(count * rx):
+                for ahead in range(0, width, TILE_COLUMNS):
+                    prefetch(h, rows[i] + (bs + 2) * rx * width + ahead)
             for group in range(ends[bs], ends[bs + 1]):
                 weights = group * width * TILE_COLUMNS, TILE_COLUMNS
                 multiply_tile(h, rows, (bs * rx * width, 1), packed, weights, width, y[group])

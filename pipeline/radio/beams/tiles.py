@@ -32,6 +32,12 @@ def aligned_tiles(count: int, rows: int) -> np.ndarray:
     )
 
 
+def _in_every_column(builder: Any, value: Any) -> Any:
+    first = builder.insert_element(ir.Constant(_ROW, ir.Undefined), value, cgutils.int32_t(0))
+    zeros = ir.Constant(ir.VectorType(cgutils.int32_t, TILE_COLUMNS), [0] * TILE_COLUMNS)
+    return builder.shuffle_vector(first, first, zeros)
+
+
 @_typed
 def multiply_tile(
     typing: Any, left: Any, rows: Any, left_walk: Any, right: Any, right_walk: Any, n: Any, out: Any
@@ -58,7 +64,6 @@ def multiply_tile(
         fused = cgutils.get_or_insert_function(
             builder.module, kind, f"llvm.fmuladd.v{TILE_COLUMNS}f32"
         )
-        first_lane = ir.Constant(ir.VectorType(cgutils.int32_t, TILE_COLUMNS), [0] * TILE_COLUMNS)
 
         def row_at(data: Any, index: Any) -> Any:
             return builder.bitcast(builder.gep(data, [index]), _ROW.as_pointer())
@@ -68,14 +73,31 @@ def multiply_tile(
             factor = builder.load(address, align=4, typ=_ROW)
             for start, total in zip(starts, sums, strict=True):
                 entry = builder.load(builder.gep(start, [builder.mul(loop.index, a_step)]))
-                entry = builder.insert_element(zero, entry, cgutils.int32_t(0))
-                entry = builder.shuffle_vector(entry, entry, first_lane)
+                entry = _in_every_column(builder, entry)
                 builder.store(builder.call(fused, [entry, factor, builder.load(total)]), total)
         for row, total in enumerate(sums):
             builder.store(builder.load(total), row_at(out, a.type(row * TILE_COLUMNS)), align=4)
 
     walk = types.UniTuple(types.intp, 2)
     return types.void(left, rows, walk, right, walk, types.intp, out), lower
+
+
+@_typed
+def scale_row(typing: Any, source: Any, index: Any, factor: Any, target: Any, place: Any) -> Any:
+    """Write `factor` times `TILE_COLUMNS` values of `source`, from `index` on, to `target`."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        source, target = (
+            builder.gep(
+                context.make_array(signature.args[k])(context, builder, args[k]).data, [args[k + 1]]
+            )
+            for k in (0, 3)
+        )
+        values = builder.load(builder.bitcast(source, _ROW.as_pointer()), align=4, typ=_ROW)
+        scaled = builder.fmul(values, _in_every_column(builder, args[2]))
+        builder.store(scaled, builder.bitcast(target, _ROW.as_pointer()), align=4)
+
+    return types.void(source, types.intp, types.float32, target, types.intp), lower
 
 
 @_typed
