@@ -159,3 +159,14 @@ def test_sectors():
     fixed, strongest, everyone = (row["gap_closed_wmmse"] for row in rows)
     assert fixed < 2 / 3 and 0.85 < strongest < 0.9 and everyone > 0.95
     assert [row["silenced"] for row in rows] == pytest.approx([1 / 8] * 3, abs=0.01)
+
+
+def test_dense_urban_lies_where_its_page_says():
+    rows = {row["variant"]: row for row in sweep_rows(RESULTS, "itu")}
+    cell = {name: row["spectral_efficiency"] for name, row in rows.items()}
+    real = rows["57 sectors"]
+    assert 1.4 < cell["57 sectors"] / 11.04 < min(1.6, real["spectral_efficiency_p5"] / 0.37)
+    assert all(0.07 < row["bler"] < 0.13 for row in rows.values())
+    assert round(real["streams"]) == 13
+    assert cell["21 sectors"] / cell["21 sectors, rows 0.5 apart"] == pytest.approx(1.06, abs=0.01)
+    assert cell["21 sectors"] / cell["57 sectors"] == pytest.approx(1.09, abs=0.01)
