@@ -119,9 +119,9 @@ def _mixed(seen: Any, true_rows: tuple[slice, int], factor: float) -> Any:
         if each.name not in _SHARED and rows is not None:
             decoy = np.roll(rows, 1, axis=0)
             if isinstance(seen, Inbox):
+                # Other bits might be no message that the scheme can decode, but zeros always are.
                 if each.name == "bits" and factor > 1:
-                    arrived = np.roll(seen.arrived, 1, axis=0)[..., None]
-                    decoy = ((decoy == 0) & arrived).astype(rows.dtype)
+                    decoy[:] = 0
             elif decoy.dtype.kind in "fc":
                 decoy *= factor
             decoy[true_rows] = rows[true_rows]

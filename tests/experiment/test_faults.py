@@ -92,7 +92,7 @@ def test_a_job_that_kills_its_worker_costs_no_other_job(shell):
     printed = shell.run("evaluate", *MINE, "+scheme.mine.fault=a,die,b,c", *PARALLEL, code=1)
     assert "Failed: scheme.mine.fault=die: Its process died" in printed
     assert "1 of 4 jobs failed" in printed
-    before = printed.partition("\n\n")[0].splitlines()[1:]
+    before = printed.partition("\n\n")[0].partition("already finished.\n")[2].splitlines()
     (death,) = [line for line in before if not line.startswith("scheme.mine.fault=")]
     assert "lack of memory" in death and "hydra.launcher.n_jobs" in death
     statuses = [status for _, status in shell.store().statuses()]

@@ -32,7 +32,7 @@ from pipeline.learning.training import train
 from pipeline.settings import Agent, Model
 from pipeline.simulator.interface import Setup, View
 from pipeline.simulator.recorders import score
-from pipeline.simulator.single_beam import play_single_beam
+from pipeline.simulator.single_beam import SingleBeamSimulator
 from tests.schemes.toys import held
 
 SMALL = Network(2, 3)
@@ -239,9 +239,9 @@ def test_learned_pricing_ascends_the_capped_rate(tmp_path, monkeypatch):
     )
     learner = PriceLearner(scheme, Agent("learned_pricing", learning_rate=1e-9))
     h = channels.read() * np.float32(system.amplitude)
-    slots, serve = [], play_single_beam.serve
+    slots, step = [], SingleBeamSimulator.step
     monkeypatch.setattr(
-        play_single_beam, "serve", lambda *given: slots.append(serve(*given)) or slots[-1]
+        SingleBeamSimulator, "step", lambda *given: slots.append(step(*given)) or slots[-1]
     )
     (loss,) = learner.learn(Episodes(h, channels.topology, system, 0, 0), 0, None)
     assert -loss == pytest.approx(np.mean([slot.rates for slot in slots]), rel=1e-4)

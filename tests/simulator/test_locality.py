@@ -91,16 +91,19 @@ def test_a_statistic_over_other_bss_or_episodes_is_found(kind, place, figure):
                 check(kind, figure, statistic, axes, place)
 
 
-def test_a_scheme_that_reads_another_bss_inbox_is_found():
+@pytest.mark.parametrize("statistic", [np.max, np.min, np.mean])
+def test_a_scheme_that_reads_another_bss_inbox_is_found(statistic):
     class Eavesdropper(OneBeam):
         def receive(self, inbox, exchange):
-            self.heard = inbox.bits.max()
+            self.heard = statistic(inbox.bits)
 
         def beams(self, view):
             return super().beams(view) / (1 + self.heard)
 
         def send(self, view, exchange):
-            return Message(np.arange(3), np.zeros((2, 3, 1)))
+            # BS 0 tells only BS 1 in some slots, and all tell all in the others.
+            senders, to = (np.arange(1), 1) if view.slot % 2 else (np.arange(3), None)
+            return Message(senders, np.ones((2, len(senders), 1)), to)
 
     with pytest.raises(InputError, match="is not local"):
         check_locality(Eavesdropper(gains, np.max, 2, None), ONE_BEAM)
