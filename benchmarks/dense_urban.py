@@ -14,7 +14,7 @@ _QUICK = (
     "network.users_per_cell=2",
     "channel.panel=null",
 )
-_LIGHT_LOAD_MBPS = 17
+_LIGHT_LOAD_MBPS = 21
 """At this load `mu_rzf` uses about a fifth of its resources."""
 
 
