@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -49,7 +48,7 @@ from pipeline.simulator.interface import (
 )
 from pipeline.simulator.limits import check_conditions
 from pipeline.simulator.locality import check_locality
-from pipeline.simulator.recorders import score
+from pipeline.simulator.recorders import score, trace_recorders
 from pipeline.simulator.results import SlotResult
 from pipeline.simulator.sounding.filters import with_filter
 
@@ -232,12 +231,7 @@ def compare(
     for name, scheme in chosen.items():
         if training is not None and not records[name]:
             scheme.fit(training, system)
-        with ExitStack() as files:
-            recorders = []
-            if trace is not None:
-                from pipeline.simulator.trace import tracing  # pyarrow is slow to import.
-
-                recorders.append(files.enter_context(tracing(Path(trace), name, channels)))
+        with trace_recorders(trace, name, channels) as recorders:
             scores[name] = score(scheme, channels, system, seed, recorders=recorders)
     for warning in traffic_warnings(scores, system.traffic.load_mbps):
         warnings.warn(warning, stacklevel=2)

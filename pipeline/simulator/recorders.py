@@ -1,6 +1,8 @@
 """Scoring: episodes run through a simulator, and recorders keep what is needed of each slot."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
@@ -23,6 +25,20 @@ class Recorder(Protocol):
 
     def add(self, result: SlotResult, episodes: range) -> None:
         """`episodes` numbers the result's episodes among all that are scored."""
+
+
+@contextmanager
+def trace_recorders(
+    folder: Path | str | None, scheme: str, channels: Channels
+) -> Iterator[list[Recorder]]:
+    """Give the recorders for `score` that write a scheme's trace, or none if there is no folder."""
+    if folder is None:
+        yield []
+        return
+    from pipeline.simulator.trace import tracing  # pyarrow is slow to import.
+
+    with tracing(Path(folder), scheme, channels) as recorder:
+        yield [recorder]
 
 
 def check_kept_size(channels: Channels, multi_user: bool, layers: int = 1) -> None:

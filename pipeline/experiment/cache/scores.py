@@ -4,7 +4,6 @@ So a killed run loses little, more episodes cost only the new ones, and all core
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -22,9 +21,8 @@ from pipeline.schemes.fitted import fit, load_scheme, save_scheme
 from pipeline.schemes.table import SCHEMES
 from pipeline.settings import Backhaul, System
 from pipeline.simulator.interface import BaseScheme
-from pipeline.simulator.recorders import score
+from pipeline.simulator.recorders import score, trace_recorders
 from pipeline.simulator.scores import Scores
-from pipeline.simulator.trace import tracing
 from pipeline.sources import digest, file_digest
 
 
@@ -126,10 +124,7 @@ class Scoring:
         def made() -> Scores:
             keep_beams, seed = self.config.export is not None, self.config.seed
             scheme, channels = self.fitted(), self.channels
-            with ExitStack() as files:
-                recorders = []
-                if self.trace is not None:
-                    recorders.append(files.enter_context(tracing(self.trace, self.name, channels)))
+            with trace_recorders(self.trace, self.name, channels) as recorders:
                 return score(scheme, channels, self._system(), seed, keep_beams, advance, recorders)
 
         if not self.cached:

@@ -161,11 +161,10 @@ class PriceAnnouncements:
             off = np.abs(self._levels[level] - self._log_price[:, :, 0]) * (not self._once)
             urgency = np.where(band > 0, np.where(known, off, 1e3 + log_price), -1)
             self._user = urgency.argmax(-1)
-            self._level = np.take_along_axis(level, self._user[..., None], -1)[..., 0]
             if self._once:
                 sent = np.abs(self._log_price[:, :, 0, :, None] - self._levels).argmin(-1)
                 level = np.where(known, sent, level)
-                self._level = np.take_along_axis(level, self._user[..., None], -1)[..., 0]
+            self._level = np.take_along_axis(level, self._user[..., None], -1)[..., 0]
         frame = to_bits(self._user + (self._level << self._label_bits), self._frame.shape[-1])
         return frame[..., place] > 0, self._user
 
