@@ -18,6 +18,7 @@ export MLFLOW_DISABLE_TELEMETRY := true
 export MLFLOW_MODEL_CATALOG_URI :=
 
 .PHONY: run lint test test-all repro publish stale golden fits sweeps ui bench
+.PHONY: docs tutorial
 
 run: $(READY)
 	$(BIN)/python -m pipeline.generate $(QUICK) $(ARGS)
@@ -71,6 +72,16 @@ ui: $(READY)
 
 bench: $(READY)
 	$(BIN)/python -m benchmarks.run $(ARGS)
+
+# Builds the manual as a site, from nothing. A broken link or anchor fails the build.
+docs: $(READY)
+	rm -rf site
+	$(BIN)/python -m sphinx -M html . site --conf-dir docs --fail-on-warning --quiet
+	@echo "Open site/html/index.html."
+
+# Runs the tutorial, and saves it with its outputs.
+tutorial: $(READY)
+	$(BIN)/python docs/run_tutorial.py
 
 # Where Python may not write bytecode, each command would compile its imports anew. compileall does
 # it once, on every core. Some packages ship files that are not meant to compile.

@@ -35,6 +35,13 @@ def run_page(tmp_path, monkeypatch):
     return run
 
 
+def test_the_scheme_of_the_readme_has_ten_lines_and_beats_rzf(run_page):
+    (example,) = examples("../README.md")
+    assert len(list(filter(None, example.splitlines()))) <= 10
+    mine = run_page("../README.md").table.loc["mine"]
+    assert mine.gain_geomean > mine.gain_geomean_ci95 and mine.bits_per_slot == 0
+
+
 def test_the_examples_of_the_library_run_and_the_trace_holds_the_counted_bits(run_page):
     page = run_page("library.md")
     assert list(page.table.index) == ["max_slnr", "ifu", "pricing"]
@@ -89,6 +96,11 @@ def test_the_tutorial_runs_and_its_tables_agree(monkeypatch):
     assert never_off.bits_per_slot == 6 and never_off.gain == pytest.approx(0, abs=1e-5)
     several = names["several"]
     assert several.gain_geomean["mu_local"] > 0 and 0.9 < several.bits_per_bs["mu_pricing"] <= 1
+    avoiding = names["by_load"].xs("mu_local", level="scheme")
+    assert avoiding.upt_mean_mbps.is_monotonic_decreasing
+    assert avoiding.gain_upt.is_monotonic_increasing and avoiding.gain_upt.min() > 0
+    moved = names["moved"].gain_geomean
+    assert max(moved["-10 dB"], moved["+10 dB"]) < moved["+0 dB"] == 0
 
 
 def test_the_manual_lists_exactly_the_public_names():

@@ -90,7 +90,7 @@ def test_the_toy_experiment_of_the_docs_gives_a_table_that_fits_a_terminal(shell
     shell.environment["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     commit_all(shell)
 
-    manual = (ROOT / "docs/pipeline.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs/dvc.md").read_text(encoding="utf-8")
     commands = re.search(r"```sh\n(dvc exp run [^\n]* toy\n.*?)```", manual, re.DOTALL)[1]
     for line in commands.splitlines():
         shown = shell.finish(shell.python("-m", *shlex.split(line)))

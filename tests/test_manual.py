@@ -1,0 +1,112 @@
+"""The worked example of pricing, the saved tutorial, and the site that is built from the pages."""
+
+import json
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from pipeline import api
+from pipeline.radio import slnr_beams
+from pipeline.radio.beams.priced import priced_beams
+
+ROOT = Path(__file__).parents[1]
+DOCS = ROOT / "docs"
+
+
+def test_the_worked_example_of_pricing_follows_from_its_premises():
+    page = " ".join((DOCS / "pricing.md").read_text(encoding="utf-8").split())
+    h = np.array([[1, 1], [1, -1j], [1, 1j]]) * np.sqrt([[10], [4], [4]])
+    from_elsewhere = np.array([1, 1, 16])
+
+    def rates(beam):
+        own, *leakage = abs(h.conj() @ beam) ** 2
+        return np.log2(1 + np.array([own, 20, 20]) / np.add(from_elsewhere, [0, *leakage]))
+
+    plain = slnr_beams(h, 0)
+    heard = from_elsewhere + abs(h.conj() @ plain) ** 2 * [0, 1, 1]
+    slopes = (np.log1p(20 / heard) - np.log1p(20 / (heard + 1e-6))) / 1e-6
+    for user, level, price in zip("BC", heard[1:], slopes[1:], strict=True):
+        assert f"| {user} | 20 | {level:.0f} | {price:.3g} |" in page
+
+    # A search over the beams of two antennas, at any power, stands beside the solver.
+    power, tilt, phase = np.mgrid[0.5:1:3j, 0 : np.pi / 2 : 21j, -np.pi : np.pi : 7201j]
+    beams = np.sqrt(power) * [np.cos(tilt), np.sin(tilt) * np.exp(1j * phase)]
+    gains = abs(h.conj() @ beams.reshape(2, -1)) ** 2
+    searched = beams.reshape(2, -1)[:, np.argmax(np.log1p(gains[0]) - slopes[1:] @ gains[1:])]
+    solved = priced_beams(h[None], slopes[None], heard[:1])[0][0]
+    assert rates(solved) == pytest.approx(rates(searched), abs=2e-3)
+
+    for name, beam in ("Max-SLNR", plain), ("Priced", solved):
+        cells = " | ".join(f"{rate:.2f}" for rate in [*rates(beam), rates(beam).sum()])
+        assert f"| {name} | {cells} |" in page
+    _, to_b, to_c = abs(h.conj() @ solved) ** 2
+    assert f"from 4 to {to_b:.1f}, and its leakage to C rises from 4 to {to_c:.1f}" in page
+    assert f"rises by {rates(solved).sum() / rates(plain).sum() - 1:.0%}" in page
+
+
+def test_the_tutorial_is_saved_with_clean_outputs():
+    text = (DOCS / "tutorial.ipynb").read_text(encoding="utf-8")
+    cells = [cell for cell in json.loads(text)["cells"] if cell["cell_type"] == "code"]
+    assert [cell["execution_count"] for cell in cells] == list(range(1, len(cells) + 1))
+    for cell in cells:
+        assert cell["outputs"], "Run `make tutorial`."
+        for output in cell["outputs"]:
+            assert output["output_type"] != "error" and output.get("name") != "stderr"
+            shown = "".join(output.get("text") or output["data"]["text/plain"])
+            assert not re.search(r"/\w+/\w+", shown)
+
+
+def test_the_index_and_the_readme_lead_to_every_page():
+    pages = {page.name for page in [*DOCS.glob("*.md"), *DOCS.glob("*.ipynb")]}
+    index, readme = (p.read_text(encoding="utf-8") for p in (DOCS / "index.md", ROOT / "README.md"))
+    assert set(re.findall(r"(?m)^\| \[.+?\]\((\w+\.\w+)\)", index)) == pages - {"index.md"}
+    assert set(re.findall(r"\]\(docs/(\w+\.\w+)\)", readme)) >= pages
+
+
+def build_site(source, site):
+    """Run the Makefile's own Sphinx command on these sources."""
+    makefile = (ROOT / "Makefile").read_text(encoding="utf-8")
+    arguments = shlex.split(re.search(r"python (-m sphinx .*)", makefile)[1])
+    command = [sys.executable, *(site if each == "site" else each for each in arguments)]
+    return subprocess.run(command, cwd=source, capture_output=True, text=True)
+
+
+@pytest.mark.slow
+def test_the_site_builds_with_the_api_and_the_tutorial_and_loads_only_its_own_files(tmp_path):
+    soup = pytest.importorskip("bs4").BeautifulSoup
+    built = build_site(ROOT, tmp_path)
+    assert built.returncode == 0, built.stderr
+    site = tmp_path / "html"
+    pages = {path: soup(path.read_text("utf-8"), "html.parser") for path in site.rglob("*.html")}
+    for path, page in pages.items():
+        for tag in page.select("[src], link[href]"):
+            address = re.split("[?#]", tag.get("src") or tag["href"])[0]
+            assert (path.parent / address).exists(), f"{path.name} loads {address}"
+    for sheet in site.rglob("*.css"):
+        assert not re.search(r"(url\(|@import )['\"]?(https?:)?//", sheet.read_text("utf-8"))
+    for name in api.__all__:
+        assert pages[site / "docs/api.html"].find(id=f"pipeline.api.{name}"), name
+    tutorial = pages[site / "docs/tutorial.html"]
+    assert tutorial.select(".cell_output img") and tutorial.select(".cell_output table")
+    assert '"harq"' in (site / "searchindex.js").read_text("utf-8")
+
+
+@pytest.mark.slow
+def test_a_broken_link_anchor_or_image_fails_the_build(tmp_path):
+    (tmp_path / "docs").mkdir()
+    for name in "pyproject.toml", "docs/conf.py":
+        shutil.copy(ROOT / name, tmp_path / name)
+    (tmp_path / "docs/other.md").write_text("# Other\n")
+    (tmp_path / "docs/index.md").write_text(
+        "# Index\n\n[a](other.md#no-anchor) [b](no_page.md) [c](../no_code.py) ![d](no_image.png)\n"
+        "\n## Pages\n\n| Page |\n|---|\n| [Other](other.md) |\n"
+    )
+    built = build_site(tmp_path, tmp_path / "site")
+    assert built.returncode != 0
+    assert all(name in built.stderr for name in ("no-anchor", "no_page", "no_code", "no_image"))
