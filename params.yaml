@@ -113,6 +113,10 @@ agent:
   flip_share: default
   against_held: default
   optimiser: default
+  pairs: default
+  noise_scale: default
+  trial_slots: default
+  drops: default
 data:
   seed: default
   train: default
@@ -172,6 +176,7 @@ checkpoints:
   dqn_td: default
   dqn: default
   learned_pricing: default
+  mu_learned: default
 split: default
 episodes: default
 wmmse_episodes: default

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from pipeline.cases import load_case
 from pipeline.errors import InputError, one_of, require
+from pipeline.learning.evolution.checkpoint import load_policy, packaged_policy
 from pipeline.learning.header import read_header
 from pipeline.learning.pretrained import PRETRAINED, pretrained
 from pipeline.radio.bits import from_bits, to_bits
@@ -21,6 +22,7 @@ from pipeline.schemes.fitted import FitRecord, fit, fit_record, load_scheme, sav
 from pipeline.schemes.making import built_in, class_of, from_target
 from pipeline.schemes.multiuser.constants import SolverConstants, fitted
 from pipeline.schemes.multiuser.priced import PricedScheme
+from pipeline.schemes.multiuser.trained import TrainedScheme
 from pipeline.schemes.table import REFERENCE, SCHEMES
 from pipeline.settings import (
     Backhaul,
@@ -33,7 +35,7 @@ from pipeline.settings import (
     System,
     Traffic,
 )
-from pipeline.settings.learning import LEARNED_SCHEMES
+from pipeline.settings.learning import LEARNED_SCHEMES, MU_LEARNED
 from pipeline.simulator.engine import Simulator
 from pipeline.simulator.interface import (
     Allocation,
@@ -127,6 +129,8 @@ def make_scheme(
         return built_in(name, options)
     if checkpoint is None:
         raise InputError(f'{name} needs a checkpoint: give checkpoint="pretrained", or train one.')
+    if name == MU_LEARNED:
+        return packaged_policy() if checkpoint == PRETRAINED else load_policy(Path(checkpoint))
     if checkpoint == PRETRAINED:
         return _Pretrained(name, device)
     from pipeline.learning.checkpoint import load_network  # torch is slow to import
@@ -222,10 +226,14 @@ def compare(
         check_conditions(
             channels, system, isinstance(scheme, MultiUserScheme), name, trace is not None
         )
+        needs_fitting = scheme.needs_fitting
+        if isinstance(scheme, TrainedScheme):
+            scheme.prepare(system, channels.topology.group)
+            needs_fitting = training is not None or not scheme.suits(channels)
         scheme.check(channels)
         if record := records[name]:
             _check_record(name, record, channels, isinstance(scheme, MultiUserScheme))
-        if (scheme.needs_fitting and not record) or (system.needs_filter and training is not None):
+        if (needs_fitting and not record) or (system.needs_filter and training is not None):
             _check_training(name, training, channels)
     system, scores = with_filter(system, training), {}
     for name, scheme in chosen.items():

@@ -3,6 +3,7 @@
 from pipeline.experiment.cli import run_stage
 from pipeline.experiment.config.checkpoints import check_training
 from pipeline.experiment.config.schema import Config
+from pipeline.settings.learning import MU_LEARNED
 
 
 def train(config: Config) -> None:
@@ -22,8 +23,17 @@ def train(config: Config) -> None:
         run.log_params({config.agent.scheme: {"sha256": facts["sha256"], "run": facts["run"]}})
         run.log_files(policy.paths)
         gain = max(row["validation_gain"] for row in policy.curve)
-        print(f"Best gain over Max-SLNR on validation data: {gain:+.1%}")
+        print(f"Best gain {_measure_of_gain(config)} on validation data: {gain:+.1%}")
         print(f"Checkpoint: {policy.checkpoint}")
+
+
+def _measure_of_gain(config: Config) -> str:
+    if config.agent.scheme != MU_LEARNED:
+        return "over Max-SLNR"
+    from pipeline.schemes.multiuser.learned import MuLearned
+
+    quantity = "throughput" if config.traffic.bursty else "rate"
+    return f"in the geometric-mean {quantity} over {MuLearned.hand_made}"
 
 
 if __name__ == "__main__":

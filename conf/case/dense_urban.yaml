@@ -4,6 +4,7 @@
 defaults:
   - override /network: nt32_nc21
   - override /channel: uma
+  - override /agent: mu_learned
 
 network:
   users_per_cell: 10

@@ -29,6 +29,7 @@ from pipeline.experiment.cache.keys import (
     evaluation_recipe,
     training_recipe,
 )
+from pipeline.experiment.cache.packaged_fits import packaged_fit
 from pipeline.experiment.cli import run_stage, short_errors
 from pipeline.experiment.config.checkpoints import given_checkpoints, starting_point
 from pipeline.experiment.config.composition import (
@@ -44,7 +45,7 @@ from pipeline.experiment.config.hydra_adapter import quoted
 from pipeline.experiment.config.schema import UNCHANGED
 from pipeline.records import encoding_of, write_json, write_text
 from pipeline.schemes.table import SCHEMES
-from pipeline.settings.learning import LEARNED_SCHEMES
+from pipeline.settings.learning import LEARNED_SCHEMES, MU_LEARNED, NEURAL_SCHEMES
 from pipeline.settings.radio import STANDARD_MODELS
 from pipeline.sources import REPORTING, digest, file_digest, source_digest
 
@@ -91,7 +92,8 @@ def configure(planned: Sequence[str]) -> None:
     config = compose(overrides_of("evaluate", planned))
     sizes = {key: getattr(config.data, key) for key in ("train", "validation", "test")}
     recipes = {"generate": channel_recipe(config) | sizes}
-    for scheme in LEARNED_SCHEMES:
+    multi_user = config.is_multi_user(config.reference)
+    for scheme in [MU_LEARNED] if multi_user else NEURAL_SCHEMES:
         training = compose(overrides_of(scheme, planned))
         init = starting_point(training)
         recipes[scheme] = training_recipe(training) | {"init": init and file_digest(init)}
@@ -99,6 +101,8 @@ def configure(planned: Sequence[str]) -> None:
     scoring = evaluation_recipe(config, config.schemes or list(SCHEMES))
     for name in scoring["schemes"].keys() & SCHEMES.keys():
         scoring["schemes"][name] |= {flag: getattr(SCHEMES[name], flag) for flag in _FLAGS}
+        if fit := packaged_fit(config, name):
+            scoring["schemes"][name]["packaged_fit"] = file_digest(fit)
     report = source_digest("pipeline.experiment.results", within=REPORTING)
     recipes["evaluate"] = scoring | {
         "checkpoints": given,

@@ -10,6 +10,7 @@ EXAMPLES: dict[str, dict[str, str]] = {
     "train": {
         "network=nt4_nc7 agent.episodes=2000": "a DQN, briefly",
         "agent=learned_pricing": "another learner",
+        "+case=dense_urban": "the 5G policy",
         "init=pretrained power_dbm=20": "fine-tune a policy",
         "+sweep=power launcher=local": "a study, on all cores",
     },

@@ -1,6 +1,5 @@
 """Checkpoints, which are safetensors files of plain weights with a JSON header, never pickles."""
 
-import json
 from pathlib import Path
 
 import safetensors.torch
@@ -10,11 +9,10 @@ from pipeline.errors import InputError
 from pipeline.learning.dqn.equivariant import Equivariant
 from pipeline.learning.dqn.mlp import Mlp
 from pipeline.learning.dqn.scheme import QNetwork
-from pipeline.learning.header import HEADER_KEY, Header
+from pipeline.learning.header import Header
 from pipeline.learning.neural import torch_device
 from pipeline.learning.pricing.network import PriceNetwork
 from pipeline.radio.models._threads import one_thread
-from pipeline.records import atomic_path
 from pipeline.settings import Model
 
 
@@ -25,14 +23,6 @@ def new_network(model: Model, group: int, seed: int) -> QNetwork | PriceNetwork:
         if model.kind == "recurrent":
             return PriceNetwork(model)
         return Mlp(model, group) if model.kind == "mlp" else Equivariant(model, group)
-
-
-def save_tensors(path: Path, tensors: dict[str, torch.Tensor], metadata: object) -> None:
-    """Write tensors and their JSON metadata atomically."""
-    plain = {name: tensor.detach().cpu().contiguous() for name, tensor in tensors.items()}
-    with atomic_path(path) as scratch:
-        # Python's own write reports a full disk as an OSError.
-        scratch.write_bytes(safetensors.torch.save(plain, {HEADER_KEY: json.dumps(metadata)}))
 
 
 def load_network(path: Path, header: Header, device: str = "cpu") -> QNetwork | PriceNetwork:

@@ -10,6 +10,7 @@ from safetensors import SafetensorError, safe_open
 
 from pipeline.errors import InputError, readable, require
 from pipeline.settings import Channel, Network, System
+from pipeline.settings.learning import MU_LEARNED
 
 if TYPE_CHECKING:
     from pipeline.radio.channels import Channels
@@ -26,7 +27,7 @@ class Header:
     scheme: str
     n_antennas: int
     group: int
-    """The size of a neighbourhood. A policy runs wherever this and `n_antennas` are the same."""
+    """The size of a neighbourhood. A neural policy needs the same, and the same `n_antennas`."""
     model: dict[str, Any]
     agent: dict[str, Any]
     seen: list[tuple[str, int, int]]
@@ -45,12 +46,7 @@ class Header:
     def check(self, channels: "Channels") -> None:
         """Refuse a network of another size, and episodes that the policy has seen."""
         self.check_size(channels.n_antennas, channels.topology.group)
-        for origin, start, stop in self.seen:
-            require(
-                not channels.overlaps(origin, range(start, stop)),
-                f"The {self.scheme} checkpoint was trained or chosen on episodes {start} to "
-                f"{stop - 1} of these channels: score it on the test split.",
-            )
+        channels.check_unseen(self.seen, self.scheme)
 
     def unlike(self, recipe: dict[str, Any]) -> list[str]:
         """List the conditions of training that differ from this recipe's, each as `key=value`."""
@@ -58,6 +54,8 @@ class Header:
             return []
         trained, now = _conditions(self.config), _conditions(recipe)
         found, skipped = [], ["network."] if now["channel.model"] == "file" else []
+        if self.scheme == MU_LEARNED:  # Its bits for each BS are enforced, whatever their total.
+            skipped.append("backhaul.bits")
         if trained["channel.model"] != now["channel.model"]:
             found.append(f"channel={trained['channel.model']}")
             skipped.append("channel.")

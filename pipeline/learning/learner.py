@@ -7,6 +7,7 @@ import torch
 from torch import nn
 
 from pipeline.errors import Diverged
+from pipeline.learning.arrays import prefixed, under
 from pipeline.learning.episodes import Episodes
 from pipeline.settings import Agent
 
@@ -32,8 +33,7 @@ class Learner:
 
     def descend(self, loss: torch.Tensor, progress: float) -> float:
         """Take one gradient step, with any cosine decay and clipping, and return the loss."""
-        decay = (1 + math.cos(math.pi * progress)) / 2 if self.agent.decay else 1
-        self._optimiser.param_groups[0]["lr"] = self.agent.learning_rate * decay
+        self._optimiser.param_groups[0]["lr"] = self.agent.learning_rate_at(progress)
         self._optimiser.zero_grad()
         loss.backward()
         norm, limit = 0.0, self.agent.clip_norm
@@ -60,14 +60,3 @@ class Learner:
         saved = self._optimiser.state_dict()
         moments = {i: under(f"adam/{i}", tensors) for i in saved["param_groups"][0]["params"]}
         self._optimiser.load_state_dict({**saved, "state": {i: m for i, m in moments.items() if m}})
-
-
-def prefixed(prefix: str, tensors: dict[str, torch.Tensor]) -> dict[str, torch.Tensor]:
-    """Return the tensors under the names `prefix/name`."""
-    return {f"{prefix}/{name}": tensor for name, tensor in tensors.items()}
-
-
-def under(prefix: str, tensors: dict[str, torch.Tensor]) -> dict[str, torch.Tensor]:
-    """Return the tensors whose names start with `prefix/`, without that prefix."""
-    start = f"{prefix}/"
-    return {k.removeprefix(start): v for k, v in tensors.items() if k.startswith(start)}

@@ -1,23 +1,22 @@
-"""The training loop of every learned scheme."""
+"""The training of the schemes that have a neural network."""
 
-import json
-import time
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import safetensors
 import torch
 
 from pipeline.errors import require
 from pipeline.learning import checkpoint as store
+from pipeline.learning.arrays import Arrays, save_arrays
 from pipeline.learning.dqn.learners import AllActionLearner, TdLearner
 from pipeline.learning.episodes import Episodes, training_episodes
-from pipeline.learning.header import FORMAT_VERSION, HEADER_KEY, Header, read_header
-from pipeline.learning.learner import Learner, prefixed, under
-from pipeline.learning.neural import torch_device
+from pipeline.learning.header import FORMAT_VERSION, Header, read_header
+from pipeline.learning.learner import Learner
+from pipeline.learning.loop import CurvePoint, Figures, check_splits, run_training
+from pipeline.learning.neural import NeuralScheme, torch_device, values
 from pipeline.learning.pricing.learner import PriceLearner
 from pipeline.learning.pricing.network import PriceNetwork
 from pipeline.learning.pricing.scheme import start_from_pricing
@@ -30,24 +29,6 @@ from pipeline.settings import Agent, Model, System
 from pipeline.settings.learning import check_scale
 from pipeline.simulator.recorders import score
 from pipeline.simulator.sounding.filters import with_filter
-
-CurvePoint = dict[str, float | None]
-"""One point of the learning curve: the figures of training after a number of `episodes`."""
-_SAVE_PERIOD_S = 30.0
-_WATCHED_STEPS = 100
-
-
-@dataclass
-class _Progress:
-    """The part of a resumable state that is not tensors.
-
-    It needs no format version, because a state is found by a hash that covers this code.
-    """
-
-    steps: int = 0
-    best_merit: float = -1.0
-    losses: list[float] = field(default_factory=list)
-    curve: list[CurvePoint] = field(default_factory=list)
 
 
 def train(
@@ -68,10 +49,8 @@ def train(
 ) -> list[CurvePoint]:
     """Train a policy, write the best on validation data to `checkpoint`, and return the curve.
 
-    If `state` is given, the run saves itself there as it goes, and a run that resumes from it ends
-    with exactly the same weights. The caller must key that path by the config. `init` is a
-    checkpoint to fine-tune. `watch` receives each point of the curve as it is made, and the loss in
-    between.
+    `init` is a checkpoint to fine-tune. `state`, `progress` and `watch` are those of
+    `run_training`.
     """
     training = readable_part(training)
     _check(model, agent, training, validation)
@@ -98,72 +77,60 @@ def train(
     exploring, greedy = (class_of(agent.scheme)(network, header) for _ in range(2))
     q_learner = AllActionLearner if agent.all_actions else TdLearner
     learner = (PriceLearner if isinstance(network, PriceNetwork) else q_learner)(exploring, agent)
-    run, best = _resume(state, learner)
-    size = min(
-        agent.parallel_episodes,
-        max(1, BATCH_BYTES * training.subcarriers // training.episode_bytes),
-    )
-    steps = -(-agent.episodes // size)
-    validate_at = {round(steps * k / agent.validations) for k in range(1, agent.validations + 1)}
-    reference = score(MaxSlnr(), validation, system, seed).settled.mean()
-    report = progress or (lambda episodes: None)
-
-    def curve_point(losses: list[float]) -> CurvePoint:
-        return {
-            "episodes": min(run.steps * size, agent.episodes),
-            "loss": float(np.mean(losses)) if losses else None,
-            "exploration": learner.exploration(run.steps / steps),
-        }
-
-    def validate() -> None:
-        scores = score(greedy, validation, system, seed)
-        if scores.merit.mean() > run.best_merit:
-            run.best_merit = float(scores.merit.mean())
-            best.update({name: tensor.clone() for name, tensor in network.state_dict().items()})
-        rate = float(scores.settled.mean())
-        gain = rate / float(reference) - 1 if reference else 0.0
-        run.curve.append(
-            curve_point(run.losses) | {"validation_rate": rate, "validation_gain": gain}
-        )
-        watch(run.curve[-1])
-        run.losses = []
-
+    trainer = _NeuralTrainer(learner, network, greedy, training, validation, system, seed)
     with one_thread():
-        for row in run.curve:
-            watch(row)
-        if run.steps == 0:
-            validate()  # Fine-tuning that only does harm keeps the policy it began with.
-        report(min(run.steps * size, agent.episodes))
-        saved_at = time.monotonic()
-        while run.steps < steps:
-            first = run.steps * size
-            count = min(size, agent.episodes - first)
-            rng = np.random.default_rng([seed, run.steps])
-            h = training_episodes(training, first, count, system, agent, rng)
-            episodes = Episodes(h, training.topology, system, seed, first)
-            losses = learner.learn(episodes, run.steps / steps, rng)
-            run.losses += losses
-            run.steps += 1
-            if run.steps in validate_at:
-                validate()
-            elif run.steps % -(-steps // _WATCHED_STEPS) == 0:
-                watch(curve_point(losses))
-            if state and (run.steps in validate_at or time.monotonic() > saved_at + _SAVE_PERIOD_S):
-                store.save_tensors(state, learner.state() | prefixed("best", best), asdict(run))
-                saved_at = time.monotonic()
-            report(count)
-    store.save_tensors(checkpoint, best, asdict(header))
-    return run.curve
+        best, curve = run_training(trainer, agent, seed, state, progress, watch)
+    save_arrays(checkpoint, best, asdict(header))
+    return curve
+
+
+@dataclass
+class _NeuralTrainer:
+    """The `Trainer` that feeds batches of episodes to a learner."""
+
+    learner: Learner
+    network: torch.nn.Module
+    greedy: NeuralScheme
+    training: Channels
+    validation: Channels
+    system: System
+    seed: int
+
+    def __post_init__(self) -> None:
+        fitting = max(1, BATCH_BYTES * self.training.subcarriers // self.training.episode_bytes)
+        self.step_episodes = min(self.learner.agent.parallel_episodes, fitting)
+        self.figure_names: tuple[str, ...] = ("loss",)
+        self._reference = score(MaxSlnr(), self.validation, self.system, self.seed).settled.mean()
+
+    def step(self, episodes: range, progress: float, rng: np.random.Generator) -> Figures:
+        first, system, agent = episodes.start, self.system, self.learner.agent
+        h = training_episodes(self.training, first, len(episodes), system, agent, rng)
+        batch = Episodes(h, self.training.topology, system, self.seed, first)
+        return {"loss": self.learner.learn(batch, progress, rng)}
+
+    def schedule(self, progress: float) -> dict[str, float]:
+        return {"exploration": self.learner.exploration(progress)}
+
+    def validate(self) -> tuple[float, dict[str, float]]:
+        scores = score(self.greedy, self.validation, self.system, self.seed)
+        rate = float(scores.settled.mean())
+        gain = rate / float(self._reference) - 1 if self._reference else 0.0
+        return float(scores.merit.mean()), {"validation_rate": rate, "validation_gain": gain}
+
+    def policy(self) -> Arrays:
+        return {name: values(tensor).copy() for name, tensor in self.network.state_dict().items()}
+
+    def state(self) -> Arrays:
+        return {name: values(tensor) for name, tensor in self.learner.state().items()}
+
+    def restore(self, arrays: Arrays) -> None:
+        self.learner.restore({name: torch.tensor(array) for name, array in arrays.items()})
 
 
 def _check(model: Model, agent: Agent, training: Channels, validation: Channels) -> None:
     agent.check_model(model)
     check_scale(agent.scheme, training.n_cells, training.topology.group)
-    require(
-        len(training) > 0 and len(validation) > 0,
-        f"Training got {len(training)} training and {len(validation)} validation episodes: "
-        "save a file of three drops or more, or score it untrained with evaluate.",
-    )
+    check_splits(training, validation)
     needed = 2 + agent.lookahead_slots
     require(
         training.slots >= needed,
@@ -175,13 +142,3 @@ def _check(model: Model, agent: Agent, training: Channels, validation: Channels)
         f"TD targets need BSs that act one at a time, and {training.n_cells} cells do not: "
         "use agent=all_actions.",
     )
-
-
-def _resume(state: Path | None, learner: Learner) -> tuple[_Progress, dict[str, torch.Tensor]]:
-    if state is None or not state.exists():
-        return _Progress(), {}
-    with safetensors.safe_open(state, framework="pt") as file:
-        run = _Progress(**json.loads(file.metadata()[HEADER_KEY]))
-        tensors = {name: file.get_tensor(name).clone() for name in file.keys()}  # noqa: SIM118
-    learner.restore(tensors)
-    return run, under("best", tensors)

@@ -1,6 +1,6 @@
 """What a set of channels offers, whether drawn from a model or read from a file."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -116,6 +116,15 @@ class Channels:
         """Whether any of those episodes is among these."""
         shared = range(max(span.start, self.span.start), min(span.stop, self.span.stop))
         return origin == self.origin and len(shared) > 0
+
+    def check_unseen(self, seen: Iterable[tuple[str, int, int]], scheme: str) -> None:
+        """Refuse the episodes that a policy has seen, each given as (origin, start, stop)."""
+        for origin, start, stop in seen:
+            require(
+                not self.overlaps(origin, range(start, stop)),
+                f"The {scheme} checkpoint was trained or chosen on episodes {start} to "
+                f"{stop - 1} of these channels: score it on the test split.",
+            )
 
     def fading(self) -> Fading:
         """The channels to every antenna of every user, a slot at a time."""

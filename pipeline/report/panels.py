@@ -24,7 +24,8 @@ from pipeline.report.metrics import METRICS, in_order, leading_metrics
 from pipeline.schemes.table import LOCAL, REFERENCE, SCHEMES
 
 _FIRST_CHOICE = (
-    *(LOCAL, "mu_local", "mu_pricing", "mu_wmmse", "mu_pilot_pricing", "mu_uplink", "mu_mmse"),
+    *(LOCAL, "mu_local", "mu_learned", "mu_pricing", "mu_wmmse", "mu_pilot_pricing"),
+    *("mu_uplink", "mu_mmse"),
     *("dqn", "adaptive_pricing", "hub_pricing", "wmmse"),
     *("dqn_paper", "pricing", "learned_pricing", "dqn_td", "ifu"),
 )

@@ -10,10 +10,11 @@ from pipeline.errors import InputError, one_of, require
 from pipeline.radio.channels import Channels
 from pipeline.records import current, encoding_of, write_record
 from pipeline.schemes.making import built_in
+from pipeline.schemes.multiuser.trained import TrainedScheme
 from pipeline.schemes.plain_data import as_plain_data, from_plain_data
 from pipeline.schemes.table import SCHEMES
 from pipeline.settings import System
-from pipeline.settings.learning import LEARNED_SCHEMES
+from pipeline.settings.learning import LEARNED_SCHEMES, MU_LEARNED
 from pipeline.simulator.interface import BaseScheme, MultiUserScheme
 from pipeline.simulator.limits import check_conditions
 from pipeline.simulator.sounding.filters import FilteredSystem, with_filter
@@ -67,12 +68,17 @@ def fit(scheme: Any, training: Channels, system: System | None = None) -> Any:
     `save_scheme` can store it.
     """
     if isinstance(scheme, str):
+        require(
+            scheme != MU_LEARNED,
+            f'{scheme} needs a checkpoint: fit what make_scheme("{scheme}", checkpoint=...) gives.',
+        )
         one_of("scheme", scheme, [name for name in SCHEMES if name not in LEARNED_SCHEMES])
         scheme = built_in(scheme, None)
     require(len(training) > 0, "There are no training episodes to fit on.")
     system = system or System()
     check_conditions(training, system, isinstance(scheme, MultiUserScheme), type(scheme).__name__)
-    scheme.check(training)
+    if not isinstance(scheme, TrainedScheme):  # Its check refuses the episodes that it has seen.
+        scheme.check(training)
     system = with_filter(system, training)
     scheme.fit(training, system)
     note_fit(scheme, training, system)

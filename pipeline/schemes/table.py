@@ -182,6 +182,15 @@ SCHEMES = {
         headline=True,
         **_MULTI_USER,
     ),
+    "mu_learned": SchemeEntry(
+        "schemes.multiuser.learned:MuLearned",
+        "Multi-user learned",
+        "#EE7733",
+        "P",
+        agent="mu_learned",
+        headline=True,
+        multi_user=True,
+    ),
     "mu_wmmse": SchemeEntry(
         "schemes.multiuser.wmmse:MuWmmse",
         "Multi-user WMMSE",

@@ -1,11 +1,38 @@
 """Settings of the neural networks and of their training."""
 
+import math
 from dataclasses import dataclass
 
 from pipeline.errors import one_of, require, within
 from pipeline.settings.radio import MAX_NEIGHBOURS
 
-LEARNED_SCHEMES = ("dqn_paper", "dqn_td", "dqn", "learned_pricing")
+MU_LEARNED = "mu_learned"
+NEURAL_SCHEMES = ("dqn_paper", "dqn_td", "dqn", "learned_pricing")
+"""The learned schemes with one beam a BS. They need torch, which `mu_learned` does not."""
+LEARNED_SCHEMES = (*NEURAL_SCHEMES, MU_LEARNED)
+MOST_LEARNED_BITS = 8
+"""The most bits that a BS sends in a slot under `mu_learned`."""
+
+
+def bits_per_bs(budget: int | None, group: int) -> int:
+    """The bits of each BS in a slot of `mu_learned`, when `group` BSs share `backhaul.bits`."""
+    bits, left = divmod(group if budget is None else budget, group)
+    require(
+        left == 0 and bits <= MOST_LEARNED_BITS,
+        f"Under mu_learned each of the {group} BSs of a neighbourhood sends the same 0 to "
+        f"{MOST_LEARNED_BITS} bits: make backhaul.bits={budget} a multiple of {group}, from 0 to "
+        f"{MOST_LEARNED_BITS * group}.",
+    )
+    return bits
+
+
+def check_bits(trained_bits: int, budget: int | None, group: int) -> None:
+    """Refuse a budget under which a BS would not send the bits that its policy was trained for."""
+    require(
+        (group if budget is None else budget) == trained_bits * group,
+        f"This mu_learned policy sends {trained_bits} bit{'s' * (trained_bits != 1)} for each BS "
+        f"and slot: set backhaul.bits={trained_bits * group}, or train one for these bits.",
+    )
 
 
 def check_scale(scheme: str, n_cells: int, group: int) -> None:
@@ -15,7 +42,7 @@ def check_scale(scheme: str, n_cells: int, group: int) -> None:
         f"dqn_paper does not scale to {n_cells} cells, as its state grows with 2^N_C: use dqn.",
     )
     require(
-        scheme == "learned_pricing" or group <= MAX_NEIGHBOURS + 1,
+        scheme in ("learned_pricing", MU_LEARNED) or group <= MAX_NEIGHBOURS + 1,
         f"{scheme} does not scale to neighbourhoods of {group} cells, as it tries every set of "
         f"them: use network.neighbours={MAX_NEIGHBOURS} or fewer, or a pricing scheme.",
     )
@@ -52,7 +79,8 @@ class Agent:
     scheme: str = "dqn"
     """The scheme that is trained, which also names the checkpoint."""
     episodes: int = 8000
-    """The number of episodes to train on. They cycle through the training drops."""
+    """The number of episodes to train on. They cycle through the training drops. For `mu_learned`
+    an episode is one trial, and an odd number is rounded up to whole pairs."""
     parallel_episodes: int = 64
     """The number of episodes that are played side by side."""
     learning_rate: float = 0.002
@@ -103,6 +131,18 @@ class Agent:
     channels. Otherwise it is the gain over the last slot, as in the paper."""
     optimiser: str = "adam"
     """The optimiser is `adam`, or `sgd` without momentum."""
+    pairs: int = 4
+    """The number of pairs of trials in one step of evolution strategies. The two trials of a pair
+    perturb the weights in opposite directions, and meet the same channels and files."""
+    noise_scale: float = 0.3
+    """The standard deviation σ by which a trial perturbs each weight."""
+    trial_slots: int | None = None
+    """The most slots of one trial. With None it is as long as a trial of a multi-user scheme's fit,
+    which depends on the traffic."""
+    drops: int | None = None
+    """The number of training drops that the pairs of trials take in turn. It may exceed
+    `data.train`, on which the hand-made scheme is fitted, but not a file's training split. With
+    None they take the training split."""
 
     def __post_init__(self) -> None:
         one_of("agent.scheme", self.scheme, LEARNED_SCHEMES)
@@ -124,6 +164,10 @@ class Agent:
         within("agent.flip_share", self.flip_share, 0, 1)
         one_of("agent.optimiser", self.optimiser, ("adam", "sgd"))
         within("agent.epsilon_end", self.epsilon_end, 0, 1)
+        within("agent.pairs", self.pairs, 1, 4096)
+        within("agent.noise_scale", self.noise_scale, 1e-6, 100)
+        within("agent.trial_slots", self.trial_slots, 2, 1e6)
+        within("agent.drops", self.drops, 1, 1e6)
         require(
             not (self.all_actions and self.gamma > 0),
             f"agent.gamma={self.gamma} needs the next state of the action taken: use agent=double.",
@@ -133,11 +177,15 @@ class Agent:
             "agent.lookahead_slots needs all-action targets: use agent=all_actions, or set 0.",
         )
 
+    def learning_rate_at(self, progress: float) -> float:
+        """The learning rate when this share of the training is over."""
+        return self.learning_rate * ((1 + math.cos(math.pi * progress)) / 2 if self.decay else 1)
+
     def check_model(self, model: Model) -> None:
         """Refuse a network that this learner cannot train."""
         prices = self.scheme == "learned_pricing"
         require(
-            prices == (model.kind == "recurrent"),
+            self.scheme == MU_LEARNED or prices == (model.kind == "recurrent"),
             f"{self.scheme} cannot train a model of kind {model.kind}: use "
             + ("model=recurrent." if prices else "model=equivariant or model=mlp."),
         )

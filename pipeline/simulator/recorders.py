@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -86,6 +87,23 @@ def score(
         if progress is not None:
             progress(len(batch))
     return Scores.joined(parts)
+
+
+def score_side_by_side(
+    schemes: Sequence[MultiUserScheme], batch: Channels, system: System, seed: int = 0
+) -> list[Scores]:
+    """Give what `score` would for each scheme on one batch, but compute its channels only once.
+
+    The schemes take each slot in turn, since a `Fading` cannot go back.
+    """
+    fading = batch.fading()
+    shared = replace(batch, reader=lambda start, stop: fading)
+    simulators = [Simulator(shared, system, seed) for _ in schemes]
+    recorders = [_RateRecorder(batch, simulator) for simulator in simulators]
+    for results in zip(*map(play_multi_user, schemes, simulators), strict=True):
+        for recorder, result in zip(recorders, results, strict=True):
+            recorder.add(result, range(len(batch)))
+    return [recorder.scores(None) for recorder in recorders]
 
 
 def _windows(channels: Channels, system: System) -> tuple[range, range]:

@@ -19,7 +19,7 @@ from pipeline.experiment.configure import changes, configure
 from pipeline.radio.drawing import draw_channels
 from pipeline.schemes.table import SCHEMES
 from pipeline.settings import Channel, Network
-from pipeline.settings.learning import LEARNED_SCHEMES
+from pipeline.settings.learning import NEURAL_SCHEMES
 
 ROOT = Path(__file__).parents[2]
 
@@ -126,9 +126,9 @@ def test_a_clone_with_windows_line_ends_has_the_same_bytes_and_a_dry_run_works(s
     ("edit", "affected"),
     [
         ("scheme.ifu.quantiser_bits=2", {"evaluate"}),
-        ("power_dbm=27", {*LEARNED_SCHEMES, "evaluate"}),
-        ("agent.episodes=5", set(LEARNED_SCHEMES)),
-        ("channel.speed_kmh=9", {"generate", *LEARNED_SCHEMES, "evaluate"}),
+        ("power_dbm=27", {*NEURAL_SCHEMES, "evaluate"}),
+        ("agent.episodes=5", set(NEURAL_SCHEMES)),
+        ("channel.speed_kmh=9", {"generate", *NEURAL_SCHEMES, "evaluate"}),
         ("cache_dir=elsewhere", set()),
     ],
 )

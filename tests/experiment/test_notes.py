@@ -57,6 +57,7 @@ CHANGES = dict(
     agent.double=true agent.batch=4 agent.transitions_per_update=4 agent.replay=8
     agent.target_period=1 agent.epsilon_start=0.9 agent.epsilon_end=0.9 agent.flip_share=1
     agent.against_held=true agent.optimiser=sgd
+    agent.pairs=1 agent.noise_scale=0.05 agent.trial_slots=5 agent.drops=1
     data.seed=1 data.train=3 data.validation=3 data.test=3 seed=1
     schemes=[ifu] reference=beta_random split=validation episodes=1 wmmse_episodes=1
     powers_dbm=[20] power_episodes=1
@@ -145,6 +146,14 @@ TRIALS = [
         slow=True,
     ),
     trial("prices", "train", f"{LEARNER} agent=learned_pricing", "model agent", slow=True),
+    trial(
+        "evolution",
+        "train",
+        "agent=mu_learned network.users_per_cell=2 sounding.power_dbm=0 agent.episodes=8 "
+        "agent.pairs=2 agent.validations=1",
+        "model agent backhaul.b backhaul.d seed",
+        slow=True,
+    ),
 ]
 
 
@@ -324,6 +333,6 @@ def test_your_own_reference_decides_the_kind_of_the_other_schemes(folder):
     for target, multi_user in ("cell.py:Cell", True), ("mine.py:Mine", False):
         own = [f"+scheme.own.target={target}", "reference=own"]
         like = [name for name, row in SCHEMES.items() if row.multi_user == multi_user]
-        assert compose([*own, "schemes=[all]"]).schemes == [*like, "own"]
+        assert compose([*own, "schemes=[all]", "sounding.pilots=4"]).schemes == [*like, "own"]
         (job,) = expand(Study(), own, trains=True)
         assert set(job.schemes) <= {*like, "own"} and len(job.schemes) > 1

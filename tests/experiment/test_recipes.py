@@ -9,7 +9,7 @@ import yaml
 from pipeline import sources
 from pipeline.experiment.configure import configure, configure_reports
 from pipeline.schemes.table import SCHEMES
-from pipeline.settings.learning import LEARNED_SCHEMES
+from pipeline.settings.learning import NEURAL_SCHEMES
 
 STAGES = {
     name: stage.get("do", stage)
@@ -20,7 +20,8 @@ STAGES = {
 CHANNELS = ["radio.drawing", "radio.models.jakes"]
 COMPUTED_BY = {
     "generate": CHANNELS,
-    **{scheme: [*CHANNELS, "learning.training"] for scheme in LEARNED_SCHEMES},
+    **{scheme: [*CHANNELS, "learning.training"] for scheme in NEURAL_SCHEMES},
+    "mu_learned": [*CHANNELS, "learning.evolution.training"],
     "evaluate": [
         *CHANNELS,
         "simulator.recorders",
@@ -58,7 +59,7 @@ def test_no_recipe_misses_a_module_that_its_stage_imports(folder, monkeypatch):
     try:
         configure(["schemes=[all]", "out=."])
         one_beam = Path("recipes/evaluate.yaml").read_text()
-        configure(["schemes=[all]", "reference=mu_rzf", "out=."])
+        configure(["schemes=[all]", "reference=mu_rzf", "sounding.pilots=4", "out=."])
         configure_reports(["+case=calibration", "out=."])
     finally:
         sources.source_digest.cache_clear()

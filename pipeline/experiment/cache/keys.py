@@ -3,11 +3,13 @@
 from dataclasses import asdict, is_dataclass
 from typing import Any
 
+from pipeline.experiment.cache.packaged_fits import packaged_start
 from pipeline.experiment.config.schema import Config
 from pipeline.radio.models.tr38901.installed import untested_sionna
 from pipeline.schemes.table import SCHEMES
+from pipeline.settings.learning import MU_LEARNED, NEURAL_SCHEMES
 from pipeline.settings.radio import STANDARD_MODELS
-from pipeline.sources import source_digest
+from pipeline.sources import file_digest, source_digest
 
 Recipe = dict[str, Any]
 
@@ -36,7 +38,7 @@ def channel_recipe(config: Config) -> Recipe:
 
 def training_recipe(config: Config) -> Recipe:
     """What decides a policy, apart from the bytes of a channel file and of `init`."""
-    return channel_recipe(config) | {
+    recipe = channel_recipe(config) | {
         "train": config.data.train,
         "validation": config.data.validation,
         "system": asdict(config.system),
@@ -46,6 +48,16 @@ def training_recipe(config: Config) -> Recipe:
         "device": config.device,
         "learner": source_digest("pipeline.learning.training"),
     }
+    if config.agent.scheme != MU_LEARNED:
+        return recipe
+    del recipe["model"], recipe["device"]
+    backhaul, start = recipe["system"]["backhaul"], packaged_start(config)
+    if not config.from_file and backhaul["bits"] == config.network.group:
+        backhaul["bits"] = None  # That is the default, so both have one policy.
+    return recipe | {
+        "learner": source_digest("pipeline.learning.evolution.training"),
+        "packaged_fit": start and file_digest(start),
+    }
 
 
 def scheme_recipe(config: Config, name: str) -> Recipe:
@@ -54,7 +66,8 @@ def scheme_recipe(config: Config, name: str) -> Recipe:
     modules = ["pipeline.simulator.recorders"]
     if row := SCHEMES.get(name):
         modules.append(f"pipeline.{row.code.partition(':')[0]}")
-        modules += ["pipeline.learning.checkpoint"] if row.agent else []
+        modules += ["pipeline.learning.checkpoint"] * (name in NEURAL_SCHEMES)
+        modules += ["pipeline.learning.evolution.checkpoint"] * (name == MU_LEARNED)
     return {
         "options": vars(options) if is_dataclass(options) else options,
         "class": row.code if row else None,

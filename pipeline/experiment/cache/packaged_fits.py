@@ -14,6 +14,7 @@ from pipeline.experiment.config.schema import Config
 from pipeline.learning.pretrained import PRETRAINED
 from pipeline.records import read_record
 from pipeline.schemes.table import SCHEMES
+from pipeline.settings.learning import MU_LEARNED
 from pipeline.sources import RESOURCES
 
 FITS = Path(PRETRAINED, "fits")
@@ -53,3 +54,12 @@ def packaged_fit(config: Config, name: str) -> Path | None:
         if read_record(listing).get(name) == wanted:
             return listing.with_name(f"{name}.json")
     return None
+
+
+def packaged_start(config: Config) -> Path | None:
+    """The packaged fit of the hand-made scheme from which this config's training starts, if any."""
+    if config.agent.scheme != MU_LEARNED:
+        return None
+    from pipeline.schemes.multiuser.learned import MuLearned  # The solver is slow to import.
+
+    return packaged_fit(config, MuLearned.hand_made)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +16,7 @@ from pipeline.experiment.progress import progress
 from pipeline.learning.header import read_header
 from pipeline.records import atomic_path, read_record, write_record
 from pipeline.report.csv_rows import ResultRow, read_rows, write_rows
+from pipeline.settings.learning import MU_LEARNED
 from pipeline.sources import digest, file_digest
 
 if TYPE_CHECKING:
@@ -108,25 +110,18 @@ def _train(
     config: Config, checkpoint: Path, state: Path, watch: Callable[[ResultRow], None]
 ) -> list[ResultRow]:
     from pipeline.experiment.compiling import announce_compiling
-    from pipeline.learning.training import train
 
     announce_compiling()
     data, recipe = Dataset(config), training_recipe(config)
     data.check("validation")
-    training, validation = data.prepare("train"), data.prepare("validation")
+    train = (_evolution if config.agent.scheme == MU_LEARNED else _gradient_descent)(data)
     with progress(f"train {config.agent.scheme}", config.agent.episodes) as advance:
         try:
             return train(
-                config.model,
-                config.agent,
-                training,
-                validation,
-                config.system,
                 seed=config.seed,
                 checkpoint=checkpoint,
                 state=state,
                 init=starting_point(config),
-                device=config.device,
                 config=recipe | {"network": with_file_sizes(recipe, config)["network"]},
                 progress=advance,
                 watch=watch,
@@ -135,3 +130,31 @@ def _train(
             # Resuming would only reach the same NaN.
             state.unlink(missing_ok=True)
             raise
+
+
+def _gradient_descent(data: Dataset) -> Callable[..., list[ResultRow]]:
+    """The training of a neural network, with its data drawn."""
+    from pipeline.learning.training import train
+
+    config, splits = data.config, (data.prepare("train"), data.prepare("validation"))
+    return partial(train, config.model, config.agent, *splits, config.system, device=config.device)
+
+
+def _evolution(data: Dataset) -> Callable[..., list[ResultRow]]:
+    """The training of `mu_learned`, with its data drawn and its hand-made start fitted."""
+    from pipeline.experiment.cache.scores import Scoring
+    from pipeline.learning.evolution.training import check_trials, train
+    from pipeline.schemes.multiuser.learned import MuLearned
+    from pipeline.simulator.sounding.filters import with_filter
+
+    config, agent, training = data.config, data.config.agent, data.episodes("train")
+    check_trials(agent, training, data.episodes("validation"), config.system)
+    played = min(agent.drops or len(training), -(-agent.episodes // 2))
+    drops, validation = data.prepare("train", played), data.prepare("validation")
+    system = with_filter(config.system, training)
+    start = Scoring(MuLearned.hand_made, config, None, training, training, lambda: system)
+    if not start.fit_path.exists():
+        print(f"Fitting {start.name}, from which mu_learned starts.", flush=True)
+    return partial(
+        train, agent, training, validation, system, drops=drops, hand_made=start.fitted()
+    )

@@ -12,8 +12,10 @@ from pipeline.experiment.cache.packaged_fits import packaged_fit
 from pipeline.experiment.cache.policies import PolicyFiles
 from pipeline.experiment.cache.scores import Scoring, make_ahead, scheme_of
 from pipeline.experiment.compiling import announce_compiling, compiling_ahead
+from pipeline.experiment.config.checkpoints import located
 from pipeline.experiment.config.schema import Config
 from pipeline.learning.header import read_header
+from pipeline.learning.pretrained import PRETRAINED
 from pipeline.radio.channels import Channels
 from pipeline.radio.models.tr38901.installed import check_sionna
 from pipeline.report.metrics import summarise_all
@@ -21,6 +23,7 @@ from pipeline.report.traffic import traffic_warnings
 from pipeline.schemes.multiuser.fitting import fitting_part
 from pipeline.schemes.table import SCHEMES
 from pipeline.settings import System
+from pipeline.settings.learning import MU_LEARNED
 from pipeline.simulator.interface import BaseScheme, MultiUserScheme
 from pipeline.simulator.limits import check_conditions
 from pipeline.simulator.recorders import check_kept_size
@@ -72,6 +75,7 @@ class Scorer:
         self._note_other_conditions()
         if packaged := [name for name in self.names if packaged_fit(config, name)]:
             self.notes.append(f"The constants of {', '.join(packaged)} come with the package.")
+        self._note_packaged_policy()
 
     @property
     def facts(self) -> dict[str, Any]:
@@ -142,6 +146,16 @@ class Scorer:
                 )
                 return "test"
         return "all"
+
+    def _note_packaged_policy(self) -> None:
+        if not self.config.wants_mu_learned:
+            return
+        try:
+            if located(self.config, MU_LEARNED, PRETRAINED) == self.checkpoints.get(MU_LEARNED):
+                self.notes.append("The policy of mu_learned comes with the package.")
+        except InputError as error:
+            if MU_LEARNED not in self.names:
+                self.notes.append(f"mu_learned is left out. {error}")
 
     def _note_other_conditions(self) -> None:
         powers_dbm = [self.config.power_dbm, *self.config.powers_dbm]

@@ -74,7 +74,9 @@ class Scoring:
 
     @property
     def fit_path(self) -> Path:
-        return self.packaged_fit or self._path("fits", self.training, "json")
+        # A fit has random draws of its own, so one serves every `seed`.
+        unseeded = replace(self, config=replace(self.config, seed=0))
+        return self.packaged_fit or unseeded._path("fits", self.training, "json")
 
     @property
     def path(self) -> Path:

@@ -1,19 +1,28 @@
 """The checkpoints that a config names, found and checked without loading anything heavy."""
 
 from collections.abc import Collection
+from contextlib import suppress
 from pathlib import Path
 
-from pipeline.errors import require
+from pipeline.errors import InputError, require
 from pipeline.experiment.config.schema import Config
 from pipeline.learning.header import read_header
-from pipeline.learning.pretrained import PRETRAINED, pretrained
-from pipeline.settings.learning import LEARNED_SCHEMES, check_scale
+from pipeline.learning.pretrained import PRETRAINED, pretrained, pretrained_multi_user
+from pipeline.settings.learning import (
+    LEARNED_SCHEMES,
+    MU_LEARNED,
+    bits_per_bs,
+    check_bits,
+    check_scale,
+)
 
 
 def located(config: Config, scheme: str, name: str) -> Path:
     """The path of a checkpoint that the config names."""
     if name != PRETRAINED:
         return Path(name)
+    if scheme == MU_LEARNED:
+        return pretrained_multi_user(config, _group(config))
     network = config.network
     if not config.from_file:
         return pretrained(
@@ -23,6 +32,23 @@ def located(config: Config, scheme: str, name: str) -> Path:
 
     file = Dataset(config).episodes("all")
     return pretrained(scheme, file.n_antennas, file.n_cells, file.topology.group, "file")
+
+
+def _group(config: Config) -> int:
+    """The number of BSs in a neighbourhood."""
+    if not config.from_file:
+        return config.network.group
+    from pipeline.experiment.cache.datasets import Dataset
+
+    return Dataset(config).episodes("all").topology.group
+
+
+def packaged_checkpoints(config: Config) -> dict[str, Path]:
+    """The packaged `mu_learned`, if it is to be scored and the package has one that suits."""
+    with suppress(InputError):
+        if config.wants_mu_learned:
+            return {MU_LEARNED: located(config, MU_LEARNED, PRETRAINED)}
+    return {}
 
 
 def starting_point(config: Config) -> Path | None:
@@ -40,9 +66,10 @@ def given_checkpoints(config: Config) -> dict[str, Path]:
 
 
 def found_checkpoints(config: Config) -> dict[str, Path]:
-    """The checkpoints in `out`, replaced by any that the config names."""
+    """The checkpoints that the config names, or else those in `out`, or else a packaged one."""
     paths = {name: config.out_dir / f"{name}.safetensors" for name in LEARNED_SCHEMES}
-    return {name: path for name, path in paths.items() if path.exists()} | given_checkpoints(config)
+    in_out = {name: path for name, path in paths.items() if path.exists()}
+    return packaged_checkpoints(config) | in_out | given_checkpoints(config)
 
 
 def check_scoring(config: Config, found: dict[str, Path], coming: Collection[str] = ()) -> None:
@@ -58,7 +85,13 @@ def check_scoring(config: Config, found: dict[str, Path], coming: Collection[str
 
 
 def _check_size(config: Config, scheme: str, checkpoint: Path | None) -> None:
-    """A file's size is checked once it is open."""
+    """A file's size is checked once it is open. `mu_learned` has no size but its bits."""
+    if scheme == MU_LEARNED:
+        budget, group = config.backhaul.bits, _group(config)
+        if checkpoint:
+            check_bits(read_header(checkpoint, scheme).model["bits"], budget, group)
+        bits_per_bs(budget, group)
+        return
     if not config.from_file:
         check_scale(scheme, config.network.n_cells, config.network.group)
     if checkpoint:

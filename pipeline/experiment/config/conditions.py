@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, cast
 from pipeline.experiment.config.schema import Config
 from pipeline.schemes.table import SCHEMES
 from pipeline.settings.file_keys import MERGED
-from pipeline.settings.learning import LEARNED_SCHEMES
+from pipeline.settings.learning import MU_LEARNED, NEURAL_SCHEMES
 from pipeline.settings.radio import MODELS, STANDARD_MODELS
 
 if TYPE_CHECKING:
@@ -129,7 +129,7 @@ _UNPRICED = (*_PAPERS, "wmmse", "wmmse_best", "wmmse_delayed", "wmmse_predicted"
 _WITHOUT_REPORTS = (*_UNPRICED, "local_pricing", "hub_pricing", "wmmse_thin", "mu_wmmse")
 _UNFITTED = (
     *("max_slnr", "beta_random", "best_response", "wmmse", "wmmse_best", "wmmse_delayed"),
-    *LEARNED_SCHEMES,
+    *NEURAL_SCHEMES,
 )
 
 # Channel models.
@@ -250,7 +250,9 @@ INEXACT_CHANNELS = Condition(
     "with csi_error_db or with pilots that are noisy or sparse",
     lambda work: work.config.csi_error_db is not None or work.config.sounding.by_pilots,
 )
-NEURAL = Condition("for learned schemes", lambda work: work.scheme in LEARNED_SCHEMES)
+NEURAL = Condition(
+    "for learned schemes with a neural network", lambda work: work.scheme in NEURAL_SCHEMES
+)
 COSTLY = Condition(
     "for the WMMSE schemes and hub_pricing unless they are the reference",
     lambda work: (
@@ -263,6 +265,7 @@ POWERS_LISTED = Condition("with powers_dbm", lambda work: bool(work.config.power
 
 # Learners.
 OWN_LEARNER = Condition("for the scheme of agent.scheme", lambda work: not work.usual_learner)
+EVOLUTION = with_value("agent.scheme", MU_LEARNED)
 DQN = Condition("for a DQN", lambda work: work.config.model.kind in ("mlp", "equivariant"))
 ACTION_TAKEN = Condition(
     "with agent.all_actions=false", lambda work: not work.config.agent.all_actions

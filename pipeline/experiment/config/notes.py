@@ -46,7 +46,8 @@ def _other_kind_of_scheme(works: Sequence[Work]) -> Iterator[str]:
             if work.config.is_multi_user(work.config.reference):
                 yield (
                     f"This trains {work.scheme}, with which each BS serves one user at a time. "
-                    f"{work.config.reference} and the like need no training: evaluate fits them."
+                    f"{work.config.reference} and the like need no training: evaluate fits them. "
+                    "agent=mu_learned trains a scheme of their kind."
                 )
 
 

@@ -9,7 +9,7 @@ from typing import Any
 from pipeline.errors import one_of, require, within
 from pipeline.schemes.table import REFERENCE, SCHEMES
 from pipeline.settings import Agent, Channel, Model, Network, System
-from pipeline.settings.learning import LEARNED_SCHEMES
+from pipeline.settings.learning import LEARNED_SCHEMES, MU_LEARNED
 
 MAX_EPISODES = 10**7
 MAX_POWERS = 100
@@ -65,7 +65,8 @@ class Config(System):
     schemes: list[str] | None = None
     """The schemes to score. `[all]` stands for those of the reference's kind, with one beam a BS or
     with several. With None they are your own, those with a checkpoint, and either `local_pricing`,
-    `beta_random`, `ifu` (where it scales) and `pricing`, or the multi-user schemes."""
+    `beta_random`, `ifu` (where it scales) and `pricing`, or the multi-user schemes. Both
+    take in the packaged `mu_learned` only if `sounding.pilots` is set."""
     reference: str = REFERENCE
     """The scheme that gains are measured against. It is always scored, and comes first."""
     scheme: dict[str, Any] = field(default_factory=_scheme_options)
@@ -74,7 +75,8 @@ class Config(System):
     checkpoints: dict[str, str | None] = field(
         default_factory=lambda: dict.fromkeys(LEARNED_SCHEMES)
     )
-    """The checkpoint to score, as a path or `pretrained`. With None it is the one in `out`."""
+    """The checkpoint to score, as a path or `pretrained`. With None it is the one in `out`. If
+    `mu_learned` has none there, it takes the packaged one for its traffic and bits."""
     split: str | None = None
     """The split to use: `train`, `validation`, `test` or `all`. With None it is the test split, or
     the whole of a file that no checkpoint has seen."""
@@ -153,7 +155,9 @@ class Config(System):
             )
         one_of("reference", self.reference, (*SCHEMES, *self.own_schemes))
         if self.schemes == ["all"]:
-            self.schemes = [*self._like_reference, *self.own_schemes]
+            has_policy = self.sounding.pilots is not None or self.checkpoints.get(MU_LEARNED)
+            built_in = [name for name in self._like_reference if name != MU_LEARNED or has_policy]
+            self.schemes = [*built_in, *self.own_schemes]
         if self.schemes is not None and self.reference not in (REFERENCE, *self.schemes):
             self.schemes = [self.reference, *self.schemes]
         for name in self.schemes or ():
@@ -184,6 +188,13 @@ class Config(System):
             for name, entry in entries.items()
             if entry.by_default and (shared or not entry.reads_pilot_power)
         ]
+
+    @property
+    def wants_mu_learned(self) -> bool:
+        """Whether `mu_learned` is asked for. It is by default where pilots are scarce."""
+        if self.schemes is not None or self.reference == MU_LEARNED:
+            return MU_LEARNED in (self.schemes or [self.reference])
+        return self.sounding.pilots is not None and self.is_multi_user(self.reference)
 
     @property
     def own_schemes(self) -> list[str]:

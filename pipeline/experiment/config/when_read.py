@@ -13,8 +13,10 @@ _HEXAGONAL = (c.CHANNELS, c.HEXAGONAL)
 _STANDARD = (c.CHANNELS, c.STANDARD)
 _FILE = (c.CHANNELS, c.FILE)
 _SCHEDULER = (c.SIMULATED, c.ONE_BEAM, c.SEVERAL_USERS)
-_MLP = (c.TRAIN, with_value("model.kind", "mlp"))
-_DQN = (c.TRAIN, c.DQN)
+_NEURAL = (c.TRAIN, c.NEURAL)
+_EVOLUTION = (c.TRAIN, c.EVOLUTION)
+_MLP = (*_NEURAL, with_value("model.kind", "mlp"))
+_DQN = (*_NEURAL, c.DQN)
 _SELECTS = (by("generate", "evaluate", "inspect"), c.SELECTS)
 
 WHEN_READ: dict[str, tuple[Condition, ...]] = {
@@ -94,20 +96,20 @@ WHEN_READ: dict[str, tuple[Condition, ...]] = {
     "channel.indoor_share": _STANDARD,
     "channel.outdoor_speed_kmh": _STANDARD,
     "channel.precoding_hz": (c.SIMULATED, with_channel("file", "umi", "uma")),
-    "model.kind": (c.TRAIN,),
-    "model.width": (c.TRAIN,),
+    "model.kind": _NEURAL,
+    "model.width": _NEURAL,
     "model.sort_users": _MLP,
     "model.log_gains": _MLP,
-    "model.history": (c.TRAIN, with_value("model.kind", "equivariant")),
+    "model.history": (*_NEURAL, with_value("model.kind", "equivariant")),
     "model.centre_gains": _MLP,
     "agent.scheme": (c.TRAIN,),
     "agent.episodes": (c.TRAIN,),
-    "agent.parallel_episodes": (c.TRAIN,),
+    "agent.parallel_episodes": _NEURAL,
     "agent.learning_rate": (c.TRAIN,),
     "agent.decay": (c.TRAIN,),
-    "agent.clip_norm": (c.TRAIN,),
-    "agent.power_spread_db": (c.TRAIN,),
-    "agent.broaden": (c.TRAIN,),
+    "agent.clip_norm": _NEURAL,
+    "agent.power_spread_db": _NEURAL,
+    "agent.broaden": _NEURAL,
     "agent.validations": (c.TRAIN,),
     "agent.unroll_slots": (c.TRAIN, with_value("agent.scheme", "learned_pricing")),
     "agent.all_actions": _DQN,
@@ -122,7 +124,11 @@ WHEN_READ: dict[str, tuple[Condition, ...]] = {
     "agent.epsilon_end": _DQN,
     "agent.flip_share": _DQN,
     "agent.against_held": (*_DQN, c.ACTION_TAKEN),
-    "agent.optimiser": (c.TRAIN,),
+    "agent.optimiser": _NEURAL,
+    "agent.pairs": _EVOLUTION,
+    "agent.noise_scale": _EVOLUTION,
+    "agent.trial_slots": _EVOLUTION,
+    "agent.drops": _EVOLUTION,
     "data.seed": _DRAWN,
     "data.train": (*_DRAWN, c.when_split_is_sized("train")),
     "data.validation": (*_DRAWN, c.when_split_is_sized("validation")),

@@ -18,7 +18,7 @@ from pipeline.experiment.config.composition import compose, for_scheme, key_of, 
 from pipeline.experiment.config.hydra_adapter import Override
 from pipeline.experiment.config.schema import Config
 from pipeline.records import encoding_of
-from pipeline.settings.learning import LEARNED_SCHEMES
+from pipeline.settings.learning import LEARNED_SCHEMES, MU_LEARNED
 from pipeline.sources import RESOURCES
 
 MAX_JOBS = 1000
@@ -153,12 +153,14 @@ def _job(
         found = checkpoints.given_checkpoints(config)
         under = list((texts | training).values())
         several_users = config.schemes is None and config.is_multi_user(config.reference)
-        unasked = [] if several_users else [config.agent.scheme, config.reference]
+        unasked = [config.reference] if several_users else [config.agent.scheme, config.reference]
         for name in unasked if config.schemes is None else config.schemes:
             if name in LEARNED_SCHEMES and name not in found:
                 own = name == config.agent.scheme
                 trainings[name] = composed(tuple(under if own else for_scheme(name, under)))
                 checkpoints.check_training(trainings[name])
+        if MU_LEARNED not in trainings:
+            found = checkpoints.packaged_checkpoints(config) | found
     checkpoints.check_scoring(config, found, coming=trainings)
     point = {key: _value(texts[key]) for key in swept}
     return Job(variant, point, config, trainings, found)

@@ -8,10 +8,11 @@ import numpy as np
 import torch
 from torch.nn import functional
 
+from pipeline.learning.arrays import prefixed, under
 from pipeline.learning.dqn.replay import Replay
 from pipeline.learning.dqn.scheme import Decision, Dqn
 from pipeline.learning.episodes import Episodes
-from pipeline.learning.learner import Learner, prefixed, under
+from pipeline.learning.learner import Learner
 from pipeline.radio.beams.actions import action_beams, action_gains
 from pipeline.radio.rates import link_gains, rates
 from pipeline.schemes.paper.turns import action_rates, first_change

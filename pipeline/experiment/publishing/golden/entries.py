@@ -40,6 +40,10 @@ _NR = "link.kind=nr"
 _BURSTY = "traffic.kind=ftp traffic.load_mbps=30 traffic.file_mb=0.02"
 _SHARED = f"{_PILOTS} sounding.pilots=4"
 _SEVERAL = f"schemes=[mu_rzf] {_WIDE} channel.slots=40"
+_EVOLVED = (
+    f"agent=mu_learned {_CELLS} {_SHARED} channel.slots=12 data.validation=1 agent.episodes=8 "
+    "agent.pairs=2 agent.trial_slots=6 agent.noise_scale=0.3 agent.learning_rate=0.1"
+)
 
 BLOCKS = {
     "one_beam": [
@@ -161,6 +165,7 @@ SCHEMES = {
     ],
     "mu_uplink": [f"{_CELLS} {_SHARED} sounding.alpha=0.7"],
     "mu_pilot_pricing": [f"{_CELLS} {_SHARED} channel.slots=20"],
+    "mu_learned": [f"{_EVOLVED} backhaul.bits={bits}" for bits in (0, 3)],
     "mu_pricing+traffic.kind=ftp": [f"{_CELLS} {_BURSTY} backhaul.loss=0.05"],
     "mu_wmmse+traffic.kind=ftp": [f"{_CELLS} {_BURSTY} scheme.mu_wmmse.rounds=2 channel.slots=20"],
     "mu_pricing": [

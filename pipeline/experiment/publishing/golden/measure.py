@@ -18,8 +18,10 @@ from pipeline.experiment.config.schema import Config
 from pipeline.experiment.publishing.golden.entries import ENTRIES, TOY
 from pipeline.experiment.publishing.golden.probes import MultiUserProbe, OneBeamProbe
 from pipeline.experiment.publishing.golden.table import Values
+from pipeline.learning.evolution import training as evolution
 from pipeline.report.metrics import summarise_all
 from pipeline.schemes.table import SCHEMES
+from pipeline.settings.learning import MU_LEARNED
 from pipeline.simulator.recorders import score
 from pipeline.simulator.scores import Scores
 from pipeline.simulator.sounding.filters import with_filter
@@ -107,13 +109,19 @@ def _perturbed(channels: Channels, perturbation: int) -> Channels:
 
 
 def _train(config: Config, training: Channels, validation: Channels, checkpoint: Path) -> Values:
-    from pipeline.learning.training import train  # torch is slow to import
+    settings = config.agent, training, validation, config.system
+    if config.agent.scheme == MU_LEARNED:
+        curve = evolution.train(*settings, seed=config.seed, checkpoint=checkpoint)
+        figures, prefix = ("training_merit", "validation_merit"), "weights/"
+    else:
+        from pipeline.learning.training import train  # torch is slow to import
 
-    settings = config.model, config.agent, training, validation, config.system
-    curve = train(*settings, seed=config.seed, checkpoint=checkpoint)
-    weights = np.concatenate([each.ravel() for each in load_file(checkpoint).values()])
+        curve = train(config.model, *settings, seed=config.seed, checkpoint=checkpoint)
+        figures, prefix = ("loss", "validation_rate"), ""
+    arrays = load_file(checkpoint)
+    weights = np.concatenate([arrays[name].ravel() for name in arrays if name.startswith(prefix)])
     return {
-        **{key: [row[key] or 0.0 for row in curve] for key in ("loss", "validation_rate")},
+        **{key: [row[key] or 0.0 for row in curve] for key in figures},
         "weights": [float(np.linalg.norm(weights.astype(float)))],
     }
 

@@ -1,0 +1,1 @@
+"""Training `mu_learned` by evolution strategies, which need no gradient of the solver."""

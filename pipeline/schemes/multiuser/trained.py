@@ -1,0 +1,97 @@
+"""What a trained multi-user policy needs besides its decisions: its checks, and its fit."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from pipeline.errors import InputError, require
+from pipeline.radio.channels import Channels
+from pipeline.schemes.making import class_of
+from pipeline.schemes.multiuser.constants import Typical
+from pipeline.schemes.multiuser.fitting import fitting_part
+from pipeline.schemes.multiuser.priced import PricedScheme
+from pipeline.settings import System
+from pipeline.settings.learning import bits_per_bs, check_bits
+from pipeline.simulator.interface import Setup
+from pipeline.simulator.sounding.filters import with_filter
+
+Weights = dict[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class TrainingRecord:
+    """The conditions under which a policy was trained."""
+
+    bits: int
+    """The bits that each BS sends in a slot."""
+    size: tuple[int, ...]
+    """The network's size, as `network_size` gives it."""
+    seen: list[tuple[str, int, int]]
+    """The (origin, start, stop) of the episodes that the policy was trained or selected on."""
+    typical: Typical
+    """The statistics that the policy was trained with."""
+    surveyed: Typical
+    """What `TrainedScheme.surveyed` measured on the network of training."""
+
+
+def network_size(channels: Channels) -> tuple[int, ...]:
+    """The cells, the users of a cell, the ports of a BS and the subbands."""
+    return channels.n_cells, channels.users_per_cell, channels.n_antennas, channels.subcarriers
+
+
+class TrainedScheme(PricedScheme):
+    """A policy that corrects a hand-made scheme, and rests on that scheme's fitted constants."""
+
+    hand_made: ClassVar[str]
+    """The name of the built-in scheme that the initial weights play."""
+    fitted_attributes = (*PricedScheme.fitted_attributes, "weights", "record")  # type: ignore[assignment]
+
+    weights: Weights
+    record: TrainingRecord | None = None
+    """None if the weights did not come from training. Nothing is then checked against it."""
+    choose: "Callable[[System, int], TrainedScheme] | None" = None
+    """If it is set, it gives the policy to play under some conditions and size of neighbourhood."""
+
+    def prepare(self, system: System, group: int) -> None:
+        """Take the policy that `choose` gives, and refuse bits that it was not trained for."""
+        if self.choose and (chosen := self.choose(system, group)).record != self.record:
+            vars(self).update({name: getattr(chosen, name) for name in self.fitted_attributes})
+        if self.record:
+            check_bits(self.record.bits, system.backhaul.bits, group)
+
+    def suits(self, channels: Channels) -> bool:
+        """Whether the policy was trained on a network of this size, and so can do without a fit."""
+        return self.record is not None and self.record.size == network_size(channels)
+
+    def check(self, channels: Channels) -> None:
+        if self.record:
+            channels.check_unseen(self.record.seen, "mu_learned")
+
+    def fit(self, training: Channels, system: System) -> None:
+        """Keep the weights and the constants, and follow the change in what is typical.
+
+        The constants were fitted after `typical` was measured, so a new survey would differ from
+        it even on the same network. Each statistic is therefore scaled by the ratio of two like
+        surveys, here and on the network of training, where the fit changes nothing.
+        """
+        self.prepare(system, training.topology.group)
+        if self.record is None:
+            raise InputError("mu_learned has no policy: make it from a checkpoint, or train one.")
+        here, there = vars(self.surveyed(training, system)), vars(self.record.surveyed)
+        trained = vars(self.record.typical)
+        self.typical = Typical(**{key: trained[key] * (here[key] / there[key]) for key in trained})
+
+    def surveyed(self, training: Channels, system: System) -> Typical:
+        """Measure what is typical while the hand-made scheme plays with these constants."""
+        require(len(training) > 0, "mu_learned has no training episodes to measure its network on.")
+        scheme = class_of(self.hand_made)()
+        scheme.survey(self.constants, fitting_part(training, system), with_filter(system, training))
+        return scheme.typical
+
+    def reset(self, setup: Setup) -> None:
+        self.prepare(setup.system, setup.topology.group)
+        super().reset(setup)
+        self.bits = bits_per_bs(setup.system.backhaul.bits, setup.topology.group)
+        """The bits that each BS broadcasts in a slot."""
