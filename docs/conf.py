@@ -42,6 +42,9 @@ html_theme = "furo"
 html_title = f"thinbeam {release}"
 html_show_copyright = False
 html_copy_source = False
+html_static_path = ["site.css"]
+html_css_files = ["site.css"]
+html_show_search_summary = False  # A browser cannot fetch the summaries without a server.
 
 
 def navigation(index: str) -> str:
