@@ -13,6 +13,7 @@ vars:
   - umi: >-
       network=nt4_nc21 channel=umi agent.episodes=2560 out=results/umi
       "schemes=[local_pricing,dqn,pricing,learned_pricing,adaptive_pricing,wmmse]"
+  - dense_urban: +case=dense_urban "schemes=[all]" out=results/dense_urban
   - toy: >-
       network=nt3_nc6 data.train=512 data.validation=64 data.test=256 agent.episodes=256
       agent.validations=4 out=outputs/toy
@@ -156,6 +157,48 @@ stages:
     metrics:
       - results/umi/headline.json: {cache: false, persist: true}
 
+  # The 5G network. Its policy starts from constants in pretrained/fits, as its rivals do.
+  configure_dense_urban:
+    cmd: ${configure} ${dense_urban}
+    deps:
+      - conf
+      - params.yaml
+      - pipeline
+      - pretrained/fits
+    outs:
+      - results/dense_urban/recipes/generate.yaml: {cache: false, persist: true}
+      - results/dense_urban/recipes/mu_learned.yaml: {cache: false, persist: true}
+      - results/dense_urban/recipes/evaluate.yaml: {cache: false, persist: true}
+
+  generate_dense_urban:
+    cmd: ${configure} --run generate ${dense_urban}
+    deps:
+      - results/dense_urban/recipes/generate.yaml
+    outs:
+      - results/dense_urban/data.json: {cache: false, persist: true}
+
+  train_dense_urban:
+    cmd: ${configure} --run mu_learned ${dense_urban}
+    deps:
+      - results/dense_urban/data.json
+      - results/dense_urban/recipes/mu_learned.yaml
+    outs:
+      - results/dense_urban/mu_learned.safetensors: {cache: false, persist: true}
+      - results/dense_urban/mu_learned_curve.csv: {cache: false, persist: true}
+      - results/dense_urban/mu_learned_training.json: {cache: false, persist: true}
+
+  evaluate_dense_urban:
+    cmd: ${configure} --run evaluate ${dense_urban}
+    deps:
+      - results/dense_urban/data.json
+      - results/dense_urban/recipes/evaluate.yaml
+      - results/dense_urban/mu_learned.safetensors
+    outs:
+      - results/dense_urban/metrics.json: {cache: false, persist: true}
+      - results/dense_urban/tables: {cache: false, persist: true}
+    metrics:
+      - results/dense_urban/headline.json: {cache: false, persist: true}
+
   # A small experiment to start from. `dvc exp show` has a column for every file that passes between
   # stages, so this one trains and scores by itself.
   toy:
@@ -215,6 +258,10 @@ plots:
         results/nt3_nc7/dqn_curve.csv: validation_gain
         results/nt4_nc6/dqn_curve.csv: validation_gain
         results/nt4_nc7/dqn_curve.csv: validation_gain
+  - Learning curve in Dense Urban:
+      x: episodes
+      y:
+        results/dense_urban/mu_learned_curve.csv: validation_gain
   - results/figures/gain_vs_slot.png
   - results/figures/gain_vs_power.png
   - results/figures/rate_vs_slot.png

@@ -170,7 +170,8 @@ def test_dvc_reruns_only_what_an_edit_affects(shell, tmp_path):
     plan = re.sub(r"(?m)^ +(- )?(results/)?nt(3_nc7|4_nc\d)\b.*\n", "", plan)
     plan = re.sub(
         r"(?ms)^  configure_umi:.*?(?=^  configure_reports:)|^  calibration:.*?(?=^  figures:)"
-        r"|^ +- results/(umi|munich|calibration)[^\n]*\n",
+        r"|^  - Learning curve in Dense Urban:.*?(?=^  - )"
+        r"|^ +- results/(dense_urban|umi|munich|calibration)[^\n]*\n",
         "",
         plan,
     )

@@ -1,0 +1,17 @@
+# Twelve trainings: three seeds on the same drops, with 0 or 1 bit for each of the 21 BSs in a slot.
+# Gains are paired, over the best hand-made scheme. A rival that is ahead of it shows a gain too.
+title: What learning and one bit add to the hand-made schemes, on 21 sectors of Dense Urban
+overrides:
+  - +case=dense_urban
+  - out=null
+  - schemes=[mu_uplink,mu_pricing,mu_learned]
+  - reference=mu_pilot_pricing
+  - backhaul.bits=0,21
+  - seed=0,1,2
+  - data.seed=0
+variants:
+  bursty traffic: []
+  full buffers: [traffic.kind=full_buffer, channel.slots=200]
+figure:
+  x: seed
+  y: [gain_upt, gain_geomean]
