@@ -177,6 +177,7 @@ checkpoints:
   dqn: default
   learned_pricing: default
   mu_learned: default
+constants_from: default
 split: default
 episodes: default
 wmmse_episodes: default

@@ -1,9 +1,13 @@
 # Every scheme meets the same files, and a higher load has all the files of a lower one.
+# At every load the schemes keep the constants that were fitted at the load of the case.
 title: User-perceived throughput against load, on 21 sectors of Dense Urban
 overrides:
   - +case=dense_urban
   - out=null
   - traffic.load_mbps=20,40,64,80
+  - schemes=[mu_local,mu_uplink,mu_pilot_pricing,mu_pricing,mu_wmmse]
+  - constants_from=dense_urban
+  - episodes=4
 figure:
   x: traffic.load_mbps
   y: [upt_mean_mbps, upt_p5_mbps, resource_utilisation, radiated_power]

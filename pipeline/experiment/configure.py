@@ -29,7 +29,6 @@ from pipeline.experiment.cache.keys import (
     evaluation_recipe,
     training_recipe,
 )
-from pipeline.experiment.cache.packaged_fits import packaged_fit
 from pipeline.experiment.cli import run_stage, short_errors
 from pipeline.experiment.config.checkpoints import given_checkpoints, starting_point
 from pipeline.experiment.config.composition import (
@@ -101,8 +100,6 @@ def configure(planned: Sequence[str]) -> None:
     scoring = evaluation_recipe(config, config.schemes or list(SCHEMES))
     for name in scoring["schemes"].keys() & SCHEMES.keys():
         scoring["schemes"][name] |= {flag: getattr(SCHEMES[name], flag) for flag in _FLAGS}
-        if fit := packaged_fit(config, name):
-            scoring["schemes"][name]["packaged_fit"] = file_digest(fit)
     report = source_digest("pipeline.experiment.results", within=REPORTING)
     recipes["evaluate"] = scoring | {
         "checkpoints": given,

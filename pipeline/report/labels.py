@@ -4,7 +4,7 @@ import re
 from typing import Any
 
 from pipeline.report.csv_rows import missing
-from pipeline.report.metrics import METRICS
+from pipeline.report.metrics import SWEEP_METRICS
 from pipeline.schemes.table import LOCAL, REFERENCE, SCHEMES
 
 _KEYS = {
@@ -72,8 +72,8 @@ def label(column: str, reference: str = REFERENCE, local: str | None = None) -> 
 
     Gains are over `reference`, or over `local`, which is the best scheme without bits.
     """
-    if column in METRICS:
-        name = METRICS[column].label
+    if column in SWEEP_METRICS:
+        name = SWEEP_METRICS[column].label
         if local not in (None, LOCAL):
             name = name.replace(SCHEMES[LOCAL].label.lower(), in_words("scheme", str(local)))
         return name.replace(SCHEMES[REFERENCE].label, in_words("scheme", reference))

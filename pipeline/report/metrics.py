@@ -58,8 +58,8 @@ class Quantity:
         return f"{text}%" if self.unit == "%" else text
 
 
-def _geomean(scores: Scores) -> np.ndarray:
-    """[episode]: zero if any user's rate is."""
+def geomean(scores: Scores) -> np.ndarray:
+    """[episode]: the geometric mean of the users' rates, which is zero if any of them is."""
     with np.errstate(divide="ignore"):
         return np.exp(over_users(np.log(scores.user_rate, dtype=np.float64)))
 
@@ -153,11 +153,9 @@ METRICS = {
     "gain_first_round": _gain("Gain after the first round", lambda s: s.first_round, "First round"),
     "gain_first_round_mean": _gain("Mean gain in the first round", lambda s: s.first_round_mean),
     "sum_rate": Quantity("Sum rate", _RATE, ".2f", lambda s: mean(s.settled * s.n_cells)),
-    "rate_geomean": Quantity("Geometric-mean rate", _RATE, ".3f", lambda s: mean(_geomean(s))),
-    "gain_geomean": _gain("Geometric-mean gain", _geomean),
-    "gain_geomean_over_local": _gain(
-        "Geometric-mean gain over local pricing", _geomean, "", _LOCAL
-    ),
+    "rate_geomean": Quantity("Geometric-mean rate", _RATE, ".3f", lambda s: mean(geomean(s))),
+    "gain_geomean": _gain("Geometric-mean gain", geomean),
+    "gain_geomean_over_local": _gain("Geometric-mean gain over local pricing", geomean, "", _LOCAL),
     "rate_p5": Quantity("5th-percentile rate", _RATE, ".3f", _p5, column="5th pct."),
     "gain_p5": _gain_p5("5th-percentile gain", _REFERENCE),
     "gain_p5_over_local": _gain_p5("5th-percentile gain over local pricing", _LOCAL),
@@ -193,7 +191,7 @@ METRICS = {
         "Share of centralised WMMSE's gain",
         "%",
         ".0f",
-        partial(_gap_closed, of=_geomean),
+        partial(_gap_closed, of=geomean),
         (MULTI_USER_LOCAL, "mu_wmmse"),
     ),
     "upt_mean_mbps": _mbps("Mean throughput", traffic.mean_upt),
@@ -221,6 +219,12 @@ METRICS = {
     "radiated_power": Quantity("Radiated power", "%", ".0f", _of("radiated_power")),
     "air_bits_per_bs": Quantity("Pilot command bits per BS and slot", "", ".1f", _of("air_bits")),
 }
+SWEEP_METRICS = METRICS | {
+    "gain_typical_user": Quantity("Gain over Max-SLNR for the typical user", "%", "+.1f"),
+    "gain_weak_user": Quantity("Gain over Max-SLNR at the 5th percentile", "%", "+.1f"),
+    "share_of_ceiling": Quantity("Share of the ceiling's geometric-mean rate", "%", ".1f"),
+}
+"""A sweep can also show these three, which `sweep_metrics` works out from the jobs' results."""
 BIT_COUNTS = ("bits_per_slot", "bits_per_slot_unicast", "bits_per_bs", "bit_rate_per_bs")
 DIFFERENCE = Quantity("Difference", _RATE, "+.3f")
 
@@ -289,12 +293,12 @@ def headline(metrics: Mapping[str, Mapping[str, Any]]) -> dict[str, float]:
 
 def cell(entry: Mapping[Any, Any], metric: str) -> str:
     """A metric of one scheme, with its interval."""
-    return METRICS[metric].text(entry.get(metric), entry.get(f"{metric}_ci95"))
+    return SWEEP_METRICS[metric].text(entry.get(metric), entry.get(f"{metric}_ci95"))
 
 
 def is_metric(column: str) -> bool:
     """Whether a column of a sweep was measured, rather than set."""
-    return column.removesuffix("_ci95") in METRICS or column == "fitted_on_scored"
+    return column.removesuffix("_ci95") in SWEEP_METRICS or column == "fitted_on_scored"
 
 
 def in_order(schemes: Iterable[str]) -> list[str]:

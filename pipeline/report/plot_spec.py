@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from pipeline.errors import one_of, require
-from pipeline.report.metrics import BIT_COUNTS, METRICS
+from pipeline.report.metrics import BIT_COUNTS, SWEEP_METRICS
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,8 @@ class PlotSpec:
     """Those shown; none: all that were scored."""
     table: tuple[str, ...] = ()
     """Further metrics, for the table alone."""
+    ceiling: tuple[str, ...] = ()
+    """The variant and the scheme that `share_of_ceiling` compares with, episode by episode."""
 
     @classmethod
     def parse(cls, figure: Mapping[str, Any], keys: Sequence[str]) -> "PlotSpec":
@@ -30,7 +32,7 @@ class PlotSpec:
         for key in figure:
             one_of("figure.KEY", key, tuple(field.name for field in fields(cls)))
         given = dict(figure)
-        for key in given.keys() & {"x", "y", "schemes", "table"}:
+        for key in given.keys() & {"x", "y", "schemes", "table", "ceiling"}:
             names = given[key] if isinstance(given[key], list | tuple) else [given[key]]
             require(
                 len(names) > 0 and all(isinstance(name, str) for name in names),
@@ -42,7 +44,12 @@ class PlotSpec:
             one_of("figure.x", name, (*keys, "scheme", *BIT_COUNTS))
         for key, names in ("y", spec.y), ("table", spec.table):
             for name in names:
-                one_of(f"figure.{key}", name, tuple(METRICS))
+                one_of(f"figure.{key}", name, tuple(SWEEP_METRICS))
         one_of("figure.hue", spec.hue, (*keys, "scheme"))
         require(isinstance(spec.log_x, bool), "figure.log_x takes true or false.")
+        require(
+            len(spec.ceiling) == 2 * ("share_of_ceiling" in (*spec.y, *spec.table)),
+            "share_of_ceiling and figure.ceiling go together: show that metric, and give "
+            "ceiling: [VARIANT, SCHEME].",
+        )
         return spec

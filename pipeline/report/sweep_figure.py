@@ -26,7 +26,7 @@ from pipeline.report.canvas import (
 )
 from pipeline.report.csv_rows import ResultRow, missing, write_rows
 from pipeline.report.labels import condition, in_words, label, setting
-from pipeline.report.metrics import BIT_COUNTS, METRICS, in_order, leading_metrics, local_of
+from pipeline.report.metrics import BIT_COUNTS, SWEEP_METRICS, in_order, leading_metrics, local_of
 from pipeline.report.plot_spec import PlotSpec
 from pipeline.report.sweep_panels import UNSET, Panel, panels_of, uncrowded, versions_apart
 from pipeline.report.sweep_table import gain_over, sweep_table, swept_keys
@@ -135,7 +135,7 @@ def _on_the_axis(axes: Axes, panel: Panel) -> Panel:
     far = [row for row in panel.rows if 0 < reach < row[panel.x] and not missing(row.get(panel.y))]
     if len(far) != 1:
         return panel
-    place = (0.02, far[0][panel.y] * METRICS[panel.y].factor), (0, 3)
+    place = (0.02, far[0][panel.y] * SWEEP_METRICS[panel.y].factor), (0, 3)
     units = axes.get_yaxis_transform(), "offset points"
     colour = scheme_style(far[0]["scheme"]).colour
     axes.annotate(f"on {far[0][panel.x]:,.0f} bits", *place, *units, color=colour, size=8)
@@ -159,7 +159,7 @@ def _level(canvas: Canvas, axes: Axes, panel: Panel, rows: list[ResultRow]) -> N
     if len(values) == 1 and not missing(value := values.pop()):
         style = replace(scheme_style(rows[0]["scheme"]), marker="", dashes=":")
         across = axes.axhline if panel.numeric else axes.axvline
-        across(value * METRICS[panel.y].factor, linewidth=1, zorder=1, **style.keywords)
+        across(value * SWEEP_METRICS[panel.y].factor, linewidth=1, zorder=1, **style.keywords)
         canvas.enter(style)
 
 

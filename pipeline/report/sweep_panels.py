@@ -10,7 +10,7 @@ import numpy as np
 from pipeline.report.canvas import MAX_LINES
 from pipeline.report.csv_rows import ResultRow
 from pipeline.report.labels import capitalised, condition, in_words, setting
-from pipeline.report.metrics import METRICS, in_order
+from pipeline.report.metrics import SWEEP_METRICS, in_order
 from pipeline.schemes.table import SCHEMES
 
 UNSET = ("null", "None")
@@ -51,7 +51,7 @@ class Panel:
     def estimates(self, rows: Sequence[ResultRow]) -> np.ndarray:
         """[2, row]: y and its interval, in the unit of the axis."""
         pairs = [(row.get(self.y), row.get(f"{self.y}_ci95")) for row in rows]
-        return np.array(pairs, dtype=float).T * METRICS[self.y].factor
+        return np.array(pairs, dtype=float).T * SWEEP_METRICS[self.y].factor
 
 
 def versions_apart(rows: list[ResultRow], keys: list[str]) -> list[ResultRow]:

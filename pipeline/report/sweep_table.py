@@ -7,7 +7,7 @@ from pipeline.report.csv_rows import ResultRow, read_rows
 from pipeline.report.labels import in_table, in_words, label, setting
 from pipeline.report.metrics import (
     BIT_COUNTS,
-    METRICS,
+    SWEEP_METRICS,
     cell,
     in_order,
     is_metric,
@@ -39,7 +39,7 @@ def gain_over(metric: str, rows: Sequence[ResultRow], reference: str) -> str | N
         return None
     if metric.endswith("over_local"):
         return local_of({row["scheme"] for row in rows})
-    return against if (against := METRICS[metric].against[0]) in SCHEMES else reference
+    return next((name for name in SWEEP_METRICS[metric].against if name in SCHEMES), reference)
 
 
 def swept_keys(rows: Sequence[ResultRow]) -> list[str]:
@@ -119,7 +119,7 @@ def _by_scheme(
     for row in rows:
         text = cell(row, metric)
         if with_gain and row["scheme"] != reference:
-            text += f" ({METRICS['gain'].text(row.get(_GAIN_IN[metric]))})"
+            text += f" ({SWEEP_METRICS['gain'].text(row.get(_GAIN_IN[metric]))})"
         point = tuple(in_table(key, row.get(key)) for key in keys)
         points.setdefault(point, {})[row["scheme"]] = text
     body = [[*point, *(cells.get(name, "") for name in schemes)] for point, cells in points.items()]

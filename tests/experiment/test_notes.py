@@ -68,7 +68,7 @@ TESTED_ELSEWHERE = """
     channel.path channel.layout channel.axes channel.key channel.subcarrier channel.rx_antenna
     channel.drops channel.direction channel.assign channel.ofdm_subcarriers channel.antennas
     channel.arrays channel.high_loss_share model.kind agent.scheme data.dir device init export trace
-    channel.precoding_hz runs pages out cache_dir experiment run_name
+    channel.precoding_hz runs pages out cache_dir experiment run_name constants_from
 """.split()  # noqa: SIM905
 
 TOY = "network=nt2_nc3 channel.slots=12 data.train=4 data.validation=2 data.test=2"

@@ -3,6 +3,7 @@
 import pytest
 
 from pipeline.api import Channel, Network, compare, draw_channels, load_scheme
+from pipeline.errors import InputError
 from pipeline.experiment.cache import packaged_fits
 from pipeline.experiment.cache.packaged_fits import packaged_fit
 from pipeline.experiment.cache.scorer import Scorer
@@ -58,3 +59,32 @@ def test_packaged_constants_give_the_scores_of_the_fit_and_spare_it(tmp_path, mo
     scorer = Scorer(compose([*toy, "cache_dir=empty"]), {})
     assert (scorer.scores()["mu_rzf"].user_rate == fitted.user_rate).all()
     assert "The constants of mu_rzf come with the package." in scorer.notes
+
+
+def test_kept_constants_spare_the_search_and_the_network_is_surveyed_again(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(PricedScheme, "fit", lambda *_: pytest.fail("It was fitted in full."))
+    toy = ["network=nt2_nc3", "network.users_per_cell=2", "channel.slots=12", "data.train=1"]
+    toy += ["data.test=2", "reference=mu_local", "schemes=[]"]
+    found = {}
+    for name, power_dbm in ("dense_urban", 0), ("dense_urban", 30), ("dense_urban_itu", 30):
+        config = compose([*toy, f"constants_from={name}", f"power_dbm={power_dbm}"])
+        scorer, before = Scorer(config, {}), set(tmp_path.glob("outputs/cache/fits/*"))
+        scorer.scores()
+        assert f"are kept from the fit of {name}," in scorer.notes[0]
+        (path,) = set(tmp_path.glob("outputs/cache/fits/*")) - before
+        found[name, power_dbm] = load_scheme(path)
+        packaged = load_scheme(packaged_fit(fits.CASES[name].config, "mu_local"))
+        assert found[name, power_dbm].constants == packaged.constants
+    quiet, loud = (found["dense_urban", power_dbm].typical for power_dbm in (0, 30))
+    assert loud.interference > 10 * quiet.interference
+
+
+def test_a_case_under_its_own_settings_keeps_its_whole_fit():
+    config = compose(["+case=dense_urban", "constants_from=dense_urban"])
+    assert packaged_fit(config, "mu_local") and not packaged_fits.kept_fit(config, "mu_local")
+
+
+def test_an_unknown_fit_is_refused():
+    with pytest.raises(InputError, match=r"constants_from=urban is unknown.*dense_urban"):
+        compose(["constants_from=urban"])

@@ -7,6 +7,7 @@ from pipeline.report.csv_rows import read_rows
 from pipeline.report.labels import condition
 from pipeline.report.plot_spec import PlotSpec
 from pipeline.report.sweep_figure import report_sweep
+from pipeline.report.sweep_metrics import with_sweep_metrics
 from pipeline.schemes.table import SCHEMES
 
 
@@ -197,3 +198,11 @@ def test_variants_keep_their_order_and_their_text(tmp_path, report):
 def test_a_bad_spec_is_refused_by_name(figure, message):
     with pytest.raises(InputError, match=message):
         PlotSpec.parse(figure, ["power"])
+
+
+def test_the_typical_user_is_judged_by_throughput_only_under_traffic():
+    both = {"scheme": "mu_local", "gain_geomean": 0.1, "gain_geomean_ci95": 0.01}
+    bursty = both | {"files": 9, "gain_upt": 0.3, "gain_upt_ci95": 0.03}
+    rows = with_sweep_metrics([both, bursty], (), PlotSpec(y=("gain_typical_user",)))
+    found = [(each["gain_typical_user"], each["gain_typical_user_ci95"]) for each in rows]
+    assert found == [(0.1, 0.01), (0.3, 0.03)]

@@ -3,7 +3,7 @@
 from dataclasses import asdict, is_dataclass
 from typing import Any
 
-from pipeline.experiment.cache.packaged_fits import packaged_start
+from pipeline.experiment.cache.packaged_fits import fit_digests, packaged_start
 from pipeline.experiment.config.schema import Config
 from pipeline.radio.models.tr38901.installed import untested_sionna
 from pipeline.schemes.table import SCHEMES
@@ -93,6 +93,7 @@ def evaluation_recipe(config: Config, schemes: list[str]) -> Recipe:
         "validation": config.data.validation,
         "test": config.data.test,
         "schemes": {name: scheme_recipe(config, name) for name in schemes},
+        "packaged_fits": fit_digests(config, schemes),
     }
 
 

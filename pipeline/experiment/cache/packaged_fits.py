@@ -1,23 +1,22 @@
 """The fitted constants that come with the package, for the cases whose fit takes minutes.
 
 Each folder of pretrained/fits holds a saved scheme for each of its names, and settings.json, which
-gives the settings that each one is for. A run under any other settings makes its own fit.
+gives the settings that each one is for. A run under any other settings makes its own fit,
+unless `constants_from` tells it to keep the constants of one of those folders.
 """
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
-from pipeline.experiment.config.schema import Config
-from pipeline.learning.pretrained import PRETRAINED
+from pipeline.experiment.config.schema import FITS, Config
 from pipeline.records import read_record
 from pipeline.schemes.table import SCHEMES
 from pipeline.settings.learning import MU_LEARNED
-from pipeline.sources import RESOURCES
+from pipeline.sources import RESOURCES, file_digest
 
-FITS = Path(PRETRAINED, "fits")
 SETTINGS_FILE = "settings.json"
 
 
@@ -63,3 +62,17 @@ def packaged_start(config: Config) -> Path | None:
     from pipeline.schemes.multiuser.learned import MuLearned  # The solver is slow to import.
 
     return packaged_fit(config, MuLearned.hand_made)
+
+
+def kept_fit(config: Config, name: str) -> Path | None:
+    """The file whose constants the scheme keeps by `constants_from`, under other settings."""
+    if config.constants_from is None or packaged_fit(config, name):
+        return None
+    path = RESOURCES / FITS / config.constants_from / f"{name}.json"
+    return path if name in SCHEMES and path.exists() else None
+
+
+def fit_digests(config: Config, names: Iterable[str]) -> dict[str, str]:
+    """A hash of the packaged file of each scheme that takes its constants from one."""
+    paths = {name: packaged_fit(config, name) or kept_fit(config, name) for name in names}
+    return {name: file_digest(path) for name, path in paths.items() if path}

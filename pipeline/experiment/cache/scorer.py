@@ -8,7 +8,7 @@ from typing import Any
 from pipeline.errors import InputError, require
 from pipeline.experiment.cache.datasets import Dataset
 from pipeline.experiment.cache.keys import scoring_recipe
-from pipeline.experiment.cache.packaged_fits import packaged_fit
+from pipeline.experiment.cache.packaged_fits import kept_fit, packaged_fit
 from pipeline.experiment.cache.policies import PolicyFiles
 from pipeline.experiment.cache.scores import Scoring, make_ahead, scheme_of
 from pipeline.experiment.compiling import announce_compiling, compiling_ahead
@@ -75,6 +75,11 @@ class Scorer:
         self._note_other_conditions()
         if packaged := [name for name in self.names if packaged_fit(config, name)]:
             self.notes.append(f"The constants of {', '.join(packaged)} come with the package.")
+        if kept := [name for name in self.names if kept_fit(config, name)]:
+            self.notes.append(
+                f"The constants of {', '.join(kept)} are kept from the fit of "
+                f"{config.constants_from}, with what is typical of the network measured again."
+            )
         self._note_packaged_policy()
 
     @property

@@ -11,13 +11,14 @@ from typing import Any
 from pipeline.api import make_scheme
 from pipeline.experiment.cache.entries import locked, read_scores, write_scores
 from pipeline.experiment.cache.keys import scheme_recipe, scoring_recipe
-from pipeline.experiment.cache.packaged_fits import packaged_fit
+from pipeline.experiment.cache.packaged_fits import kept_fit, packaged_fit
 from pipeline.experiment.config.schema import Config
 from pipeline.experiment.progress import progress
 from pipeline.experiment.workers import worker_pool
 from pipeline.radio.channels import Channels
 from pipeline.radio.models.tr38901.installed import untested_sionna
-from pipeline.schemes.fitted import fit, load_scheme, save_scheme
+from pipeline.schemes.fitted import fit, load_scheme, note_fit, save_scheme
+from pipeline.schemes.multiuser.fitting import fitting_part
 from pipeline.schemes.table import SCHEMES
 from pipeline.settings import Backhaul, System
 from pipeline.simulator.interface import BaseScheme
@@ -83,7 +84,8 @@ class Scoring:
         return self._path("scores", self.channels, "npz")
 
     def _path(self, folder: str, channels: Channels, suffix: str) -> Path:
-        config, given = self._config, self.checkpoint or self.packaged_fit
+        config = self._config
+        given = self.checkpoint or self.packaged_fit or kept_fit(self.config, self.name)
         key = digest(
             scoring_recipe(config),
             self.name,
@@ -109,10 +111,23 @@ class Scoring:
         if scheme.needs_fitting and self.in_pieces:
             with self._locked(self.fit_path, f"the fit of {self.name}"):
                 if not self.fit_path.exists():
-                    save_scheme(fit(scheme, self.training, self._system()), self.fit_path)
+                    save_scheme(self._fit(scheme), self.fit_path)
             return load_scheme(self.fit_path, scheme)
         if scheme.needs_fitting:
             scheme.fit(self.training, self._system())
+        return scheme
+
+    def _fit(self, scheme: Any) -> BaseScheme[Any]:
+        """Fit the scheme in full, or give it the kept constants and survey the network again."""
+        system, kept = self._system(), kept_fit(self.config, self.name)
+        if kept is None:
+            return fit(scheme, self.training, system)
+        constants = load_scheme(kept, scheme).constants
+        # A full fit also surveys under the starting values, and its constants are relative to that.
+        start = scheme.starting_constants(system)[-1]
+        scheme.survey(start, fitting_part(self.training, system), system)
+        scheme.constants = constants
+        note_fit(scheme, self.training, system)
         return scheme
 
     def scores(self) -> Scores:

@@ -223,6 +223,7 @@ BAND = Condition(
 
 # Schemes, and what they meet in a slot.
 ONE_BEAM = Condition("for schemes with one beam a BS", lambda work: not work.multi_user)
+MULTI_USER = Condition("for multi-user schemes", lambda work: work.multi_user)
 SEVERAL_USERS = Condition("with several users in a cell", lambda work: work.users_per_cell > 1)
 WEIGHS_USERS = Condition(
     "with several users in a cell or a multi-user scheme",

@@ -7,10 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from pipeline.errors import one_of, require, within
+from pipeline.learning.pretrained import PRETRAINED
 from pipeline.schemes.table import REFERENCE, SCHEMES
 from pipeline.settings import Agent, Channel, Model, Network, System
 from pipeline.settings.learning import LEARNED_SCHEMES, MU_LEARNED
+from pipeline.sources import RESOURCES
 
+FITS = Path(PRETRAINED, "fits")
 MAX_EPISODES = 10**7
 MAX_POWERS = 100
 MAX_SEED = 2**32 - 1
@@ -77,6 +80,9 @@ class Config(System):
     )
     """The checkpoint to score, as a path or `pretrained`. With None it is the one in `out`. If
     `mu_learned` has none there, it takes the packaged one for its traffic and bits."""
+    constants_from: str | None = None
+    """The name of a packaged fit, such as `dense_urban`. The multi-user schemes keep its constants,
+    and only measure what is typical of the network again. With None they are fitted in full."""
     split: str | None = None
     """The split to use: `train`, `validation`, `test` or `all`. With None it is the test split, or
     the whole of a file that no checkpoint has seen."""
@@ -124,6 +130,9 @@ class Config(System):
         )
         if self.split is not None:
             one_of("split", self.split, ("train", "validation", "test", "all"))
+        if self.constants_from is not None:
+            packaged = sorted(path.name for path in (RESOURCES / FITS).glob("*"))
+            one_of("constants_from", self.constants_from, packaged)
         if self.export is not None:
             one_of("export", self.export, ("npz", "mat"))
         require(0 < len(self.experiment) <= 200, "experiment needs a name of 1 to 200 characters.")

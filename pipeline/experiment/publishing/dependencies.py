@@ -14,7 +14,7 @@ from typing import Any
 from safetensors.numpy import load_file
 
 from pipeline.experiment.cache.datasets import Dataset
-from pipeline.experiment.cache.packaged_fits import packaged_fit
+from pipeline.experiment.cache.packaged_fits import fit_digests
 from pipeline.experiment.cache.policies import PolicyFiles, policy_key
 from pipeline.experiment.config.checkpoints import starting_point
 from pipeline.experiment.config.composition import compose
@@ -22,7 +22,6 @@ from pipeline.experiment.config.schema import Config
 from pipeline.experiment.publishing.golden.table import read_table
 from pipeline.experiment.sweep.plan import Job
 from pipeline.schemes.table import REFERENCE, SCHEMES
-from pipeline.sources import file_digest
 
 Settings = dict[str, Any]
 """Values by dotted key."""
@@ -35,7 +34,10 @@ Policies = Mapping[str, Mapping[str, str]]
 _OF_STORAGE = ("out", "cache_dir", "experiment", "run_name", "runs", "pages", "data.dir")
 _OF_FILES = ("checkpoints", "init", "channel.path")
 _OF_TRAINING = ("model", "agent")
-_OF_SCORING = ("schemes", "scheme", "reference", "split", "episodes", "wmmse_episodes", "data.test")
+_OF_SCORING = (
+    *("schemes", "scheme", "reference", "constants_from"),
+    *("split", "episodes", "wmmse_episodes", "data.test"),
+)
 _SCORING = "scoring"
 
 
@@ -124,9 +126,8 @@ def _settings_by_part(job: Job) -> dict[str, Settings]:
     scoring = _values(job.config, *_OF_TRAINING, *unscored) | {"schemes": sorted(job.schemes)}
     scoring |= {f"checkpoints.{name}": _weights(path) for name, path in job.checkpoints.items()}
     scoring["costly"] = [name for name in SCHEMES if name in job.schemes and SCHEMES[name].costly]
-    for name in job.schemes:
-        if path := packaged_fit(job.config, name):
-            scoring[f"the packaged fit of {name}"] = file_digest(path)
+    for name, fit in fit_digests(job.config, job.schemes).items():
+        scoring[f"the packaged fit of {name}"] = fit
     parts = {_SCORING: scoring}
     for scheme, training in job.trainings.items():
         init = starting_point(training)

@@ -7,11 +7,11 @@ from functools import partial
 
 from pipeline.errors import one_of
 from pipeline.experiment.cache.datasets import Dataset
-from pipeline.experiment.cache.packaged_fits import FITS, SETTINGS_FILE, fit_settings
+from pipeline.experiment.cache.packaged_fits import SETTINGS_FILE, fit_settings
 from pipeline.experiment.cache.scores import Scoring
 from pipeline.experiment.cli import short_errors
 from pipeline.experiment.config.composition import compose
-from pipeline.experiment.config.schema import Config
+from pipeline.experiment.config.schema import FITS, Config
 from pipeline.experiment.workers import worker_pool
 from pipeline.records import write_record, write_text
 from pipeline.simulator.sounding.filters import with_filter

@@ -14,7 +14,7 @@ from pipeline.experiment.publishing.dependencies import Dependencies, Policies, 
 from pipeline.experiment.sweep import runner
 from pipeline.experiment.sweep.plan import Job, expand, load_study
 from pipeline.records import read_record, write_record
-from pipeline.report.metrics import METRICS
+from pipeline.report.metrics import SWEEP_METRICS
 
 
 class Published:
@@ -70,7 +70,7 @@ class Published:
     def record(self, kept: Policies) -> None:
         """Store what the results that are now in the folder depend on."""
         self._summary = runner.stored_summary(self._path.parent)
-        own = {"sweep": self._summary["key"], "known_metrics": list(METRICS)}
+        own = {"sweep": self._summary["key"], "known_metrics": list(SWEEP_METRICS)}
         write_record(self._path, own | self._dependencies().record(kept))
 
     def _run(self, jobs: Sequence[Job]) -> None:

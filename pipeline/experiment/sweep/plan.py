@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from itertools import chain, islice, product
 from pathlib import Path
@@ -17,6 +17,7 @@ from pipeline.experiment.config import checkpoints
 from pipeline.experiment.config.composition import compose, for_scheme, key_of, parse, yaml_fault
 from pipeline.experiment.config.hydra_adapter import Override
 from pipeline.experiment.config.schema import Config
+from pipeline.experiment.sweep.from_case import with_cases
 from pipeline.records import encoding_of
 from pipeline.settings.learning import LEARNED_SCHEMES, MU_LEARNED
 from pipeline.sources import RESOURCES
@@ -115,7 +116,13 @@ def load_study(name: str) -> Study:
         raise InputError(f"{path} is not a sweep file: {yaml_fault(error)}.") from error
     for text in chain(study.overrides, study.training, *study.variants.values()):
         require(isinstance(text, str), f"{files[name]}: write {text} as KEY=VALUE.")
-    return study
+    shared = study.overrides
+    return replace(
+        study,
+        overrides=with_cases(shared, shared),
+        variants={variant: with_cases(own, shared) for variant, own in study.variants.items()},
+        training=with_cases(study.training, shared),
+    )
 
 
 def expand(study: Study, overrides: Sequence[str], *, trains: bool) -> list[Job]:

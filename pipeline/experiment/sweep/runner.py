@@ -8,7 +8,7 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from pipeline.errors import InputError, require
+from pipeline.errors import InputError, one_of, require
 from pipeline.experiment.config.composition import key_of
 from pipeline.experiment.config.schema import Config
 from pipeline.experiment.folder import set_aside
@@ -37,6 +37,7 @@ def run_sweep(name: str, study: Study, jobs: Sequence[Job], overrides: Sequence[
     science = [text for text in overrides if key_of(text) not in _NOT_SCIENCE]
     changes = [text for text in science if not key_of(text).startswith("hydra")]
     spec = plot_spec(study, changes)
+    _check_ceiling(spec, study, jobs)
     launcher = Launcher([*study.overrides, *overrides], config.cache_dir)
     tracker = Tracker(config.experiment)
     tracker.close_abandoned()
@@ -56,6 +57,8 @@ def run_sweep(name: str, study: Study, jobs: Sequence[Job], overrides: Sequence[
             finished = [task for task in tasks if task.result.exists()]
             if finished:
                 summary = _summary(finished, len(tasks), study.title or name, changes)
+                if spec.ceiling:
+                    summary["geomeans"] = _geomeans(finished)
                 stored = Path(config.cache_dir, "sweeps", key, _SUMMARY)
                 whole = len(finished) == len(tasks)
                 write_record(stored, summary | {"figure": asdict(spec), "key": key, "whole": whole})
@@ -115,6 +118,17 @@ def plot_spec(study: Study, changes: Sequence[str] = ()) -> PlotSpec:
     return PlotSpec.parse(study.figure, list(keys))
 
 
+def _check_ceiling(spec: PlotSpec, study: Study, jobs: Sequence[Job]) -> None:
+    if spec.ceiling:
+        variant, scheme = spec.ceiling
+        one_of("figure.ceiling", variant, tuple(study.variants))
+        require(
+            sum(job.variant == variant and scheme in job.schemes for job in jobs) == 1,
+            f"figure.ceiling needs one job of the variant '{variant}' that scores {scheme}: list "
+            "the scheme there, and sweep no key in it.",
+        )
+
+
 def _run_tasks(tasks: Sequence[Task], launcher: Launcher, tracker: Tracker, parent: Run) -> None:
     children = f"tags.`{PARENT_TAG}` = '{parent.id}' and attributes.status = "
     # Equal jobs, as two variants may share a point, are run once and logged under both names.
@@ -161,7 +175,7 @@ def _summary(
         scale.append(f"Overrides: {' '.join(changes)}.")
     if len(tasks) < n_jobs:
         scale.append(f"Missing: {n_jobs - len(tasks)} of {n_jobs} jobs, which failed.")
-    scale += dict.fromkeys(note for result in results for note in result["notes"])
+    scale += _notes(jobs, results)
     return {
         "title": title,
         "scale": " ".join(scale),
@@ -170,6 +184,25 @@ def _summary(
         "rows": rows,
         "curves": [*chain(*curves.values())],
     }
+
+
+def _notes(jobs: Sequence[Job], results: Sequence[dict[str, Any]]) -> list[str]:
+    """Each job's notes, once. One that holds for only some variants says for which."""
+    variants: dict[str, dict[str, None]] = {}
+    for job, result in zip(jobs, results, strict=True):
+        for note in result["notes"]:
+            variants.setdefault(note, {})[job.variant] = None
+    everywhere = {job.variant for job in jobs}
+    return [
+        note if own.keys() == everywhere else f"{note.removesuffix('.')} (in: {'; '.join(own)})."
+        for note, own in variants.items()
+    ]
+
+
+def _geomeans(tasks: Sequence[Task]) -> list[list[float]]:
+    """For each row of the summary, the geometric-mean rate in each episode."""
+    results = [read_record(task.result) for task in tasks]
+    return [result["geomeans"][scheme] for result in results for scheme in result["metrics"]]
 
 
 def _listed(values: Iterable[object]) -> str:
@@ -193,11 +226,13 @@ def _report(summary: dict[str, Any], name: str, config: Config) -> list[Path]:
     import pandas as pd
 
     from pipeline.report.sweep_figure import report_sweep
+    from pipeline.report.sweep_metrics import with_sweep_metrics
 
     out = _out(name, config)
     write_record(out / _SUMMARY, summary)
     figure: Any = {k: tuple(v) if isinstance(v, list) else v for k, v in summary["figure"].items()}
-    frame, spec = pd.DataFrame(summary["rows"]), PlotSpec(**figure)
+    spec = PlotSpec(**figure)
+    frame = pd.DataFrame(with_sweep_metrics(summary["rows"], summary.get("geomeans", ()), spec))
     words = {key: summary[key] for key in ("title", "scale", "reference") if key in summary}
     paths = report_sweep(frame, spec, out, **words)
     if summary.get("curves"):  # Release 0.1 kept none.

@@ -17,6 +17,7 @@ from pipeline.experiment.sweep.plan import Job
 from pipeline.experiment.tracking.runs import Run, Tracker
 from pipeline.experiment.tracking.views import SWEEP_RUN_TAG
 from pipeline.records import read_record, write_record, write_text
+from pipeline.report.metrics import geomean
 from pipeline.schemes.table import SCHEMES
 from pipeline.sources import REPORTING, digest, file_digest, source_digest
 
@@ -124,8 +125,10 @@ class Task:
             policy = PolicyFiles.cached(training, key, name) if key else trained(training, run)
             paths[name] = policy.checkpoint
         scorer = Scorer(replace(self.job.config, export=None), self.job.checkpoints | paths)
+        scores = scorer.scores()
         return {
-            "metrics": scorer.metrics(scorer.scores()),
+            "metrics": scorer.metrics(scores),
+            "geomeans": {name: geomean(own).tolist() for name, own in scores.items()},
             "curves": {name: PolicyFiles(path).curve for name, path in paths.items()},
             "policies": {name: path.parent.name for name, path in paths.items()},
             **scorer.facts,
