@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 from pipeline.errors import InputError
+from pipeline.records import write_json
 from pipeline.report.csv_rows import write_rows
 from pipeline.report.pages.blocks import NOT_RUN, Blocks
 from pipeline.report.pages.refresh import refresh_pages, refreshed
@@ -82,7 +83,6 @@ def test_a_bad_page_leaves_all_pages_alone(tmp_path, text, message):
         ("claims", "| dqn_paper | does not hold | -4.0"),
         ("claims", "(round: +6.0%)"),
         ("verdicts", "| A higher rate than IFU-selection | does not hold | not tested | holds |"),
-        ("summary", "| dqn | +8.0 ± 0.0% (6) | -10.0 ± 0.0% |"),
         ("ray_traced", "fine-tuned"),
     ],
 )
@@ -90,6 +90,55 @@ def test_blocks_of_evaluations(tmp_path, make_folder, paper_scores, block, expec
     make_folder(tmp_path / "nt3_nc6", paper_scores)
     make_folder(tmp_path / "munich" / "fine_tuned", paper_scores)
     assert expected in squeezed(Blocks(tmp_path).text(block))
+
+
+def test_the_summary_gives_the_range_of_a_learned_scheme_over_its_seeds(
+    tmp_path, make_folder, paper_scores
+):
+    make_folder(tmp_path / "nt3_nc6", paper_scores)
+    rows = [
+        {"seed": seed, "scheme": name, "rate": 5 * (1 + gain), "gain": gain, "gain_ci95": 0.003}
+        | {"bits_per_slot": bits, "episodes": 2000}
+        for seed, learned in enumerate([0.06, 0.01, 0.02])
+        for name, gain, bits in (("local_pricing", 0.1, 0), ("dqn_paper", learned, 6))
+    ]
+    write_rows(tmp_path / "sweeps" / "seeds" / "table.csv", rows)
+    text = squeezed(Blocks(tmp_path).text("summary"))
+    assert "(dqn_paper) | 6 | 5.15 | +3.0% | +1.0% to +6.0% |" in text
+    assert "(local_pricing) | 0 | 5.50 | +10.0% | |" in text
+    assert "3 training seeds" in text and "WMMSE gains +20.0" in text
+
+
+def test_the_table_of_dense_urban(tmp_path):
+    rzf = {"upt_mean_mbps": 40, "upt_p5_mbps": 10, "radiated_power": 0.5, "bits_per_bs": 0}
+    rzf |= {"files": 1200, "episodes": 8}
+    central = rzf | {"upt_mean_mbps": 50, "gain_upt": 0.3, "gain_upt_ci95": 0.02, "episodes": 4}
+    central |= {"gain_upt_p5": 0.6, "bits_per_bs": 12345.6}
+    write_json(tmp_path / "dense_urban" / "metrics.json", {"mu_rzf": rzf, "mu_wmmse": central})
+    text = squeezed(Blocks(tmp_path).text("dense_urban"))
+    assert "| RZF (mu_rzf) | 0 | 40.0 | | 10.0 | | 50% |" in text
+    assert "(mu_wmmse) | 12,346 | 50.0 | +30.0 ± 2.0% | 10.0 | +60.0% | 50% |" in text
+    assert "1,200 files in 8 drops" in text and "`mu_wmmse` is scored on the first 4" in text
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("assumptions", "| Real | +25.0% |"),
+        ("load", "| 64 | 40.0 / 9.0 / 50% | 40.0 / 9.0 / 50% |"),
+        ("pilots", "| 48 | 1.500 bit/s/Hz | +12.0% |"),
+        ("full_buffers", "(mu_local) | Real | 1.500 | +12.0% | 81.0 ± 2.0% |"),
+    ],
+)
+def test_the_tables_of_the_studies_of_dense_urban(tmp_path, name, expected):
+    assert Blocks(tmp_path).text(name) == NOT_RUN
+    row = {"variant": "real", "traffic.load_mbps": 64, "sounding.pilots": 48, "rate_geomean": 1.5}
+    row |= {"gain_typical_user": 0.25, "gain_geomean": 0.12, "radiated_power": 0.5}
+    row |= {"upt_mean_mbps": 40, "upt_p5_mbps": 9}
+    row |= {"share_of_ceiling": 0.81, "share_of_ceiling_ci95": 0.02}
+    rows = [row | {"scheme": scheme} for scheme in ("mu_rzf", "mu_local")]
+    write_rows(tmp_path / "sweeps" / name / "table.csv", rows)
+    assert expected in squeezed(Blocks(tmp_path).text(name))
 
 
 def test_spread_over_seeds(tmp_path):

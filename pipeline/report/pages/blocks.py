@@ -11,6 +11,7 @@ from pipeline.report.csv_rows import ResultRow
 from pipeline.report.evaluation import Evaluation, read_evaluation, read_metrics
 from pipeline.report.labels import in_table, label
 from pipeline.report.metrics import METRICS, UNDEFINED, cell, in_order
+from pipeline.report.pages import dense_urban
 from pipeline.report.pages.claims import claims_table, verdicts_table
 from pipeline.report.pages.overview import fewest_bits, one_bit, summary
 from pipeline.report.sweep_table import episodes_text, sweep_rows, swept_keys
@@ -182,6 +183,11 @@ _OTHER_BLOCKS: dict[str, Callable[[Path], str]] = {
     "summary": summary,
     "one_bit": one_bit,
     "fewest_bits": fewest_bits,
+    "dense_urban": dense_urban.dense_urban,
+    "assumptions": dense_urban.assumptions,
+    "load": dense_urban.load,
+    "pilots": dense_urban.pilots,
+    "full_buffers": dense_urban.full_buffers,
     "umi": _umi,
     "calibration": calibration_block,
 }
