@@ -17,7 +17,8 @@ variants:
     - channel=case(dense_urban)
     - power_dbm=case(dense_urban)
     - noise_dbm=case(dense_urban)
-    - data=case(dense_urban)
+    - data.train=case(dense_urban)
+    - data.test=case(dense_urban)
     - wmmse_episodes=case(dense_urban)
     - channel.precoding_hz=0
     - channel.slots=200

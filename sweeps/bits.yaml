@@ -23,4 +23,9 @@ variants:
     - backhaul.bits=1,2,4,7,14,28,56
 training:
   - backhaul.bits=null
-figure: {x: bits_per_slot, y: gain, log_x: true, table: rate_p5}
+figure:
+  x: bits_per_slot
+  y: gain
+  log_x: true
+  schemes: [max_slnr, local_pricing, ifu, dqn_paper, dqn, learned_pricing, adaptive_pricing, hub_pricing, wmmse_thin, wmmse]
+  table: rate_p5

@@ -146,7 +146,7 @@ class Canvas:
 
     def save(self, stem: Path, order: Sequence[str] = ()) -> list[Path]:
         """Write PNG and PDF, the same bytes for the same data. `order` sorts the legend."""
-        rank = {label: index for index, label in enumerate(order)}
+        rank = {label.split(" (")[0]: index for index, label in [*enumerate(order)][::-1]}
         # A note in brackets does not move an entry.
         labels = sorted(self.legend, key=lambda label: rank.get(label.split(" (")[0], len(rank)))
         if labels:

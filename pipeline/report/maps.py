@@ -85,7 +85,8 @@ def gain_map(stem: Path, evaluation: Evaluation) -> list[Path]:
     (x_m, y_m), area = drop.users_m.T, (1.7 * drop.user_size) ** 2
     dots = axes.scatter(x_m, y_m, area, gain, cmap="RdBu", vmin=-reach, vmax=reach, **rim)
     drop.canvas.figure.colorbar(dots, label="Gain in the user's rate (bit/s/Hz)", extend="both")
-    axes.set_title(wrapped(" over ".join(scheme_style(name).label for name in pair), 50))
+    title = "One drop: what each user gains with “{}” over “{}”"
+    axes.set_title(wrapped(title.format(*(scheme_style(name).label for name in pair)), 50))
     rows = [
         {**place, "scheme": pair[0], "over": pair[1], "rate": rate, "rate_gained": gained}
         for place, rate, gained in zip(_places(drop.cells, drop.users_m), own, gain, strict=True)

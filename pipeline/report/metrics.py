@@ -220,7 +220,11 @@ METRICS = {
     "air_bits_per_bs": Quantity("Pilot command bits per BS and slot", "", ".1f", _of("air_bits")),
 }
 SWEEP_METRICS = METRICS | {
-    "gain_typical_user": Quantity("Gain over Max-SLNR for the typical user", "%", "+.1f"),
+    "gain_typical_user": Quantity(
+        "Gain over Max-SLNR in the geometric-mean rate or, under traffic, the mean throughput",
+        "%",
+        "+.1f",
+    ),
     "gain_weak_user": Quantity("Gain over Max-SLNR at the 5th percentile", "%", "+.1f"),
     "share_of_ceiling": Quantity("Share of the ceiling's geometric-mean rate", "%", ".1f"),
 }

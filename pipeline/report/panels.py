@@ -182,7 +182,9 @@ def gain_vs_bits(canvas: Canvas, axes: Axes, _: Evaluation, frame: pd.DataFrame)
             METRICS["bits_per_slot"].text(own.bits_per_slot.iloc[0]),
         )
         canvas.level(axes, style, gain, None)
-        place = (0.02, gain), (0, 2), axes.get_yaxis_transform(), "offset points"
+        # The two levels lie close together, so the lower one has its words below it.
+        offset = (0, 2) if own.scheme.iloc[0] == _CEILINGS[-1] else (0, -8)
+        place = (0.02, gain), offset, axes.get_yaxis_transform(), "offset points"
         axes.annotate(f"on {bits} bits", *place, color=style.colour, size=7)
     axes.margins(y=0.08)
     mark_zero(axes)

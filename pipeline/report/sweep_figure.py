@@ -1,7 +1,8 @@
 """One figure for every sweep: lines along a number, or dots beside names."""
 
+import math
 from dataclasses import replace
-from itertools import cycle
+from itertools import cycle, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -28,9 +29,16 @@ from pipeline.report.csv_rows import ResultRow, missing, write_rows
 from pipeline.report.labels import condition, in_words, label, setting
 from pipeline.report.metrics import BIT_COUNTS, SWEEP_METRICS, in_order, leading_metrics, local_of
 from pipeline.report.plot_spec import PlotSpec
-from pipeline.report.sweep_panels import UNSET, Panel, panels_of, uncrowded, versions_apart
+from pipeline.report.sweep_panels import (
+    UNSET,
+    Panel,
+    panels_of,
+    uncrowded,
+    versions_apart,
+    without_lone_points,
+)
 from pipeline.report.sweep_table import gain_over, sweep_table, swept_keys
-from pipeline.schemes.table import REFERENCE
+from pipeline.schemes.table import REFERENCE, SCHEMES
 
 MAX_PANELS = 24
 _CEILINGS = ("wmmse", "mu_wmmse")
@@ -94,10 +102,14 @@ def _draw(
         for panel in panels_of(rows, keys, x, y, spec.hue, gain_over(y, rows, reference))
         for part in uncrowded(panel, spec.hue, yardstick, bool(local))
     ]
+    if of_bits:
+        panels = without_lone_points(panels)
     if len(panels) > MAX_PANELS:
         title = f"{title} (the first {MAX_PANELS} of {len(panels)} panels)"
         panels = panels[:MAX_PANELS]
     styles, canvas = _styles(rows, spec.hue), _canvas(panels)
+    if spec.hue == "scheme" and not of_bits:
+        styles = {name: _with_backhaul(style, name, rows) for name, style in styles.items()}
     scales: dict[tuple[str, str], list[Axes]] = {}
     for axes, panel in zip(canvas.axes, panels, strict=True):
         drawn = _on_the_axis(axes, panel) if of_bits else panel
@@ -121,11 +133,21 @@ def _draw(
         quantity = wrapped(label(panel.y, reference, yardstick), 30 if panel.numeric else 36)
         axes.set(title=wrapped(panel.title, 44), **{f"{along}label": quantity})
         scales.setdefault((along, panel.y), []).append(axes)
+    _name_rows_once(canvas, panels)
     for (along, _), alike in scales.items():
         same_scale(alike, along)
     if title:
         canvas.figure.suptitle(wrapped(title, int(11 * canvas.figure.get_figwidth())))
     return canvas.save(stem, [style.label for style in styles.values()])
+
+
+def _name_rows_once(canvas: Canvas, panels: list[Panel]) -> None:
+    """Panels of dots that stand side by side, with the same rows, name them only at the left."""
+    for (left, before), (right, panel) in pairwise(zip(canvas.axes, panels, strict=True)):
+        beside = left.get_position().y0 == right.get_position().y0
+        if beside and not panel.numeric and panel.labels == before.labels:
+            right.tick_params(labelleft=False)
+            right.set_ylabel("")
 
 
 def _on_the_axis(axes: Axes, panel: Panel) -> Panel:
@@ -144,11 +166,17 @@ def _on_the_axis(axes: Axes, panel: Panel) -> Panel:
 
 
 def _canvas(panels: list[Panel]) -> Canvas:
-    size_in = (4.4, 3.2) if panels[0].x in BIT_COUNTS and len(panels) > 1 else None
+    size_in = (
+        (3.6 if len(panels) == 3 else 4.4, 3.2)
+        if panels[0].x in BIT_COUNTS and len(panels) > 1
+        else None
+    )
     if not panels[0].numeric:
         longest = min(36, max(len(name) for panel in panels for name in panel.labels))
         dots = max(len(panel.names) + 0.3 * len(panel.rows) for panel in panels)
-        width_in = (4.4 if len(panels) == 1 else 2.8) + 0.06 * longest
+        alike = all(panel.labels == panels[0].labels for panel in panels)
+        names_in = 0.06 * longest / (min(2, len(panels)) if alike else 1)
+        width_in = (4.4 if len(panels) == 1 else 2.8) + names_in
         size_in = (width_in, min(20, max(2.2, 1 + 0.24 * dots)))
     return Canvas(len(panels), 2 if len(panels) in (2, 4, 8) else 3, size_in)
 
@@ -172,6 +200,19 @@ def _styles(rows: list[ResultRow], hue: str) -> dict[str, Style]:
     names = list(dict.fromkeys(setting(row.get(hue)) for row in rows))
     labels = [condition(hue, name) for name in names]
     return dict(zip(names, ordered_styles(labels), strict=True))
+
+
+def _with_backhaul(style: Style, scheme: str, rows: list[ResultRow]) -> Style:
+    """The style of a multi-user scheme, with the backhaul that it needs added to its label."""
+    sent: list[Any] = [row.get("bits_per_bs") for row in rows if row["scheme"] == scheme]
+    if scheme not in SCHEMES or not SCHEMES[scheme].multi_user or any(map(missing, sent)):
+        return style
+    if SCHEMES[scheme].centralised:
+        return replace(style, label=f"{style.label} (centralised)")
+    words = {0: "no bits", 1: "1 bit per BS"}
+    budgets = {math.ceil(bits) for bits in sent}
+    needs = words.get(budgets.pop()) if len(budgets) == 1 else None
+    return replace(style, label=f"{style.label} ({needs})") if needs else style
 
 
 def _lines(

@@ -15,8 +15,8 @@ from pipeline.schemes.table import SCHEMES
 
 UNSET = ("null", "None")
 _FAMILIES = {
-    "paper": "binary weights",
-    "dqn": "binary weights",
+    "paper": "the paper's weights of 0 or 1",
+    "dqn": "the paper's weights of 0 or 1",
     "pricing": "pricing",
     "central": "central references",
     "multiuser": "several users at once",
@@ -96,6 +96,20 @@ def panels_of(
         parts = [condition(k, value) for k, value in zip(splits, values, strict=True) if value]
         panels.append(Panel(x, y, ", ".join(parts), list(points.values())))
     return panels
+
+
+def without_lone_points(panels: list[Panel]) -> list[Panel]:
+    """Leave out a panel that has a single point to draw, if another has a line. The table keeps it.
+
+    A centralised scheme is drawn as a level, and so does not count as a point.
+    """
+
+    def points(panel: Panel) -> list[str]:
+        names = [row["scheme"] for row in panel.rows]
+        return [name for name in names if name not in SCHEMES or not SCHEMES[name].centralised]
+
+    has_line = any(len(names) > len(set(names)) for names in map(points, panels))
+    return [panel for panel in panels if not has_line or len(points(panel)) != 1]
 
 
 def uncrowded(panel: Panel, hue: str, yardstick: str | None, with_yardstick: bool) -> list[Panel]:

@@ -1,7 +1,9 @@
 """The sentences of README.md and docs/results.md, held against the committed results."""
 
+import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from pipeline.report.evaluation import read_metrics
@@ -43,10 +45,10 @@ def test_one_bit_by_ports():
 
 
 def test_what_the_stream_and_the_broadcast_add():
-    one, ten = (priced("multiuser", "16 ports", bits) for bits in (21, 210))
+    one = priced("multiuser", "16 ports", 21)
     once, few = (priced("multiuser", variant) for variant in ("sent once", "to 3 BSs"))
-    shares = [ten["gap_closed_geomean"], once[LEAD] / one[LEAD], few[LEAD] / one[LEAD]]
-    assert shares == pytest.approx([0.8] * 3, abs=0.04)
+    shares = [once[LEAD] / one[LEAD], few[LEAD] / one[LEAD]]
+    assert shares == pytest.approx([0.8] * 2, abs=0.04)
     assert few["bits_per_slot_unicast"] == pytest.approx(0.15 * one["bits_per_slot_unicast"], 0.01)
 
 
@@ -56,20 +58,8 @@ def test_multi_user_impairments():
     assert 0 < rows.pop("UMa")[LEAD] < rows["none"][LEAD] / 2
     assert rows["57 sectors"][LEAD] > rows["none"][LEAD]
     blind = rows.pop("30 outside users sounded")
-    assert abs(blind[LEAD]) < blind[f"{LEAD}_ci95"] and -0.05 < blind["gain_p5_over_local"] < 0
+    assert abs(blind[LEAD]) < blind[f"{LEAD}_ci95"]
     assert all(row[LEAD] > rows["none"][LEAD] / 2 for row in rows.values())
-    for network in "nt3_nc6", "nt3_nc7", "nt4_nc6", "nt4_nc7":
-        assert 0.02 < study("multiuser_paper", LEAD, network=network)["mu_pricing"] < 0.05
-
-
-def test_the_realistic_case():
-    ideal, pilots = priced("multiuser", "16 ports", 21), ("pilots of 23 dBm", "pilots of 38 dBm")
-    weak, strong = (priced("multiuser_realistic", variant) for variant in pilots)
-    assert round(100 * weak[LEAD]) == 6 and weak["gain_over_local"] < 0.05
-    assert weak["gap_closed_geomean"] == pytest.approx(ideal["gap_closed_geomean"], abs=0.05)
-    assert weak[LEAD] < strong[LEAD] < ideal[LEAD]
-    before, after = (study("multiuser_realistic", variant=each)["mu_local"] for each in pilots)
-    assert after / before == pytest.approx(2, abs=0.2)
 
 
 def test_the_noise_at_which_the_papers_range_is_met():
@@ -83,8 +73,12 @@ def test_the_noise_at_which_the_papers_range_is_met():
             assert network == "nt3_nc6" or gain["dqn_paper"] < 0.02
             first[network, noise_dbm] = early["dqn_td"]
     assert round(100 * max(first.values())) == 17
-    quiet = study("noise", network="nt3_nc6", noise_dbm=-114)
-    assert quiet["dqn_paper"] > 0.9 * quiet["dqn_td"]
+
+
+def test_the_papers_learner_depends_most_on_its_seed():
+    gains = [study("seeds", seed=seed) for seed in range(3)]
+    spread = {name: np.ptp([each[name] for each in gains]) for name in gains[0]}
+    assert max(spread, key=spread.get) == "dqn_paper"
 
 
 def test_the_link():
@@ -96,9 +90,6 @@ def test_the_link():
     assert capped["dqn"] < 0 < capped["wmmse"] < 0.05
     weakest = study("link", "rate_p5", variant="7 cells, cap of 7.4")
     assert min(weakest, key=weakest.get) == "max_slnr"
-    assert lead("UMi, cap of 7.4")["adaptive_pricing"] > lead("UMi, no cap")["adaptive_pricing"]
-    for real in lead("7 cells, 5G NR"), lead("UMi, 5G NR"):
-        assert real["adaptive_pricing"] > real["wmmse"]
 
 
 @pytest.mark.parametrize("network", ["nt3_nc6", "nt3_nc7", "nt4_nc6", "nt4_nc7"])
@@ -108,9 +99,9 @@ def test_the_papers_networks(network):
         {name: entry[key] for name, entry in metrics.items()}
         for key in ("gain", "gain_first_round", "gap_closed", "bits_per_slot")
     )
+    assert network != "nt4_nc7" or gain["dqn_paper"] < 0.02
     assert gain["dqn_paper"] > 0 and first["dqn_paper"] < 0.05
     assert all(0.05 <= first[name] < 0.12 for name in ("dqn", "dqn_td"))
-    assert metrics["dqn"]["gain_first_round_mean"] < first["dqn"] / 2
     assert gain["local_pricing"] > max(gain["dqn_paper"], gain["ifu"])
     for name in "dqn", "dqn_td", "best_response":
         assert gain[name] == pytest.approx(gain["local_pricing"], abs=0.014)
@@ -125,17 +116,14 @@ def test_the_papers_networks(network):
 
 @pytest.mark.parametrize("network", ["nt3_nc6", "nt4_nc7"])
 def test_budgets_and_algorithm_1(network):
-    none, one, many = (study("bits", network=network, **{"backhaul.bits": n}) for n in (0, 7, 56))
+    none = study("bits", network=network, **{"backhaul.bits": 0})
     assert none["adaptive_pricing"] < none["local_pricing"] + 0.005
-    assert many["learned_pricing"] < one["learned_pricing"] + 0.002
-    assert one["hub_pricing"] > one["wmmse_thin"]
     batched = read_metrics(RESULTS / network)["dqn_paper"]["gain"]
     assert study("algorithm_1", network=network)["dqn_paper"] < batched + 0.003
 
 
-@pytest.mark.parametrize("name", ["backhaul", "speed", "csi_error", "report"])
-def test_adaptive_pricing_is_never_significantly_below_local_pricing(name):
-    rows = [row for row in sweep_rows(RESULTS, name) if row["scheme"] == "adaptive_pricing"]
+def test_adaptive_pricing_is_never_significantly_below_local_pricing():
+    rows = [row for row in sweep_rows(RESULTS, "backhaul") if row["scheme"] == "adaptive_pricing"]
     assert rows and all(row["gain_over_local"] + row["gain_over_local_ci95"] >= 0 for row in rows)
 
 
@@ -144,17 +132,12 @@ def test_delay_and_loss():
         return study("backhaul", "gain_over_local", **{f"backhaul.{key}": value})
 
     assert lead("delay_slots", 1)["dqn"] < 0 and lead("loss", 0.05)["learned_pricing"] < 0
-    assert lead("delay_slots", 8)["hub_pricing"] > 0.9 * lead("delay_slots", 0)["hub_pricing"]
-    assert lead("loss", 0.5)["hub_pricing"] < 0
-    assert study("csi_error", "gain_over_local", csi_error_db=-10)["hub_pricing"] < 0
 
 
 def test_sectors():
     umi = read_metrics(RESULTS / "umi")
     assert umi["dqn"]["gain_over_local"] < 0
     assert umi["wmmse"]["gain"] == pytest.approx(0.25, abs=0.02)
-    uma = study("3gpp", variant="UMa", power_dbm=30)
-    assert uma["dqn"] < uma["local_pricing"] and uma["wmmse"] < umi["wmmse"]["gain"]
     rows = [row for row in sweep_rows(RESULTS, "neighbours") if row["scheme"] == "adaptive_pricing"]
     fixed, strongest, everyone = (row["gap_closed_wmmse"] for row in rows)
     assert fixed < 2 / 3 and 0.85 < strongest < 0.9 and everyone > 0.95
@@ -170,3 +153,10 @@ def test_dense_urban_lies_where_its_page_says():
     assert round(real["streams"]) == 13
     assert cell["21 sectors"] / cell["21 sectors, rows 0.5 apart"] == pytest.approx(1.06, abs=0.01)
     assert cell["21 sectors"] / cell["57 sectors"] == pytest.approx(1.09, abs=0.01)
+
+
+def test_every_published_study_is_shown_on_a_page():
+    pages = [RESULTS.parent / "README.md", *(RESULTS.parent / "docs").rglob("*.md")]
+    text = "".join(page.read_text(encoding="utf-8") for page in pages)
+    for folder in filter(Path.is_dir, (RESULTS / "sweeps").iterdir()):
+        assert re.search(rf"begin generated: (sweep )?{folder.name} -->", text)

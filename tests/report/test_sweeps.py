@@ -63,6 +63,24 @@ def test_a_ceiling_far_to_the_right_leaves_the_axis_to_the_rest(report, drawn):
     assert [(text.get_text(), text.xy[1]) for text in axes.texts] == [("on 400,000 bits", 7)]
 
 
+def test_a_panel_with_one_dot_is_left_to_the_table(report, drawn):
+    points = [("nt8_nc21", 2), ("nt8_nc21", 8), ("nt64_nc21", 2)]
+    rows = [
+        row("mu_pricing", 6 + index, {"network": network, "backhaul.bits": bits}, bits)
+        for index, (network, bits) in enumerate(points)
+    ]
+    table = report(rows, x="bits_per_slot", log_x=True)
+    assert [axes.get_title() for axes in drawn["figure"].axes] == ["8 antennas, 21 cells"]
+    assert table[-1][1] == "64 antennas, 21 cells"
+
+
+def test_the_legend_says_what_backhaul_a_multi_user_scheme_needs(report, drawn):
+    bits = {"mu_local": 0, "mu_pricing": 0.98, "mu_wmmse": 1e6}
+    report([row(n, 6, {"a": a}) | {"bits_per_bs": bits[n]} for n in bits for a in (1, 2)])
+    needs = [label.partition(" (")[2] for label in drawn["figure"].legend]
+    assert needs == ["no bits)", "1 bit per BS)", "centralised)"]
+
+
 def test_two_versions_of_a_scheme_share_the_axis_of_bits(report, drawn):
     rows = []
     for variant, rate in (("turns", 5.5), ("delta", 5.7)):
@@ -91,7 +109,7 @@ def test_the_parts_of_a_panel_are_named_by_family_and_share_one_linear_scale(rep
     rates |= {"adaptive_pricing": 5.7, "hub_pricing": 5.8, "learned_pricing": 5.7}
     report([row(name, rates[name], {"a": a}) for name in rates for a in (1, 2)], y="gain")
     left, right = drawn["figure"].axes
-    assert left.get_title() == "Binary weights"
+    assert left.get_title() == "The paper's weights of 0 or 1"
     assert right.get_title() == "Pricing and central references"
     low, high = left.get_ylim()
     assert right.get_ylim() == (low, high) and low < -80 and high > 20
