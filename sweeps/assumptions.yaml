@@ -1,9 +1,11 @@
 # From +case=multiuser to +case=dense_urban. Each step keeps the changes of those above it, and
 # takes its values from the file of the second case.
 #
-# Every candidate is shown, so none is chosen on the test drops. mu_uplink joins with the pilots'
-# power control, without which it is mu_local. Each scheme is fitted anew in the first four steps.
-# The next two keep the constants that were fitted to the conditions of the sixth.
+# The candidates are shown side by side, so that none is chosen on the test drops. Once pilots are
+# shared, all schemes are scored. Before that, mu_uplink is mu_local, and no policy is packaged.
+#
+# Each scheme is fitted anew in the first four variants. The fifth and sixth keep the packaged
+# constants of dense_urban_itu, which were fitted under the conditions of the sixth.
 title: What coordination gains, as the assumptions become those of Dense Urban
 cumulative: true
 overrides:
@@ -34,7 +36,7 @@ variants:
     - sounding=case(dense_urban)
     - csi_filter=case(dense_urban)
     - csi_error_db=case(dense_urban)
-    - schemes=[mu_local,mu_uplink,mu_pilot_pricing,mu_pricing,mu_wmmse]
+    - schemes=null
     - constants_from=dense_urban_itu
   + several layers a user:
     - link.layers=case(dense_urban)
@@ -44,4 +46,8 @@ variants:
     - traffic=case(dense_urban)
     - channel.slots=case(dense_urban)
     - constants_from=null
-figure: {x: variant, y: gain_typical_user, table: gain_weak_user}
+figure:
+  x: variant
+  y: gain_typical_user
+  schemes: [mu_rzf, mu_local, mu_uplink, mu_pilot_pricing, mu_pricing, mu_learned, mu_wmmse]
+  table: gain_weak_user

@@ -5,10 +5,10 @@ overrides:
   - +case=dense_urban
   - out=null
   - traffic.load_mbps=20,40,64,80
-  - schemes=[mu_local,mu_uplink,mu_pilot_pricing,mu_pricing,mu_wmmse]
   - constants_from=dense_urban
   - episodes=4
 figure:
   x: traffic.load_mbps
-  y: [upt_mean_mbps, upt_p5_mbps, resource_utilisation, radiated_power]
-  table: [served_mbps, unfinished_files]
+  y: [upt_mean_mbps, upt_p5_mbps, gain_upt, radiated_power]
+  schemes: [mu_rzf, mu_local, mu_pilot_pricing, mu_pricing, mu_learned, mu_wmmse]
+  table: [resource_utilisation, served_mbps, unfinished_files]

@@ -114,9 +114,16 @@ class Canvas:
         """Entries by label, in the order shown."""
 
     def line(
-        self, axes: Axes, style: Style, x: Any, y: Any, ci95: Any = None, **keywords: Any
+        self,
+        axes: Axes,
+        style: Style,
+        x: Any,
+        y: Any,
+        ci95: Any = None,
+        bars: bool = False,
+        **keywords: Any,
     ) -> None:
-        """A line through the points in their order, in its 95% band."""
+        """A line through the points in their order, in its 95% band or with error `bars`."""
         x, y = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
         if len(x) > 15:
             # Staggered, so that series which coincide all stay visible.
@@ -127,8 +134,8 @@ class Canvas:
         sns.lineplot(x=x, y=y, estimator=None, sort=False, legend=False, ax=axes, **keywords)
         if ci95 is not None:
             half = np.asarray(ci95, dtype=float)
-            if len(x) == 1:
-                axes.errorbar(x, y, half, color=style.colour, linewidth=0.8)
+            if bars or len(x) == 1:
+                axes.errorbar(x, y, half, fmt="none", color=style.colour, linewidth=0.8)
             else:
                 axes.fill_between(x, y - half, y + half, **style.band)
         self.enter(style, linestyle=style.dashes if len(x) > 1 else "", markersize=6)

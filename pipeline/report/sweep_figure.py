@@ -44,6 +44,8 @@ MAX_PANELS = 24
 _CEILINGS = ("wmmse", "mu_wmmse")
 _OFF_THE_AXIS = 1000
 """A ceiling that takes so many times the bits of all else would squeeze the rest to the left."""
+_MOST_BANDS = 4
+"""More lines than this get error bars, because their bands would blend into one."""
 _VERSION_MARKERS = "sD^vPX"
 
 
@@ -228,7 +230,7 @@ def _lines(
     for style, rows in series.items():
         placed = sorted(rows, key=lambda row: place[row[panel.x]])
         x, (y, ci95) = [place[row[panel.x]] for row in placed], panel.estimates(placed)
-        canvas.line(axes, style, x, y, ci95)
+        canvas.line(axes, style, x, y, ci95, bars=len(series) > _MOST_BANDS)
     axes.set(xlabel=wrapped(label(panel.x), 44))
     if of_bits:
         bits_axis(axes, "x", values[-1])

@@ -38,10 +38,10 @@ def steps():
 
 
 def test_the_assumptions_lead_from_one_case_to_the_other_key_by_key(steps):
-    # No job reads the validation split, and the other two keys do not change a scheme's results.
-    aside = {"out", "schemes", "data.validation"}
-    assert differing(steps[0], compose(["+case=multiuser"])) <= aside
-    assert differing(steps[-1], compose(["+case=dense_urban"])) <= aside
+    assert differing(steps[0], compose(["+case=multiuser"])) == {"out", "schemes"}
+    # No job trains, so none reads the keys of the agent or the validation split.
+    left = differing(steps[-1], compose(["+case=dense_urban"]))
+    assert {key for key in left if not key.startswith("agent.")} <= {"out", "data.validation"}
 
 
 def test_each_step_changes_what_its_name_says_and_no_key_changes_twice(steps):
@@ -55,7 +55,7 @@ def test_each_step_changes_what_its_name_says_and_no_key_changes_twice(steps):
 
 def test_studies_share_the_scores_of_equal_conditions(steps):
     def recipe(config):
-        return scoring_recipe(config), fit_digests(config, steps[-1].schemes)
+        return scoring_recipe(config), fit_digests(config, steps[-1].default_schemes)
 
     case, full_buffers = compose(["+case=dense_urban"]), configs("full_buffers")[0]
     assert recipe(case) == recipe(steps[-1]) and recipe(case) in map(recipe, configs("load"))
