@@ -22,6 +22,7 @@ from pipeline.report.evaluation import Evaluation, as_in_the_paper
 from pipeline.report.labels import label
 from pipeline.report.metrics import METRICS, in_order, leading_metrics
 from pipeline.schemes.table import LOCAL, REFERENCE, SCHEMES
+from pipeline.settings.learning import MU_LEARNED
 
 _FIRST_CHOICE = (
     *(LOCAL, "mu_local", "mu_learned", "mu_pricing", "mu_wmmse", "mu_pilot_pricing"),
@@ -243,6 +244,7 @@ def learning(canvas: Canvas, axes: Axes, _: Evaluation, frame: pd.DataFrame) -> 
             axes.fill_between(mean.index, gains.min(), gains.max(), **style.band)
             canvas.enter(Style(f"Range of {runs} seeds", "0.85", ""), linewidth=7)
     mark_zero(axes)
-    axes.set(xlabel="Training episodes", ylabel="Validation gain over Max-SLNR (%)")
+    rival = "its hand-made start" if set(frame.scheme) == {MU_LEARNED} else "Max-SLNR"
+    axes.set(xlabel="Training episodes", ylabel=f"Validation gain over {rival} (%)")
     _whole_numbers(axes, 5)
     plain_ticks(axes.xaxis)

@@ -77,7 +77,11 @@ def fit(scheme: Any, training: Channels, system: System | None = None) -> Any:
     require(len(training) > 0, "There are no training episodes to fit on.")
     system = system or System()
     check_conditions(training, system, isinstance(scheme, MultiUserScheme), type(scheme).__name__)
-    if not isinstance(scheme, TrainedScheme):  # Its check refuses the episodes that it has seen.
+    if isinstance(scheme, TrainedScheme):
+        # Its check would refuse the episodes that it has seen. Its fit is for one policy alone.
+        scheme.prepare(system, training.topology.group)
+        scheme.choose = None
+    else:
         scheme.check(training)
     system = with_filter(system, training)
     scheme.fit(training, system)

@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -21,6 +22,7 @@ from pipeline.report.csv_rows import read_rows
 from pipeline.schemes.multiuser.learned import MuLearned
 from pipeline.sources import RESOURCES
 from tests.experiment.conftest import TINY
+from tests.simulator.toys import EVERYTHING, drops
 
 NETWORK = [
     *("network.users_per_cell=2", "sounding.pilots=3", "sounding.power_dbm=10"),
@@ -83,6 +85,8 @@ def test_the_packaged_policy_is_chosen_by_traffic_and_bits_or_left_out(stage):
 
     assert "The policy of mu_learned comes with the package" in stage("evaluate", *NETWORK)
     assert metrics()["mu_learned"]["bits_per_bs"] == 1
+    seen = stage("evaluate", *NETWORK, "split=validation", "out=seen")
+    assert "mu_learned is left out. The mu_learned checkpoint was trained or chosen" in seen
     scheme = api.make_scheme("mu_learned", checkpoint="pretrained")
     test = api.draw_channels(api.Network(2, 3, 2), api.Channel(slots=10), 2)
     for bits in 0, 3:
@@ -94,6 +98,16 @@ def test_the_packaged_policy_is_chosen_by_traffic_and_bits_or_left_out(stage):
         api.compare(
             test, {"ours": scheme}, api.System(traffic=api.Traffic("ftp")), reference="ours"
         )
+    with pytest.raises(api.InputError, match=r"set backhaul\.bits=3"):
+        silent = replace(system, backhaul=api.Backhaul(0))
+        api.compare(test, {"ours": api.fit(scheme, test, system)}, silent, reference="ours")
+
+
+@pytest.mark.parametrize("path", sorted(RESOURCES.glob("pretrained/*/mu_learned.safetensors")))
+def test_a_packaged_policy_runs_on_another_network(path):
+    scheme = api.make_scheme("mu_learned", checkpoint=path)
+    system = replace(EVERYTHING, backhaul=api.Backhaul(3 * scheme.record.bits))
+    api.check_locality(api.fit(scheme, drops(split="train"), system), drops(), system)
 
 
 def test_a_sweep_trains_each_policy_once_and_scores_it_under_other_conditions(stage):

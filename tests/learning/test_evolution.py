@@ -165,6 +165,10 @@ def test_on_its_own_network_a_policy_needs_no_fit_and_a_fit_changes_nothing(lear
         for training in (None, TRAINING)
     )
     assert plain.equals(fitted)
+    moved = policy(path)
+    moved.fit(TRAINING, replace(SYSTEM, power_dbm=50))
+    with pytest.raises(InputError, match="pass training="):
+        api.compare(TEST, {"ours": moved}, SYSTEM, reference="ours")
 
 
 def test_on_another_network_a_fit_keeps_the_weights_and_can_be_saved(learned, tmp_path):

@@ -12,7 +12,7 @@ from pipeline.experiment.cache.packaged_fits import kept_fit, packaged_fit
 from pipeline.experiment.cache.policies import PolicyFiles
 from pipeline.experiment.cache.scores import Scoring, make_ahead, scheme_of
 from pipeline.experiment.compiling import announce_compiling, compiling_ahead
-from pipeline.experiment.config.checkpoints import located
+from pipeline.experiment.config.checkpoints import located, packaged_checkpoints
 from pipeline.experiment.config.schema import Config
 from pipeline.learning.header import read_header
 from pipeline.learning.pretrained import PRETRAINED
@@ -152,14 +152,19 @@ class Scorer:
                 return "test"
         return "all"
 
+    def _is_packaged(self, name: str) -> bool:
+        """Whether the scheme plays a packaged policy that the config did not name."""
+        path = packaged_checkpoints(self.config).get(name)
+        named = self.config.checkpoints.get(name) is not None
+        return not named and path is not None and path == self.checkpoints.get(name)
+
     def _note_packaged_policy(self) -> None:
-        if not self.config.wants_mu_learned:
-            return
-        try:
-            if located(self.config, MU_LEARNED, PRETRAINED) == self.checkpoints.get(MU_LEARNED):
-                self.notes.append("The policy of mu_learned comes with the package.")
-        except InputError as error:
-            if MU_LEARNED not in self.names:
+        if self._is_packaged(MU_LEARNED):
+            self.notes.append("The policy of mu_learned comes with the package.")
+        elif self.config.wants_mu_learned and MU_LEARNED not in self.names:
+            try:
+                located(self.config, MU_LEARNED, PRETRAINED)
+            except InputError as error:
                 self.notes.append(f"mu_learned is left out. {error}")
 
     def _note_other_conditions(self) -> None:
@@ -183,8 +188,9 @@ class Scorer:
             self._make(name).check(self.channels)
         except InputError as error:
             unasked = self.config.schemes is None and name != self.config.reference
-            if not (unasked and name in self.config.default_schemes):
+            if not (unasked and (name in self.config.default_schemes or self._is_packaged(name))):
                 raise
+            self.checkpoints.pop(name, None)
             self.notes.append(f"{name} is left out. {error}")
             return False
         return True

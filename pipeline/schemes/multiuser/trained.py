@@ -62,8 +62,9 @@ class TrainedScheme(PricedScheme):
             check_bits(self.record.bits, system.backhaul.bits, group)
 
     def suits(self, channels: Channels) -> bool:
-        """Whether the policy was trained on a network of this size, and so can do without a fit."""
-        return self.record is not None and self.record.size == network_size(channels)
+        """Whether the policy is as it was trained, on a network of this size, and needs no fit."""
+        record, now = self.record, (network_size(channels), self.typical)
+        return record is not None and (record.size, record.typical) == now
 
     def check(self, channels: Channels) -> None:
         if self.record:
@@ -72,9 +73,8 @@ class TrainedScheme(PricedScheme):
     def fit(self, training: Channels, system: System) -> None:
         """Keep the weights and the constants, and follow the change in what is typical.
 
-        The constants were fitted after `typical` was measured, so a new survey would differ from
-        it even on the same network. Each statistic is therefore scaled by the ratio of two like
-        surveys, here and on the network of training, where the fit changes nothing.
+        Each statistic is scaled by the ratio of two surveys, here and on the network of training.
+        So the fit changes nothing there, however the hand-made scheme came by its statistics.
         """
         self.prepare(system, training.topology.group)
         if self.record is None:
@@ -84,10 +84,11 @@ class TrainedScheme(PricedScheme):
         self.typical = Typical(**{key: trained[key] * (here[key] / there[key]) for key in trained})
 
     def surveyed(self, training: Channels, system: System) -> Typical:
-        """Measure what is typical while the hand-made scheme plays with these constants."""
+        """Measure what is typical under the hand-made scheme, with its starting constants."""
         require(len(training) > 0, "mu_learned has no training episodes to measure its network on.")
         scheme = class_of(self.hand_made)()
-        scheme.survey(self.constants, fitting_part(training, system), with_filter(system, training))
+        start = scheme.starting_constants(system)[-1]
+        scheme.survey(start, fitting_part(training, system), with_filter(system, training))
         return scheme.typical
 
     def reset(self, setup: Setup) -> None:
