@@ -10,8 +10,6 @@ overrides:
   - seed=0,1,2
   - data.seed=0
 variants:
-  bursty traffic: []
-  full buffers: [traffic.kind=full_buffer, channel.slots=200]
-figure:
-  x: seed
-  y: [gain_upt, gain_geomean]
+  bursty traffic: [constants_from=dense_urban]
+  full buffers: [constants_from=dense_urban_itu, traffic.kind=full_buffer, channel.slots=200]
+figure: {x: seed, y: gain_typical_user, table: gain_weak_user}

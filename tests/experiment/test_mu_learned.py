@@ -132,6 +132,14 @@ def test_the_ablation_shares_its_first_policy_with_the_case():
     assert len(set(keys)) == 12 and policy_key(compose(["+case=dense_urban"])) in keys
 
 
+def test_a_policy_is_known_by_the_constants_that_it_starts_from():
+    def key(*overrides):
+        return policy_key(compose(["+case=dense_urban", "traffic.load_mbps=30", *overrides]))
+
+    kept = [key(f"constants_from={name}") for name in ("dense_urban", "dense_urban_itu")]
+    assert len({key(), *kept}) == 3
+
+
 def test_the_released_case_trains_and_scores_what_it_did():
     assert compose(["+case=dense_urban_itu"]).agent.scheme == "mu_learned"
     assert compose(["+case=multiuser"]).agent.scheme == "dqn"

@@ -9,7 +9,7 @@ from pipeline.radio.models.tr38901.installed import untested_sionna
 from pipeline.schemes.table import SCHEMES
 from pipeline.settings.learning import MU_LEARNED, NEURAL_SCHEMES
 from pipeline.settings.radio import STANDARD_MODELS
-from pipeline.sources import file_digest, source_digest
+from pipeline.sources import source_digest
 
 Recipe = dict[str, Any]
 
@@ -51,12 +51,12 @@ def training_recipe(config: Config) -> Recipe:
     if config.agent.scheme != MU_LEARNED:
         return recipe
     del recipe["model"], recipe["device"]
-    backhaul, start = recipe["system"]["backhaul"], packaged_start(config)
+    backhaul = recipe["system"]["backhaul"]
     if not config.from_file and backhaul["bits"] == config.network.group:
         backhaul["bits"] = None  # That is the default, so both have one policy.
     return recipe | {
         "learner": source_digest("pipeline.learning.evolution.training"),
-        "packaged_fit": start and file_digest(start),
+        "packaged_fits": packaged_start(config),
     }
 
 

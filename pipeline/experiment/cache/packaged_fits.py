@@ -55,13 +55,13 @@ def packaged_fit(config: Config, name: str) -> Path | None:
     return None
 
 
-def packaged_start(config: Config) -> Path | None:
-    """The packaged fit of the hand-made scheme from which this config's training starts, if any."""
+def packaged_start(config: Config) -> dict[str, str]:
+    """The `fit_digests` of the hand-made scheme from which this config's training starts."""
     if config.agent.scheme != MU_LEARNED:
-        return None
+        return {}
     from pipeline.schemes.multiuser.learned import MuLearned  # The solver is slow to import.
 
-    return packaged_fit(config, MuLearned.hand_made)
+    return fit_digests(config, [MuLearned.hand_made])
 
 
 def kept_fit(config: Config, name: str) -> Path | None:

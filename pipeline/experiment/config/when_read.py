@@ -139,7 +139,7 @@ WHEN_READ: dict[str, tuple[Condition, ...]] = {
     "init": (c.TRAIN,),
     "schemes": (c.EVALUATE,),
     "reference": (c.EVALUATE,),
-    "constants_from": (c.EVALUATE, c.MULTI_USER),
+    "constants_from": (c.SIMULATED, c.MULTI_USER),
     "split": (*_SELECTS, c.NO_CALIBRATION),
     "episodes": _SELECTS,
     "wmmse_episodes": (c.EVALUATE, c.COSTLY),

@@ -20,6 +20,8 @@ from pipeline.experiment.sweep.plan import JobsFailed, load_study
 _LOGS = Path("outputs", "logs")
 _LAST = "figures"
 """The stage that reads the sweeps' results."""
+_TRAINS_PACKAGED = "sweep@mu_learned"
+"""The study whose policies are packaged, and which therefore runs before the packaging."""
 _MOST_WORKERS = 8
 """By default. A stage can take 2 GB of memory."""
 
@@ -41,10 +43,14 @@ def plan(
     last = commands.pop(_LAST)
     # Sweeps take the default policies from the cache, and the packaged ones from pretrained/.
     policies = frozenset(name for name in needs if name.startswith("train"))
-    if package:
-        commands["package"] = Command(["-m", f"{__package__}.package"], policies)
     study = ["-m", f"{__package__}.study", *["--force"] * force]
     studies = {f"sweep@{name}": Command([*study, name], policies | {"package"}) for name in sweeps}
+    if _TRAINS_PACKAGED in studies:
+        studies[_TRAINS_PACKAGED] = Command(studies[_TRAINS_PACKAGED].arguments, policies)
+    if package:
+        commands["package"] = Command(
+            ["-m", f"{__package__}.package"], policies | {_TRAINS_PACKAGED}
+        )
     return commands | studies | {_LAST: Command(last.arguments, last.needs.union(studies))}
 
 

@@ -14,14 +14,16 @@ from typing import Any
 from safetensors.numpy import load_file
 
 from pipeline.experiment.cache.datasets import Dataset
-from pipeline.experiment.cache.packaged_fits import fit_digests
+from pipeline.experiment.cache.packaged_fits import fit_digests, packaged_start
 from pipeline.experiment.cache.policies import PolicyFiles, policy_key
 from pipeline.experiment.config.checkpoints import starting_point
 from pipeline.experiment.config.composition import compose
 from pipeline.experiment.config.schema import Config
 from pipeline.experiment.publishing.golden.table import read_table
 from pipeline.experiment.sweep.plan import Job
+from pipeline.schemes.multiuser.learned import MuLearned
 from pipeline.schemes.table import REFERENCE, SCHEMES
+from pipeline.settings.learning import MU_LEARNED
 
 Settings = dict[str, Any]
 """Values by dotted key."""
@@ -112,7 +114,8 @@ class Dependencies:
 
 def _conditions(part: str, settings: Settings) -> set[str]:
     """All that the name of a golden entry may ask of this part of a job."""
-    schemes = settings["schemes"] if part == _SCORING else [part, REFERENCE]
+    rival = MuLearned.hand_made if part == MU_LEARNED else REFERENCE
+    schemes = settings["schemes"] if part == _SCORING else [part, rival]
     # A user's own scheme may be of either kind.
     several = {SCHEMES[name].multi_user if name in SCHEMES else None for name in schemes}
     kinds = ["one_beam"] * (several != {True}) + ["multi_user"] * (several != {False})
@@ -132,6 +135,8 @@ def _settings_by_part(job: Job) -> dict[str, Settings]:
     for scheme, training in job.trainings.items():
         init = starting_point(training)
         parts[scheme] = _values(training, *_OF_SCORING) | {"init": init and _weights(init)}
+        for name, fit in packaged_start(training).items():
+            parts[scheme][f"the packaged fit of {name}"] = fit
     return parts
 
 
