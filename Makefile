@@ -17,7 +17,7 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 export MLFLOW_DISABLE_TELEMETRY := true
 export MLFLOW_MODEL_CATALOG_URI :=
 
-.PHONY: run lint test test-all repro publish stale golden fits sweeps ui bench
+.PHONY: run lint test test-all repro repro-paper repro-5g publish stale golden fits sweeps ui bench
 .PHONY: docs tutorial
 
 run: $(READY)
@@ -44,6 +44,10 @@ test-all: lint
 
 repro: $(READY)
 	$(if $(ARGS),$(BIN)/python -m dvc repro $(ARGS),$(PUBLISH))
+
+# The two parts of `make repro`: the paper's four networks, and the stages on 3GPP's channels.
+repro-paper repro-5g: $(READY)
+	$(PUBLISH) --part $(@:repro-%=%)
 
 publish: $(READY)
 	$(PUBLISH) --package $(if $(FORCE),--force) $(filter-out $(SKIP),$(SWEEPS))

@@ -244,6 +244,7 @@ stages:
       - results/nt4_nc7/tables
       - results/umi/metrics.json
       - results/umi/tables
+      - results/dense_urban/metrics.json
       - results/calibration
       - results/munich
       - results/sweeps

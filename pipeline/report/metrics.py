@@ -1,5 +1,6 @@
 """The table of metrics: how each is measured, named and printed."""
 
+from collections import ChainMap
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -219,7 +220,7 @@ METRICS = {
     "radiated_power": Quantity("Radiated power", "%", ".0f", _of("radiated_power")),
     "air_bits_per_bs": Quantity("Pilot command bits per BS and slot", "", ".1f", _of("air_bits")),
 }
-SWEEP_METRICS = METRICS | {
+_OF_SWEEPS_ALONE = {
     "gain_typical_user": Quantity(
         "Gain over Max-SLNR in the geometric-mean rate or, under traffic, the mean throughput",
         "%",
@@ -228,7 +229,8 @@ SWEEP_METRICS = METRICS | {
     "gain_weak_user": Quantity("Gain over Max-SLNR at the 5th percentile", "%", "+.1f"),
     "share_of_ceiling": Quantity("Share of the ceiling's geometric-mean rate", "%", ".1f"),
 }
-"""A sweep can also show these three, which `sweep_metrics` works out from the jobs' results."""
+"""`sweep_metrics` works these out from the results of a sweep's jobs."""
+SWEEP_METRICS = ChainMap(_OF_SWEEPS_ALONE, METRICS)
 BIT_COUNTS = ("bits_per_slot", "bits_per_slot_unicast", "bits_per_bs", "bit_rate_per_bs")
 DIFFERENCE = Quantity("Difference", _RATE, "+.3f")
 

@@ -5,15 +5,18 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from unittest.mock import patch
 
 import psutil
 import pytest
 
 from pipeline.errors import InputError
+from pipeline.experiment.publishing import __main__ as publishing
 from pipeline.experiment.publishing import study
 from pipeline.experiment.publishing.package import package
 from pipeline.experiment.publishing.pool import Command, run_all
 from pipeline.report.csv_rows import read_rows
+from pipeline.sources import RESOURCES
 
 
 def python(code, *needs):
@@ -103,3 +106,18 @@ def test_only_packaged_scenarios_are_packaged_and_never_an_experiment(folder):
     Path("params.yaml").write_text("agent: {episodes: default}")
     package()
     assert [path.read_text() for path in Path("pretrained").glob("*/*")] == ["results/umi"]
+
+
+def test_the_two_parts_of_repro_cover_every_stage_and_need_nothing_of_each_other(folder):
+    shutil.copy(RESOURCES / "dvc.yaml", ".")
+    Path(".dvc").mkdir()
+    Path(".dvc/config").write_text("[core]\nno_scm = true\nanalytics = false")
+    needs = publishing._needs.__wrapped__()
+    with patch.object(publishing, "_needs", lambda: needs):
+        paper, modern, both = (publishing.in_order(needs, part) for part in ("paper", "5g", None))
+    assert {*paper, *modern} == needs.keys()
+    assert set(paper) & set(modern) == {"configure_reports", "figures"}
+    assert "evaluate@nt4_nc7" in paper and {"evaluate_umi", "evaluate_dense_urban"} <= set(modern)
+    for part in paper, modern:
+        assert all(needs[name] <= set(part) for name in part if name != "figures")
+    assert next(name for name in both if name.startswith("train")) == "train_dense_urban"

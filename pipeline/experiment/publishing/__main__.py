@@ -2,10 +2,11 @@
 
 import argparse
 import json
+import re
 import subprocess
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache, partial
 from pathlib import Path
 
@@ -24,12 +25,33 @@ _TRAINS_PACKAGED = "sweep@mu_learned"
 """The study whose policies are packaged, and which therefore runs before the packaging."""
 _MOST_WORKERS = 8
 """By default. A stage can take 2 GB of memory."""
+_OF_5G = re.compile(r"_(umi|dense_urban)(@.*)?$|^calibration$")
+"""The names of the stages on 3GPP's channels. The others are the paper's part."""
+_OF_BOTH = ("configure_reports", _LAST)
+_LONGEST = "_dense_urban"
+"""The stages whose names end so take longer in a row than any others, and so must start first."""
+
+
+def in_order(stages: Iterable[str], part: str | None = None) -> list[str]:
+    """Those of the stages that are in this part, in the order in which they should start.
+
+    A stage on which more depends starts earlier. Among equals, the larger network comes first, so
+    that no core waits long for another at the end.
+    """
+
+    def urgency(name: str) -> tuple[bool, int, str]:
+        return name.endswith(_LONGEST), len(_downstream(name)), name
+
+    def wanted(name: str) -> bool:
+        return name in _OF_BOTH or part in (None, "5g" if _OF_5G.search(name) else "paper")
+
+    return sorted(filter(wanted, stages), key=urgency, reverse=True)
 
 
 def plan(
-    sweeps: Sequence[str], *, force: bool = False, package: bool = False
+    sweeps: Sequence[str], *, force: bool = False, package: bool = False, part: str | None = None
 ) -> dict[str, Command]:
-    """Every stage that may be stale, those on which most depends first, and then the sweeps."""
+    """Every stage of the part that may be stale, and then the sweeps."""
     needs = _needs()
     status = subprocess.run(
         [sys.executable, "-m", "dvc", "status", "--json"], capture_output=True, text=True
@@ -38,7 +60,7 @@ def plan(
     stale = {_LAST}.union(*map(_downstream, json.loads(status.stdout).keys() & needs.keys()))
     commands = {
         name: Command(["-m", "dvc", "--wait-for-lock", "repro", "-s", name], needs[name])
-        for name in sorted(stale, key=lambda name: (len(_downstream(name)), name), reverse=True)
+        for name in in_order(stale, part)
     }
     last = commands.pop(_LAST)
     # Sweeps take the default policies from the cache, and the packaged ones from pretrained/.
@@ -82,6 +104,7 @@ def main() -> None:
     parser.add_argument("--jobs", type=int, default=min(cpu_count(), _MOST_WORKERS))
     parser.add_argument("--force", action="store_true", help="rerun the sweeps from nothing")
     parser.add_argument("--package", action="store_true", help="copy the policies to pretrained/")
+    parser.add_argument("--part", choices=["paper", "5g"], help="run only these of the stages")
     chosen, started_s = parser.parse_args(), time.monotonic()
     with short_errors():
         within("--jobs", chosen.jobs, 1, 1024)
@@ -90,7 +113,9 @@ def main() -> None:
             load_study(name)
         if chosen.package:
             check_unchanged()
-        planned = partial(plan, chosen.sweeps, force=chosen.force, package=chosen.package)
+        planned = partial(
+            plan, chosen.sweeps, force=chosen.force, package=chosen.package, part=chosen.part
+        )
         commands = planned()
         # Any edit makes these stale, and what they write tells which other stages it has reached.
         if first := {name: own for name, own in commands.items() if name.startswith("configure")}:

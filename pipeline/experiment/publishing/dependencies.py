@@ -36,10 +36,7 @@ Policies = Mapping[str, Mapping[str, str]]
 _OF_STORAGE = ("out", "cache_dir", "experiment", "run_name", "runs", "pages", "data.dir")
 _OF_FILES = ("checkpoints", "init", "channel.path")
 _OF_TRAINING = ("model", "agent")
-_OF_SCORING = (
-    *("schemes", "scheme", "reference", "constants_from"),
-    *("split", "episodes", "wmmse_episodes", "data.test"),
-)
+_OF_SCORING = ("schemes", "scheme", "reference", "split", "episodes", "wmmse_episodes", "data.test")
 _SCORING = "scoring"
 
 

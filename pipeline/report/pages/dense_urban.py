@@ -1,15 +1,17 @@
 """The small tables of the results in Dense Urban. `sweep NAME` gives a study's full table."""
 
+import math
 from collections.abc import Callable
 from pathlib import Path
 
 from pipeline.report.csv_rows import ResultRow
 from pipeline.report.evaluation import read_metrics
 from pipeline.report.labels import capitalised, setting
-from pipeline.report.metrics import METRICS, cell, in_order, reference_of
+from pipeline.report.metrics import METRICS, cell, in_order, reference_of, under_traffic
 from pipeline.report.sweep_table import sweep_rows
 from pipeline.report.tables import markdown
 from pipeline.schemes.table import SCHEMES
+from pipeline.settings.learning import MU_LEARNED
 
 _REFERENCE = "mu_rzf"
 
@@ -48,7 +50,27 @@ def dense_urban(results: Path) -> str:
         for name, entry in metrics.items()
         if entry["episodes"] < reference["episodes"]
     ]
+    if MU_LEARNED in metrics:
+        caption.append(_spread_over_seeds(results, metrics[MU_LEARNED]))
     return f"{markdown(header, body)}\n\n{' '.join(caption)}"
+
+
+def _spread_over_seeds(results: Path, entry: ResultRow) -> str:
+    """What the study `mu_learned` says of the luck of training, on the same budget of bits."""
+    rows = [
+        row
+        for row in sweep_rows(results, MU_LEARNED)
+        if row["scheme"] == MU_LEARNED
+        and under_traffic(row)
+        and math.ceil(row["bits_per_bs"]) == math.ceil(entry["bits_per_bs"])
+    ]
+    if len(rows) < 2:
+        return f"`{MU_LEARNED}` is one training, and its interval leaves out the luck of that."
+    means = [row["upt_mean_mbps"] for row in rows]
+    return (
+        f"Over {len(rows)} training seeds, the mean throughput of `{MU_LEARNED}` on "
+        f"{rows[0]['episodes']} drops lies between {min(means):.1f} and {max(means):.1f} Mbit/s."
+    )
 
 
 def assumptions(results: Path) -> str:
