@@ -4,8 +4,8 @@ SECTORED := $(findstring channel=um,$(ARGS))
 NETWORK ?= $(if $(SECTORED),nt4_nc21,nt3_nc6)
 WORKERS ?= --numprocesses=auto --maxprocesses=4 --dist=worksteal
 # The studies that are published. The longest start first, so that no core waits long at the end.
-SWEEPS ?= assumptions algorithm_1 multiuser noise multiuser_impairments link load itu ablation \
-    open_choices seeds full_buffers pilots bits backhaul neighbours
+SWEEPS ?= mu_learned assumptions algorithm_1 multiuser noise multiuser_impairments link load itu \
+    ablation open_choices seeds full_buffers pilots bits backhaul neighbours
 
 BIN := .venv/bin
 READY := .venv/.ready

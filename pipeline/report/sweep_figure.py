@@ -45,7 +45,7 @@ _CEILINGS = ("wmmse", "mu_wmmse")
 _OFF_THE_AXIS = 1000
 """A ceiling that takes so many times the bits of all else would squeeze the rest to the left."""
 _MOST_BANDS = 4
-"""More lines than this get error bars, because their bands would blend into one."""
+"""A figure with more lines than this gets error bars, because their bands would blend into one."""
 _VERSION_MARKERS = "sD^vPX"
 
 
@@ -122,7 +122,7 @@ def _draw(
         }
         along = "y" if panel.numeric else "x"
         if panel.numeric:
-            _lines(canvas, axes, drawn, series, spec.log_x)
+            _lines(canvas, axes, drawn, series, spec.log_x, len(styles) > _MOST_BANDS)
         else:
             _dots(canvas, axes, panel, series)
         _level(canvas, axes, panel, local)
@@ -218,7 +218,12 @@ def _with_backhaul(style: Style, scheme: str, rows: list[ResultRow]) -> Style:
 
 
 def _lines(
-    canvas: Canvas, axes: Axes, panel: Panel, series: dict[Style, list[ResultRow]], log_x: bool
+    canvas: Canvas,
+    axes: Axes,
+    panel: Panel,
+    series: dict[Style, list[ResultRow]],
+    log_x: bool,
+    bars: bool,
 ) -> None:
     values = sorted({row[panel.x] for row in panel.rows if row[panel.x] not in UNSET})
     # A value that has no place on the axis, such as an error that is switched off, makes it an
@@ -230,7 +235,7 @@ def _lines(
     for style, rows in series.items():
         placed = sorted(rows, key=lambda row: place[row[panel.x]])
         x, (y, ci95) = [place[row[panel.x]] for row in placed], panel.estimates(placed)
-        canvas.line(axes, style, x, y, ci95, bars=len(series) > _MOST_BANDS)
+        canvas.line(axes, style, x, y, ci95, bars)
     axes.set(xlabel=wrapped(label(panel.x), 44))
     if of_bits:
         bits_axis(axes, "x", values[-1])
