@@ -30,6 +30,9 @@ sounding:
   alpha: default
   target_snr_db: default
   policy: default
+  estimator: default
+  hopping: default
+  assignment: default
 traffic:
   kind: default
   load_mbps: default

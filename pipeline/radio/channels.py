@@ -50,6 +50,8 @@ class Channels:
     """The width of band that shares one precoder. With 0, data is scored where it was sounded."""
     batch_episodes: int = BATCH_EPISODES
     """The most episodes in one of the `batches`."""
+    panel: tuple[int, ...] | None = None
+    """The rows and columns of cross-polarised pairs of ports, if a BS has 3GPP's panel."""
 
     def __post_init__(self) -> None:
         if not self.streams:
@@ -90,6 +92,11 @@ class Channels:
         """A run of consecutive episodes."""
         require(episodes.step in (None, 1), "Channels are sliced without a step.")
         return replace(self, span=self.span[episodes])
+
+    @property
+    def array_shape(self) -> tuple[int, ...]:
+        """A BS's ports in their order, polarisations first. An unknown array counts as a line."""
+        return (1, self.n_antennas) if self.panel is None else (2, *reversed(self.panel))
 
     @property
     def n_cells(self) -> int:

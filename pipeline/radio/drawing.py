@@ -90,6 +90,7 @@ def faded(model: ChannelModel, parts: Parts, episodes: int, seed: int, split: st
         slot_s=model.channel.slot_s,
         precoding_hz=model.channel.precoding_hz,
         batch_episodes=model.batch_episodes,
+        panel=model.panel_shape,
     )
 
 

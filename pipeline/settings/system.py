@@ -140,6 +140,20 @@ class Sounding:
     With `scheduled`, a stream turns its pilot down in each subband in which it was not served since
     the last sounding.
     """
+    estimator: str = "scalar"
+    """With `scalar`, a BS estimates each antenna's channel by itself.
+
+    With `kalman`, it learns each link's spatial covariance and its fading from the past pilots, and
+    tracks the link with a Kalman filter.
+    """
+    hopping: bool = False
+    """Whether the layers of a user exchange their shared pilots at random in each sounding."""
+    assignment: str = "least_heard"
+    """With `least_heard`, a new stream takes and keeps the pilot that its BS hears least.
+
+    With `mutual`, the BSs also take turns to move their streams, and weigh the contamination that
+    they cause along with that which they suffer.
+    """
 
     def __post_init__(self) -> None:
         within("sounding.period_slots", self.period_slots, 1, 100)
@@ -149,6 +163,18 @@ class Sounding:
         within("sounding.alpha", self.alpha, 0, 1)
         within("sounding.target_snr_db", self.target_snr_db, -30, 60)
         one_of("sounding.policy", self.policy, ("all", "scheduled"))
+        one_of("sounding.estimator", self.estimator, ("scalar", "kalman"))
+        require(
+            self.estimator == "scalar" or self.power_dbm is not None,
+            "sounding.estimator=kalman filters noisy pilots: set sounding.power_dbm, or "
+            "sounding.estimator=scalar.",
+        )
+        one_of("sounding.assignment", self.assignment, ("least_heard", "mutual"))
+        require(
+            self.pilots is not None or not (self.hopping or self.assignment == "mutual"),
+            "sounding.hopping and sounding.assignment act on shared pilots: set sounding.pilots, "
+            "or sounding.hopping=false and sounding.assignment=least_heard.",
+        )
         require(
             not self.alpha or self.power_dbm is not None,
             "sounding.alpha controls the power of noisy pilots: set sounding.power_dbm, or "
@@ -196,6 +222,16 @@ class System:
             within("power_dbm", power_dbm, -50, 80)
         within("noise_dbm", self.noise_dbm, -180, 50)
         within("csi_error_db", self.csi_error_db, -100, 20)
+        require(
+            not self.sounding.hopping or self.link.layers > 1,
+            "sounding.hopping exchanges pilots among the layers of a user: raise link.layers, or "
+            "set sounding.hopping=false.",
+        )
+        require(
+            not self.csi_filter or self.sounding.estimator == "scalar",
+            "csi_filter and sounding.estimator=kalman both filter the pilots over time: set "
+            "csi_filter=false, or sounding.estimator=scalar.",
+        )
 
     def check_cells(self, n_cells: int) -> None:
         """Refuse a list of powers that is not of this network."""
@@ -232,6 +268,7 @@ class System:
             f"sounding.pilots={sounding.pilots}": sounding.pilots is not None,
             f"sounding.alpha={sounding.alpha:g}": sounding.alpha > 0,
             f"sounding.policy={sounding.policy}": sounding.policy != "all",
+            f"sounding.estimator={sounding.estimator}": sounding.estimator != "scalar",
         }
         return [setting for setting, holds in in_force.items() if holds]
 

@@ -21,6 +21,7 @@ from pipeline.simulator.listing import ListedChannels, Listing
 from pipeline.simulator.receiver import Receivers
 from pipeline.simulator.results import SlotResult, expected_of
 from pipeline.simulator.scheduler import Throughput
+from pipeline.simulator.sounding.assignment import mutual_pilots
 from pipeline.simulator.sounding.estimates import Estimator
 from pipeline.simulator.sounding.filters import with_filter
 from pipeline.simulator.sounding.srs import Srs, SrsControl
@@ -70,7 +71,9 @@ class Simulator(Stepping[CellView]):
         users, self._layers = channels.users_per_cell, system.link.layers
         draws = Draws(seed, channels.span)
         sizes = channels.n_antennas, users * self._layers, subbands
-        super().__init__(channels.topology, system, draws, channels.slots, sizes)
+        super().__init__(
+            channels.topology, system, draws, channels.slots, sizes, channels.precoding_hz
+        )
         self._user_shape = episodes, cells, users
         self._view_shape = episodes, cells, subbands, cells, users * self._layers
 
@@ -89,7 +92,10 @@ class Simulator(Stepping[CellView]):
             self._queues = Queues(system.traffic, self.present, channels.slot_s, draws)
         self._srs_control = SrsControl(system, gain / factors[:, None] ** 2, subbands, draws)
         self._srs: Srs | None = None
-        self._estimator = Estimator(lambda: by_row, system, Draws(seed, channels.rows), subbands)
+        self._heard_pilots: np.ndarray | None = None
+        self._estimator = Estimator(
+            lambda: by_row, system, Draws(seed, channels.rows), subbands, channels.array_shape
+        )
         # Until it has measured anything, a user assumes that other BSs send in all directions.
         assumed = 1 + self._user_hears[:, :, :: self._layers, 1:].sum(-1, dtype=float)
         shape = episodes, subbands, cells * users, channels.user_antennas
@@ -101,7 +107,6 @@ class Simulator(Stepping[CellView]):
         self._throughput = Throughput(system.scheduler.window_slots, self._user_shape)
         self._last_rate = np.zeros((episodes, cells, users * self._layers))
         self._full_power = np.broadcast_to(np.float32(1), self._view_shape)
-        self._precoding_is_wide = channels.precoding_hz > 0
 
     @property
     def efficiency(self) -> float:
@@ -156,6 +161,7 @@ class Simulator(Stepping[CellView]):
             due,
             self._pilot_power,
             self._srs_control.pilots,
+            self._heard_pilots,
         )
         view = copy.copy(self._known)
         vars(view).update({name: copy.copy(getattr(view, name)) for name in _READ_AGAIN})
@@ -172,7 +178,7 @@ class Simulator(Stepping[CellView]):
         if earlier is None or not self._srs.has_streams_of(earlier):
             self._listing = Listing.of(self._srs.streams, self.setup.topology, self._view_shape)
         h = self._fading.of_users(slot, self._listeners, sounded=True)
-        if not self._precoding_is_wide:
+        if not self.setup.precoding_hz:
             self._data_channels = h
         sounded = self._receivers.sound(slot, h, self._listeners)
         self._estimator.sound(slot, sounded.reshape(-1, *sounded.shape[2:]), self._srs)
@@ -189,6 +195,11 @@ class Simulator(Stepping[CellView]):
         self._pilot_power = self._shown(
             power if heard is None else power * heard.reshape(power.shape)
         )
+        if self._srs.pilot is not None:
+            numbers = np.broadcast_to(self._srs.pilot[:, None, None], power.shape)
+            self._heard_pilots = np.where(
+                self._pilot_power.any(2), self._shown(numbers)[:, :, 0], -1
+            )
 
     def _due(self, slot: int) -> np.ndarray | None:
         pairs = self._link.retransmissions(slot) if isinstance(self._link, NrLink) else None
@@ -226,6 +237,8 @@ class Simulator(Stepping[CellView]):
         )
         beams, power = self._transmitted(allocation.beams, view)
         self._srs_control.command(allocation.pilots, allocation.pilot_power)
+        if self.setup.system.sounding.assignment == "mutual":
+            self._srs_control.propose(mutual_pilots(view, self.setup))
         self._srs_control.note_served(power > 0)
 
         h = self._data_channels

@@ -37,6 +37,8 @@ class Setup:
     """The conditions, such as the backhaul's delay, and the link's cap."""
     subbands: int = 1
     """The subbands that a `MultiUserScheme` sees. Any other plays each as an episode of its own."""
+    precoding_hz: float = 0.0
+    """The width of band that shares one precoder. With 0, data is sent where it was sounded."""
 
 
 @dataclass(frozen=True)
@@ -121,6 +123,8 @@ class CellView:
     """
     pilots: np.ndarray | None = None
     """[episode, bs, user]: each own user's pilot, or −1. None unless `sounding.pilots` is set."""
+    heard_pilots: np.ndarray | None = None
+    """[episode, bs, cell, user]: the same for every cell, with −1 where nothing was heard."""
 
 
 def listed_channels(view: CellView) -> ListedChannels:

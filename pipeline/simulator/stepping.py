@@ -26,13 +26,22 @@ class Stepping(Generic[ViewT]):
         draws: Draws,
         slots: int,
         sizes: tuple[int, int, int],
+        precoding_hz: float = 0.0,
     ) -> None:
         """`sizes` are the antennas of a BS, the places on its axis of users, and the subbands."""
         n_antennas, places, subbands = sizes
         budget = topology.group if system.backhaul.bits is None else system.backhaul.bits
         uniform = partial(_uniform, draws)
         self.setup = Setup(
-            len(draws.episodes), n_antennas, topology, budget, uniform, places, system, subbands
+            len(draws.episodes),
+            n_antennas,
+            topology,
+            budget,
+            uniform,
+            places,
+            system,
+            subbands,
+            precoding_hz,
         )
         """What every BS knows before the episode starts. Pass it to a scheme's `reset`."""
         self.slots = slots

@@ -38,6 +38,7 @@ CHANGES = dict(
     link.layers=2 link.harq=true link.harq_round_trip_slots=2 link.resource_blocks=20
     link.data_elements_per_block=60 link.per_port_power=true
     sounding.pilots=5 sounding.alpha=0.8 sounding.target_snr_db=-10 sounding.policy=scheduled
+    sounding.estimator=kalman sounding.hopping=true sounding.assignment=mutual
     traffic.kind=ftp traffic.load_mbps=90 traffic.file_mb=0.004 traffic.warm_up_slots=6
     network.n_antennas=4 network.n_cells=4 network.users_per_cell=3 network.neighbours=1
     network.wrap_around=true network.cell_radius_m=200 network.min_distance_m=40

@@ -1,5 +1,6 @@
 """Small networks, conditions and schemes for the tests of the multi-user engine."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -33,12 +34,17 @@ EVERYTHING = System(
     sounding=Sounding(2, 10, pilots=8, alpha=0.5, target_snr_db=10, policy="scheduled"),
     traffic=FTP,
 )
+TRACKED = System(
+    link=Link(layers=2),
+    sounding=Sounding(2, 10, pilots=8, estimator="kalman", hopping=True, assignment="mutual"),
+)
 CONDITIONS = {
     "plain": System(),
     "traffic": System(traffic=FTP),
     "layers": System(link=Link(layers=2)),
     "harq": System(link=Link("nr", harq=True, harq_round_trip_slots=2), csi_error_db=-10),
     "shared pilots": System(sounding=Sounding(2, 10, pilots=4)),
+    "tracked pilots": replace(TRACKED, traffic=FTP),
     "everything": EVERYTHING,
 }
 
@@ -48,6 +54,11 @@ def drops(episodes=3, slots=16, split="test"):
     """Three cells, each with four ports and three users of two antennas, on two subbands."""
     network = Network(4, 3, users_per_cell=3, user_antennas=2)
     return draw_channels(network, Channel(slots=slots, subbands=2), episodes, split=split)
+
+
+def wide(channels):
+    """The same channels, with one precoder for the whole band."""
+    return replace(channels, precoding_hz=channels.bandwidth_hz)
 
 
 def unit(**conditions):

@@ -37,6 +37,8 @@ class ChannelModel:
         """Whether `read` gives a stream."""
         self.batch_episodes = BATCH_EPISODES
         """The most episodes that should be read at once."""
+        self.panel_shape: tuple[int, ...] | None = None
+        """What `Channels.panel` says."""
 
     def topology(self) -> Topology:
         """Who coordinates with whom."""

@@ -9,6 +9,7 @@ from pipeline.radio.draws import Draws
 from pipeline.radio.fading import ArrayFading
 from pipeline.settings import System
 from pipeline.simulator.sounding.filters import FilteredSystem
+from pipeline.simulator.sounding.kalman import KalmanEstimator
 from pipeline.simulator.sounding.pilots import Estimate, PilotEstimator
 from pipeline.simulator.sounding.prediction import Past, Predictor
 from pipeline.simulator.sounding.srs import Srs
@@ -52,13 +53,21 @@ class Estimator:
     """
 
     def __init__(
-        self, mean_gain: Callable[[], np.ndarray], system: System, draws: Draws, subbands: int = 1
+        self,
+        mean_gain: Callable[[], np.ndarray],
+        system: System,
+        draws: Draws,
+        subbands: int = 1,
+        array_shape: tuple[int, ...] = (),
     ) -> None:
-        """`mean_gain()` gives [row, bs, user]. It is not called if the estimates are exact."""
+        """`mean_gain()` gives [row, bs, user]. It is not called if the estimates are exact.
+
+        The Kalman estimator needs `Channels.array_shape`.
+        """
         fitted = isinstance(system, FilteredSystem)
         require(fitted or not system.needs_filter, "csi_filter is not fitted.")
         self._system, self._draws, self._wiener = system, draws, getattr(system, "wiener", None)
-        self._pilots: PilotEstimator | None = None
+        self._pilots: PilotEstimator | KalmanEstimator | None = None
         self._noisy: _NoisyEstimator | None = None
         self._followed: np.ndarray | None = None
         self._impaired = system.by_pilots or system.csi_error_db is not None
@@ -68,7 +77,10 @@ class Estimator:
             cells, users = self._mean_gain.shape[1:]
             own = np.arange(cells)[:, None] == np.arange(users) // (users // cells)
             self._own = np.broadcast_to(own, self._mean_gain.shape)
-        if system.by_pilots:
+        if system.sounding.estimator == "kalman":
+            shape = len(self._own) // subbands, subbands, cells, users * system.link.layers
+            self._pilots = KalmanEstimator(system, shape, array_shape, draws)
+        elif system.by_pilots:
             self._pilots = PilotEstimator(system, cells, draws, self._wiener)
         if system.sounding.users is not None:
             self._followed = _strongest(self._mean_gain, self._own, system.sounding.users, subbands)

@@ -37,6 +37,66 @@ class Estimate(NamedTuple):
     """bool [row, bs, entry]: whose pilot the BS has noticed. None if it has noticed all."""
 
 
+class PilotReceiver:
+    """What the BSs' antennas hear when the users sound."""
+
+    def __init__(self, system: System, cells: int, draws: Draws) -> None:
+        self._system, self._draws, sounding = system, draws, system.sounding
+        self.noise = np.zeros((cells, 1))
+        """[bs, 1]: the thermal noise on a pilot, in the units of a pilot at the limit of power."""
+        if sounding.power_dbm is not None:
+            # The layers share the handset's power, and a pilot's length is its processing gain.
+            unscaled = 10 ** ((system.noise_dbm - sounding.power_dbm) / 10)
+            unscaled *= system.link.layers / (sounding.pilots or 1)
+            self.noise += unscaled * amplitudes(system, cells)[:, None] ** 2
+        self._own_noise = 0 if system.csi_error_db is None else 10 ** (system.csi_error_db / 10)
+
+    def noise_on(self, received: np.ndarray) -> np.ndarray:
+        """The noise on pilots that arrive with this mean power [row, bs, pilot]."""
+        return self.noise + self._own_noise * received
+
+    def superpose(
+        self,
+        slot: int,
+        h: np.ndarray,
+        received: np.ndarray,
+        power: np.ndarray | float,
+        pilot: np.ndarray,
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """Send each stream of h[row, bs, entry, antenna] on its pilot[episode, entry].
+
+        Only the pilots in use are simulated, and they are numbered anew in each episode. Returns
+        y[row, bs, pilot, antenna], each stream's number[row, entry], and Σ q g and the noise as
+        [row, bs, pilot].
+        """
+        in_use = (pilot[..., None] == np.arange(pilot.max(initial=0) + 1)).any(1)
+        number = np.take_along_axis(in_use.cumsum(1) - 1, pilot.clip(0), 1).clip(0)
+        number, counts = number.repeat(len(h) // len(pilot), axis=0), in_use.sum(1)
+        total = received @ (number[..., None] == np.arange(max(1, counts.max()))).astype(np.float32)
+        noise, y = self.noise_on(total), np.zeros((*total.shape, h.shape[3]), np.complex64)
+        if noise.any():
+            y += np.sqrt(noise).astype(np.float32)[..., None] * self.normal(slot, y.shape, counts)
+        floats = (each.view(np.float32) for each in (h, y))
+        over_rows(_superpose_rows, len(h), 64, number, _amplitudes(power, h), *floats)
+        return y, number, total, noise
+
+    def normal(self, slot: int, shape: tuple[int, ...], counts: np.ndarray | None) -> np.ndarray:
+        """Noise [row, bs, pilot, antenna] for the first counts[episode] pilots of each episode."""
+        system = self._system
+        if counts is None or (system.sounding.pilots is None and not system.traffic.bursty):
+            return self._draws.complex_normal(f"pilot {slot}", shape[1:])
+        # An episode draws only what it needs, so that it does not depend on others in the batch.
+        noise = np.zeros((len(counts), shape[0] // len(counts), *shape[1:]), np.complex64)
+        draws, first_rows = (
+            replace(self._draws, episodes=range(noise.shape[1])),
+            self._draws.episodes,
+        )
+        for own, count, row in zip(noise, counts, first_rows[:: noise.shape[1]], strict=True):
+            size = shape[1], int(count), shape[3]
+            own[:, :, :count] = draws.complex_normal(f"pilot {slot} of row {row}", size)
+        return noise.reshape(shape)
+
+
 class PilotEstimator:
     """Estimates channels from pilots. Without a filter, an estimate is kept until the next pilot.
 
@@ -46,14 +106,8 @@ class PilotEstimator:
     def __init__(
         self, system: System, cells: int, draws: Draws, wiener: PilotFilter | None
     ) -> None:
-        self._system, self._draws, self._wiener = system, draws, wiener
-        sounding, self._noise = system.sounding, np.zeros((cells, 1))
-        if sounding.power_dbm is not None:
-            # The layers share the handset's power, and a pilot's length is its processing gain.
-            unscaled = 10 ** ((system.noise_dbm - sounding.power_dbm) / 10)
-            unscaled *= system.link.layers / (sounding.pilots or 1)
-            self._noise += unscaled * amplitudes(system, cells)[:, None] ** 2
-        self._own_noise = 0 if system.csi_error_db is None else 10 ** (system.csi_error_db / 10)
+        self._system, self._wiener = system, wiener
+        self._receiver = PilotReceiver(system, cells, draws)
         self._srs: Srs | None = None
         self._soundings = 0
 
@@ -72,14 +126,12 @@ class PilotEstimator:
         received = total = gain * power
         if srs is None or srs.pilot is None:
             # An empty place sends no pilot.
-            noise = (self._noise + self._own_noise * received.astype(float)) * gain.any(
-                1, keepdims=True
-            )
+            noise = self._receiver.noise_on(received.astype(float)) * gain.any(1, keepdims=True)
             latest = h
             if noise.any():
                 spread = np.sqrt(noise / power).astype(np.float32)[..., None]
                 counts = None if srs is None else (srs.streams >= 0).sum(1)
-                latest = h + spread * self._normal(slot, h.shape, counts)
+                latest = h + spread * self._receiver.normal(slot, h.shape, counts)
         else:
             latest, total, noise = self._shared(slot, h, received, power, srs.pilot)
 
@@ -89,7 +141,7 @@ class PilotEstimator:
         if srs is not None and srs.pilot is not None:
             self._share = (received / (total + 1e-30)).astype(np.float32)
         if self._system.sounding.pilots is not None or self._system.traffic.bursty:
-            self._heard = own | (received >= LEAST_HEARD_SNR * self._noise)
+            self._heard = own | (received >= LEAST_HEARD_SNR * self._receiver.noise)
             self._share *= self._heard
         if self._wiener is None:
             self._held = self._at_once(latest, shared=srs is not None and srs.pilot is not None)
@@ -156,62 +208,42 @@ class PilotEstimator:
         pilot: np.ndarray,
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For each stream: y / √q of its pilot, and that pilot's Σ q g and noise."""
-        rows, _, entries, antennas = h.shape
-        # Only the pilots in use are simulated, and they are numbered anew in each episode.
-        in_use = (pilot[..., None] == np.arange(pilot.max(initial=0) + 1)).any(1)
-        number = np.take_along_axis(in_use.cumsum(1) - 1, pilot.clip(0), 1).clip(0)
-        number, counts = number.repeat(rows // len(pilot), axis=0), in_use.sum(1)
-        total = received @ (number[..., None] == np.arange(max(1, counts.max()))).astype(np.float32)
-        noise = self._noise + self._own_noise * total
-        y = np.zeros((*total.shape, antennas), np.complex64)
-        if noise.any():
-            y += np.sqrt(noise).astype(np.float32)[..., None] * self._normal(slot, y.shape, counts)
-        amplitude = np.array(np.broadcast_to(np.sqrt(power), (rows, 1, entries))[:, 0], np.float32)
-        latest = np.empty_like(h)
-        floats = (each.view(np.float32) for each in (h, y, latest))
-        over_rows(_superpose_rows, rows, 64, number, amplitude, *floats)
+        y, number, total, noise = self._receiver.superpose(slot, h, received, power, pilot)
+        latest, amplitude = np.empty_like(h), _amplitudes(power, h)
+        floats = (each.view(np.float32) for each in (y, latest))
+        over_rows(_separate_rows, len(h), 64, number, amplitude, *floats)
         total, noise = (np.take_along_axis(each, number[:, None], 2) for each in (total, noise))
         return latest, total, noise
 
-    def _normal(self, slot: int, shape: tuple[int, ...], counts: np.ndarray | None) -> np.ndarray:
-        """Noise [row, bs, pilot, antenna] for the first counts[episode] pilots of each episode."""
-        system = self._system
-        if counts is None or (system.sounding.pilots is None and not system.traffic.bursty):
-            return self._draws.complex_normal(f"pilot {slot}", shape[1:])
-        # An episode draws only what it needs, so that it does not depend on others in the batch.
-        noise = np.zeros((len(counts), shape[0] // len(counts), *shape[1:]), np.complex64)
-        draws, first_rows = (
-            replace(self._draws, episodes=range(noise.shape[1])),
-            self._draws.episodes,
-        )
-        for own, count, row in zip(noise, counts, first_rows[:: noise.shape[1]], strict=True):
-            size = shape[1], int(count), shape[3]
-            own[:, :, :count] = draws.complex_normal(f"pilot {slot} of row {row}", size)
-        return noise.reshape(shape)
+
+def _amplitudes(power: np.ndarray | float, h: np.ndarray) -> np.ndarray:
+    """√q [row, entry], from one number or from power[row, 1, entry]."""
+    return np.array(np.broadcast_to(np.sqrt(power), (len(h), 1, h.shape[2]))[:, 0], np.float32)
 
 
 @kernel
 def _superpose_rows(
-    start: int,
-    stop: int,
-    pilot: np.ndarray,
-    amplitude: np.ndarray,
-    h: np.ndarray,
-    y: np.ndarray,
-    out: np.ndarray,
+    start: int, stop: int, pilot: np.ndarray, amplitude: np.ndarray, h: np.ndarray, y: np.ndarray
 ) -> None:
-    """Add each stream's √q h to the y of its pilot, and then write y / √q for each stream."""
+    """Add each stream's √q h to the y of its pilot."""
     _, cells, entries, width = h.shape
     for row in range(start, stop):
         for bs in range(cells):
             for entry in range(entries):
-                heard, sent, factor = (
-                    y[row, bs, pilot[row, entry]],
-                    h[row, bs, entry],
-                    amplitude[row, entry],
-                )
+                heard, sent = y[row, bs, pilot[row, entry]], h[row, bs, entry]
+                factor = amplitude[row, entry]
                 for part in range(width):
                     heard[part] += factor * sent[part]
+
+
+@kernel
+def _separate_rows(
+    start: int, stop: int, pilot: np.ndarray, amplitude: np.ndarray, y: np.ndarray, out: np.ndarray
+) -> None:
+    """Write y / √q for each stream."""
+    _, cells, entries, width = out.shape
+    for row in range(start, stop):
+        for bs in range(cells):
             for entry in range(entries):
                 heard, own = y[row, bs, pilot[row, entry]], out[row, bs, entry]
                 factor = np.float32(1) / amplitude[row, entry]

@@ -132,6 +132,15 @@ class SrsControl:
         if pilots is not None:
             self._commanded_pilot = pilots.reshape(episodes, -1).astype(int)
 
+    def propose(self, pilots: np.ndarray | None) -> None:
+        """Command these pilots[episode, bs, stream] at each BS that has commanded none itself."""
+        if pilots is None:
+            return
+        if self._commanded_pilot is not None:
+            own = self._commanded_pilot.reshape(self._shape)
+            pilots = np.where((own >= 0).any(-1, keepdims=True), own, pilots)
+        self._commanded_pilot = pilots.reshape(len(pilots), -1)
+
     def note_served(self, served: np.ndarray) -> None:
         """Remember served[episode, bs, subband, stream], for `sounding.policy=scheduled`."""
         if self._settings.policy == "scheduled":
@@ -153,6 +162,8 @@ class SrsControl:
         if self._settings.pilots is not None:
             before, self._pilot = self._pilot, self._assigned(slot, real, staying, heard_before)
             bits += (sounding & (self._pilot != before)) * (self._settings.pilots - 1).bit_length()
+            if self._settings.hopping:
+                self._pilot = self._hopped(slot)
         self._sounding, self.air_bits = sounding, bits.reshape(self._shape).sum(-1)
         self._commanded_pilot = self._commanded_power = None
         self._served[:] = False
@@ -165,8 +176,15 @@ class SrsControl:
             None if power is None else np.take_along_axis(self._power, streams[:, None], 2),
             None if self.pilots is None else np.take_along_axis(self._pilot, streams, 1),
         )
-        self._steady = None if commanded or self._settings.policy != "all" else srs
+        varies = commanded or self._settings.policy != "all" or self._settings.hopping
+        self._steady = None if varies else srs
         return srs
+
+    def _hopped(self, slot: int) -> np.ndarray:
+        """[episode, stream]: the pilots, shuffled among the layers of each user."""
+        pilot = self._pilot.reshape(len(self._pilot), -1, self._layers)
+        order = self._draws.uniform(f"pilot hop {slot}", pilot.shape[1:]).argsort(-1)
+        return np.take_along_axis(pilot, order, -1).reshape(self._pilot.shape)
 
     def _powers(self, staying: np.ndarray, bits: np.ndarray) -> np.ndarray | None:
         """[episode, subband, stream], or None for the limit. Adds each command's size to `bits`."""

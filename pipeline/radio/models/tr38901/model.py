@@ -67,6 +67,7 @@ class StandardModel(ChannelModel):
             channel.row_spacing,
             tuple(channel.panel) if channel.panel else None,
         )
+        self.panel_shape = self.panel.shape
         large = channel.slots * self._slot_bytes > _HELD_EPISODE_BYTES
         changed = any(self.settings()[f"channel.{k}"] != getattr(Channel, k) for k in SCENARIO_KEYS)
         # Drops that a release could draw stay in windows, so that they keep their values.
