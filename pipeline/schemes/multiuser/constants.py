@@ -2,16 +2,20 @@
 
 A constant is a positive number in a frozen dataclass. It is declared with `fitted` if the fit may
 move it, and with `fixed` otherwise. It has one starting value for Shannon's rates and exact
-channels, and one for an NR link or noisy pilots. Both were chosen on validation data.
+channels, one for an NR link or noisy pilots, and a few have a third for bursty traffic. All were
+chosen on validation data.
 """
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, ClassVar, Self
 
 
-def fitted(start: float, impaired: float | None = None, *, stride: float = 2.0) -> Any:
+def fitted(
+    start: float, impaired: float | None = None, *, stride: float = 2.0, bursty: float | None = None
+) -> Any:
     """Declare a constant that the fit tries up and down by the factor `stride`."""
-    return field(default=start, metadata={"impaired": impaired or start, "stride": stride})
+    starts = {"impaired": impaired or start} | ({"bursty": bursty} if bursty else {})
+    return field(default=start, metadata=starts | {"stride": stride})
 
 
 def fixed(value: float, impaired: float | None = None) -> Any:
@@ -46,7 +50,7 @@ class SolverConstants:
     """
     short_term_slots: float = fixed(10.0)
     """The time constant of that short-term throughput."""
-    interference_margin: float = fitted(0.9, 1.4, stride=1.4)
+    interference_margin: float = fitted(0.9, 1.4, stride=1.4, bursty=2.5)
     """The reported interference is taken to be this many times as large."""
     self_noise: float = fitted(0.5, 1.0, stride=2.5)
     """The solver's ε is this number over the SINR at the link's cap."""
@@ -64,6 +68,14 @@ class SolverConstants:
     One weak subband spoils a whole block. A BS that has power to spare still serves a weak user.
     """
 
+    covariance_share: float = fitted(0.5, stride=2.0)
+    """With a wide precoder, this many times the mean leakage matrix is added to the present one.
+
+    Data then meets another channel than the pilot did, but one of the same spatial covariance.
+    """
+    covariance_slots: float = fixed(30.0)
+    """That mean is taken over the subbands, and over about this many slots."""
+
     FITTED_LAST: ClassVar[tuple[str, ...]] = ()
     """A subclass's own constants are fitted before those that it inherits, except for these."""
 
@@ -71,6 +83,11 @@ class SolverConstants:
     def impaired(cls) -> Self:
         """The starting values for an NR link or noisy pilots."""
         return cls(**{f.name: f.metadata["impaired"] for f in fields(cls) if f.metadata})
+
+    def for_bursty_traffic(self) -> Self:
+        """These constants, with the starting values that bursty traffic changes."""
+        changed = {f.name: f.metadata["bursty"] for f in fields(self) if "bursty" in f.metadata}
+        return replace(self, **changed)
 
     @classmethod
     def strides(cls) -> dict[str, float]:

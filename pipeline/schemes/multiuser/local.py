@@ -27,7 +27,7 @@ class MuMmse(PricedScheme):
 
 @dataclass(frozen=True)
 class LocalConstants(SolverConstants):
-    price: float = fitted(0.7, 0.45, stride=1.5)
+    price: float = fitted(0.7, 0.45, stride=1.5, bursty=2.0)
     """The guess at a gain equal to the typical interference, over the typical price."""
     gain_offset: float = fitted(0.15, 0.3, stride=2.0)
     """Below this gain, as a multiple of the typical interference, the guess levels off."""

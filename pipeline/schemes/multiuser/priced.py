@@ -87,6 +87,8 @@ class PricedScheme(MultiUserScheme):
             starts.append((merit(start), start, trial.typical))
         reached, start, trial.typical = max(starts, key=lambda each: each[0])
         unused = self.unused_constants(system)
+        if not training.precoding_hz:
+            unused |= {"covariance_share"}
         strides = [each for each in self.Constants.strides().items() if each[0] not in unused]
         self.constants = coordinate_search(start, reached, strides, merit)
         self.typical = trial.typical
@@ -94,14 +96,19 @@ class PricedScheme(MultiUserScheme):
     def starting_constants(self, system: System) -> list[SolverConstants]:
         """The starts that a fit tries. The last is the one that is meant for these conditions."""
         impaired = system.link.kind == "nr" or system.by_pilots or system.csi_error_db is not None
-        return [self.Constants(), *[self.Constants.impaired()] * impaired]
+        starts = [self.Constants(), *[self.Constants.impaired()] * impaired]
+        return starts + [starts[-1].for_bursty_traffic()] * system.traffic.bursty
 
     def unused_constants(self, system: System) -> set[str]:
         """The constants that do nothing under these conditions, and so need no fitting."""
+        sounding = system.sounding
         unused = {
             "self_noise": system.link.max_sinr == np.inf,
-            "csi_error_scale": not system.needs_filter and system.sounding.pilots is None,
+            "csi_error_scale": not (
+                system.needs_filter or sounding.pilots or sounding.estimator == "kalman"
+            ),
             "least_sinr": system.link.kind != "nr",
+            "covariance_share": type(self) is PricedScheme,
         }
         return {name for name, is_unused in unused.items() if is_unused}
 
@@ -143,7 +150,8 @@ class PricedScheme(MultiUserScheme):
         self._solver = Solver(constants.self_noise / link.max_sinr, least_sinr)
         self.last: Streams | None = None
         """The last slot's `beams`, with the `signal` and `interference` expected of them."""
-        self._reports = 0
+        self._reports, self._covariance_slot, self._busy_slots = 0, -1, np.zeros(1)
+        self._covariance = np.zeros(1, np.complex64)
         self._reported: np.ndarray = np.zeros(1)
         self._cap_multiplier = np.ones(1)
         users = setup.episodes, setup.topology.n_cells, setup.users_per_cell // link.layers
@@ -229,7 +237,24 @@ class PricedScheme(MultiUserScheme):
             f"{name} gave a price that is negative or not finite: every price must be 0 or more.",
         )
         variance = None if view.error is None else listing.listed(view.error)
-        return leakage_matrix(self._listed.estimates, paid, variance).swapaxes(1, 2)
+        matrix = leakage_matrix(self._listed.estimates, paid, variance).swapaxes(1, 2)
+        return self._with_covariance(view, matrix) if self.setup.precoding_hz else matrix
+
+    def _with_covariance(self, view: CellView, matrix: np.ndarray) -> np.ndarray:
+        """Add a share of the mean of L, which is the priced sum of the links' covariances."""
+        if self._covariance_slot != view.slot:
+            busy = view.weight.any(-1)
+            self._covariance_slot, self._busy_slots = view.slot, self._busy_slots + busy
+            step = busy / self._busy_slots.clip(1, self.constants.covariance_slots)
+            change = matrix.mean(2, keepdims=True) - self._covariance
+            self._covariance = (
+                self._covariance + step.astype(np.float32)[..., None, None, None] * change
+            )
+        matrix += self._covariance_share() * self._covariance
+        return matrix
+
+    def _covariance_share(self) -> np.ndarray:
+        return np.array(self.constants.covariance_share, np.float32)
 
     def _effective_interference(self, view: CellView, interference: np.ndarray) -> np.ndarray:
         """The interference [episode, bs, subband, user] that the solver is told of."""

@@ -31,12 +31,12 @@ class MuUplink(MuLocal):
 
 @dataclass(frozen=True)
 class PilotPricingConstants(LocalConstants):
-    price: float = fitted(1.0, stride=1.5)
+    price: float = fitted(1.0, stride=1.5, bursty=3.0)
     gain_offset: float = fixed(0.3)
-    gain_exponent: float = fitted(0.3, stride=1.8)
-    full_power_price: float = fitted(10.0, stride=2.5)
+    gain_exponent: float = fitted(0.3, stride=1.8, bursty=0.54)
+    full_power_price: float = fitted(10.0, stride=2.5, bursty=2.0)
     """A stream whose price is this many times the typical one sounds at the limit."""
-    least_power: float = fitted(0.01, stride=3.0)
+    least_power: float = fitted(0.01, 0.003, stride=3.0, bursty=0.05)
     """No pilot is sent with less than this share of the limit, or its own BS would lose it."""
     price_slots: float = fixed(8.0)
     """The price in a pilot is averaged over this many slots."""

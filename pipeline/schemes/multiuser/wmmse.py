@@ -28,7 +28,7 @@ _SLACK = 1.1
 @dataclass(frozen=True)
 class HubConstants(SolverConstants):
     short_term_weight: float = fitted(0.4, 0.03, stride=2.5)
-    interference_margin: float = fitted(1.0, stride=1.5)
+    interference_margin: float = fitted(1.0, stride=1.5, bursty=1.5)
     self_noise: float = fixed(0.6, 1.0)
     cap_margin: float = fixed(1.0, 2.0)
     price_scale: float = fitted(0.95, 1.0, stride=1.25)
