@@ -1,10 +1,10 @@
 # Twelve trainings: three seeds on the same drops, with 0 or 1 bit for each of the 21 BSs in a slot.
-# Gains are paired, over the best hand-made scheme. A rival that is ahead of it shows a gain too.
+# Gains are paired, over the hand-made scheme from which the training starts.
 title: What learning and one bit add to the hand-made schemes, on 21 sectors of Dense Urban
 overrides:
   - +case=dense_urban
   - out=null
-  - schemes=[mu_uplink,mu_pricing,mu_learned]
+  - schemes=[mu_learned]
   - reference=mu_pilot_pricing
   - backhaul.bits=0,21
   - seed=0,1,2

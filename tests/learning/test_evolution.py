@@ -222,7 +222,7 @@ def test_a_merit_that_is_no_number_stops_the_training(tmp_path, monkeypatch):
 def test_a_checkpoint_that_does_not_fit_its_header_is_refused(learned, tmp_path, damage):
     arrays, header = load_file(learned[0]), json.loads(json.dumps(asdict(read_header(learned[0]))))
     if damage == "bits":
-        header["model"]["bits"] = 2
+        header["model"]["bits"] = 0
     elif damage == "nan":
         arrays["typical/price"] = np.array(np.nan)
     else:
@@ -230,3 +230,16 @@ def test_a_checkpoint_that_does_not_fit_its_header_is_refused(learned, tmp_path,
     save_arrays(tmp_path / "damaged", arrays, header)
     with pytest.raises(InputError, match="do not fit its header"):
         policy(tmp_path / "damaged")
+
+
+def test_a_wild_trial_counts_no_more_than_a_large_ordinary_one(tmp_path, monkeypatch):
+    def distance(outlier):
+        def merits(self, number, schemes):
+            return [outlier if number == 1 else 0.01, 0.0]
+
+        monkeypatch.setattr(Trials, "merits", merits)
+        curve = trained(tmp_path / "policy", replace(QUICK, validations=1))
+        return curve[-1]["distance_from_start"]
+
+    assert distance(5.0) == pytest.approx(distance(0.03))
+    assert distance(5.0) != pytest.approx(distance(0.02))

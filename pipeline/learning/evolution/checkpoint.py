@@ -48,7 +48,7 @@ def load_policy(path: Path) -> MuLearned:
     header, scheme = read_header(path, MU_LEARNED), new_scheme()
     try:
         arrays, bits = load_file(path), range(MOST_LEARNED_BITS + 1).index(header.model["bits"])
-        expected = initial_weights(bits, np.random.default_rng(0))
+        expected = initial_weights(bits)
         scheme.weights = under("weights", arrays)
         finite = all(np.isfinite(array).all() for array in arrays.values())
         if not finite or _shapes(scheme.weights) != _shapes(expected):

@@ -31,6 +31,10 @@ from pipeline.simulator.limits import check_conditions
 from pipeline.simulator.recorders import score
 from pipeline.simulator.sounding.filters import with_filter
 
+_MOST_DIFFERENCE = 0.03
+"""The merits of a pair count as at most this far apart. One starved user can put them much further,
+and would then decide the direction of several steps."""
+
 
 def train(
     agent: Agent,
@@ -62,8 +66,7 @@ def train(
     if init is None:
         scheme = new_scheme()
         scheme.constants, scheme.typical = hand_made.constants, hand_made.typical
-        # The steps draw from the streams [seed, step], and [seed] alone is that of step 0.
-        scheme.weights = initial_weights(bits, np.random.default_rng([seed, 0, 1]))
+        scheme.weights = initial_weights(bits)
     else:
         scheme = load_policy(init)
         scheme.fit(training, system)
@@ -132,7 +135,8 @@ class _EvolutionTrainer:
         return scheme
 
     def _play(self, pair: int, vectors: Sequence[np.ndarray]) -> list[float]:
-        return self.trials.merits(pair, [self._scheme(vector) for vector in vectors])
+        merits = np.array(self.trials.merits(pair, [self._scheme(vector) for vector in vectors]))
+        return merits.clip(*merits.mean() + _MOST_DIFFERENCE * np.array([-0.5, 0.5])).tolist()
 
     def step(self, episodes: range, progress: float, rng: np.random.Generator) -> Figures:
         pairs = range(episodes.start // 2, (episodes.stop + 1) // 2)
