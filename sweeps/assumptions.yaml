@@ -34,12 +34,14 @@ variants:
     - link.layers=1
   + shared, noisy pilots:
     - sounding=case(dense_urban)
+    - sounding.hopping=false  # It needs layers.
     - csi_filter=case(dense_urban)
     - csi_error_db=case(dense_urban)
     - schemes=null
     - constants_from=dense_urban_itu
   + several layers a user:
     - link.layers=case(dense_urban)
+    - sounding.hopping=case(dense_urban)
     - traffic=case(dense_urban)  # Unread as yet, but +sweep=full_buffers then shares these scores.
     - traffic.kind=full_buffer
   + bursty traffic:

@@ -7,11 +7,7 @@ overrides:
 variants:
   57 sectors: []
   57 sectors, exact channels:
-    - sounding.period_slots=1
-    - sounding.power_dbm=null
-    - sounding.pilots=null
-    - sounding.alpha=0
-    - sounding.target_snr_db=0
+    - sounding=case(multiuser)
     - channel.precoding_hz=0
   21 sectors: [network.n_cells=21]
   21 sectors, rows 0.5 apart: [network.n_cells=21, channel.row_spacing=0.5]

@@ -39,6 +39,9 @@ sounding:
   pilots: 48  # One symbol of SRS.
   alpha: 0.6  # Of the settings tried, this power control served mu_rzf best on validation drops.
   target_snr_db: 5
+  estimator: kalman  # These three also served mu_rzf best on validation drops.
+  hopping: true
+  assignment: mutual
 report:
   delay_slots: 4
   step_db: 2

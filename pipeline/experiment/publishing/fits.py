@@ -12,6 +12,7 @@ from pipeline.experiment.cache.scores import Scoring
 from pipeline.experiment.cli import short_errors
 from pipeline.experiment.config.composition import compose
 from pipeline.experiment.config.schema import FITS, Config
+from pipeline.experiment.sweep.from_case import with_cases
 from pipeline.experiment.workers import worker_pool
 from pipeline.records import write_record, write_text
 from pipeline.simulator.sounding.filters import with_filter
@@ -35,14 +36,7 @@ class PackagedCase:
 
 _SEVEN_SITES = ("network.n_cells=21",)
 """A fit on 19 sites would take ten times as long."""
-_EXACT = (
-    "sounding.period_slots=1",
-    "sounding.power_dbm=null",
-    "sounding.pilots=null",
-    "sounding.alpha=0",
-    "sounding.target_snr_db=0",
-    "channel.precoding_hz=0",
-)
+_EXACT = with_cases(["sounding=case(multiuser)", "channel.precoding_hz=0"], ["+case=dense_urban"])
 CASES = {
     "dense_urban": PackagedCase(("+case=dense_urban",)),
     "dense_urban_itu": PackagedCase(("+case=dense_urban_itu",), _SEVEN_SITES),

@@ -39,6 +39,8 @@ _SECTORS = "network.n_cells=21 network.n_antennas=4 data.test=1 channel.slots=8"
 _NR = "link.kind=nr"
 _BURSTY = "traffic.kind=ftp traffic.load_mbps=30 traffic.file_mb=0.02"
 _SHARED = f"{_PILOTS} sounding.pilots=4"
+_KALMAN = f"{_SHARED} sounding.estimator=kalman"
+_HOPPING = "link.layers=2 sounding.pilots=8 sounding.hopping=true"
 _SEVERAL = f"schemes=[mu_rzf] {_WIDE} channel.slots=40"
 _EVOLVED = (
     f"agent=mu_learned {_CELLS} {_SHARED} channel.slots=12 data.validation=1 agent.episodes=8 "
@@ -94,6 +96,12 @@ BLOCKS = {
     "sounding.pilots": [f"{_SEVERAL} {_SHARED}", f"{_SEVERAL} {_SHARED} {_BURSTY} csi_filter=true"],
     "sounding.alpha": [f"{_SEVERAL} {_SHARED} sounding.alpha=0.7"],
     "sounding.policy": [f"{_SEVERAL} {_SHARED} sounding.policy=scheduled"],
+    "sounding.estimator": [f"{_SEVERAL} {_KALMAN}", f"{_SEVERAL} {_KALMAN} {_BURSTY}"],
+    "sounding.hopping": [f"{_SEVERAL} {_KALMAN} {_HOPPING}"],
+    "sounding.assignment": [
+        f"{_SEVERAL} {_SHARED} sounding.assignment=mutual",
+        f"{_SEVERAL} {_SHARED} sounding.assignment=mutual {_HOPPING} {_BURSTY}",
+    ],
 }
 
 CHANNEL_MODELS = {
@@ -177,6 +185,12 @@ SCHEMES = {
     "mu_wmmse": [
         f"{_CELLS} channel.slots=6",
         f"{_CELLS_IMPAIRED} scheme.mu_wmmse.rounds=2 channel.slots=12",
+    ],
+    # Under a wide precoder, drops are summed on demand and the leakage counts the covariance.
+    "channel.precoding_hz": [
+        f"schemes=[mu_local] channel.model=uma {_SECTORS} network.n_cells=7 {_WIDE} {_KALMAN} "
+        "data.train=1 channel.precoding_hz=720.0e+3 channel.panel=[1,2] channel.indoor_share=0.5 "
+        "channel.outdoor_speed_kmh=30"
     ],
     # The solver that the multi-user schemes share drops weak streams on an NR link alone.
     f"multi_user+{_NR}": [f"schemes=[mu_rzf] {_CELLS} {_NR} power_dbm=10"],
