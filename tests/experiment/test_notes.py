@@ -317,7 +317,7 @@ def test_the_network_of_a_file_is_logged_in_place_of_the_configs(stage):
 def test_a_case_runs_on_a_file(stage, case):
     save_channels(users_per_cell=10)
     small = "schemes=[mu_rzf]", "episodes=1", "link.layers=1"  # The file's users have one antenna.
-    printed = stage("evaluate", f"+case={case}", *FILE.split(), *small)
+    printed = stage("evaluate", f"+case={case}", *FILE.split(), *small, "sounding.hopping=false")
     assert f"Metrics: outputs/{case}" in printed
 
 

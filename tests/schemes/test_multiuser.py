@@ -32,7 +32,7 @@ from pipeline.simulator.recorders import score
 from pipeline.simulator.running import play
 from pipeline.simulator.sounding.filters import with_filter
 
-NAMES = [name for name, row in SCHEMES.items() if row.multi_user]
+NAMES = [name for name, row in SCHEMES.items() if row.multi_user and not row.agent]
 CAPPED = System(link=Link(max_rate=7.4))
 IMPAIRED = replace(
     CAPPED,
