@@ -8,6 +8,7 @@ import shutil
 import subprocess
 import sys
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -118,8 +119,10 @@ def test_a_clone_with_windows_line_ends_has_the_same_bytes_and_a_dry_run_works(s
     os.chdir("clone")
     assert "w/crlf" not in subprocess.check_output(["git", "ls-files", "--eol"], text=True)
     shell.finish(shell.python("-m", "dvc", "repro", "--dry"))
-    shown = shell.finish(shell.python("-m", "dvc", "metrics", "show"))
-    assert "dqn.gain" in shown and max(map(len, shown.splitlines())) < 200
+    show = partial(shell.python, "-m", "dvc", "metrics", "show")
+    assert {"dqn.gain", "mu_pilot_pricing.gain_upt"} <= set(shell.finish(show()).split())
+    paper = shell.finish(show(*map(str, Path("results").glob("nt*/headline.json"))))
+    assert "dqn.gain" in paper and max(map(len, paper.splitlines())) < 200
 
 
 @pytest.mark.parametrize(

@@ -126,13 +126,13 @@ def test_the_table_of_dense_urban_gives_the_spread_of_the_learned_scheme(tmp_pat
     write_json(tmp_path / "dense_urban" / "metrics.json", {"mu_rzf": entry, "mu_learned": entry})
     assert "is one training" in Blocks(tmp_path).text("dense_urban")
     rows = [
-        entry | {"scheme": "mu_learned", "bits_per_bs": bits, "upt_mean_mbps": 50 + 9 * bits + seed}
+        entry | {"scheme": "mu_learned", "bits_per_bs": bits, "gain_upt": (9 * bits + seed) / 100}
         for seed in range(3)
         for bits in (0, 1)
     ]
     write_rows(tmp_path / "sweeps" / "mu_learned" / "table.csv", rows)
     text = Blocks(tmp_path).text("dense_urban")
-    assert "Over 3 training seeds" in text and "between 59.0 and 61.0 Mbit/s" in text
+    assert "Over 3 training seeds" in text and "from +9.0% to +11.0%" in text
 
 
 @pytest.mark.parametrize(

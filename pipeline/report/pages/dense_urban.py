@@ -56,7 +56,10 @@ def dense_urban(results: Path) -> str:
 
 
 def _spread_over_seeds(results: Path, entry: ResultRow) -> str:
-    """What the study `mu_learned` says of the luck of training, on the same budget of bits."""
+    """What the study `mu_learned` says of the luck of training, on the same budget of bits.
+
+    A seed also draws the files that are scored, so only a paired gain shows the training alone.
+    """
     rows = [
         row
         for row in sweep_rows(results, MU_LEARNED)
@@ -66,10 +69,12 @@ def _spread_over_seeds(results: Path, entry: ResultRow) -> str:
     ]
     if len(rows) < 2:
         return f"`{MU_LEARNED}` is one training, and its interval leaves out the luck of that."
-    means = [row["upt_mean_mbps"] for row in rows]
+    least, most = (
+        METRICS["gain_upt"].text(end(row["gain_upt"] for row in rows)) for end in (min, max)
+    )
     return (
-        f"Over {len(rows)} training seeds, the mean throughput of `{MU_LEARNED}` on "
-        f"{rows[0]['episodes']} drops lies between {min(means):.1f} and {max(means):.1f} Mbit/s."
+        f"Over {len(rows)} training seeds, the gain of `{MU_LEARNED}` over `mu_pilot_pricing` in "
+        f"the mean throughput ranges from {least} to {most}."
     )
 
 
