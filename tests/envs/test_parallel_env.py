@@ -95,12 +95,13 @@ def test_a_policys_scheme_is_local_and_scores_what_the_environment_did(system):
     played = [rollout(env, wild(env), episode, seed=3)[0] for episode in range(len(channels))]
     rates = np.concatenate([stacked(results, "rate") for results in played], axis=1)
     scores = score(scheme, channels, with_filter(system, channels), 3, keep_beams=True)
-    np.testing.assert_array_equal(
-        scores.slot_user_rate, np.float32(rates.swapaxes(0, 1).reshape(3, 16, -1))
-    )
+    # The Kalman estimator's matrix products round differently in a batch of another size.
+    rtol = 1e-4 if system.sounding.estimator == "kalman" else 0
+    expected = np.float32(rates.swapaxes(0, 1).reshape(3, 16, -1))
+    np.testing.assert_allclose(scores.slot_user_rate, expected, rtol=rtol)
     schemes = {"zero": env.baseline, "wild": scheme}
     table = api.compare(channels, schemes, system, seed=3, reference="zero")
-    assert table.rate["wild"] == pytest.approx(rates[-3:].sum(-1).mean(), rel=1e-6)
+    assert table.rate["wild"] == pytest.approx(rates[-3:].sum(-1).mean(), rel=1e-6 + rtol)
     assert table.rate["wild"] != table.rate["zero"]
     assert table.bits_per_slot["wild"] == stacked(played[0], "bits").mean() == 3
     assert table.air_bits_per_bs["wild"] > table.air_bits_per_bs["zero"]

@@ -47,7 +47,7 @@ def test_every_sweep_file_composes(name):
             usual = [compose(for_scheme(scheme, [f"network={size}"])) for scheme, size in policies]
             assert keys == set(map(policy_key, usual))
     if study.cumulative:
-        assert len({repr(job.trainings) for job in jobs}) == len(jobs)
+        assert len({repr(job.trainings or job.config) for job in jobs}) == len(jobs)
     if name == "power":
         assert [job.trainings["dqn"].power_dbm for job in jobs] == list(range(27, 34))
 
