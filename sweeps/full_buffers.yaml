@@ -1,7 +1,7 @@
 # The constants of dense_urban_itu were fitted on these 21 sectors. With exact channels, a base
 # station knows every channel in every slot, on the very subcarrier on which data is scored. The
 # drops are the same, and both schemes are fitted to that condition.
-title: Every scheme on 21 sectors of Dense Urban with full buffers
+title: Dense Urban with full buffers, where the ceiling is WMMSE with exact channels
 overrides:
   - +case=dense_urban
   - out=null

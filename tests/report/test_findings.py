@@ -1,6 +1,7 @@
 """The sentences of README.md and docs/results.md, held against the committed results."""
 
 import re
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -30,6 +31,41 @@ def priced(name, variant, bits=None):
 
 
 LEAD = "gain_geomean_over_local"
+
+
+def test_dense_urban_under_traffic():
+    metrics = read_metrics(RESULTS / "dense_urban")
+    rzf, pilot, bit = (metrics[name] for name in ("mu_rzf", "mu_pilot_pricing", "mu_pricing"))
+    assert rzf["resource_utilisation"] == pytest.approx(0.72, abs=0.02)
+    assert pilot["bits_per_bs"] == 0 and round(pilot["air_bits_per_bs"]) == 7
+    assert pilot["gain_upt"] == pytest.approx(0.2, abs=0.015)
+    assert pilot["gain_upt_p5"] == pytest.approx(0.45, abs=0.025)
+    assert pilot["radiated_power"] / rzf["radiated_power"] == pytest.approx(2 / 3, abs=0.04)
+    assert metrics["mu_mmse"]["gain_upt"] / pilot["gain_upt"] == pytest.approx(0.75, abs=0.04)
+    assert bit["gain_upt"] < pilot["gain_upt"] + 0.005
+    assert all(entry["gain_upt"] < pilot["gain_upt"] + 0.013 for entry in metrics.values())
+
+
+def test_the_gain_in_dense_urban_grows_with_the_load():
+    gains = [study("load", "gain_upt", **{"traffic.load_mbps": load}) for load in (20, 40, 64, 80)]
+    assert max(gains[0].values()) < 0.05
+    for lighter, heavier in pairwise(gains):
+        assert all(lighter[name] < heavier[name] for name in lighter.keys() - {"mu_rzf"})
+    assert all(each["mu_pricing"] > each["mu_local"] - 0.005 for each in gains)
+
+
+def test_dense_urban_with_full_buffers():
+    real, exact = (
+        study("full_buffers", "rate_geomean", variant=variant)
+        for variant in ("real pilots", "exact channels")
+    )
+    for name in "mu_pilot_pricing", "mu_learned", "mu_wmmse":
+        assert real[name] / real["mu_rzf"] == pytest.approx(1.09, abs=0.007)
+    assert exact["mu_wmmse"] / exact["mu_rzf"] == pytest.approx(4 / 3, abs=0.02)
+    knowledge, coordination = exact["mu_rzf"] - real["mu_rzf"], max(real.values()) - real["mu_rzf"]
+    assert round(knowledge / coordination) == 3
+    weakest = study("full_buffers", "gain_p5", variant="real pilots")
+    assert weakest["mu_pilot_pricing"] == pytest.approx(0.25, abs=0.03)
 
 
 def test_one_bit_by_ports():

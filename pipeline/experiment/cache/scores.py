@@ -123,7 +123,7 @@ class Scoring:
         if kept is None:
             return fit(scheme, self.training, system)
         constants = load_scheme(kept, scheme).constants
-        # A full fit also surveys under the starting values, and its constants are relative to that.
+        # A full fit surveys under whichever start does best, and its file does not say which.
         start = scheme.starting_constants(system)[-1]
         scheme.survey(start, fitting_part(self.training, system), system)
         scheme.constants = constants
