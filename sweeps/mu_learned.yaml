@@ -1,6 +1,6 @@
 # Twelve trainings: three seeds on the same drops, with 0 or 1 bit for each of the 21 BSs in a slot.
 # Gains are paired, over the hand-made scheme from which the training starts.
-title: What learning and one bit add to the hand-made schemes, on 21 sectors of Dense Urban
+title: What learning and one bit add in Dense Urban
 overrides:
   - +case=dense_urban
   - out=null
@@ -12,4 +12,4 @@ overrides:
 variants:
   bursty traffic: [constants_from=dense_urban]
   full buffers: [constants_from=dense_urban_itu, traffic.kind=full_buffer, channel.slots=200]
-figure: {x: seed, y: gain_typical_user, table: gain_weak_user}
+figure: {x: seed, hue: backhaul.bits, y: gain_typical_user, table: gain_weak_user}

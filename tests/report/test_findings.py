@@ -68,6 +68,21 @@ def test_dense_urban_with_full_buffers():
     assert weakest["mu_pilot_pricing"] == pytest.approx(0.25, abs=0.03)
 
 
+def test_what_learning_and_its_bit_add():
+    rows = [row for row in sweep_rows(RESULTS, "mu_learned") if row["scheme"] == "mu_learned"]
+    bursty, full = rows[:6], rows[6:]
+    assert {row["variant"] for row in full} == {"full buffers"} and len(full) == 6
+    assert all(abs(row["gain_geomean"]) < row["gain_geomean_ci95"] for row in full)
+    learned = [row for row in bursty if row["gain_upt"] != 0]
+    assert len(learned) == 5
+    assert all(max(0.004, row["gain_upt_ci95"]) < row["gain_upt"] < 0.008 for row in learned)
+    without, with_bit = (
+        np.mean([row["gain_upt"] for row in learned if row["backhaul.bits"] == bits])
+        for bits in (0, 21)
+    )
+    assert with_bit < without + 0.001
+
+
 def test_one_bit_by_ports():
     rows = [priced("multiuser", f"{ports} ports", 21) for ports in (8, 16, 32, 64)]
     shares = [row["gap_closed_geomean"] for row in rows]
