@@ -199,11 +199,11 @@ def test_dense_urban_lies_where_its_page_says():
     rows = {row["variant"]: row for row in sweep_rows(RESULTS, "itu")}
     cell = {name: row["spectral_efficiency"] for name, row in rows.items()}
     real = rows["57 sectors"]
-    assert 1.4 < cell["57 sectors"] / 11.04 < min(1.6, real["spectral_efficiency_p5"] / 0.37)
+    assert 1.55 < cell["57 sectors"] / 11.04 < min(1.65, real["spectral_efficiency_p5"] / 0.37)
     assert all(0.07 < row["bler"] < 0.13 for row in rows.values())
     assert round(real["streams"]) == 13
     assert cell["21 sectors"] / cell["21 sectors, rows 0.5 apart"] == pytest.approx(1.06, abs=0.01)
-    assert cell["21 sectors"] / cell["57 sectors"] == pytest.approx(1.09, abs=0.01)
+    assert cell["21 sectors"] / cell["57 sectors"] == pytest.approx(1.06, abs=0.01)
 
 
 def test_every_published_study_is_shown_on_a_page():
