@@ -68,6 +68,11 @@ def test_dense_urban_with_full_buffers():
     assert weakest["mu_pilot_pricing"] == pytest.approx(0.25, abs=0.03)
 
 
+def test_more_pilots_do_not_raise_the_gain():
+    few, many = (study("pilots", "rate_geomean", **{"sounding.pilots": n}) for n in (48, 192))
+    assert all(many[name] / few[name] == pytest.approx(1.04, abs=0.015) for name in few)
+
+
 def test_what_learning_and_its_bit_add():
     rows = [row for row in sweep_rows(RESULTS, "mu_learned") if row["scheme"] == "mu_learned"]
     bursty, full = rows[:6], rows[6:]
