@@ -70,7 +70,9 @@ def test_dense_urban_with_full_buffers():
 
 def test_more_pilots_do_not_raise_the_gain():
     few, many = (study("pilots", "rate_geomean", **{"sounding.pilots": n}) for n in (48, 192))
-    assert all(many[name] / few[name] == pytest.approx(1.04, abs=0.015) for name in few)
+    growth = {name: many[name] / few[name] for name in few}
+    assert growth["mu_rzf"] == pytest.approx(1.04, abs=0.005)
+    assert max(growth.values()) < growth["mu_rzf"] + 0.01
 
 
 def test_what_learning_and_its_bit_add():
