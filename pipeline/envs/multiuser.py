@@ -13,7 +13,6 @@ from pipeline.radio.channels import Channels
 from pipeline.radio.files.diagnosis import warn_of
 from pipeline.schemes.fitted import FitRecord, fit, fit_record, note_fit
 from pipeline.schemes.making import built_in
-from pipeline.schemes.multiuser.fitting import fitting_part
 from pipeline.schemes.multiuser.steered import Policy, PolicyScheme, SteeredScheme, checked_actions
 from pipeline.schemes.multiuser.uplink import MuUplink
 from pipeline.settings import System
@@ -204,6 +203,6 @@ def _surveyed(channels: Channels, system: System) -> BaseScheme[Any]:
     """`mu_uplink` with its starting constants. They are not tuned, so it may score any episode."""
     scheme, system = built_in("mu_uplink", None), with_filter(system, channels)
     assert isinstance(scheme, MuUplink)
-    scheme.survey(scheme.starting_constants(system)[-1], fitting_part(channels, system), system)
+    scheme.survey_from_start(channels, system)
     note_fit(scheme, channels[:0], system)
     return scheme

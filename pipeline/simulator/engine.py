@@ -238,7 +238,8 @@ class Simulator(Stepping[CellView]):
         beams, power = self._transmitted(allocation.beams, view)
         self._srs_control.command(allocation.pilots, allocation.pilot_power)
         if self.setup.system.sounding.assignment == "mutual":
-            self._srs_control.propose(mutual_pilots(view, self.setup))
+            commanded = self._srs_control.commanded_pilots
+            self._srs_control.command(mutual_pilots(view, self.setup, commanded=commanded), None)
         self._srs_control.note_served(power > 0)
 
         h = self._data_channels

@@ -18,7 +18,6 @@ from pipeline.experiment.workers import worker_pool
 from pipeline.radio.channels import Channels
 from pipeline.radio.models.tr38901.installed import untested_sionna
 from pipeline.schemes.fitted import fit, load_scheme, note_fit, save_scheme
-from pipeline.schemes.multiuser.fitting import fitting_part
 from pipeline.schemes.table import SCHEMES
 from pipeline.settings import Backhaul, System
 from pipeline.simulator.interface import BaseScheme
@@ -123,9 +122,7 @@ class Scoring:
         if kept is None:
             return fit(scheme, self.training, system)
         constants = load_scheme(kept, scheme).constants
-        # A full fit surveys under whichever start does best, and its file does not say which.
-        start = scheme.starting_constants(system)[-1]
-        scheme.survey(start, fitting_part(self.training, system), system)
+        scheme.survey_from_start(self.training, system)
         scheme.constants = constants
         note_fit(scheme, self.training, system)
         return scheme

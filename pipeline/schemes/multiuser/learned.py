@@ -127,9 +127,7 @@ class MuLearned(TrainedScheme, MuPilotPricing):
 
     def choose_pilots(self, view: CellView) -> np.ndarray | None:
         """The mutual choice, with the guess of each foreign pilot's strength corrected."""
-        sounding = self.setup.system.sounding
-        sounds_next = (view.slot + 1) % sounding.period_slots == 0
-        if not (self.bits and sounding.assignment == "mutual" and sounds_next):
+        if not (self.bits and self.setup.system.sounding.assignment == "mutual"):
             return None
         corrections = self._factor("pilots_by_message", [4 * self._code.told])
         return mutual_pilots(view, self.setup, corrections)

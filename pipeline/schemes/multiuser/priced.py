@@ -87,7 +87,8 @@ class PricedScheme(MultiUserScheme):
             starts.append((merit(start), start, trial.typical))
         reached, start, trial.typical = max(starts, key=lambda each: each[0])
         unused = self.unused_constants(system)
-        if not training.precoding_hz:
+        # Only a wide precoder meets the covariance, and only in a scheme that pays for leakage.
+        if not training.precoding_hz or type(self) is PricedScheme:
             unused |= {"covariance_share"}
         strides = [each for each in self.Constants.strides().items() if each[0] not in unused]
         self.constants = coordinate_search(start, reached, strides, merit)
@@ -108,7 +109,6 @@ class PricedScheme(MultiUserScheme):
                 system.needs_filter or sounding.pilots or sounding.estimator == "kalman"
             ),
             "least_sinr": system.link.kind != "nr",
-            "covariance_share": type(self) is PricedScheme,
         }
         return {name for name, is_unused in unused.items() if is_unused}
 
@@ -138,6 +138,11 @@ class PricedScheme(MultiUserScheme):
                     float(np.median(weight)),
                     float(np.exp(np.log(power).mean())),
                 )
+
+    def survey_from_start(self, training: Channels, system: System) -> None:
+        """Take the starting constants that are meant for these conditions, and survey with them."""
+        start = self.starting_constants(system)[-1]
+        self.survey(start, fitting_part(training, system), with_filter(system, training))
 
     def reset(self, setup: Setup) -> None:
         super().reset(setup)

@@ -10,12 +10,10 @@ from pipeline.errors import InputError, require
 from pipeline.radio.channels import Channels
 from pipeline.schemes.making import class_of
 from pipeline.schemes.multiuser.constants import Typical
-from pipeline.schemes.multiuser.fitting import fitting_part
 from pipeline.schemes.multiuser.priced import PricedScheme
 from pipeline.settings import System
 from pipeline.settings.learning import bits_per_bs, check_bits
 from pipeline.simulator.interface import Setup
-from pipeline.simulator.sounding.filters import with_filter
 
 Weights = dict[str, np.ndarray]
 
@@ -87,8 +85,7 @@ class TrainedScheme(PricedScheme):
         """Measure what is typical under the hand-made scheme, with its starting constants."""
         require(len(training) > 0, "mu_learned has no training episodes to measure its network on.")
         scheme = class_of(self.hand_made)()
-        start = scheme.starting_constants(system)[-1]
-        scheme.survey(start, fitting_part(training, system), with_filter(system, training))
+        scheme.survey_from_start(training, system)
         return scheme.typical
 
     def reset(self, setup: Setup) -> None:

@@ -24,22 +24,28 @@ _MOVING_COST = 0.01
 
 
 def mutual_pilots(
-    view: CellView, setup: Setup, corrections: np.ndarray | None = None
+    view: CellView,
+    setup: Setup,
+    corrections: np.ndarray | None = None,
+    commanded: np.ndarray | None = None,
 ) -> np.ndarray | None:
     """`Allocation.pilots` for the BSs whose turn it is, or None unless the next slot sounds.
 
     A BS guesses that S_u is the geometric mean of its own S_v. `corrections`, of the shape
-    [episode, bs, cell, stream], are factors on that guess.
+    [episode, bs, cell, stream], are factors on that guess. A BS that has any pilot in
+    `commanded` has made its choice already, and keeps it.
     """
     sounding, wait = divmod(view.slot + 1, setup.system.sounding.period_slots)
     if wait or view.heard_pilots is None:
         return None
     assert view.pilot_power is not None
     every = np.arange(setup.system.sounding.pilots or 0)
-    chosen = np.full(view.weight.shape, -1)
+    chosen = np.full(view.weight.shape, -1) if commanded is None else commanded.copy()
     for episode in range(len(chosen)):
         for bs in range(sounding % TURNS, setup.topology.n_cells, TURNS):
             row = episode, bs
+            if chosen[row].max() >= 0:
+                continue
             pilots, power = view.heard_pilots[row], view.pilot_power[row].mean(0)
             if setup.system.sounding.hopping:  # The layers of a user take each other's place.
                 layers = setup.system.link.layers

@@ -75,7 +75,7 @@ class KalmanEstimator:
         received = gain * power[:, None]
         own_pilots = np.where(srs.streams >= 0, np.arange(entries), -1)
         pilots = own_pilots if srs.pilot is None else srs.pilot
-        y, number, _, noise = self._receiver.superpose(slot, h, received, power[:, None], pilots)
+        y, number, _, noise = self._receiver.superpose(slot, h, received, np.sqrt(power), pilots)
         stays = np.zeros(srs.streams.shape, dtype=bool)
         if self._srs is not None:
             stays = srs.earlier_entries(self._srs) >= 0

@@ -60,14 +60,14 @@ class PilotReceiver:
         slot: int,
         h: np.ndarray,
         received: np.ndarray,
-        power: np.ndarray | float,
+        amplitude: np.ndarray,
         pilot: np.ndarray,
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """Send each stream of h[row, bs, entry, antenna] on its pilot[episode, entry].
 
-        Only the pilots in use are simulated, and they are numbered anew in each episode. Returns
-        y[row, bs, pilot, antenna], each stream's number[row, entry], and Σ q g and the noise as
-        [row, bs, pilot].
+        amplitude[row, entry] is √q. Only the pilots in use are simulated, and they are numbered
+        anew in each episode. Returns y[row, bs, pilot, antenna], each stream's number[row, entry],
+        and Σ q g and the noise as [row, bs, pilot].
         """
         in_use = (pilot[..., None] == np.arange(pilot.max(initial=0) + 1)).any(1)
         number = np.take_along_axis(in_use.cumsum(1) - 1, pilot.clip(0), 1).clip(0)
@@ -77,7 +77,7 @@ class PilotReceiver:
         if noise.any():
             y += np.sqrt(noise).astype(np.float32)[..., None] * self.normal(slot, y.shape, counts)
         floats = (each.view(np.float32) for each in (h, y))
-        over_rows(_superpose_rows, len(h), 64, number, _amplitudes(power, h), *floats)
+        over_rows(_superpose_rows, len(h), 64, number, amplitude, *floats)
         return y, number, total, noise
 
     def normal(self, slot: int, shape: tuple[int, ...], counts: np.ndarray | None) -> np.ndarray:
@@ -208,17 +208,13 @@ class PilotEstimator:
         pilot: np.ndarray,
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For each stream: y / √q of its pilot, and that pilot's Σ q g and noise."""
-        y, number, total, noise = self._receiver.superpose(slot, h, received, power, pilot)
-        latest, amplitude = np.empty_like(h), _amplitudes(power, h)
+        amplitude = np.broadcast_to(np.sqrt(power), (len(h), 1, h.shape[2]))[:, 0]
+        amplitude, latest = np.array(amplitude, np.float32), np.empty_like(h)
+        y, number, total, noise = self._receiver.superpose(slot, h, received, amplitude, pilot)
         floats = (each.view(np.float32) for each in (y, latest))
         over_rows(_separate_rows, len(h), 64, number, amplitude, *floats)
         total, noise = (np.take_along_axis(each, number[:, None], 2) for each in (total, noise))
         return latest, total, noise
-
-
-def _amplitudes(power: np.ndarray | float, h: np.ndarray) -> np.ndarray:
-    """√q [row, entry], from one number or from power[row, 1, entry]."""
-    return np.array(np.broadcast_to(np.sqrt(power), (len(h), 1, h.shape[2]))[:, 0], np.float32)
 
 
 @kernel

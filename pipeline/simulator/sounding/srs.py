@@ -101,6 +101,11 @@ class SrsControl:
         """[episode, bs, stream]: the pilot of each own stream, or −1. None without sharing."""
         return None if self._settings.pilots is None else self._pilot.reshape(self._shape)
 
+    @property
+    def commanded_pilots(self) -> np.ndarray | None:
+        """[episode, bs, stream]: the pilots that are commanded for the next sounding, or −1."""
+        return None if self._commanded_pilot is None else self._commanded_pilot.reshape(self._shape)
+
     def command(self, pilots: np.ndarray | None, power: np.ndarray | None) -> None:
         """Keep a BS's commands for the next sounding. They replace any that are still waiting."""
         episodes, cells, streams = self._shape
@@ -131,15 +136,6 @@ class SrsControl:
             self._commanded_power = listed if listed.max() >= 0 else None
         if pilots is not None:
             self._commanded_pilot = pilots.reshape(episodes, -1).astype(int)
-
-    def propose(self, pilots: np.ndarray | None) -> None:
-        """Command these pilots[episode, bs, stream] at each BS that has commanded none itself."""
-        if pilots is None:
-            return
-        if self._commanded_pilot is not None:
-            own = self._commanded_pilot.reshape(self._shape)
-            pilots = np.where((own >= 0).any(-1, keepdims=True), own, pilots)
-        self._commanded_pilot = pilots.reshape(len(pilots), -1)
 
     def note_served(self, served: np.ndarray) -> None:
         """Remember served[episode, bs, subband, stream], for `sounding.policy=scheduled`."""
