@@ -1,6 +1,6 @@
 # Every scheme is trained or fitted under the link that it is scored on. Max-SLNR ignores the link.
 # The 21 sectors of UMi all hear each other, which is too many for a DQN.
-title: Gain against the link, with one beam a BS and 4 antennas
+title: Gain against the link, with four antennas and one beam at each BS
 overrides:
   - network=nt4_nc7
   - schemes=[local_pricing,dqn,learned_pricing,adaptive_pricing,hub_pricing,wmmse_thin,wmmse]

@@ -29,6 +29,7 @@ from pipeline.report.csv_rows import ResultRow, missing, write_rows
 from pipeline.report.labels import condition, in_words, label, setting
 from pipeline.report.metrics import BIT_COUNTS, SWEEP_METRICS, in_order, leading_metrics, local_of
 from pipeline.report.plot_spec import PlotSpec
+from pipeline.report.sweep_metrics import underlying
 from pipeline.report.sweep_panels import (
     UNSET,
     Panel,
@@ -132,8 +133,10 @@ def _draw(
             scales.setdefault(("x", panel.x), []).append(axes)
         if panel.y.startswith("gain"):
             mark_zero(axes, along)
-        quantity = wrapped(label(panel.y, reference, yardstick), 30 if panel.numeric else 36)
-        axes.set(title=wrapped(panel.title, 44), **{f"{along}label": quantity})
+        quantity = label(underlying(panel.y, panel.rows), reference, yardstick)
+        label_width, title_width = (30, 44) if panel.numeric else (36, 30)
+        axes.set(**{f"{along}label": wrapped(quantity, label_width)})
+        axes.set_title(wrapped(panel.title, title_width))
         scales.setdefault((along, panel.y), []).append(axes)
     _name_rows_once(canvas, panels)
     for (along, _), alike in scales.items():

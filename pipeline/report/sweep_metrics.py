@@ -16,6 +16,12 @@ _BY_TRAFFIC = {
 """What each of these gains is with full buffers, and what it is under bursty traffic."""
 
 
+def underlying(metric: str, rows: Sequence[ResultRow]) -> str:
+    """The ordinary gain that this metric is in all these rows, or else the metric itself."""
+    kinds = set(map(under_traffic, rows))
+    return _BY_TRAFFIC[metric][kinds.pop()] if metric in _BY_TRAFFIC and len(kinds) == 1 else metric
+
+
 def with_sweep_metrics(
     rows: Sequence[ResultRow], geomeans: Sequence[Sequence[float]], spec: PlotSpec
 ) -> list[ResultRow]:

@@ -224,3 +224,26 @@ def test_the_typical_user_is_judged_by_throughput_only_under_traffic():
     rows = with_sweep_metrics([both, bursty], (), PlotSpec(y=("gain_typical_user",)))
     found = [(each["gain_typical_user"], each["gain_typical_user_ci95"]) for each in rows]
     assert found == [(0.1, 0.01), (0.3, 0.03)]
+
+
+def test_a_panel_with_one_kind_of_traffic_names_its_own_gain(report, drawn):
+    gain = {"gain_typical_user": 0.1}
+    full = [row("mu_local", 6, {"variant": "full", "seed": seed}) | gain for seed in (0, 1)]
+    bursty = [each | {"variant": "bursty", "files": 9, "gain_typical_user": 0.3} for each in full]
+    report(full + bursty, x="seed", y="gain_typical_user")
+    labels = [axes.get_xlabel().replace("\n", " ") for axes in drawn["figure"].axes]
+    assert labels == ["Geometric-mean gain (%)", "Mean throughput gain over Max-SLNR (%)"]
+    report([full[0], bursty[0]], x="variant", y="gain_typical_user")
+    assert "traffic" in drawn["figure"].axes[0].get_xlabel()
+
+
+def test_the_titles_of_narrow_panels_stay_within_them(report, drawn):
+    names = ["the paper's weights of 0 or 1 and pricing", "central references with every channel"]
+    rows = [
+        row("dqn", 6 + index, {"variant": name, "seed": seed})
+        for index, name in enumerate(names)
+        for seed in (0, 1)
+    ]
+    report(rows, x="seed")
+    for axes in drawn["figure"].axes:
+        assert axes.title.get_window_extent().width < axes.get_window_extent().width
