@@ -73,6 +73,10 @@ def test_more_pilots_do_not_raise_the_gain():
     growth = {name: many[name] / few[name] for name in few}
     assert growth["mu_rzf"] == pytest.approx(1.04, abs=0.005)
     assert max(growth.values()) < growth["mu_rzf"] + 0.01
+    scarce, usual = (study("pilots", "gain_geomean", **{"sounding.pilots": n}) for n in (24, 48))
+    assert all(scarce[name] > 0.85 * usual[name] for name in ("mu_pilot_pricing", "mu_learned"))
+    for name in "mu_pricing", "mu_wmmse":
+        assert scarce[name] / usual[name] == pytest.approx(0.5, abs=0.1)
 
 
 def test_what_learning_and_its_bit_add():
