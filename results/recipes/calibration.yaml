@@ -27,7 +27,10 @@ channel:
   tilt_deg: 102.0
   high_loss_share: 0.5
   spec_version: '16.1'
+  row_spacing: 0.5
+  indoor_share: 0.8
+  precoding_hz: 0.0
 data_seed: 0
-source: 0630b71770ce3bbe7bb2
+source: 00f6627f55c2390c39a4
 drops: 20
 command: 85862503d550a1b26c22

@@ -1,2 +1,2 @@
-source: a0ef946afca47aa87546
-schemes: c0df45461038c4dec2f2
+source: f8e714886fbd6885fddb
+schemes: 78ed586e4e3dfac838ce

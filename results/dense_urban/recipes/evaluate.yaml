@@ -94,7 +94,7 @@ schemes:
     options: null
     class: schemes.multiuser.priced:PricedScheme
     device: cpu
-    source: 53d6b5743a2683d0d9b2
+    source: 970c6a4fc5b1adca8ad3
     by_default: true
     costly: false
     headline: false
@@ -102,7 +102,7 @@ schemes:
     options: null
     class: schemes.multiuser.local:MuMmse
     device: cpu
-    source: 71d86c19a2643698fe97
+    source: 4a9e312818f4677cfcdc
     by_default: true
     costly: false
     headline: false
@@ -110,7 +110,7 @@ schemes:
     options: null
     class: schemes.multiuser.local:MuLocal
     device: cpu
-    source: 71d86c19a2643698fe97
+    source: 4a9e312818f4677cfcdc
     by_default: true
     costly: false
     headline: true
@@ -118,7 +118,7 @@ schemes:
     options: null
     class: schemes.multiuser.uplink:MuUplink
     device: cpu
-    source: 48a66dd6e41a19697c08
+    source: 227b79cb32a8ae1c3e90
     by_default: true
     costly: false
     headline: true
@@ -126,7 +126,7 @@ schemes:
     options: null
     class: schemes.multiuser.uplink:MuPilotPricing
     device: cpu
-    source: 48a66dd6e41a19697c08
+    source: 227b79cb32a8ae1c3e90
     by_default: true
     costly: false
     headline: true
@@ -136,7 +136,7 @@ schemes:
       receivers: null
     class: schemes.multiuser.pricing:MuPricing
     device: cpu
-    source: b1d079aae50fa8d1bb16
+    source: 6910c9c6d0e8566f76ad
     by_default: true
     costly: false
     headline: true
@@ -144,7 +144,7 @@ schemes:
     options: null
     class: schemes.multiuser.learned:MuLearned
     device: cpu
-    source: 0c9297ddaf2ba26a5918
+    source: 02b4d6b6b353febce758
     by_default: false
     costly: false
     headline: true
@@ -154,7 +154,7 @@ schemes:
       steps: null
     class: schemes.multiuser.wmmse:MuWmmse
     device: cpu
-    source: c8680fda4e0a356abbbd
+    source: 6c914e2cba39531c3129
     by_default: true
     costly: true
     headline: true
@@ -167,5 +167,5 @@ packaged_fits:
   mu_pricing: 77ca361deddb6b9dba8c585054166773cf3b4ffc7b4c02089e1a64b241ee3e80
   mu_wmmse: feb21a0bc5ba86df035dce1d3160cff5c79e0105e96cd9af7e28f141feb4bb8e
 checkpoints: {}
-report: f93138f783b755ec1093
+report: 23e419f6a41ba6aa3cd0
 reference: mu_rzf

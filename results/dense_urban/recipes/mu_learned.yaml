@@ -110,7 +110,7 @@ agent:
   trial_slots: null
   drops: 20
 seed: 0
-learner: 5f7b9a7ecfd732404fa6
+learner: 659d8c0f90c023607757
 packaged_fits:
   mu_pilot_pricing: eaabe8668e0490bf7a23b7f9760238b7b439f9613049dd68e2068cd80956185d
 init: null

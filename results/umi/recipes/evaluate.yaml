@@ -27,8 +27,11 @@ channel:
   tilt_deg: 102.0
   high_loss_share: 0.0
   spec_version: '19.2'
+  row_spacing: 0.5
+  indoor_share: 0.8
+  precoding_hz: 0.0
 data_seed: 0
-source: 2504f913d19bd8ffeb5e
+source: 85e17fff73634bbfedcb
 train: 400
 system:
   power_dbm: 30.0
@@ -49,10 +52,28 @@ system:
   link:
     kind: shannon
     max_rate: null
+    layers: 1
+    harq: false
+    harq_round_trip_slots: 8
+    resource_blocks: null
+    data_elements_per_block: 144
+    per_port_power: false
   sounding:
     period_slots: 1
     power_dbm: null
     users: null
+    pilots: null
+    alpha: 0.0
+    target_snr_db: 0.0
+    policy: all
+    estimator: scalar
+    hopping: false
+    assignment: least_heard
+  traffic:
+    kind: full_buffer
+    load_mbps: 20.0
+    file_mb: 0.5
+    warm_up_slots: null
 seed: 0
 split: null
 episodes: null
@@ -68,7 +89,7 @@ schemes:
       per_cell: true
     class: schemes.pricing.local:LocalPricing
     device: cpu
-    source: 5f591356997cd24a9fa5
+    source: 2a538bc277c752519681
     by_default: true
     costly: false
     headline: true
@@ -76,7 +97,7 @@ schemes:
     options: null
     class: learning.dqn.scheme:Dqn
     device: cpu
-    source: e7b454e2cce8c7cf3ea9
+    source: b5df104e360b35b32b51
     by_default: false
     costly: false
     headline: true
@@ -88,7 +109,7 @@ schemes:
       shrinkage: 0.04
     class: schemes.pricing.plain:Pricing
     device: cpu
-    source: 7213c92e9cc91f9b472a
+    source: c07d952516fc7ab88348
     by_default: true
     costly: false
     headline: false
@@ -96,7 +117,7 @@ schemes:
     options: null
     class: learning.pricing.scheme:LearnedPricing
     device: cpu
-    source: 9d54569f2fed94fb93f4
+    source: 95a9f777e5bae68de552
     by_default: false
     costly: false
     headline: true
@@ -105,7 +126,7 @@ schemes:
       receivers: null
     class: schemes.pricing.adaptive:AdaptivePricing
     device: cpu
-    source: d592ceb5d43b3ab5de18
+    source: 678d348ca2d0b88b4b37
     by_default: false
     costly: false
     headline: true
@@ -118,10 +139,11 @@ schemes:
       priced_starts: 0
     class: schemes.central.wmmse:Wmmse
     device: cpu
-    source: 11f4fc76b71793156ffc
+    source: 4eac44aac72bd01db0a2
     by_default: false
     costly: true
     headline: true
+packaged_fits: {}
 checkpoints: {}
-report: a2a67db1ac82b2f5ca6b
+report: 23e419f6a41ba6aa3cd0
 reference: max_slnr

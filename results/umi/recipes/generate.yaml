@@ -27,8 +27,11 @@ channel:
   tilt_deg: 102.0
   high_loss_share: 0.0
   spec_version: '19.2'
+  row_spacing: 0.5
+  indoor_share: 0.8
+  precoding_hz: 0.0
 data_seed: 0
-source: 2504f913d19bd8ffeb5e
+source: 85e17fff73634bbfedcb
 train: 400
 validation: 40
 test: 200
