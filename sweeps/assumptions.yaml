@@ -39,7 +39,7 @@ variants:
     - csi_error_db=case(dense_urban)
     - schemes=null
     - constants_from=dense_urban_itu
-  + several layers a user:
+  + two layers for each user:
     - link.layers=case(dense_urban)
     - sounding.hopping=case(dense_urban)
     - traffic=case(dense_urban)  # Unread as yet, but +sweep=full_buffers then shares these scores.

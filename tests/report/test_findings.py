@@ -46,6 +46,41 @@ def test_dense_urban_under_traffic():
     assert all(entry["gain_upt"] < pilot["gain_upt"] + 0.013 for entry in metrics.values())
 
 
+def steps(metric):
+    """A metric of each scheme, at each step from the ideal network to Dense Urban."""
+    variants = dict.fromkeys(row["variant"] for row in sweep_rows(RESULTS, "assumptions"))
+    return [study("assumptions", metric, variant=variant) for variant in variants]
+
+
+def test_which_assumptions_take_the_gain_away():
+    gains = steps("gain_typical_user")
+    ideal, scenario, precoder, link, pilots, layers, traffic = (
+        each["mu_pilot_pricing"] for each in gains
+    )
+    assert layers / ideal == pytest.approx(1 / 5, abs=0.02)
+    assert [scenario / ideal, precoder / scenario] == pytest.approx([0.5, 0.5], abs=0.03)
+    assert link > precoder and 0.5 < pilots / link < 2 / 3 and traffic > 2 * layers
+    assert gains[-1]["mu_local"] > 0.9 * traffic
+    leads = [each["mu_wmmse"] - each["mu_pilot_pricing"] for each in gains]
+    assert leads[0] > 0.08 and max(leads[1:]) < 0.02
+    on_the_same_drops = steps("gap_closed_geomean")[2]
+    assert min(on_the_same_drops["mu_pilot_pricing"], on_the_same_drops["mu_pricing"]) > 1
+
+
+def test_a_backhaul_bit_only_replaces_the_commands_for_pilots():
+    gains, leads = steps("gain_typical_user"), []
+    for each in gains:
+        uncommanded = max(each["mu_local"], each.get("mu_uplink", 0))
+        with_bit = max(each["mu_pricing"], each.get("mu_learned", 0))
+        assert uncommanded < each["mu_pilot_pricing"] and with_bit < each["mu_pilot_pricing"] + 0.01
+        leads.append(100 * (each["mu_pricing"] - uncommanded))
+    assert [round(leads[step]) for step in (0, 2, 3)] == [16, 3, 3]
+    assert max(leads[4:6]) < 2 and leads[6] < 1
+    assert 0 < gains[0]["mu_pilot_pricing"] - gains[0]["mu_pricing"] < 0.02
+    commands = [round(each["mu_pilot_pricing"]) for each in steps("air_bits_per_bs")]
+    assert commands[:4] == [160] * 4 and commands[5] == 68
+
+
 def test_the_gain_in_dense_urban_grows_with_the_load():
     gains = [study("load", "gain_upt", **{"traffic.load_mbps": load}) for load in (20, 40, 64, 80)]
     assert max(gains[0].values()) < 0.05

@@ -138,7 +138,6 @@ def test_the_table_of_dense_urban_gives_the_spread_of_the_learned_scheme(tmp_pat
 @pytest.mark.parametrize(
     ("name", "expected"),
     [
-        ("assumptions", "| Real | +25.0% |"),
         ("load", "| 64 | 40.0 / 9.0 / 50% | 40.0 / 9.0 / 50% |"),
         ("pilots", "| 48 | 1.500 bit/s/Hz | +12.0% |"),
         ("full_buffers", "(mu_local) | Real | 1.500 | +12.0% | 81.0 ± 2.0% |"),
@@ -147,7 +146,7 @@ def test_the_table_of_dense_urban_gives_the_spread_of_the_learned_scheme(tmp_pat
 def test_the_tables_of_the_studies_of_dense_urban(tmp_path, name, expected):
     assert Blocks(tmp_path).text(name) == NOT_RUN
     row = {"variant": "real", "traffic.load_mbps": 64, "sounding.pilots": 48, "rate_geomean": 1.5}
-    row |= {"gain_typical_user": 0.25, "gain_geomean": 0.12, "radiated_power": 0.5}
+    row |= {"gain_geomean": 0.12, "radiated_power": 0.5}
     row |= {"upt_mean_mbps": 40, "upt_p5_mbps": 9}
     row |= {"share_of_ceiling": 0.81, "share_of_ceiling_ci95": 0.02}
     rows = [row | {"scheme": scheme} for scheme in ("mu_rzf", "mu_local")]

@@ -184,7 +184,6 @@ _OTHER_BLOCKS: dict[str, Callable[[Path], str]] = {
     "one_bit": one_bit,
     "fewest_bits": fewest_bits,
     "dense_urban": dense_urban.dense_urban,
-    "assumptions": dense_urban.assumptions,
     "load": dense_urban.load,
     "pilots": dense_urban.pilots,
     "full_buffers": dense_urban.full_buffers,

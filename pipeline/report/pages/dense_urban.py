@@ -78,12 +78,6 @@ def _spread_over_seeds(results: Path, entry: ResultRow) -> str:
     )
 
 
-def assumptions(results: Path) -> str:
-    """Each scheme's gain at each step from `+case=multiuser` to `+case=dense_urban`."""
-    rows = [row for row in sweep_rows(results, "assumptions") if row["scheme"] != _REFERENCE]
-    return _by_scheme(rows, "variant", "Step", lambda row: cell(row, "gain_typical_user"))
-
-
 def load(results: Path) -> str:
     """The mean throughput and the 5th percentile in Mbit/s, and the radiated power, by load."""
 
