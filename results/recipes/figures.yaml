@@ -1,2 +1,2 @@
-source: f8e714886fbd6885fddb
+source: a5a3024d28e29b9f8d49
 schemes: 78ed586e4e3dfac838ce

@@ -27,8 +27,11 @@ channel:
   tilt_deg: 102.0
   high_loss_share: 0.0
   spec_version: '19.2'
+  row_spacing: 0.5
+  indoor_share: 0.8
+  precoding_hz: 0.0
 data_seed: 0
-source: 7c060d358cd66dc7636a
+source: a5cf58f912db729dbbc5
 train: 5000
 validation: 500
 test: 20000

@@ -27,8 +27,11 @@ channel:
   tilt_deg: 102.0
   high_loss_share: 0.0
   spec_version: '19.2'
+  row_spacing: 0.5
+  indoor_share: 0.8
+  precoding_hz: 0.0
 data_seed: 0
-source: 7c060d358cd66dc7636a
+source: a5cf58f912db729dbbc5
 train: 5000
 validation: 500
 system:
@@ -50,10 +53,28 @@ system:
   link:
     kind: shannon
     max_rate: null
+    layers: 1
+    harq: false
+    harq_round_trip_slots: 8
+    resource_blocks: null
+    data_elements_per_block: 144
+    per_port_power: false
   sounding:
     period_slots: 1
     power_dbm: null
     users: null
+    pilots: null
+    alpha: 0.0
+    target_snr_db: 0.0
+    policy: all
+    estimator: scalar
+    hopping: false
+    assignment: least_heard
+  traffic:
+    kind: full_buffer
+    load_mbps: 20.0
+    file_mb: 0.5
+    warm_up_slots: null
 model:
   kind: recurrent
   width: 32
@@ -85,7 +106,11 @@ agent:
   flip_share: 0.0
   against_held: false
   optimiser: adam
+  pairs: 4
+  noise_scale: 0.3
+  trial_slots: null
+  drops: null
 seed: 0
 device: cpu
-learner: 809956b3f62f887d1db1
+learner: e57924a0222fe563c692
 init: null

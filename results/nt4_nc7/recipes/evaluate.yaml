@@ -27,8 +27,11 @@ channel:
   tilt_deg: 102.0
   high_loss_share: 0.0
   spec_version: '19.2'
+  row_spacing: 0.5
+  indoor_share: 0.8
+  precoding_hz: 0.0
 data_seed: 0
-source: 7c060d358cd66dc7636a
+source: a5cf58f912db729dbbc5
 train: 5000
 system:
   power_dbm: 30.0
@@ -49,10 +52,28 @@ system:
   link:
     kind: shannon
     max_rate: null
+    layers: 1
+    harq: false
+    harq_round_trip_slots: 8
+    resource_blocks: null
+    data_elements_per_block: 144
+    per_port_power: false
   sounding:
     period_slots: 1
     power_dbm: null
     users: null
+    pilots: null
+    alpha: 0.0
+    target_snr_db: 0.0
+    policy: all
+    estimator: scalar
+    hopping: false
+    assignment: least_heard
+  traffic:
+    kind: full_buffer
+    load_mbps: 20.0
+    file_mb: 0.5
+    warm_up_slots: null
 seed: 0
 split: null
 episodes: null
@@ -74,7 +95,7 @@ schemes:
     options: null
     class: schemes.paper.max_slnr:MaxSlnr
     device: cpu
-    source: e759033b93e4de4c51fd
+    source: 792bf16dc4653c726901
     by_default: true
     costly: false
     headline: false
@@ -83,7 +104,7 @@ schemes:
       per_cell: true
     class: schemes.pricing.local:LocalPricing
     device: cpu
-    source: 5f591356997cd24a9fa5
+    source: 2a538bc277c752519681
     by_default: true
     costly: false
     headline: true
@@ -91,7 +112,7 @@ schemes:
     options: null
     class: schemes.paper.beta_random:BetaRandom
     device: cpu
-    source: 147b2cd95fde964ceea9
+    source: 8a8bd9193d412e50b044
     by_default: true
     costly: false
     headline: false
@@ -100,7 +121,7 @@ schemes:
       quantiser_bits: 1
     class: schemes.paper.ifu:Ifu
     device: cpu
-    source: 4b58664a67853318e4be
+    source: 230e813d5ed6bc82b69b
     by_default: true
     costly: false
     headline: false
@@ -108,7 +129,7 @@ schemes:
     options: null
     class: learning.dqn.scheme:Dqn
     device: cpu
-    source: e7b454e2cce8c7cf3ea9
+    source: b5df104e360b35b32b51
     by_default: false
     costly: false
     headline: true
@@ -116,7 +137,7 @@ schemes:
     options: null
     class: learning.dqn.scheme:Dqn
     device: cpu
-    source: e7b454e2cce8c7cf3ea9
+    source: b5df104e360b35b32b51
     by_default: false
     costly: false
     headline: false
@@ -124,7 +145,7 @@ schemes:
     options: null
     class: learning.dqn.scheme:Dqn
     device: cpu
-    source: e7b454e2cce8c7cf3ea9
+    source: b5df104e360b35b32b51
     by_default: false
     costly: false
     headline: true
@@ -132,7 +153,7 @@ schemes:
     options: null
     class: schemes.central.best_response:BestResponse
     device: cpu
-    source: c080ae00037f9fce5307
+    source: 36355a710d4a2f8e4e0a
     by_default: false
     costly: false
     headline: false
@@ -144,7 +165,7 @@ schemes:
       shrinkage: 0.04
     class: schemes.pricing.plain:Pricing
     device: cpu
-    source: 7213c92e9cc91f9b472a
+    source: c07d952516fc7ab88348
     by_default: true
     costly: false
     headline: false
@@ -152,7 +173,7 @@ schemes:
     options: null
     class: learning.pricing.scheme:LearnedPricing
     device: cpu
-    source: 9d54569f2fed94fb93f4
+    source: 95a9f777e5bae68de552
     by_default: false
     costly: false
     headline: true
@@ -161,7 +182,7 @@ schemes:
       receivers: null
     class: schemes.pricing.adaptive:AdaptivePricing
     device: cpu
-    source: d592ceb5d43b3ab5de18
+    source: 678d348ca2d0b88b4b37
     by_default: false
     costly: false
     headline: true
@@ -169,7 +190,7 @@ schemes:
     options: null
     class: schemes.pricing.hub:HubPricing
     device: cpu
-    source: 55fd92226aed31f9324d
+    source: ae00bd615bf5645305fd
     by_default: false
     costly: true
     headline: true
@@ -177,7 +198,7 @@ schemes:
     options: null
     class: schemes.central.wmmse_thin:ThinWmmse
     device: cpu
-    source: 9d9cdca62c9f6bbdf108
+    source: 5b1a85fd7b211f15e875
     by_default: false
     costly: true
     headline: false
@@ -190,7 +211,7 @@ schemes:
       priced_starts: 0
     class: schemes.central.wmmse:Wmmse
     device: cpu
-    source: 11f4fc76b71793156ffc
+    source: 4eac44aac72bd01db0a2
     by_default: false
     costly: true
     headline: false
@@ -204,7 +225,7 @@ schemes:
       predictor: filling
     class: schemes.central.wmmse_predicted:PredictingWmmse
     device: cpu
-    source: 7856beee35ee7863700f
+    source: 06f703e665af1e850ace
     by_default: false
     costly: true
     headline: false
@@ -217,7 +238,7 @@ schemes:
       priced_starts: 0
     class: schemes.central.wmmse:Wmmse
     device: cpu
-    source: 11f4fc76b71793156ffc
+    source: 4eac44aac72bd01db0a2
     by_default: false
     costly: true
     headline: true
@@ -230,10 +251,11 @@ schemes:
       priced_starts: 15
     class: schemes.central.wmmse:Wmmse
     device: cpu
-    source: 11f4fc76b71793156ffc
+    source: 4eac44aac72bd01db0a2
     by_default: false
     costly: true
     headline: true
+packaged_fits: {}
 checkpoints: {}
-report: a2a67db1ac82b2f5ca6b
+report: 23e419f6a41ba6aa3cd0
 reference: max_slnr
