@@ -1,6 +1,6 @@
 # Twelve trainings: three seeds on the same drops, with 0 or 1 bit for each of the 21 BSs in a slot.
 # Gains are paired, over the hand-made scheme from which the training starts.
-title: What learning and one bit add to the hand-made scheme in Dense Urban
+title: What learning and one bit add in Dense Urban
 overrides:
   - +case=dense_urban
   - out=null

@@ -176,6 +176,8 @@ def test_the_papers_learner_depends_most_on_its_seed():
     gains = [study("seeds", seed=seed) for seed in range(7)]
     spread = {name: np.ptp([each[name] for each in gains]) for name in gains[0]}
     assert max(spread, key=spread.get) == "dqn_paper"
+    in_the_tables = read_metrics(RESULTS / "nt3_nc6")["dqn_paper"]["gain"]
+    assert in_the_tables - gains[0]["dqn_paper"] > 0.01
 
 
 def test_the_link():
