@@ -1,2 +1,2 @@
-source: a5a3024d28e29b9f8d49
+source: 5ae86c73cc7f5f6711b4
 schemes: 78ed586e4e3dfac838ce
