@@ -25,7 +25,7 @@ from pipeline.figures import figures
 from pipeline.records import read_record
 from pipeline.report.evaluation import read_evaluation
 from pipeline.report.metrics import summarise_all
-from tests.released import surface
+from tests.released import store_schemes, surface
 
 STORED = Path(__file__).parent / "format_1"
 RELEASED = json.loads((STORED / "released.json").read_text())
@@ -119,7 +119,8 @@ def test_the_released_config_keys_keep_their_defaults():
 
 @pytest.mark.parametrize(("option", "changes"), recorded("options"))
 def test_a_released_option_of_a_config_group_gives_the_same_settings(option, changes):
-    now, expected = surface.settings(option), SURFACES["0.3.0"]["settings"] | changes
+    defaults = SURFACES["0.3.0"]["settings"] | SURFACES["0.4.0"]["settings"]
+    now, expected = surface.settings(option), defaults | changes
     assert set(now["schemes"] or ()) >= set(expected.pop("schemes") or ())  # `all` may grow.
     assert {key: now[key] for key in expected} == expected
 
@@ -229,3 +230,36 @@ def test_the_results_and_mlflow_runs_of_0_3_are_drawn_again_and_kept(workspace):
     run_stage(figures, [*toy, "out=one_beam"])
     assert Path("one_beam/figures/gain_vs_power.png").exists()
     assert runs().items() >= before.items()
+
+
+@pytest.fixture(scope="module")
+def stored_by_0_4(tmp_path_factory):
+    """The folder of what released/store_schemes.py stored with release 0.4.0, and its rates."""
+    folder = tmp_path_factory.mktemp("0.4.0")
+    with tarfile.open(LATER / "0.4.0.tar.xz") as archive:
+        archive.extractall(folder, filter="data")
+    return folder, json.loads((folder / "rates.json").read_text())
+
+
+def test_0_4_stored_every_scheme_that_it_could_fit():
+    stored = {name for name, *_ in store_schemes.SAVED.values()}
+    trained = {"dqn_paper", "dqn_td", "dqn", "learned_pricing"}
+    assert stored | trained == set(SURFACES["0.4.0"]["catalogues"]["schemes"])
+
+
+@pytest.mark.parametrize("file", store_schemes.SAVED)
+def test_a_scheme_that_0_4_saved_keeps_its_rate(stored_by_0_4, file):
+    folder, rates = stored_by_0_4
+    scheme = api.load_scheme(folder / "schemes" / f"{file}.json")
+    # On another processor, a scheduler or a hard bit may tip the other way.
+    assert store_schemes.rate_of(file, scheme) == pytest.approx(rates[file], rel=0.02)
+
+
+def test_the_multi_user_checkpoint_and_the_trace_of_0_4_open(stored_by_0_4, tmp_path):
+    folder, rates = stored_by_0_4
+    scheme = api.make_scheme("mu_learned", checkpoint=folder / "policy" / "mu_learned.safetensors")
+    rate = store_schemes.rate_of("mu_learned", scheme, trace=tmp_path)
+    assert rate == pytest.approx(rates["mu_learned"], rel=0.02)
+    stored = pd.read_parquet(folder / "trace" / "mu_pricing.parquet")
+    assert len(stored) > 0
+    assert set(pd.read_parquet(tmp_path / "mu_learned.parquet")) >= set(stored)
