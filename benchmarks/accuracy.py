@@ -31,7 +31,7 @@ def hard_channels(
 def literal_table(h: np.ndarray, bs: int) -> np.ndarray:
     """The gain table [row, action, user], from an SVD of the paper's G for each action.
 
-    Slower than `pipeline.radio.beams.reference`, but it never squares the condition number.
+    Slower than `tests.references.binary_beams`, but it never squares the condition number.
     """
     actions = range(2 ** h.shape[1])
     return np.array([[_gains(row, a, bs) for a in actions] for row in h.astype(complex)])

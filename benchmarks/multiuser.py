@@ -14,10 +14,10 @@ from benchmarks.measure import Figure
 from pipeline.api import Channel, Channels, Link, Network, System, draw_channels, make_scheme
 from pipeline.experiment.config.composition import compose
 from pipeline.radio import nr
-from pipeline.radio.beams import multiuser_reference
 from pipeline.schemes.multiuser import local, priced
 from pipeline.simulator import receiver
 from pipeline.simulator.running import play
+from tests.references import multiuser as multiuser_reference
 
 _SLOTS, _WARM_SLOTS = 28, 8
 _QUICK = ("network=nt2_nc7", "network.users_per_cell=2")

@@ -8,10 +8,10 @@ import numpy as np
 from benchmarks.accuracy import KINDS, hard_channels, literal_table
 from benchmarks.measure import Figure, seconds
 from pipeline.radio import gain_table
-from pipeline.radio.beams import reference
 from pipeline.radio.bits import to_bits
 from pipeline.radio.drawing import draw_channels
 from pipeline.settings import Channel, Network, System
+from tests.references import binary_beams as reference
 
 _NUMPY_ROWS = 256
 

@@ -10,11 +10,11 @@ from gymnasium.utils.env_checker import check_env  # noqa: E402
 
 from pipeline.errors import InputError  # noqa: E402
 from pipeline.gym import BeamformingEnv  # noqa: E402
-from pipeline.radio.beams import reference  # noqa: E402
 from pipeline.radio.drawing import draw_channels  # noqa: E402
 from pipeline.schemes.paper.max_slnr import MaxSlnr  # noqa: E402
 from pipeline.settings import Backhaul, Channel, Link, Network, Sounding, System  # noqa: E402
 from pipeline.simulator.recorders import score  # noqa: E402
+from tests.references import binary_beams as reference  # noqa: E402
 
 
 def small(slots=9, **network):

@@ -10,8 +10,8 @@ import pytest
 from benchmarks.accuracy import KINDS, hard_channels, literal_table
 from pipeline.errors import InputError
 from pipeline.radio import binary_beams, gain_table, slnr_beams
-from pipeline.radio.beams import reference
 from pipeline.radio.beams.binary import serving_actions, serving_gains
+from tests.references import binary_beams as reference
 
 CASES = json.loads(Path(__file__).with_name("gain_tables.json").read_text())
 SIZES = [(1, 2), (2, 1), (3, 1), (3, 2), (3, 4), (6, 3), (7, 4), (9, 8), (4, 16)]

@@ -6,11 +6,11 @@ import scipy.linalg
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pipeline.radio.beams import multiuser_reference as reference
 from pipeline.radio.beams.combiners import combine, measure_interference, track_combiners
 from pipeline.radio.beams.leakage import leakage_matrix, leaked_power, own_gains
 from pipeline.radio.beams.receiver import receive
 from pipeline.radio.beams.streams import Solver, stream_beams
+from tests.references import multiuser as reference
 
 
 def normal(rng, *shape):

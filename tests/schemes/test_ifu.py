@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 from pipeline.errors import InputError
-from pipeline.radio.beams import reference
 from pipeline.radio.drawing import draw_channels
 from pipeline.schemes.paper.ifu import Ifu, lloyd_max
 from pipeline.schemes.paper.max_slnr import MaxSlnr
@@ -13,6 +12,7 @@ from pipeline.settings import Backhaul, Channel, IfuOptions, Network, System
 from pipeline.simulator.locality import check_locality
 from pipeline.simulator.recorders import score
 from pipeline.simulator.single_beam import play_single_beam
+from tests.references import binary_beams as reference
 
 
 def fitted(n_antennas, n_cells, episodes=4, slots=1, bits=1, **network):

@@ -2,7 +2,7 @@
 
 Channels are complex h[..., user, antenna], scaled so that power and noise are 1, and user `bs` is
 the BS's own. Bit j of an action is β_j. The work is done in double precision, and results have
-the precision of `h`. `pipeline.radio.beams.reference` gives the same functions in plain NumPy.
+the precision of `h`. The tests hold the same functions in plain NumPy.
 """
 
 import numpy as np
