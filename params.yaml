@@ -92,6 +92,8 @@ model:
   log_gains: default
   history: default
   centre_gains: default
+  target: default
+  options: {}
 agent:
   scheme: default
   episodes: default
@@ -120,6 +122,10 @@ agent:
   noise_scale: default
   trial_slots: default
   drops: default
+  name: default
+  state: default
+  reward: default
+  target: default
 data:
   seed: default
   train: default
@@ -127,6 +133,7 @@ data:
   test: default
   dir: default
 seed: default
+training_seed: default
 device: default
 init: default
 schemes: default
@@ -194,3 +201,4 @@ cache_dir: default
 experiment: default
 run_name: default
 trace: default
+own_code: default

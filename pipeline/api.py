@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from pipeline.cases import load_case
 from pipeline.errors import InputError, one_of, require
-from pipeline.learning.evolution.checkpoint import load_policy, packaged_policy
+from pipeline.learning.evolution.checkpoint import packaged_policy
 from pipeline.learning.header import read_header
 from pipeline.learning.pretrained import PRETRAINED, pretrained
 from pipeline.radio.bits import from_bits, to_bits
@@ -18,12 +18,19 @@ from pipeline.radio.files.diagnosis import warn_of
 from pipeline.radio.topology import Topology
 from pipeline.report.metrics import summarise_all
 from pipeline.report.traffic import traffic_warnings
-from pipeline.schemes.fitted import FitRecord, fit, fit_record, load_scheme, save_scheme
-from pipeline.schemes.making import built_in, class_of, from_target
+from pipeline.schemes.fitted import (
+    FitRecord,
+    fit,
+    fit_record,
+    fit_with_seed,
+    load_scheme,
+    save_scheme,
+)
+from pipeline.schemes.making import built_in, class_of, from_target, imported
 from pipeline.schemes.multiuser.constants import SolverConstants, fitted
 from pipeline.schemes.multiuser.priced import PricedScheme
 from pipeline.schemes.multiuser.trained import TrainedScheme
-from pipeline.schemes.table import REFERENCE, SCHEMES
+from pipeline.schemes.table import LEARNING, REFERENCE, SCHEMES
 from pipeline.settings import (
     Backhaul,
     Channel,
@@ -35,7 +42,6 @@ from pipeline.settings import (
     System,
     Traffic,
 )
-from pipeline.settings.learning import LEARNED_SCHEMES, MU_LEARNED
 from pipeline.simulator.engine import Simulator
 from pipeline.simulator.interface import (
     Allocation,
@@ -116,27 +122,27 @@ def make_scheme(
     checkpoint: Path | str | None = None,
     target: str | None = None,
     device: str = "cpu",
+    network: str | None = None,
+    state: str | None = None,
 ) -> BaseScheme[Any]:
     """A built-in scheme by name, or a user's from `target="file.py:Class"`.
 
     `options` is a dict, or the scheme's options dataclass. A learned scheme needs `checkpoint`:
-    a path, or "pretrained" for the packaged policy that fits the channels.
+    a path, or "pretrained" for the packaged policy that fits the channels. If it was trained with
+    your own `model.target` or `agent.state`, give the same targets as `network` and `state`.
     """
     if target is not None:
         return from_target(target, options or {})
     one_of("scheme", name, SCHEMES)
-    if name not in LEARNED_SCHEMES:
+    if name not in LEARNING:
         return built_in(name, options)
     if checkpoint is None:
         raise InputError(f'{name} needs a checkpoint: give checkpoint="pretrained", or train one.')
-    if name == MU_LEARNED:
-        return packaged_policy() if checkpoint == PRETRAINED else load_policy(Path(checkpoint))
     if checkpoint == PRETRAINED:
-        return _Pretrained(name, device)
-    from pipeline.learning.checkpoint import load_network  # torch is slow to import
-
-    header = read_header(Path(checkpoint), name)
-    return class_of(name)(load_network(Path(checkpoint), header, device), header)
+        return packaged_policy() if SCHEMES[name].multi_user else _Pretrained(name, device)
+    read_header(Path(checkpoint), name)
+    own_code = {"model.target": network, "agent.state": state}
+    return imported(LEARNING[name].loader)(Path(checkpoint), device, own_code)
 
 
 class _Pretrained(Scheme):
@@ -206,7 +212,8 @@ def compare(
     Gains are over `reference`, which comes first: one of `schemes`, or any built-in one.
     A scheme that needs fitting is fitted on the separate `training` channels, unless it has come
     from `fit` or `load_scheme`. Such a scheme is left as it is. With `trace`, each scheme's trace
-    is written to that folder.
+    is written to that folder. `seed` decides the random draws in a slot, and reaches any `fit`
+    that takes a `seed`.
     """
     import pandas as pd
 
@@ -238,7 +245,7 @@ def compare(
     system, scores = with_filter(system, training), {}
     for name, scheme in chosen.items():
         if training is not None and not records[name]:
-            scheme.fit(training, system)
+            fit_with_seed(scheme, training, system, seed)
         with trace_recorders(trace, name, channels) as recorders:
             scores[name] = score(scheme, channels, system, seed, recorders=recorders)
     for warning in traffic_warnings(scores, system.traffic.load_mbps):

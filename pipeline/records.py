@@ -47,9 +47,9 @@ def write_json(path: Path, content: object) -> None:
     write_text(path, json.dumps(content, indent=2, ensure_ascii=False) + "\n")
 
 
-def write_record(path: Path, record: Mapping[str, Any]) -> None:
+def write_record(path: Path, record: Mapping[str, Any], version: int = FORMAT_VERSION) -> None:
     """Write a JSON object with the format version."""
-    write_json(path, {"format_version": FORMAT_VERSION, **record})
+    write_json(path, {"format_version": version, **record})
 
 
 def read_record(path: Path) -> dict[str, Any]:
@@ -69,9 +69,9 @@ def reading(path: Path) -> Iterator[None]:
         raise InputError(f"{path} is damaged: delete it, and run its stage again.") from error
 
 
-def current(path: Path, content: dict[str, Any]) -> dict[str, Any]:
+def current(path: Path, content: dict[str, Any], newest: int = FORMAT_VERSION) -> dict[str, Any]:
     """The content without its format version, which must be one that this release reads."""
-    readable(path, int(content.pop("format_version")), FORMAT_VERSION)
+    readable(path, int(content.pop("format_version")), newest)
     return content
 
 

@@ -31,10 +31,13 @@ def file_digest(path: Path) -> str:
         return hashlib.file_digest(content, "sha256").hexdigest()
 
 
-@cache
-def code_digest(path: Path) -> str:
+def outline_digest(path: Path) -> str:
     """A hash of a module that ignores its layout, comments, docstrings and type annotations."""
     return digest(_outline(ast.parse(path.read_bytes())))
+
+
+code_digest = cache(outline_digest)
+"""The same for the package's own files, which do not change while a command runs."""
 
 
 def _outline(node: Any) -> Any:
@@ -98,8 +101,11 @@ def _data_in(folder: Path) -> Iterator[Path]:
 
 @cache
 def _imports(path: Path) -> list[str]:
-    """The modules that a file may import. Some of the names are not modules."""
-    package = ".".join(path.parent.relative_to(PACKAGE.parent).parts)
+    return imports_in(path, ".".join(path.parent.relative_to(PACKAGE.parent).parts))
+
+
+def imports_in(path: Path, package: str) -> list[str]:
+    """The modules that a file of this package may import. Some of the names are not modules."""
     names = []
     for node in ast.walk(ast.parse(path.read_bytes())):
         match node:

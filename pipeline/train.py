@@ -3,7 +3,7 @@
 from pipeline.experiment.cli import run_stage
 from pipeline.experiment.config.checkpoints import check_training
 from pipeline.experiment.config.schema import Config
-from pipeline.settings.learning import MU_LEARNED
+from pipeline.schemes.table import LEARNING
 
 
 def train(config: Config) -> None:
@@ -20,7 +20,7 @@ def train(config: Config) -> None:
         run.log_data(config.scenario, "train", data.episodes("train").origin)
         policy = place_policy(config, trained(config, run))
         facts = policy.facts()
-        run.log_params({config.agent.scheme: {"sha256": facts["sha256"], "run": facts["run"]}})
+        run.log_params({config.agent.policy_name: {key: facts[key] for key in ("sha256", "run")}})
         run.log_files(policy.paths)
         gain = max(row["validation_gain"] for row in policy.curve)
         print(f"Best gain {_measure_of_gain(config)} on validation data: {gain:+.1%}")
@@ -28,12 +28,11 @@ def train(config: Config) -> None:
 
 
 def _measure_of_gain(config: Config) -> str:
-    if config.agent.scheme != MU_LEARNED:
+    start = LEARNING[config.agent.scheme].start
+    if start is None:
         return "over Max-SLNR"
-    from pipeline.schemes.multiuser.learned import MuLearned
-
     quantity = "throughput" if config.traffic.bursty else "rate"
-    return f"in the geometric-mean {quantity} over {MuLearned.hand_made}"
+    return f"in the geometric-mean {quantity} over {start}"
 
 
 if __name__ == "__main__":

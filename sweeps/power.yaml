@@ -2,7 +2,7 @@
 title: Gain against transmit power
 overrides:
   - power_dbm=27,28,29,30,31,32,33
-  - schemes=[local_pricing,beta_random,ifu,dqn]
+  - schemes=[local_pricing,beta_random,ifu,dqn_paper,dqn]
   - agent.episodes=2000
   - data.validation=200
   - episodes=1000

@@ -1,8 +1,7 @@
-# Full-scale trainings that differ only in their seed. The data is the same.
+# Full-scale trainings that differ only in their seed. All are scored on the same episodes.
 title: Gain against the training seed
 overrides:
-  - seed=range(7)
-  - data.seed=0
+  - training_seed=range(7)
   - schemes=[local_pricing,dqn_paper,dqn_td,dqn,learned_pricing]
   - episodes=2000
-figure: {x: seed, y: gain}
+figure: {x: training_seed, y: gain}

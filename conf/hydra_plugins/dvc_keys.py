@@ -9,11 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from hydra.core.config_store import ConfigStore
-from omegaconf import OmegaConf
+from omegaconf import DictConfig, OmegaConf
 
 sys.path.insert(0, str(Path(__file__).parents[2]))
 
-from pipeline.experiment.config.schema import UNCHANGED, Config
+from pipeline.experiment.config.schema import OWN_CODE_HASH, UNCHANGED, Config
+from pipeline.sources import digest
+from pipeline.targets import target_digest
 
 
 def unchanged(node: Any) -> Any:
@@ -34,7 +36,18 @@ def unchanged(node: Any) -> Any:
     )
 
 
-ConfigStore.instance().store("every_key", unchanged(Config))
+def own_code_hash(_root_: DictConfig) -> str:
+    """A hash of the code behind every target that the experiment sets."""
+    nodes = [_root_.model, _root_.agent, *_root_.scheme.values()]
+    keys = ("target", "_target_", "state", "reward")
+    values = [node.get(key) for node in nodes for key in keys]
+    targets = [each for each in values if each not in (None, UNCHANGED)]
+    return digest([target_digest(each) for each in targets]) if targets else UNCHANGED
+
+
+OmegaConf.register_new_resolver("own_code_hash", own_code_hash, replace=True)
+EVERY_KEY = OmegaConf.create(unchanged(Config) | {OWN_CODE_HASH: "${own_code_hash:}"})
+ConfigStore.instance().store("every_key", EVERY_KEY)
 
 if __name__ == "__main__":
-    print(OmegaConf.to_yaml(unchanged(Config)), end="")
+    print(OmegaConf.to_yaml(EVERY_KEY, resolve=True), end="")

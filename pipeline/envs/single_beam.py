@@ -1,22 +1,22 @@
 """The paper's problem as a Gymnasium environment, which steps the single-beam simulator."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from pipeline.envs.episodes import chosen_episode
 from pipeline.errors import InputError, require
-from pipeline.radio.beams.actions import action_beams
-from pipeline.radio.bits import from_bits, to_bits
+from pipeline.paper.algorithm import TakingTurns
+from pipeline.paper.reward import paper_reward, reward_parts, starting_rates
+from pipeline.paper.state import paper_state, state_parts, state_size
 from pipeline.radio.channels import ONE_SUBCARRIER, Channels
 from pipeline.radio.drawing import draw_channels
-from pipeline.schemes.paper.state import paper_state
-from pipeline.schemes.paper.turns import first_change, starting_rates, weight_matrix
 from pipeline.settings import Channel, Network, System
 from pipeline.settings.learning import check_scale
-from pipeline.simulator.interface import Message
+from pipeline.simulator.interface import Scheme, Setup, View
 from pipeline.simulator.limits import check_conditions
-from pipeline.simulator.single_beam import ScaledFading, SingleBeamSimulator
+from pipeline.simulator.single_beam import ScaledFading, SingleBeamResult, SingleBeamSimulator
 from pipeline.simulator.sounding.filters import with_filter
 
 try:
@@ -27,6 +27,9 @@ except ModuleNotFoundError as error:
 _PAPER_DROPS = 5000
 _MAX_STATE = 13.0
 """log10(1 + g) / 3 of the largest float32."""
+
+Policy = Callable[[np.ndarray], Any]
+"""A function from states [row, input] to actions [row]."""
 
 
 class BeamformingEnv(gymnasium.Env[np.ndarray, np.int64]):
@@ -74,9 +77,10 @@ class BeamformingEnv(gymnasium.Env[np.ndarray, np.int64]):
         self._system = with_filter(system, channels)
         self.action_space = gymnasium.spaces.Discrete(2**n_cells)
         self.observation_space = gymnasium.spaces.Box(
-            0.0, _MAX_STATE, (n_cells * (n_cells + 2**n_cells),), np.float32
+            0.0, _MAX_STATE, (state_size(n_cells),), np.float32
         )
         self._simulator: SingleBeamSimulator | None = None
+        self._last: SingleBeamResult | None = None
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -89,25 +93,22 @@ class BeamformingEnv(gymnasium.Env[np.ndarray, np.int64]):
         self._simulator = SingleBeamSimulator(source, topology, self._system, simulator_seed)
         self._view, cap = self._simulator.observe(), self._system.link.cap
         self._rates = starting_rates(self._simulator.now.sounded, self._view.channels, cap)[0]
-        # This holds the last action that each BS has heard from each BS, itself first.
-        self._known = np.full((1, *topology.neighbours.shape), 2**topology.n_cells - 1)
+        self._turns, self._last = _GivenAction(), None
+        self._turns.reset(self._simulator.setup)
         return self._observe()
 
     def step(self, action: np.int64) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
-        simulator, cells = self._simulator, self._channels.n_cells
+        simulator = self._simulator
         if simulator is None:
             raise InputError("No episode is running: call `reset` first.")
         if not self.action_space.contains(action):
             last = self._own_action.size - 1
             raise InputError(f"The action is {action!r}: give a whole number from 0 to {last}.")
-        view, bits = self._view, to_bits(self._own_action[:, [int(action)]], cells)
-        for inbox in simulator.exchange(Message(view.acting, bits)):
-            self._known[inbox.arrived] = from_bits(inbox.bits[inbox.arrived])
-        slot = simulator.step(action_beams(view.channels, self._known[..., 0], cells, view.error))
-        change = (
-            slot.rates - self._rates if slot.index else first_change(slot, self._system.link.cap)
-        )
-        self._rates = slot.rates[0]
+        self._turns.action = self._own_action[:, [int(action)]]
+        simulator.run_exchanges(self._turns)
+        slot = simulator.step(self._turns.beams(self._view))
+        reward = paper_reward(reward_parts(slot, self._last, self._system.link.cap))
+        self._last, self._rates = slot, slot.rates[0]
         self._slot += 1
         truncated = self._slot == self._channels.slots
         if truncated:
@@ -115,13 +116,68 @@ class BeamformingEnv(gymnasium.Env[np.ndarray, np.int64]):
         else:
             self._view = simulator.observe()
         state, info = self._observe()
-        return state, float(change.sum()), False, truncated, info
+        return state, float(reward[0]), False, truncated, info
+
+    def as_scheme(self, policy: Policy) -> Scheme:
+        """Return a scheme that plays a policy, for `compare` and `check_locality`.
+
+        `policy` maps states [row, input] to actions [row], as they are in this environment. The
+        scheme refuses a network of another size, and the episodes of this environment.
+        """
+        require(callable(policy), "as_scheme takes a function from states to actions.")
+        return _PolicyScheme(policy, self._channels)
 
     def _observe(self) -> tuple[np.ndarray, dict[str, Any]]:
         topology = self._channels.topology
         bs = topology.acting(self._slot)
-        h = self._view.channels[:, bs[0]]
-        beta = weight_matrix(self._known[:, bs], topology, bs)[0]
-        state, self._own_action = paper_state(h, beta, topology.position[bs])
+        parts = state_parts(self._view.channels, self._turns.known, topology, bs)
+        self._own_action = parts.own_action
         info = {"episode_index": self._episode, "bs": int(bs[0]), "rates": self._rates.copy()}
-        return state[0], info
+        return paper_state(parts)[0], info
+
+
+class _GivenAction(TakingTurns):
+    """Algorithm 1, in which the acting BS takes the action that the environment was given."""
+
+    action: np.ndarray
+
+    def choose(self, view: View) -> np.ndarray:
+        return self.action
+
+
+class _PolicyScheme(TakingTurns):
+    """Algorithm 1, in which the acting BS asks a policy that has learned on these channels."""
+
+    def __init__(self, policy: Policy, channels: Channels) -> None:
+        self._policy, self._size = policy, (channels.n_antennas, channels.n_cells)
+        self._origin, self._span = channels.origin, channels.span
+
+    def check(self, channels: Channels) -> None:
+        require(
+            not channels.overlaps(self._origin, self._span),
+            "These episodes are among those of the policy's environment: score it on others.",
+        )
+
+    def reset(self, setup: Setup) -> None:
+        topology = setup.topology
+        require(
+            (setup.n_antennas, topology.n_cells) == self._size and topology.group == self._size[1],
+            f"The policy's environment has (N_T, N_C) = {self._size}, with every BS a neighbour of "
+            "every other: score it on such a network.",
+        )
+        super().reset(setup)
+
+    def choose(self, view: View) -> np.ndarray:
+        parts = state_parts(view.channels, self.known, self.setup.topology, view.acting)
+        rows, count = parts.own_action.shape
+        answer = self._policy(paper_state(parts))
+        # Stable-Baselines3's `predict` returns a pair, which NumPy cannot make into one array.
+        action = np.asarray(None if isinstance(answer, tuple) else answer)
+        require(
+            action.dtype.kind in "iu"
+            and action.shape == (rows,)
+            and bool(((action >= 0) & (action < count)).all()),
+            f"The policy must return one array of {rows} whole numbers, one for each state, from 0 "
+            f"to {count - 1}.",
+        )
+        return parts.own_action[np.arange(rows), action][:, None]

@@ -17,9 +17,10 @@ def fine_tuning(scorer: Scorer, metrics: Mapping[str, Mapping[str, Any]]) -> Ite
     config, channels = scorer.config, scorer.channels
     rival = LOCAL if LOCAL in metrics else REFERENCE
     for name, path in scorer.checkpoints.items():
-        if SCHEMES[name].multi_user:  # Its rivals and its measure are others.
-            continue
         header = read_header(path)
+        # A multi-user policy has other rivals, and a user's own variant has its own command.
+        if name not in SCHEMES or SCHEMES[name].multi_user or header.own_code:
+            continue
         unseen = config.from_file and all(span[0] != channels.origin for span in header.seen)
         foreign = unseen or header.unlike(scoring_recipe(config))
         if not foreign or metrics[name]["rate"] >= metrics[rival]["rate"]:

@@ -20,9 +20,9 @@ from pipeline.errors import Diverged, InputError, require
 from pipeline.experiment import prepare_process
 from pipeline.experiment.config.checkpoints import found_checkpoints
 from pipeline.experiment.config.composition import compose, key_of, parse, value_of
-from pipeline.experiment.config.conditions import Work
 from pipeline.experiment.config.notes import notes
 from pipeline.experiment.config.schema import Config
+from pipeline.experiment.config.work import Work
 from pipeline.experiment.sweep.plan import Job, JobsFailed, Study, expand, load_study
 from pipeline.experiment.usage import examples_of
 from pipeline.experiment.workers import WorkerDied
@@ -114,7 +114,7 @@ def work_of_stage(name: str, config: Config) -> list[Work]:
     if name == "evaluate":
         scored = Job("", {}, config, {}, found_checkpoints(config)).schemes
         return [Work(name, config, scheme) for scheme in scored]
-    return [Work(name, config, config.agent.scheme if name == "train" else "")]
+    return [Work(name, config, config.agent.policy_name if name == "train" else "")]
 
 
 def work_of_sweep(jobs: Sequence[Job]) -> list[Work]:
@@ -122,10 +122,9 @@ def work_of_sweep(jobs: Sequence[Job]) -> list[Work]:
     works = []
     for job in jobs:
         works += [Work("evaluate", job.config, scheme, in_sweep=True) for scheme in job.schemes]
+        own = job.config.agent.policy_name
         works += [
-            Work(
-                "train", config, name, in_sweep=True, usual_learner=name != job.config.agent.scheme
-            )
+            Work("train", config, name, in_sweep=True, usual_learner=name != own)
             for name, config in job.trainings.items()
         ]
     return works

@@ -37,20 +37,21 @@ from pipeline.experiment.config.composition import (
     for_scheme,
     key_of,
     parse,
+    unchanged_learner,
     value_of,
     yaml_fault,
 )
 from pipeline.experiment.config.hydra_adapter import quoted
-from pipeline.experiment.config.schema import UNCHANGED
+from pipeline.experiment.config.schema import OWN_CODE_HASH, UNCHANGED, Config
 from pipeline.records import encoding_of, write_json, write_text
-from pipeline.schemes.table import SCHEMES
-from pipeline.settings.learning import LEARNED_SCHEMES, MU_LEARNED, NEURAL_SCHEMES
+from pipeline.schemes.table import LEARNING, SCHEMES
 from pipeline.settings.radio import STANDARD_MODELS
 from pipeline.sources import REPORTING, digest, file_digest, source_digest
 
 _PARAMS = Path("params.yaml")
 _TOY_GAINS = Path("results", "toy.json")
 _PLANNED = ("out", "runs", "pages")
+_READ_BY_EVALUATE = ("agent.name", "agent.state", "model.target", "model._target_")
 _FLAGS = ("by_default", "costly", "headline")
 """What the table of schemes decides of the files that `evaluate` writes."""
 
@@ -63,6 +64,7 @@ def changes() -> list[str]:
         tree = dict(yaml.safe_load(_PARAMS.read_text(encoding=encoding_of(_PARAMS))) or {})
     except (yaml.YAMLError, TypeError, ValueError) as error:
         raise InputError(f"{_PARAMS} is not a tree of config keys: {yaml_fault(error)}.") from error
+    tree.pop(OWN_CODE_HASH, None)
     changed = [text for text in as_overrides(tree) if text.partition("=")[2] != UNCHANGED]
     for key in map(key_of, changed):
         require(key not in _PLANNED, f"{key} names the outputs of stages: change it in dvc.yaml.")
@@ -72,18 +74,39 @@ def changes() -> list[str]:
 def _own_scheme() -> str:
     """The learned scheme that the `agent` and `model` of params.yaml are for."""
     own = str(parse(f"agent.scheme={value_of(changes(), 'agent.scheme') or 'dqn'}").value())
-    one_of("agent.scheme", own, LEARNED_SCHEMES)
+    one_of("agent.scheme", own, LEARNING)
     return own
 
 
 def overrides_of(step: str, planned: Sequence[str]) -> list[str]:
     """As in a sweep, `agent`, `model` and `init` are for the scheme of `agent.scheme` alone."""
     overrides = [str(parse(text).input_line) for text in planned] + changes()
-    if step in LEARNED_SCHEMES:
+    if step in LEARNING:
         if step == _own_scheme():
             return [f"agent={SCHEMES[step].agent}", *overrides]
         return for_scheme(step, overrides)
-    return [text for text in overrides if not key_of(text).startswith(("agent", "model", "init"))]
+    kept = _READ_BY_EVALUATE if step == "evaluate" else ()
+    return [
+        text
+        for text in overrides
+        if (key_of(text) in kept or not key_of(text).startswith(("agent", "model", "init")))
+        and text != f"++agent.name={_own_scheme()}"
+    ]
+
+
+def _training_recipe(config: Config) -> Recipe:
+    init = starting_point(config)
+    return training_recipe(config) | {"init": init and file_digest(init)}
+
+
+def _note_unwatched_code(config: Config) -> None:
+    """`dvc exp run` hashes a user's code wherever it lies, but `dvc repro` composes no config."""
+    for key, target in config.own_code.items():
+        if not Path(target).resolve().is_relative_to(Path("conf").resolve()):
+            print(
+                f"Note: `dvc exp run` sees an edit to the code of {key}. For plain `dvc repro` to "
+                "see it too, keep its file in conf/."
+            )
 
 
 def configure(planned: Sequence[str]) -> None:
@@ -92,17 +115,21 @@ def configure(planned: Sequence[str]) -> None:
     sizes = {key: getattr(config.data, key) for key in ("train", "validation", "test")}
     recipes = {"generate": channel_recipe(config) | sizes}
     multi_user = config.is_multi_user(config.reference)
-    for scheme in [MU_LEARNED] if multi_user else NEURAL_SCHEMES:
+    named = {}
+    for scheme in (name for name in LEARNING if SCHEMES[name].multi_user == multi_user):
         training = compose(overrides_of(scheme, planned))
-        init = starting_point(training)
-        recipes[scheme] = training_recipe(training) | {"init": init and file_digest(init)}
+        recipes[scheme] = _training_recipe(training)
+        _note_unwatched_code(training)
+        if (name := training.agent.policy_name) != scheme:
+            # No stage lists this checkpoint, so its recipe stands for it.
+            named[name] = digest(recipes[scheme])
     given = {name: file_digest(path) for name, path in given_checkpoints(config).items()}
     scoring = evaluation_recipe(config, config.schemes or list(SCHEMES))
     for name in scoring["schemes"].keys() & SCHEMES.keys():
         scoring["schemes"][name] |= {flag: getattr(SCHEMES[name], flag) for flag in _FLAGS}
     report = source_digest("pipeline.experiment.results", within=REPORTING)
     recipes["evaluate"] = scoring | {
-        "checkpoints": given,
+        "checkpoints": given | named,
         "report": report,
         "reference": config.reference,
     }
@@ -135,8 +162,12 @@ def run_step(step: str, planned: Sequence[str]) -> None:
     overrides = overrides_of(step, planned)
     if project_folder() != Path() and "cache_dir" not in map(key_of, overrides):
         overrides.append(f"cache_dir={quoted(str(project_folder() / compose([]).cache_dir))}")
-    name = "train" if step in LEARNED_SCHEMES else step
-    run_stage(getattr(importlib.import_module(f"pipeline.{name}"), name), overrides)
+    name = "train" if step in LEARNING else step
+    stage = getattr(importlib.import_module(f"pipeline.{name}"), name)
+    run_stage(stage, overrides)
+    if name == "train" and (config := compose(overrides)).agent.policy_name != step:
+        # The stage's own output is the unchanged learner, beside which the named one is scored.
+        stage(replace(unchanged_learner(config, overrides), run_name=f"train {step} unchanged"))
 
 
 def run_toy(planned: Sequence[str]) -> None:
@@ -144,7 +175,7 @@ def run_toy(planned: Sequence[str]) -> None:
     own = _own_scheme()
     scoring = [f"schemes=[{own}]", *planned]
     config = compose(overrides_of("evaluate", scoring))
-    if own in (config.schemes or [own]):
+    if {own, *config.named_policies} & set(config.schemes or [own]):
         run_step(own, planned)
     run_step("evaluate", scoring)
     metrics = json.loads((config.out_dir / "metrics.json").read_text(encoding="utf-8"))
@@ -156,7 +187,7 @@ def run_toy(planned: Sequence[str]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    steps = ["generate", *LEARNED_SCHEMES, "evaluate", "figures", "toy"]
+    steps = ["generate", *LEARNING, "evaluate", "figures", "toy"]
     parser.add_argument("--run", choices=steps)
     parser.add_argument("--reports", action="store_true", help="for calibration and figures")
     parser.add_argument("overrides", nargs="*")

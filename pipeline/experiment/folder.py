@@ -54,7 +54,7 @@ def scores_and_figures(out: Path, evaluation: Evaluation | None) -> list[Path]:
 
 def place_policy(config: Config, policy: PolicyFiles) -> PolicyFiles:
     """Copy a policy to `out`. The checkpoint that it replaces is set aside, with any scores."""
-    out, scheme = config.out_dir, config.agent.scheme
+    out, scheme = config.out_dir, config.agent.policy_name
     placed = PolicyFiles.at(out, scheme)
     with locked(Path(config.cache_dir, "locks", "out"), str(out)):
         earlier = placed.checkpoint

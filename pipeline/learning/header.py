@@ -1,6 +1,7 @@
 """A checkpoint's header. Reading it needs no torch, so it can be checked before any work starts."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from itertools import product
 from pathlib import Path
@@ -9,14 +10,24 @@ from typing import TYPE_CHECKING, Any
 from safetensors import SafetensorError, safe_open
 
 from pipeline.errors import InputError, readable, require
+from pipeline.schemes.table import LEARNING, SCHEMES
 from pipeline.settings import Channel, Network, System
-from pipeline.settings.learning import MU_LEARNED
+from pipeline.targets import same_target
 
 if TYPE_CHECKING:
     from pipeline.radio.channels import Channels
 
 FORMAT_VERSION = 1
 HEADER_KEY = "thinbeam"
+NEEDED_TO_ACT = ("model.target", "agent.state")
+"""The keys of a user's code that a trained policy runs. The others matter only in training."""
+
+
+def own_code(model: Mapping[str, Any], agent: Mapping[str, Any]) -> dict[str, str]:
+    """Return the targets of the user's code in these settings, by config key."""
+    targets = {"model.target": model.get("target")}
+    targets |= {f"agent.{key}": agent.get(key) for key in ("state", "reward", "target")}
+    return {key: target for key, target in targets.items() if target}
 
 
 @dataclass(frozen=True)
@@ -33,12 +44,38 @@ class Header:
     seen: list[tuple[str, int, int]]
     """The (origin, start, stop) of the episodes that the policy was trained or selected on."""
     config: dict[str, Any]
+    inputs: int | None = None
+    """The size of a user's own state. With None the state is the usual one of the model."""
+
+    @property
+    def name(self) -> str:
+        """What the policy is called."""
+        return self.agent.get("name") or self.scheme
+
+    @property
+    def own_code(self) -> dict[str, str]:
+        """The targets of the user's code that the policy was trained with, by config key."""
+        return own_code(self.model, self.agent)
+
+    def check_own_code(self, given: Mapping[str, str | None]) -> None:
+        """Refuse to run the policy unless the caller names the code that it needs.
+
+        A checkpoint never imports code by itself, because it may have come from anywhere.
+        """
+        for key, target in self.own_code.items():
+            if key in NEEDED_TO_ACT:
+                named = given.get(key)
+                require(
+                    named is not None and same_target(named, target),
+                    f"The {self.name} checkpoint was trained with your own code, which it does not "
+                    f"import by itself: give {key}={target}.",
+                )
 
     def check_size(self, n_antennas: int, group: int) -> None:
         """Refuse a network of another size."""
         require(
             (n_antennas, group) == (self.n_antennas, self.group),
-            f"The {self.scheme} checkpoint is for nt{self.n_antennas}_nc{self.group} "
+            f"The {self.name} checkpoint is for nt{self.n_antennas}_nc{self.group} "
             f"({self.n_antennas} antennas, {self.group} cells in a neighbourhood), but this "
             f"network has {n_antennas} and {group}: choose that network, or train on this one.",
         )
@@ -46,7 +83,7 @@ class Header:
     def check(self, channels: "Channels") -> None:
         """Refuse a network of another size, and episodes that the policy has seen."""
         self.check_size(channels.n_antennas, channels.topology.group)
-        channels.check_unseen(self.seen, self.scheme)
+        channels.check_unseen(self.seen, self.name)
 
     def unlike(self, recipe: dict[str, Any]) -> list[str]:
         """List the conditions of training that differ from this recipe's, each as `key=value`."""
@@ -54,8 +91,8 @@ class Header:
             return []
         trained, now = _conditions(self.config), _conditions(recipe)
         found, skipped = [], ["network."] if now["channel.model"] == "file" else []
-        if self.scheme == MU_LEARNED:  # Its bits for each BS are enforced, whatever their total.
-            skipped.append("backhaul.bits")
+        if SCHEMES[self.scheme].multi_user:
+            skipped.append("backhaul.bits")  # Those of each BS are enforced, whatever the total.
         if trained["channel.model"] != now["channel.model"]:
             found.append(f"channel={trained['channel.model']}")
             skipped.append("channel.")
@@ -99,17 +136,18 @@ def _flat(tree: dict[str, Any]) -> dict[str, Any]:
 
 
 def read_header(path: Path, scheme: str | None = None) -> Header:
-    """Read and check the header of a checkpoint, which must hold `scheme` if that is given."""
+    """Read and check the header of a checkpoint, which must hold this scheme or policy if given."""
     require(Path(path).is_file(), f"There is no checkpoint at {path}: train one, or mend the path.")
     try:
         with safe_open(path, framework="numpy") as file:
             fields = json.loads(file.metadata()[HEADER_KEY])
         readable(path, fields["format_version"], FORMAT_VERSION)
-        require(
-            scheme in (None, fields["scheme"]), f"{path} holds {fields['scheme']}, not {scheme}."
-        )
-        return Header(**{**fields, "seen": [tuple(span) for span in fields["seen"]]})
-    except (SafetensorError, json.JSONDecodeError, KeyError, TypeError) as error:
+        header = Header(**{**fields, "seen": [tuple(span) for span in fields["seen"]]})
+        held = {header.name, header.scheme}
+        require(scheme in (None, *held), f"{path} holds {header.name}, not {scheme}.")
+        require(header.scheme in LEARNING, f"{path} holds no scheme that learns: upgrade thinbeam.")
+        return header
+    except (SafetensorError, json.JSONDecodeError, AttributeError, KeyError, TypeError) as error:
         raise InputError(
             f"{path} is not a whole thinbeam checkpoint: give a .safetensors file from training."
         ) from error

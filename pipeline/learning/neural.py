@@ -7,7 +7,6 @@ from torch import nn
 from pipeline.errors import one_of, require
 from pipeline.learning.header import Header
 from pipeline.radio.channels import Channels
-from pipeline.settings.learning import check_scale
 from pipeline.simulator.interface import Scheme
 
 
@@ -19,7 +18,6 @@ class NeuralScheme(Scheme):
         self.device = next(network.parameters()).device
 
     def check(self, channels: Channels) -> None:
-        check_scale(self.header.scheme, channels.n_cells, channels.topology.group)
         self.header.check(channels)
 
     def tensor(self, array: np.ndarray) -> torch.Tensor:

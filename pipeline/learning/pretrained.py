@@ -4,8 +4,9 @@ from pathlib import Path
 
 from pipeline.errors import InputError, require
 from pipeline.learning.header import read_header
+from pipeline.schemes.table import LEARNING
 from pipeline.settings import System
-from pipeline.settings.learning import MU_LEARNED, bits_per_bs
+from pipeline.settings.learning import bits_per_bs
 from pipeline.sources import RESOURCES
 
 PRETRAINED = "pretrained"
@@ -40,14 +41,14 @@ def pretrained(scheme: str, n_antennas: int, n_cells: int, group: int, model: st
     return min(distance, key=distance.__getitem__)
 
 
-def pretrained_multi_user(system: System, group: int) -> Path:
-    """Return the packaged `mu_learned` that was trained for this kind of traffic and these bits."""
+def pretrained_multi_user(scheme: str, system: System, group: int) -> Path:
+    """Return the packaged policy that was trained for this kind of traffic and these bits."""
     kind, bits = system.traffic.kind, bits_per_bs(system.backhaul.bits, group)
-    for path in sorted((RESOURCES / PRETRAINED).glob(f"*/{MU_LEARNED}.safetensors")):
+    for path in sorted((RESOURCES / PRETRAINED).glob(f"*/{scheme}.safetensors")):
         header = read_header(path)
         if (header.config["system"]["traffic"]["kind"], header.model["bits"]) == (kind, bits):
             return path
     raise InputError(
-        f"No packaged mu_learned is for traffic.kind={kind} and backhaul.bits={bits * group}: "
-        "train one with agent=mu_learned."
+        f"No packaged {scheme} is for traffic.kind={kind} and backhaul.bits={bits * group}: "
+        f"train one with agent={LEARNING[scheme].agent}."
     )

@@ -1,7 +1,7 @@
 """The training of the schemes that have a neural network."""
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,24 +9,25 @@ import numpy as np
 import torch
 
 from pipeline.errors import require
-from pipeline.learning import checkpoint as store
-from pipeline.learning.arrays import Arrays, save_arrays
-from pipeline.learning.dqn.learners import AllActionLearner, TdLearner
+from pipeline.learning.arrays import Arrays, prefixed, save_arrays, under
+from pipeline.learning.checkpoint import load_network, new_network, scheme_of
+from pipeline.learning.dqn.learners import dqn_learner
+from pipeline.learning.dqn.rehearsal import play_briefly, state_inputs
 from pipeline.learning.episodes import Episodes, training_episodes
 from pipeline.learning.header import FORMAT_VERSION, Header, read_header
-from pipeline.learning.learner import Learner
 from pipeline.learning.loop import CurvePoint, Figures, check_splits, run_training
 from pipeline.learning.neural import NeuralScheme, torch_device, values
+from pipeline.learning.optimiser import Optimiser
 from pipeline.learning.pricing.learner import PriceLearner
 from pipeline.learning.pricing.network import PriceNetwork
 from pipeline.learning.pricing.scheme import start_from_pricing
+from pipeline.paper.dqn import DqnLearner
+from pipeline.paper.max_slnr import MaxSlnr
 from pipeline.radio.channels import BATCH_BYTES, Channels
 from pipeline.radio.models._threads import one_thread
-from pipeline.schemes.making import class_of
-from pipeline.schemes.paper.max_slnr import MaxSlnr
 from pipeline.schemes.tuning import readable_part
 from pipeline.settings import Agent, Model, System
-from pipeline.settings.learning import check_scale
+from pipeline.settings.learning import DqnSettings, check_scale
 from pipeline.simulator.recorders import score
 from pipeline.simulator.sounding.filters import with_filter
 
@@ -55,40 +56,55 @@ def train(
     training = readable_part(training)
     _check(model, agent, training, validation)
     system.check_cells(training.n_cells)
-    group, system = training.topology.group, with_filter(system, training)
-    seen = [(c.origin, c.span.start, c.span.stop) for c in (training, validation)]
+    system = with_filter(system, training)
+    header = Header(
+        FORMAT_VERSION,
+        agent.scheme,
+        training.n_antennas,
+        training.topology.group,
+        asdict(model),
+        asdict(agent),
+        seen=[(c.origin, c.span.start, c.span.stop) for c in (training, validation)],
+        config=config or {},
+        inputs=state_inputs(agent.state, training, system) if agent.state else None,
+    )
     if init is None:
-        network = store.new_network(model, group, seed).to(torch_device(device))
+        network = new_network(model, header.group, seed, header.inputs).to(torch_device(device))
         if isinstance(network, PriceNetwork):
             start_from_pricing(network, training, system)
     else:
         parent = read_header(init)
-        network = store.load_network(init, parent, device)
-        parent.check_size(training.n_antennas, group)
-        require(
-            Model(**parent.model) == model,
-            f"init={init} holds another model ({parent.model}): choose the same `model=`.",
-        )
-        seen += parent.seen
-    facts = (asdict(model), asdict(agent), seen, config or {})
-    header = Header(FORMAT_VERSION, agent.scheme, training.n_antennas, group, *facts)
+        network = load_network(init, parent, device, header.own_code)
+        _check_parent(init, parent, header)
+        header = replace(header, seen=header.seen + parent.seen)
 
     # Validation uses its own copy of the scheme, which never explores.
-    exploring, greedy = (class_of(agent.scheme)(network, header) for _ in range(2))
-    q_learner = AllActionLearner if agent.all_actions else TdLearner
-    learner = (PriceLearner if isinstance(network, PriceNetwork) else q_learner)(exploring, agent)
-    trainer = _NeuralTrainer(learner, network, greedy, training, validation, system, seed)
-    with one_thread():
+    exploring: Any = scheme_of(network, header, header.own_code)
+    greedy = scheme_of(network, header, header.own_code)
+    learner = (dqn_learner if agent.trains(DqnSettings) else PriceLearner)(exploring, agent)
+    trainer = _NeuralTrainer(learner, agent, network, greedy, training, validation, system, seed)
+    with one_thread(), torch.random.fork_rng(devices=[]):
         best, curve = run_training(trainer, agent, seed, state, progress, watch)
     save_arrays(checkpoint, best, asdict(header))
     return curve
 
 
+def rehearse(
+    model: Model, agent: Agent, training: Channels, validation: Channels, system: System
+) -> None:
+    """Refuse a user's code that fails in a short run. Only a few episodes are drawn for it."""
+    training = readable_part(training)
+    _check(model, agent, training, validation)
+    system.check_cells(training.n_cells)
+    play_briefly(model, agent, training, system)
+
+
 @dataclass
 class _NeuralTrainer:
-    """The `Trainer` that feeds batches of episodes to a learner."""
+    """The `Trainer` that feeds batches of episodes to a learner, and descends its losses."""
 
-    learner: Learner
+    learner: DqnLearner | PriceLearner
+    agent: Agent
     network: torch.nn.Module
     greedy: NeuralScheme
     training: Channels
@@ -98,20 +114,27 @@ class _NeuralTrainer:
 
     def __post_init__(self) -> None:
         fitting = max(1, BATCH_BYTES * self.training.subcarriers // self.training.episode_bytes)
-        self.step_episodes = min(self.learner.agent.parallel_episodes, fitting)
+        self.step_episodes = min(self.agent.parallel_episodes, fitting)
         self.figure_names: tuple[str, ...] = ("loss",)
+        self._optimiser = Optimiser(self.network, self.agent)
+        self._memory = {"network": self.network, "optimiser": self._optimiser} | self.learner.memory
         self._reference = score(MaxSlnr(), self.validation, self.system, self.seed).settled.mean()
 
     def step(self, episodes: range, progress: float, rng: np.random.Generator) -> Figures:
-        first, system, agent = episodes.start, self.system, self.learner.agent
-        h = training_episodes(self.training, first, len(episodes), system, agent, rng)
-        batch = Episodes(h, self.training.topology, system, self.seed, first)
-        return {"loss": self.learner.learn(batch, progress, rng)}
+        first, system = episodes.start, self.system
+        # A user's network may draw random numbers, as dropout does, and must still resume exactly.
+        torch.manual_seed(self.seed << 32 | first)
+        self.network.train()
+        h = training_episodes(self.training, first, len(episodes), system, self.agent, rng)
+        play = Episodes(h, self.training.topology, system, self.seed, first).play
+        losses = self.learner.losses(play, progress, rng)
+        return {"loss": [self._optimiser.descend(loss, progress) for loss in losses]}
 
     def schedule(self, progress: float) -> dict[str, float]:
         return {"exploration": self.learner.exploration(progress)}
 
     def validate(self) -> tuple[float, dict[str, float]]:
+        self.network.eval()
         scores = score(self.greedy, self.validation, self.system, self.seed)
         rate = float(scores.settled.mean())
         gain = rate / float(self._reference) - 1 if self._reference else 0.0
@@ -121,15 +144,36 @@ class _NeuralTrainer:
         return {name: values(tensor).copy() for name, tensor in self.network.state_dict().items()}
 
     def state(self) -> Arrays:
-        return {name: values(tensor) for name, tensor in self.learner.state().items()}
+        tensors: dict[str, torch.Tensor] = {}
+        for name, part in self._memory.items():
+            tensors |= prefixed(name, part.state_dict())
+        return {name: values(tensor) for name, tensor in tensors.items()}
 
     def restore(self, arrays: Arrays) -> None:
-        self.learner.restore({name: torch.tensor(array) for name, array in arrays.items()})
+        tensors = {name: torch.tensor(array) for name, array in arrays.items()}
+        for name, part in self._memory.items():
+            part.load_state_dict(under(name, tensors))
+
+
+def _check_parent(init: Path, parent: Header, header: Header) -> None:
+    """Refuse to fine-tune a checkpoint of another size, model or state."""
+    parent.check_size(header.n_antennas, header.group)
+    require(
+        Model(**parent.model | {"target": None}) == Model(**header.model | {"target": None})
+        and ("model.target" in parent.own_code) == ("model.target" in header.own_code),
+        f"init={init} holds another model ({parent.model}): choose the same `model=`.",
+    )
+    require(
+        parent.inputs == header.inputs,
+        f"init={init} reads another state: give the agent.state that it was trained with.",
+    )
 
 
 def _check(model: Model, agent: Agent, training: Channels, validation: Channels) -> None:
+    """Refuse settings and data that cannot be trained together."""
     agent.check_model(model)
-    check_scale(agent.scheme, training.n_cells, training.topology.group)
+    if agent.trains(DqnSettings):
+        check_scale(agent.scheme, training.n_cells, training.topology.group)
     check_splits(training, validation)
     needed = 2 + agent.lookahead_slots
     require(

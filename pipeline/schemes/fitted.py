@@ -12,15 +12,17 @@ from pipeline.records import current, encoding_of, write_record
 from pipeline.schemes.making import built_in
 from pipeline.schemes.multiuser.trained import TrainedScheme
 from pipeline.schemes.plain_data import as_plain_data, from_plain_data
-from pipeline.schemes.table import SCHEMES
+from pipeline.schemes.table import LEARNING, SCHEMES
 from pipeline.settings import System
-from pipeline.settings.learning import LEARNED_SCHEMES, MU_LEARNED
 from pipeline.simulator.interface import BaseScheme, MultiUserScheme
 from pipeline.simulator.limits import check_conditions
 from pipeline.simulator.sounding.filters import FilteredSystem, with_filter
+from pipeline.targets import takes
 
 SchemeT = TypeVar("SchemeT", bound=BaseScheme[Any])
 
+FORMAT_VERSION = 2
+"""Version 1 named each class by its module, and version 2 gives it a name that never changes."""
 _MAX_FILE_BYTES = 2**28
 _NOT_SAVED = ("setup", "_fit_record", "_fit_names", "_built_in")
 _DAMAGE = AttributeError, KeyError, OverflowError, RecursionError, TypeError, ValueError
@@ -56,23 +58,27 @@ def fit_record(scheme: BaseScheme[Any]) -> FitRecord | None:
 
 
 @overload
-def fit(scheme: SchemeT, training: Channels, system: System | None = None) -> SchemeT: ...
+def fit(
+    scheme: SchemeT, training: Channels, system: System | None = None, *, seed: int = 0
+) -> SchemeT: ...
 @overload
-def fit(scheme: str, training: Channels, system: System | None = None) -> BaseScheme[Any]: ...
+def fit(
+    scheme: str, training: Channels, system: System | None = None, *, seed: int = 0
+) -> BaseScheme[Any]: ...
 
 
-def fit(scheme: Any, training: Channels, system: System | None = None) -> Any:
+def fit(scheme: Any, training: Channels, system: System | None = None, *, seed: int = 0) -> Any:
     """Fit a scheme on training episodes under these conditions, and return it.
 
     `scheme` is a scheme or the name of a built-in one. `compare` leaves the result as it is, and
-    `save_scheme` can store it.
+    `save_scheme` can store it. `seed` is passed on to a scheme whose own `fit` takes a `seed`.
     """
     if isinstance(scheme, str):
         require(
-            scheme != MU_LEARNED,
+            scheme not in LEARNING or not SCHEMES[scheme].multi_user,
             f'{scheme} needs a checkpoint: fit what make_scheme("{scheme}", checkpoint=...) gives.',
         )
-        one_of("scheme", scheme, [name for name in SCHEMES if name not in LEARNED_SCHEMES])
+        one_of("scheme", scheme, [name for name in SCHEMES if name not in LEARNING])
         scheme = built_in(scheme, None)
     require(len(training) > 0, "There are no training episodes to fit on.")
     system = system or System()
@@ -84,9 +90,17 @@ def fit(scheme: Any, training: Channels, system: System | None = None) -> Any:
     else:
         scheme.check(training)
     system = with_filter(system, training)
-    scheme.fit(training, system)
+    fit_with_seed(scheme, training, system, seed)
     note_fit(scheme, training, system)
     return scheme
+
+
+def fit_with_seed(scheme: Any, training: Channels, system: System, seed: int) -> None:
+    """Call a scheme's own `fit`, with the seed if it has an argument of that name."""
+    if takes(scheme.fit, "seed"):
+        scheme.fit(training, system, seed=seed)
+    else:
+        scheme.fit(training, system)
 
 
 def note_fit(scheme: Any, training: Channels, system: System) -> None:
@@ -133,7 +147,8 @@ def save_scheme(scheme: BaseScheme[Any], path: Path | str) -> None:
             ) from error
     known, options = vars(scheme).get("_built_in", (None, None))
     content = {"class": name, "scheme": known, "options": options and asdict(options)}
-    write_record(Path(path), content | {"attributes": attributes, "fit": as_plain_data(record, {})})
+    content |= {"attributes": attributes, "fit": as_plain_data(record, {})}
+    write_record(Path(path), content, FORMAT_VERSION)
 
 
 def load_scheme(path: Path | str, scheme: BaseScheme[Any] | None = None) -> Any:
@@ -147,7 +162,7 @@ def load_scheme(path: Path | str, scheme: BaseScheme[Any] | None = None) -> Any:
         path.stat().st_size <= _MAX_FILE_BYTES, f"{path} is over 256 MiB, so it is no saved scheme."
     )
     try:
-        content = current(path, dict(json.loads(path.read_text(encoding_of(path)))))
+        content = current(path, dict(json.loads(path.read_text(encoding_of(path)))), FORMAT_VERSION)
         name = content["class"]
         if scheme is None:
             require(

@@ -13,7 +13,10 @@ from typing import Any
 
 import numpy as np
 
-_PACKAGES = tuple(f"pipeline.{name}." for name in ("schemes", "simulator", "radio", "settings"))
+from pipeline.schemes.stored_names import location_of, stored_name
+
+_LAYERS = ("paper", "schemes", "simulator", "radio", "settings")
+_PACKAGES = tuple(f"pipeline.{name}." for name in _LAYERS)
 
 
 def as_plain_data(value: Any, modules: Mapping[str, Any]) -> Any:
@@ -55,7 +58,7 @@ def as_plain_data(value: Any, modules: Mapping[str, Any]) -> Any:
     if not known or state is None or "<locals>" in kind.__qualname__:
         raise TypeError(f"It holds a {kind.__name__}.")
     return {
-        "object": f"{module}:{kind.__qualname__}",
+        "object": stored_name(f"{module}:{kind.__qualname__}"),
         "fields": {k: plain(v) for k, v in state.items()},
     }
 
@@ -103,7 +106,7 @@ def from_plain_data(data: Any, modules: Mapping[str, Any]) -> Any:
 
 
 def _class(name: str, modules: Mapping[str, Any]) -> type:
-    label, _, path = name.partition(":")
+    label, _, path = location_of(name).partition(":")
     if label not in modules and not label.startswith(_PACKAGES):
         raise ValueError(name)
     try:

@@ -18,6 +18,21 @@ from pipeline.settings.schemes import (
 
 
 @dataclass(frozen=True)
+class Learning:
+    """How a scheme learns. Each function is named as `module:function` under `pipeline`."""
+
+    agent: str
+    """The file in conf/agent that trains the scheme."""
+    trainer: str = "learning.training:train"
+    """The function that trains a policy, and writes its checkpoint."""
+    loader: str = "learning.checkpoint:load_policy"
+    """The function that makes the scheme from a checkpoint."""
+    start: str | None = None
+    """The hand-made scheme whose fit the policy starts from, and is validated against. With None it
+    starts from random weights, and is validated against Max-SLNR."""
+
+
+@dataclass(frozen=True)
 class SchemeEntry:
     """Everything that the rest of the project knows about a scheme."""
 
@@ -31,8 +46,8 @@ class SchemeEntry:
     marker: str
     options: Any = None
     """The defaults of `scheme.NAME`, which the constructor takes."""
-    agent: str | None = None
-    """The file in conf/agent that trains the scheme, if it learns. It then needs a checkpoint."""
+    learning: Learning | None = None
+    """How the scheme is trained and loaded, if it learns. It then needs a checkpoint."""
     by_default: bool = False
     """Whether `evaluate` scores it by default, when it is of the same kind as the reference."""
     headline: bool = False
@@ -47,18 +62,23 @@ class SchemeEntry:
     """Whether no key of `backhaul` can change its results, so that a study may reuse them."""
     reads_pilot_power: bool = False
     """Whether it reads prices off pilots. It is then scored unasked only with `sounding.pilots`."""
+    comes_packaged: bool = False
+    """Whether it plays a packaged policy when it is given no checkpoint."""
+
+    @property
+    def agent(self) -> str | None:
+        """The file in conf/agent that trains the scheme, if it learns."""
+        return self.learning.agent if self.learning else None
 
 
-_DQN, _WMMSE = "learning.dqn.scheme:Dqn", "schemes.central.wmmse:Wmmse"
+_DQN, _WMMSE = "learning.dqn.scheme:TrainedDqn", "schemes.central.wmmse:Wmmse"
 _CENTRAL_SOLVER: dict[str, Any] = {"centralised": True, "costly": True}
 _MULTI_USER: dict[str, Any] = {"multi_user": True, "by_default": True}
 _WITHOUT_BACKHAUL = _MULTI_USER | {"ignores_backhaul": True}
 
 # Tables and legends list the schemes in this order. The colours suit colour-blind readers.
 SCHEMES = {
-    "max_slnr": SchemeEntry(
-        "schemes.paper.max_slnr:MaxSlnr", "Max-SLNR", "#666666", "o", by_default=True
-    ),
+    "max_slnr": SchemeEntry("paper.max_slnr:MaxSlnr", "Max-SLNR", "#666666", "o", by_default=True),
     "local_pricing": SchemeEntry(
         "schemes.pricing.local:LocalPricing",
         "Local pricing",
@@ -69,17 +89,17 @@ SCHEMES = {
         headline=True,
     ),
     "beta_random": SchemeEntry(
-        "schemes.paper.beta_random:BetaRandom", "Beta-random", "#B5A642", "v", by_default=True
+        "paper.beta_random:BetaRandom", "Beta-random", "#B5A642", "v", by_default=True
     ),
     "ifu": SchemeEntry(
-        "schemes.paper.ifu:Ifu", "IFU-selection", "#7FBF4D", "s", IfuOptions(), by_default=True
+        "paper.ifu:Ifu", "IFU-selection", "#7FBF4D", "s", IfuOptions(), by_default=True
     ),
     "dqn_paper": SchemeEntry(
-        _DQN, "DQN, the paper's", "#56B4E9", "<", agent="paper", headline=True
+        _DQN, "DQN, the paper's", "#56B4E9", "<", learning=Learning("paper"), headline=True
     ),
-    "dqn_td": SchemeEntry(_DQN, "DQN, action taken", "#44AA99", "x", agent="td"),
+    "dqn_td": SchemeEntry(_DQN, "DQN, action taken", "#44AA99", "x", learning=Learning("td")),
     "dqn": SchemeEntry(
-        _DQN, "DQN, all actions", "#0072B2", "D", agent="all_actions", headline=True
+        _DQN, "DQN, all actions", "#0072B2", "D", learning=Learning("all_actions"), headline=True
     ),
     "best_response": SchemeEntry(
         "schemes.central.best_response:BestResponse",
@@ -101,7 +121,7 @@ SCHEMES = {
         "Learned pricing",
         "#D55E00",
         "P",
-        agent="learned_pricing",
+        learning=Learning("learned_pricing"),
         headline=True,
     ),
     "adaptive_pricing": SchemeEntry(
@@ -187,9 +207,15 @@ SCHEMES = {
         "Multi-user learned",
         "#EE7733",
         "P",
-        agent="mu_learned",
+        learning=Learning(
+            "mu_learned",
+            trainer="learning.evolution.training:train",
+            loader="learning.evolution.checkpoint:load_policy",
+            start="mu_pilot_pricing",
+        ),
         headline=True,
         multi_user=True,
+        comes_packaged=True,
     ),
     "mu_wmmse": SchemeEntry(
         "schemes.multiuser.wmmse:MuWmmse",
@@ -202,6 +228,8 @@ SCHEMES = {
         **_CENTRAL_SOLVER,
     ),
 }
+LEARNING = {name: row.learning for name, row in SCHEMES.items() if row.learning}
+"""The schemes that learn."""
 REFERENCE = "max_slnr"
 """The default of `reference`."""
 LOCAL, MULTI_USER_LOCAL = "local_pricing", "mu_local"

@@ -8,6 +8,7 @@ from pipeline.errors import require
 from pipeline.radio.channels import BATCH_BYTES, Channels
 
 _MIN_SLOTS = 10
+_LLOYD_STEPS = 200
 
 Objective = Callable[[np.ndarray], np.ndarray]
 """A function from parameters[sample, ...] to the value [sample] of each sample under its own."""
@@ -24,6 +25,21 @@ def readable_part(training: Channels) -> Channels:
         "to learn from: use fewer cells, users, antennas or subbands.",
     )
     return training.cut(BATCH_BYTES // slot_bytes)
+
+
+def lloyd_max(samples: np.ndarray, n_levels: int) -> np.ndarray:
+    """Return the rising levels of a Lloyd-Max quantiser for these samples.
+
+    Each level is the mean of the samples that are nearer to it than to any other.
+    """
+    ranked = np.sort(samples, axis=None).astype(np.float64)
+    total = np.concatenate([[0], ranked.cumsum()])
+    levels = np.quantile(ranked, (np.arange(n_levels) + 0.5) / n_levels)
+    for _ in range(_LLOYD_STEPS):
+        edges = np.searchsorted(ranked, [-np.inf, *(levels[1:] + levels[:-1]) / 2, np.inf], "right")
+        counts = np.diff(edges)
+        levels = np.sort(np.where(counts, np.diff(total[edges]) / counts.clip(1), levels))
+    return levels
 
 
 def spsa_maximise(

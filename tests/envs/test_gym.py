@@ -7,11 +7,12 @@ import pytest
 gymnasium = pytest.importorskip("gymnasium")
 
 from gymnasium.utils.env_checker import check_env  # noqa: E402
+from pipeline.paper.max_slnr import MaxSlnr  # noqa: E402
 
+from pipeline.api import check_locality, compare  # noqa: E402
 from pipeline.errors import InputError  # noqa: E402
 from pipeline.gym import BeamformingEnv  # noqa: E402
 from pipeline.radio.drawing import draw_channels  # noqa: E402
-from pipeline.schemes.paper.max_slnr import MaxSlnr  # noqa: E402
 from pipeline.settings import Backhaul, Channel, Link, Network, Sounding, System  # noqa: E402
 from pipeline.simulator.recorders import score  # noqa: E402
 from tests.references import binary_beams as reference  # noqa: E402
@@ -153,3 +154,37 @@ def test_stable_baselines3_makes_the_environment_by_its_id():
     assert agent.num_timesteps == 4
     envs = sb3.common.env_util.make_vec_env("Thinbeam-v0", 2, env_kwargs={"channels": small()})
     assert envs.reset().shape == (2, 4 * (4 + 2**4))
+
+
+def by_sum_of_gains(states):
+    """A policy that depends on the whole state, and so on the order of its entries."""
+    return (states @ np.arange(states.shape[1]) * 10).astype(int) % 16
+
+
+def test_a_policy_earns_as_a_scheme_what_it_earns_in_the_environment():
+    channels, system = small(), System(backhaul=Backhaul(delay_slots=1))
+    other = draw_channels(Network(2, 4), Channel(slots=9), 1, split="train")
+    scheme = BeamformingEnv(other, system).as_scheme(by_sum_of_gains)
+    scores, env = score(scheme, channels, system), BeamformingEnv(channels, system)
+    state, _ = env.reset(options={"episode": 3})
+    for slot in range(channels.slots):
+        state, *_, info = env.step(by_sum_of_gains(state[None])[0])
+        assert info["rates"].mean() == pytest.approx(scores.slot_rate[3, slot], rel=1e-5)
+    assert set(scores.bits) == {4}
+    check_locality(scheme, channels, system)
+
+
+@pytest.mark.parametrize(
+    ("policy", "channels", "cause"),
+    [
+        (lambda states: (by_sum_of_gains(states), None), small(), "one array of 5 whole numbers"),
+        (lambda states: states[:, 0], small(), "whole numbers"),
+        (lambda states: np.full(len(states), 16), small(), "from 0 to 15"),
+        (by_sum_of_gains, small(n_cells=3), "score it on such a network"),
+        (by_sum_of_gains, None, "among those of the policy's environment"),
+    ],
+)
+def test_a_policy_that_cannot_be_scored_is_refused(policy, channels, cause):
+    training = draw_channels(Network(2, 4), Channel(slots=9), 2, split="train")
+    with pytest.raises(InputError, match=cause):
+        compare(channels or training, {"mine": BeamformingEnv(training).as_scheme(policy)})

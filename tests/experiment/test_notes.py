@@ -3,6 +3,7 @@
 import importlib
 import json
 import re
+import fnmatch
 import shutil
 from contextlib import nullcontext
 from dataclasses import replace
@@ -19,7 +20,7 @@ from pipeline.experiment.cli import run_stage, work_of_stage, work_of_sweep
 from pipeline.experiment.config.composition import compose
 from pipeline.experiment.config.notes import notes
 from pipeline.experiment.config.reference import every_key
-from pipeline.experiment.config.when_read import WHEN_READ, conditions_of
+from pipeline.experiment.config.when_read import RULES
 from pipeline.experiment.sweep.plan import Study, expand, load_study, sweep_files
 from pipeline.learning.header import read_header
 from pipeline.radio.drawing import draw_channels
@@ -59,7 +60,7 @@ CHANGES = dict(
     agent.target_period=1 agent.epsilon_start=0.9 agent.epsilon_end=0.9 agent.flip_share=1
     agent.against_held=true agent.optimiser=sgd
     agent.pairs=1 agent.noise_scale=0.05 agent.trial_slots=5 agent.drops=1
-    data.seed=1 data.train=3 data.validation=3 data.test=3 seed=1
+    data.seed=1 data.train=3 data.validation=3 data.test=3 seed=1 training_seed=1
     schemes=[ifu] reference=beta_random split=validation episodes=1 wmmse_episodes=1
     powers_dbm=[20] power_episodes=1
     """.split()  # noqa: SIM905
@@ -70,6 +71,7 @@ TESTED_ELSEWHERE = """
     channel.drops channel.direction channel.assign channel.ofdm_subcarriers channel.antennas
     channel.arrays channel.high_loss_share model.kind agent.scheme data.dir device init export trace
     channel.precoding_hz runs pages out cache_dir experiment run_name constants_from
+    model.target agent.name agent.state agent.reward agent.target
 """.split()  # noqa: SIM905
 
 TOY = "network=nt2_nc3 channel.slots=12 data.train=4 data.validation=2 data.test=2"
@@ -137,7 +139,7 @@ TRIALS = [
         "channel.t channel.b channel.row_",
         slow=True,
     ),
-    trial("dqn", "train", LEARNER, "model agent data schemes reference episodes split", slow=True),
+    trial("dqn", "train", LEARNER, "model agent training data schemes reference episodes split", slow=True),
     trial(
         "discounted dqn",
         "train",
@@ -198,11 +200,13 @@ def results(folder, monkeypatch, capsys):
     return numbers
 
 
-def test_every_key_has_its_conditions_and_a_test_of_them():
+def test_every_key_has_a_test_of_its_conditions_and_every_rule_has_its_keys():
     names = {key.name for key in every_key()}
-    assert not [name for name in names if conditions_of(name.lstrip("+")) is None]
-    assert set(WHEN_READ) <= names
-    assert set(WHEN_READ) == {*CHANGES, *TESTED_ELSEWHERE}
+    of_schemes = {name for name in names if name.startswith(("+", "scheme.", "checkpoints."))}
+    assert names - of_schemes == {*CHANGES, *TESTED_ELSEWHERE}
+    patterns = {pattern for row, _ in RULES for pattern in row.split()} - {"!"}
+    of_hydra = {pattern for pattern in patterns if pattern.startswith(("hydra", "launcher"))}
+    assert not [pattern for pattern in patterns - of_hydra if not fnmatch.filter(names, pattern)]
 
 
 def test_each_key_is_tried_somewhere_that_reads_it(folder):
@@ -252,11 +256,11 @@ def test_the_options_and_the_checkpoint_of_a_scheme_need_it_to_be_scored():
         ("evaluate", "+case=multiuser scheduler.kind=round_robin", "scheduler.kind has no effect"),
         ("evaluate", "agent=paper model.width=9", "agent and model.width have no effect"),
         ("evaluate", "link={max_rate:5} scheduler={every_slot:true}", "scheduler.every_slot has"),
-        ("evaluate", "launcher=local", "only in a sweep"),
+        ("evaluate", "launcher=local", "only when a sweep runs"),
         ("evaluate", "hydra.run.dir=here", "out="),
-        ("evaluate", "device=cuda", "only for learned schemes"),
+        ("evaluate", "device=cuda", "only when a learned scheme has a neural network"),
         ("figures", "network=nt4_nc7 out=there", "network has no effect"),
-        ("inspect", "+case=calibration power_dbm=3", "outside the calibration"),
+        ("inspect", "+case=calibration power_dbm=3", "is not the calibration"),
         ("inspect", "+case=calibration network=nt4_nc21", "add network.n_cells=21"),
         ("train", "+case=multiuser", "This trains dqn, with which each BS serves one user"),
     ],

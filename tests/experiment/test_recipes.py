@@ -8,8 +8,7 @@ import yaml
 
 from pipeline import sources
 from pipeline.experiment.configure import configure, configure_reports
-from pipeline.schemes.table import SCHEMES
-from pipeline.settings.learning import NEURAL_SCHEMES
+from pipeline.schemes.table import LEARNING, SCHEMES
 
 STAGES = {
     name: stage.get("do", stage)
@@ -20,8 +19,7 @@ STAGES = {
 CHANNELS = ["radio.drawing", "radio.models.jakes"]
 COMPUTED_BY = {
     "generate": CHANNELS,
-    **{scheme: [*CHANNELS, "learning.training"] for scheme in NEURAL_SCHEMES},
-    "mu_learned": [*CHANNELS, "learning.evolution.training"],
+    **{scheme: [*CHANNELS, own.trainer.partition(":")[0]] for scheme, own in LEARNING.items()},
     "evaluate": [
         *CHANNELS,
         "simulator.recorders",

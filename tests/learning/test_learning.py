@@ -24,8 +24,9 @@ from pipeline.api import (
 )
 from pipeline.errors import Diverged
 from pipeline.learning.checkpoint import new_network
+from pipeline.learning.dqn.equivariant import EquivariantDqn
 from pipeline.learning.episodes import Episodes, training_episodes
-from pipeline.learning.header import read_header
+from pipeline.learning.header import Header, read_header
 from pipeline.learning.pricing.beam_layer import PricedBeam
 from pipeline.learning.pricing.learner import PriceLearner
 from pipeline.learning.training import train
@@ -178,9 +179,11 @@ def test_renumbering_the_users_renumbers_the_q_values():
     values = []
     for order in ([0, 1, 2], [0, 2, 1]):
         # Turns are renumbered with the cells.
-        observe = network.observer(Setup(4, 2, replace(topology, turn=np.array(order)), 3, None))
+        scheme = EquivariantDqn(network, Header(1, "dqn", 2, 3, {"width": 8}, {}, [], {}))
+        scheme.reset(Setup(4, 2, replace(topology, turn=np.array(order)), 3, None))
+        scheme.known = np.tile(np.array([7, 1, 0])[order], (4, 3, 1))
         view = View(3, np.array([0]), h[:, :, order], np.ones((4, 3)), None)
-        state, _ = observe(view, np.tile(np.array([7, 1, 0])[order], (4, 3, 1)))
+        state, _ = scheme.observe(view)
         values.append(network(torch.from_numpy(state)).detach().numpy())
     np.testing.assert_allclose(values[0], values[1][:, [0, 1, 4, 5, 2, 3, 6, 7]], atol=1e-3)
 
@@ -243,8 +246,8 @@ def test_learned_pricing_ascends_the_capped_rate(tmp_path, monkeypatch):
     monkeypatch.setattr(
         SingleBeamSimulator, "step", lambda *given: slots.append(step(*given)) or slots[-1]
     )
-    (loss,) = learner.learn(Episodes(h, channels.topology, system, 0, 0), 0, None)
-    assert -loss == pytest.approx(np.mean([slot.rates for slot in slots]), rel=1e-4)
+    (loss,) = learner.losses(Episodes(h, channels.topology, system, 0, 0).play, 0, None)
+    assert -loss.item() == pytest.approx(np.mean([slot.rates for slot in slots]), rel=1e-4)
     assert np.max([slot.rates for slot in slots]) == 4
 
 

@@ -18,7 +18,7 @@ from pipeline.api import (
     make_scheme,
 )
 from pipeline.schemes.table import SCHEMES
-from pipeline.settings.learning import LEARNED_SCHEMES
+from pipeline.schemes.table import LEARNING
 from pipeline.simulator.recorders import score
 from tests.schemes.toys import ROUGH, SMALL, data, fitted, held
 
@@ -27,7 +27,7 @@ ALL = [name for name, row in SCHEMES.items() if not row.agent and "multiuser" no
 
 
 def test_the_rows_that_learn_are_the_learned_schemes():
-    assert [name for name, row in SCHEMES.items() if row.agent] == list(LEARNED_SCHEMES)
+    assert [name for name, row in SCHEMES.items() if row.agent] == list(LEARNING)
 
 
 @pytest.mark.parametrize("system", [System(), ROUGH], ids=["perfect", "rough"])

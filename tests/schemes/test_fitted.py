@@ -25,10 +25,10 @@ from pipeline.api import (
     save_scheme,
 )
 from pipeline.schemes.table import SCHEMES
-from pipeline.settings.learning import LEARNED_SCHEMES
+from pipeline.schemes.table import LEARNING
 from tests.simulator.toys import drops, matched
 
-FITTED = [n for n in SCHEMES if n not in LEARNED_SCHEMES and make_scheme(n).needs_fitting]
+FITTED = [n for n in SCHEMES if n not in LEARNING and make_scheme(n).needs_fitting]
 FILTERED = System(csi_filter=True, sounding=Sounding(2, 10))
 TRAINING, TEST = drops(1, 3, "train"), drops(2, 6)
 

@@ -6,8 +6,8 @@ import pytest
 from pipeline.api import Network, compare
 from pipeline.radio import binary_beams
 from pipeline.radio.beams.actions import action_gains
-from pipeline.schemes.paper.state import paper_state
-from pipeline.schemes.paper.turns import weight_matrix
+from pipeline.paper.state import paper_state, state_parts
+from pipeline.paper.action import known_weights
 from tests.schemes.toys import data
 
 
@@ -28,14 +28,18 @@ def test_weights_are_read_in_each_senders_own_order():
     topology = data(Network(1, 3), 1).topology
     # BS 1 hears that BS 2 minds only the cell after its own, which is cell 0.
     known = np.array([[[0b001, 0b010, 0b111]]])
-    beta = weight_matrix(known, topology, np.array([1]))[0, 0]
+    beta = known_weights(known, topology, np.array([1]))[0, 0]
     assert beta.tolist() == [[1, 0, 0], [0, 0, 1], [1, 1, 1]]
 
 
 def test_the_papers_state_lists_each_actions_gains_in_the_chosen_order():
     rng = np.random.default_rng(0)
-    h, beta, order = rng.normal(size=(3, 2, 2)) @ (9, 9j), rng.integers(2, size=(3, 3)), [2, 0, 1]
-    state, own_action = paper_state(h[None], beta[None], np.array([order]))
+    topology, bs = data(Network(1, 3), 1).topology, np.array([0])
+    h, known, order = rng.normal(size=(3, 2, 2)) @ (9, 9j), np.array([[[5, 1, 6]]]), [2, 0, 1]
+    beta = known_weights(known, topology, bs)[0, 0]
+    parts = state_parts(h[None, None], known, topology, bs, np.array([order]))
+    state, own_action = paper_state(parts), parts.own_action
+    assert parts.own_user.tolist() == [1] and np.array_equal(parts.channels[0], h[order])
     assert state[0, :9].tolist() == beta[[0, 2, 1]][:, order].ravel().tolist()
     assert own_action[0].tolist() == [0, 4, 1, 5, 2, 6, 3, 7]
     for action, logs in enumerate(state[0, 9:].reshape(8, 3)):

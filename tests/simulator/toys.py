@@ -23,9 +23,9 @@ from pipeline.radio.fading import ArrayFading
 from pipeline.radio.topology import Topology
 from pipeline.schemes.multiuser.constants import Typical
 from pipeline.schemes.table import SCHEMES
-from pipeline.settings.learning import LEARNED_SCHEMES
+from pipeline.schemes.table import LEARNING
 
-MULTI_USER = [n for n, row in SCHEMES.items() if row.multi_user and n not in LEARNED_SCHEMES]
+MULTI_USER = [n for n, row in SCHEMES.items() if row.multi_user and n not in LEARNING]
 FTP = Traffic("ftp", load_mbps=30, file_mb=0.01)
 EVERYTHING = System(
     backhaul=Backhaul(delay_slots=1, loss=0.1),

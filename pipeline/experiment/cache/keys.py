@@ -6,10 +6,10 @@ from typing import Any
 from pipeline.experiment.cache.packaged_fits import fit_digests, packaged_start
 from pipeline.experiment.config.schema import Config
 from pipeline.radio.models.tr38901.installed import untested_sionna
-from pipeline.schemes.table import SCHEMES
-from pipeline.settings.learning import MU_LEARNED, NEURAL_SCHEMES
+from pipeline.schemes.table import LEARNING, SCHEMES
 from pipeline.settings.radio import STANDARD_MODELS
 from pipeline.sources import source_digest
+from pipeline.targets import target_digest
 
 Recipe = dict[str, Any]
 
@@ -38,42 +38,54 @@ def channel_recipe(config: Config) -> Recipe:
 
 def training_recipe(config: Config) -> Recipe:
     """What decides a policy, apart from the bytes of a channel file and of `init`."""
+    learning = LEARNING[config.agent.scheme]
     recipe = channel_recipe(config) | {
         "train": config.data.train,
         "validation": config.data.validation,
         "system": asdict(config.system),
         "model": asdict(config.model),
         "agent": asdict(config.agent),
-        "seed": config.seed,
+        "seed": config.seed_of_training,
         "device": config.device,
-        "learner": source_digest("pipeline.learning.training"),
+        "learner": source_digest(_module_of(learning.trainer)),
     }
-    if config.agent.scheme != MU_LEARNED:
+    if config.own_code:
+        recipe["own_code"] = own_code_digests(config)
+    if learning.start is None:
         return recipe
+    # A policy that corrects a hand-made scheme has no neural network, and rests on that one's fit.
     del recipe["model"], recipe["device"]
     backhaul = recipe["system"]["backhaul"]
     if not config.from_file and backhaul["bits"] == config.network.group:
         backhaul["bits"] = None  # That is the default, so both have one policy.
-    return recipe | {
-        "learner": source_digest("pipeline.learning.evolution.training"),
-        "packaged_fits": packaged_start(config),
-    }
+    return recipe | {"packaged_fits": packaged_start(config)}
+
+
+def own_code_digests(config: Config) -> dict[str, str]:
+    """A hash of the code behind each target of `model` and `agent`."""
+    return {key: target_digest(target) for key, target in config.own_code.items()}
 
 
 def scheme_recipe(config: Config, name: str) -> Recipe:
     """What one scheme adds to `scoring_recipe`, apart from the bytes of its checkpoint."""
     options: Any = config.scheme.get(name)
-    modules = ["pipeline.simulator.recorders"]
-    if row := SCHEMES.get(name):
-        modules.append(f"pipeline.{row.code.partition(':')[0]}")
-        modules += ["pipeline.learning.checkpoint"] * (name in NEURAL_SCHEMES)
-        modules += ["pipeline.learning.evolution.checkpoint"] * (name == MU_LEARNED)
-    return {
+    row, modules = SCHEMES.get(config.built_in(name)), ["pipeline.simulator.recorders"]
+    recipe = {
         "options": vars(options) if is_dataclass(options) else options,
         "class": row.code if row else None,
         "device": config.device,
-        "source": source_digest(*modules),
     }
+    if row is None:
+        recipe |= {"own_code": target_digest(options["target"]), "seed": config.seed_of_training}
+    else:
+        modules.append(_module_of(row.code))
+        if row.learning:
+            modules.append(_module_of(row.learning.loader))
+    return recipe | {"source": source_digest(*modules)}
+
+
+def _module_of(code: str) -> str:
+    return f"pipeline.{code.partition(':')[0]}"
 
 
 def scoring_recipe(config: Config) -> Recipe:
@@ -94,6 +106,7 @@ def evaluation_recipe(config: Config, schemes: list[str]) -> Recipe:
         "test": config.data.test,
         "schemes": {name: scheme_recipe(config, name) for name in schemes},
         "packaged_fits": fit_digests(config, schemes),
+        "own_code": own_code_digests(config),
     }
 
 

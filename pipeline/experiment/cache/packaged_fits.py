@@ -13,8 +13,7 @@ from typing import Any
 
 from pipeline.experiment.config.schema import FITS, Config
 from pipeline.records import read_record
-from pipeline.schemes.table import SCHEMES
-from pipeline.settings.learning import MU_LEARNED
+from pipeline.schemes.table import LEARNING, SCHEMES
 from pipeline.sources import RESOURCES, file_digest
 
 SETTINGS_FILE = "settings.json"
@@ -57,11 +56,8 @@ def packaged_fit(config: Config, name: str) -> Path | None:
 
 def packaged_start(config: Config) -> dict[str, str]:
     """The `fit_digests` of the hand-made scheme from which this config's training starts."""
-    if config.agent.scheme != MU_LEARNED:
-        return {}
-    from pipeline.schemes.multiuser.learned import MuLearned  # The solver is slow to import.
-
-    return fit_digests(config, [MuLearned.hand_made])
+    start = LEARNING[config.agent.scheme].start
+    return fit_digests(config, [start]) if start else {}
 
 
 def kept_fit(config: Config, name: str) -> Path | None:

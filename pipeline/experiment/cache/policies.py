@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,7 +15,7 @@ from pipeline.experiment.progress import progress
 from pipeline.learning.header import read_header
 from pipeline.records import atomic_path, read_record, write_record
 from pipeline.report.csv_rows import ResultRow, read_rows, write_rows
-from pipeline.settings.learning import MU_LEARNED
+from pipeline.schemes.table import LEARNING
 from pipeline.sources import digest, file_digest
 
 if TYPE_CHECKING:
@@ -84,9 +83,9 @@ def policy_key(config: Config) -> str:
 
 def trained(config: Config, run: "Run | None") -> PolicyFiles:
     """The policy of this config, from the cache if any run has made it. Its curve is logged."""
-    key, scheme = policy_key(config), config.agent.scheme
+    key, scheme = policy_key(config), config.agent.policy_name
     policy = PolicyFiles.cached(config, key, scheme)
-    state = policy.checkpoint.with_name("state.safetensors")
+    state = policy.checkpoint.with_name("training.state.safetensors")
 
     def watch(*rows: ResultRow) -> None:
         if run:
@@ -110,15 +109,18 @@ def _train(
     config: Config, checkpoint: Path, state: Path, watch: Callable[[ResultRow], None]
 ) -> list[ResultRow]:
     from pipeline.experiment.compiling import announce_compiling
+    from pipeline.schemes.making import imported
 
     announce_compiling()
-    data, recipe = Dataset(config), training_recipe(config)
+    data, recipe, learning = Dataset(config), training_recipe(config), LEARNING[config.agent.scheme]
     data.check("validation")
-    train = (_evolution if config.agent.scheme == MU_LEARNED else _gradient_descent)(data)
-    with progress(f"train {config.agent.scheme}", config.agent.episodes) as advance:
+    inputs = _from_start(data, learning.start) if learning.start else _from_nothing(data)
+    with progress(f"train {config.agent.policy_name}", config.agent.episodes) as advance:
         try:
-            return train(
-                seed=config.seed,
+            return imported(learning.trainer)(
+                **inputs,
+                agent=config.agent,
+                seed=config.seed_of_training,
                 checkpoint=checkpoint,
                 state=state,
                 init=starting_point(config),
@@ -132,19 +134,21 @@ def _train(
             raise
 
 
-def _gradient_descent(data: Dataset) -> Callable[..., list[ResultRow]]:
-    """The training of a neural network, with its data drawn."""
-    from pipeline.learning.training import train
+def _from_nothing(data: Dataset) -> dict[str, Any]:
+    """What the training of a neural network is given, with its data drawn."""
+    return {
+        "model": data.config.model,
+        "training": data.prepare("train"),
+        "validation": data.prepare("validation"),
+        "system": data.config.system,
+        "device": data.config.device,
+    }
 
-    config, splits = data.config, (data.prepare("train"), data.prepare("validation"))
-    return partial(train, config.model, config.agent, *splits, config.system, device=config.device)
 
-
-def _evolution(data: Dataset) -> Callable[..., list[ResultRow]]:
-    """The training of `mu_learned`, with its data drawn and its hand-made start fitted."""
+def _from_start(data: Dataset, hand_made: str) -> dict[str, Any]:
+    """What a training that corrects a hand-made scheme is given, with that scheme fitted."""
     from pipeline.experiment.cache.scores import Scoring
-    from pipeline.learning.evolution.training import check_trials, train
-    from pipeline.schemes.multiuser.learned import MuLearned
+    from pipeline.learning.evolution.training import check_trials
     from pipeline.simulator.sounding.filters import with_filter
 
     config, agent, training = data.config, data.config.agent, data.episodes("train")
@@ -152,9 +156,13 @@ def _evolution(data: Dataset) -> Callable[..., list[ResultRow]]:
     played = min(agent.drops or len(training), -(-agent.episodes // 2))
     drops, validation = data.prepare("train", played), data.prepare("validation")
     system = with_filter(config.system, training)
-    start = Scoring(MuLearned.hand_made, config, None, training, training, lambda: system)
+    start = Scoring(hand_made, config, None, training, training, lambda: system)
     if not start.fit_path.exists():
-        print(f"Fitting {start.name}, from which mu_learned starts.", flush=True)
-    return partial(
-        train, agent, training, validation, system, drops=drops, hand_made=start.fitted()
-    )
+        print(f"Fitting {hand_made}, from which {agent.policy_name} starts.", flush=True)
+    return {
+        "training": training,
+        "validation": validation,
+        "system": system,
+        "drops": drops,
+        "hand_made": start.fitted(),
+    }

@@ -7,14 +7,14 @@ from typing import Any
 
 from pipeline.errors import InputError, require
 from pipeline.experiment.cache.datasets import Dataset
-from pipeline.experiment.cache.keys import scoring_recipe
+from pipeline.experiment.cache.keys import own_code_digests, scoring_recipe
 from pipeline.experiment.cache.packaged_fits import kept_fit, packaged_fit
 from pipeline.experiment.cache.policies import PolicyFiles
 from pipeline.experiment.cache.scores import Scoring, make_ahead, scheme_of
 from pipeline.experiment.compiling import announce_compiling, compiling_ahead
 from pipeline.experiment.config.checkpoints import located, packaged_checkpoints
 from pipeline.experiment.config.schema import Config
-from pipeline.learning.header import read_header
+from pipeline.learning.header import NEEDED_TO_ACT, read_header
 from pipeline.learning.pretrained import PRETRAINED
 from pipeline.radio.channels import Channels
 from pipeline.radio.models.tr38901.installed import check_sionna
@@ -23,7 +23,6 @@ from pipeline.report.traffic import traffic_warnings
 from pipeline.schemes.multiuser.fitting import fitting_part
 from pipeline.schemes.table import SCHEMES
 from pipeline.settings import System
-from pipeline.settings.learning import MU_LEARNED
 from pipeline.simulator.interface import BaseScheme, MultiUserScheme
 from pipeline.simulator.limits import check_conditions
 from pipeline.simulator.recorders import check_kept_size
@@ -46,7 +45,7 @@ class Scorer:
         wanted = config.schemes
         if wanted is None:
             wanted = [*config.default_schemes, *checkpoints, *config.own_schemes]
-        names = [name for name in (*SCHEMES, *config.own_schemes) if name in wanted]
+        names = [name for name in (*SCHEMES, *checkpoints, *config.own_schemes) if name in wanted]
         names = list(dict.fromkeys([config.reference, *names]))
         if config.link.kind == "nr":
             check_sionna("link.kind=nr")
@@ -80,7 +79,8 @@ class Scorer:
                 f"The constants of {', '.join(kept)} are kept from the fit of "
                 f"{config.constants_from}, with what is typical of the network measured again."
             )
-        self._note_packaged_policy()
+        self._note_packaged_policies()
+        self._note_own_code()
 
     @property
     def facts(self) -> dict[str, Any]:
@@ -158,14 +158,27 @@ class Scorer:
         named = self.config.checkpoints.get(name) is not None
         return not named and path is not None and path == self.checkpoints.get(name)
 
-    def _note_packaged_policy(self) -> None:
-        if self._is_packaged(MU_LEARNED):
-            self.notes.append("The policy of mu_learned comes with the package.")
-        elif self.config.wants_mu_learned and MU_LEARNED not in self.names:
-            try:
-                located(self.config, MU_LEARNED, PRETRAINED)
-            except InputError as error:
-                self.notes.append(f"mu_learned is left out. {error}")
+    def _note_packaged_policies(self) -> None:
+        for name in self.config.packaged_schemes:
+            if self._is_packaged(name):
+                self.notes.append(f"The policy of {name} comes with the package.")
+            elif name not in self.names:
+                try:
+                    located(self.config, name, PRETRAINED)
+                except InputError as error:
+                    self.notes.append(f"{name} is left out. {error}")
+
+    def _note_own_code(self) -> None:
+        now = own_code_digests(self.config)
+        for name, path in self.checkpoints.items():
+            header = read_header(path)
+            if named := [f"{key}={target}" for key, target in header.own_code.items()]:
+                self.notes.append(f"{name} was trained with {' and '.join(named)}.")
+            self.notes += [
+                f"The code of {key} has changed since {name} was trained."
+                for key, then in header.config.get("own_code", {}).items()
+                if key in NEEDED_TO_ACT and now[key] != then
+            ]
 
     def _note_other_conditions(self) -> None:
         powers_dbm = [self.config.power_dbm, *self.config.powers_dbm]
@@ -187,8 +200,11 @@ class Scorer:
         try:
             self._make(name).check(self.channels)
         except InputError as error:
-            unasked = self.config.schemes is None and name != self.config.reference
-            if not (unasked and (name in self.config.default_schemes or self._is_packaged(name))):
+            config = self.config
+            unasked = config.schemes is None and name != config.reference
+            only_found = name not in (*SCHEMES, *config.own_schemes, *config.named_policies)
+            optional = name in config.default_schemes or self._is_packaged(name) or only_found
+            if not (unasked and optional):
                 raise
             self.checkpoints.pop(name, None)
             self.notes.append(f"{name} is left out. {error}")

@@ -15,9 +15,10 @@ from pipeline.experiment.cache.packaged_fits import kept_fit, packaged_fit
 from pipeline.experiment.config.schema import Config
 from pipeline.experiment.progress import progress
 from pipeline.experiment.workers import worker_pool
+from pipeline.learning.header import NEEDED_TO_ACT, read_header
 from pipeline.radio.channels import Channels
 from pipeline.radio.models.tr38901.installed import untested_sionna
-from pipeline.schemes.fitted import fit, load_scheme, note_fit, save_scheme
+from pipeline.schemes.fitted import fit, fit_with_seed, load_scheme, note_fit, save_scheme
 from pipeline.schemes.table import SCHEMES
 from pipeline.settings import Backhaul, System
 from pipeline.simulator.interface import BaseScheme
@@ -27,12 +28,16 @@ from pipeline.sources import digest, file_digest
 
 
 def scheme_of(config: Config, name: str, checkpoint: Path | None) -> BaseScheme[Any]:
-    options, target = config.scheme.get(name), None
     if name in config.own_schemes:
         options = dict(config.scheme[name])
-        target = options.pop("target")
+        return make_scheme(name, target=options.pop("target"), options=options)
     return make_scheme(
-        name, options=options, checkpoint=checkpoint, target=target, device=config.device
+        read_header(checkpoint).scheme if checkpoint else name,
+        options=config.scheme.get(name),
+        checkpoint=checkpoint,
+        device=config.device,
+        network=config.model.target,
+        state=config.agent.state,
     )
 
 
@@ -55,12 +60,14 @@ class Scoring:
     @property
     def in_pieces(self) -> bool:
         """Whether its fit and each batch are stored apart. Multi-user schemes are slow enough."""
-        return self.name in SCHEMES and SCHEMES[self.name].multi_user
+        return self.name not in self.config.own_schemes and self.config.is_multi_user(self.name)
 
     @property
     def cached(self) -> bool:
         """No key can cover all that a user's code imports and reads."""
-        return not (self.config.export or self.trace or self.name in self.config.own_schemes)
+        trained_with = read_header(self.checkpoint).own_code if self.checkpoint else {}
+        own = self.name in self.config.own_schemes or trained_with.keys() & NEEDED_TO_ACT
+        return not (self.config.export or self.trace or own)
 
     @property
     def pieces(self) -> list["Scoring"]:
@@ -113,7 +120,7 @@ class Scoring:
                     save_scheme(self._fit(scheme), self.fit_path)
             return load_scheme(self.fit_path, scheme)
         if scheme.needs_fitting:
-            scheme.fit(self.training, self._system())
+            fit_with_seed(scheme, self.training, self._system(), self.config.seed_of_training)
         return scheme
 
     def _fit(self, scheme: Any) -> BaseScheme[Any]:

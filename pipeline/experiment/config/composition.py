@@ -5,26 +5,26 @@ import re
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import fields, is_dataclass
+from dataclasses import fields, is_dataclass, replace
 from typing import Any, cast
 
 import yaml
 from hydra.errors import HydraException, MissingConfigException
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import ConfigKeyError, OmegaConfBaseException
 
 from pipeline.errors import InputError, one_of, require
 from pipeline.experiment.config import hydra_adapter
 from pipeline.experiment.config.hydra_adapter import Override, parse_override, quoted
 from pipeline.experiment.config.schema import Config, text_keys
-from pipeline.experiment.config.when_read import unread_with
-from pipeline.schemes.table import SCHEMES
-from pipeline.settings import Channel, Network, System
+from pipeline.experiment.config.when_read import is_unread_with
+from pipeline.schemes.table import LEARNING, REFERENCE
+from pipeline.settings import Channel, Model, Network, System
 
 GROUPS = ("network", "channel", "model", "agent", "launcher")
 
 _TEXT_KEY = re.compile(
-    r"checkpoints\..+|scheme\..+\.target|sweep|hydra\.launcher\.(partition|name|account|qos)"
+    r"checkpoints\..+|.+\._?target_?|sweep|hydra\.launcher\.(partition|name|account|qos)"
 )
 _ITEM = re.compile(r"""\s*('(?:\\.|[^'])*'|"(?:\\.|[^"])*"|(?:\\.|[^,\[\]()\\])+)""")
 
@@ -41,7 +41,7 @@ def keys_set_by(overrides: Sequence[str]) -> list[str]:
         value = parse(text).value() if "={" in text else None
         leaves = as_overrides(value, f"{key_of(text)}.") if isinstance(value, dict) else [text]
         keys += map(key_of, leaves)
-    return list(dict.fromkeys(keys))
+    return list(dict.fromkeys(key.replace("._target_", ".target") for key in keys))
 
 
 def value_of(overrides: Sequence[str], key: str) -> str | None:
@@ -108,6 +108,7 @@ def compose(overrides: Sequence[str]) -> Config:
     with _explained():
         del tree["hydra"]
         _fit_case_to_channel(tree, overrides)
+        _gather_own_code(tree)
         config = cast(Config, OmegaConf.to_object(tree))
     _refuse_added_keys(config, "")
     return config
@@ -155,25 +156,59 @@ def _fit_case_to_channel(tree: DictConfig, overrides: Sequence[str]) -> None:
     """When the user gives a case another channel model, drop the case's keys for its own model."""
     typed = keys_set_by(overrides)
     if "case" in typed and {"channel", "channel.model"} & set(typed):
-        defaults = {"network": Network, "channel": Channel}
-        dropped = unread_with(tree.channel.model)
-        if tree.channel.model == "file":  # Few files have subcarriers that could share a precoder.
-            dropped.append("channel.precoding_hz")
-        for key in dropped:
-            group, _, name = key.partition(".")
-            if group in defaults and key not in typed:
-                tree[group][name] = getattr(defaults[group], name)
+        model = tree.channel.model
+        for group, settings in ("network", Network), ("channel", Channel):
+            for each in fields(settings):
+                key = f"{group}.{each.name}"
+                # Few files have subcarriers that could share a precoder.
+                unshared = (key, model) == ("channel.precoding_hz", "file")
+                if key not in typed and (is_unread_with(key, model) or unshared):
+                    tree[group][each.name] = each.default
 
 
-def is_for_own_learner(key: str) -> bool:
-    """Whether a key applies only to the scheme of `agent.scheme`, where several are trained."""
-    return re.fullmatch(r"init|(agent|model)(\.(?!episodes$).*)?", key) is not None
+def _gather_own_code(tree: DictConfig) -> None:
+    """Read Hydra's `_target_` as `target`, and put the keys of a user's network in its options."""
+    for node in tree.model, tree.agent, *tree.scheme.values():
+        if isinstance(node, DictConfig) and "_target_" in node:
+            with open_dict(node):
+                target = node.pop("_target_")
+            node.target = node.get("target") or target
+    known = {each.name for each in fields(Model)}
+    for key in [key for key in tree.model if key not in known]:
+        if not tree.model.target:
+            raise _unknown_key(f"model.{key}")
+        with open_dict(tree.model):
+            tree.model.options[key] = tree.model.pop(key)
+    require(
+        bool(tree.model.target) or not tree.model.options,
+        "model.options are for a network of your own: add model.target=FILE.py:CLASS.",
+    )
 
 
 def for_scheme(scheme: str, overrides: Sequence[str]) -> list[str]:
     """The overrides that train `scheme` with its usual learner, for as many episodes."""
-    kept = [text for text in overrides if not is_for_own_learner(key_of(text))]
-    return [f"agent={SCHEMES[scheme].agent}", *kept]
+    left_out = re.compile(r"init|schemes|reference|(agent|model)(\.(?!episodes$).*)?")
+    kept = [text for text in overrides if not left_out.fullmatch(key_of(text))]
+    return [f"agent={LEARNING[scheme].agent}", *kept]
+
+
+def unchanged_learner(config: Config, overrides: Sequence[str]) -> Config:
+    """The config of the learner that a policy with its own `agent.name` is compared with.
+
+    That is the same config without the user's code. If there is no such code, the policy differs
+    by its settings, and is compared with the scheme's usual learner.
+    """
+    if not config.own_code:
+        return compose(for_scheme(config.agent.scheme, overrides))
+    has_own_weights = config.model.target or config.agent.state
+    return replace(
+        config,
+        model=replace(config.model, target=None, options={}),
+        agent=replace(config.agent, name=None, state=None, reward=None, target=None),
+        init=None if has_own_weights else config.init,
+        schemes=None,
+        reference=REFERENCE,
+    )
 
 
 @contextmanager

@@ -21,7 +21,7 @@ from hydra.core.override_parser.types import Override, Quote, QuotedString
 from hydra.core.plugins import Plugins
 from hydra.core.utils import setup_globals
 from hydra.types import HydraContext, RunMode
-from omegaconf import DictConfig
+from omegaconf import DictConfig, OmegaConf
 
 from pipeline.experiment.config.schema import Config
 from pipeline.experiment.workers import tied_to_parent
@@ -37,6 +37,14 @@ def _loader() -> ConfigLoader:
     return ConfigLoaderImpl(create_config_search_path(str(RESOURCES / "conf")))
 
 
+def _schema() -> DictConfig:
+    """The typed config. `model` and `agent` take any key, as a user's own code may have some."""
+    schema = OmegaConf.structured(Config)
+    for group in schema.model, schema.agent:
+        OmegaConf.set_struct(group, False)
+    return schema
+
+
 @contextmanager
 def _own_hydra() -> Iterator[ConfigLoader]:
     """Yield the loader of conf/, while Hydra has our stored configs and our version base."""
@@ -47,7 +55,7 @@ def _own_hydra() -> Iterator[ConfigLoader]:
     try:
         version.setbase("1.3")
         if "schema.yaml" not in _STORED:
-            store.store("schema", Config)
+            store.store("schema", _schema())
         yield loader
     finally:
         store.repo, base.version_base = theirs

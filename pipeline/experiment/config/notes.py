@@ -4,9 +4,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 
 from pipeline.errors import InputError
-from pipeline.experiment.config.composition import is_for_own_learner, keys_set_by, network_size
-from pipeline.experiment.config.conditions import OWN_LEARNER, Condition, Work, listed
-from pipeline.experiment.config.when_read import conditions_of
+from pipeline.experiment.config.composition import keys_set_by, network_size
+from pipeline.experiment.config.when_read import Condition, conditions_of, listed
+from pipeline.experiment.config.work import Work
 
 
 def notes(overrides: Sequence[str], works: Sequence[Work]) -> list[str]:
@@ -28,10 +28,8 @@ def notes(overrides: Sequence[str], works: Sequence[Work]) -> list[str]:
 
 def unmet_condition(key: str, works: Iterable[Work]) -> Condition | None:
     """The condition that keeps every piece of the work from reading a key, or None if one does."""
-    conditions, meeting = list(conditions_of(key) or ()), list(works)
-    if is_for_own_learner(key):
-        conditions.insert(1, OWN_LEARNER)
-    for condition in conditions:
+    meeting = list(works)
+    for condition in conditions_of(key):
         meeting = [work for work in meeting if condition.holds(work)]
         if not meeting:
             return condition
@@ -41,7 +39,7 @@ def unmet_condition(key: str, works: Iterable[Work]) -> Condition | None:
 def _other_kind_of_scheme(works: Sequence[Work]) -> Iterator[str]:
     """The train stage is easily taken to train the schemes of a multi-user case."""
     work = works[0]
-    if work.stage == "train" and not work.in_sweep and not work.multi_user:
+    if work.stage == "train" and not work.in_sweep and not work.is_multi_user():
         with suppress(InputError):
             if work.config.is_multi_user(work.config.reference):
                 yield (

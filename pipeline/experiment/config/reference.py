@@ -11,8 +11,7 @@ from itertools import groupby, pairwise
 from typing import Any
 
 from pipeline.experiment.config.composition import compose
-from pipeline.experiment.config.conditions import CHANNELS, CHANNELS_OR_FOLDER
-from pipeline.experiment.config.when_read import conditions_of
+from pipeline.experiment.config.when_read import GO_WITHOUT_SAYING, conditions_of
 
 _INTRODUCTION = """\
 # Config keys
@@ -24,7 +23,6 @@ them. If a command does not read a key that you set, it says so in a note before
 `thinbeam keys PREFIX` prints the same in a terminal. This page is made from the docstrings of the
 settings by `thinbeam keys --write docs/keys.md`, so do not edit it.
 """
-_GO_WITHOUT_SAYING = (CHANNELS, CHANNELS_OR_FOLDER)
 
 
 @dataclass(frozen=True)
@@ -40,8 +38,7 @@ class Key:
     @property
     def when_read(self) -> str:
         """A sentence with the key's conditions, or nothing if it has none worth telling."""
-        conditions = conditions_of(self.name) or ()
-        words = [each.words for each in conditions if each not in _GO_WITHOUT_SAYING]
+        words = [each.words for each in conditions_of(self.name) if each not in GO_WITHOUT_SAYING]
         return f"It is read only {', '.join(words)}." if words else ""
 
 
@@ -59,6 +56,8 @@ def _keys(settings: Any, section: str, section_meaning: str) -> Iterator[Key]:
             yield from _keys(value, name, _summary(value))
         elif not isinstance(value, dict):
             yield Key(name, section, _as_typed(value), meaning, section_meaning)
+        elif not value:
+            yield Key(f"+{section}.KEY", section, "", meaning, section_meaning)
         elif all(map(is_dataclass, value.values())):
             yield Key(f"+{name}.NAME.target", section, "", meaning, section_meaning)
             for entry, options in value.items():
@@ -71,7 +70,9 @@ def _keys(settings: Any, section: str, section_meaning: str) -> Iterator[Key]:
 def _field_docstrings(settings: type) -> dict[str, str]:
     """The text under each field of a dataclass. Python keeps it only in the source."""
     found = {}
-    for owner in filter(is_dataclass, reversed(settings.__mro__)):
+    for owner in reversed(settings.__mro__):
+        if not (is_dataclass(owner) and owner.__module__.startswith("pipeline.")):
+            continue
         (definition,) = ast.parse(inspect.getsource(owner)).body
         assert isinstance(definition, ast.ClassDef)
         for statements in pairwise(definition.body):

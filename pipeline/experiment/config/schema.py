@@ -1,16 +1,17 @@
 """The typed config of the stages. Defaults that are not given here are in conf/config.yaml."""
 
 import re
-from dataclasses import dataclass, field, fields, is_dataclass, replace
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field, fields, is_dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from pipeline.errors import one_of, require, within
+from pipeline.errors import InputError, one_of, require, within
+from pipeline.learning.header import own_code, read_header
 from pipeline.learning.pretrained import PRETRAINED
-from pipeline.schemes.table import REFERENCE, SCHEMES
+from pipeline.schemes.table import LEARNING, REFERENCE, SCHEMES
 from pipeline.settings import Agent, Channel, Model, Network, System
-from pipeline.settings.learning import LEARNED_SCHEMES, MU_LEARNED
 from pipeline.sources import RESOURCES
 
 FITS = Path(PRETRAINED, "fits")
@@ -19,6 +20,8 @@ MAX_POWERS = 100
 MAX_SEED = 2**32 - 1
 UNCHANGED = "default"
 """In params.yaml: the value that conf/ and dvc.yaml give."""
+OWN_CODE_HASH = "own_code"
+"""In params.yaml: a hash of the user's code that the file names, so that DVC sees an edit to it."""
 
 
 @dataclass(kw_only=True)
@@ -44,6 +47,13 @@ class Data:
         within("data.test", self.test, 1, MAX_EPISODES)
 
 
+def _check_name(key: str, name: str) -> None:
+    require(
+        re.fullmatch(r"[A-Za-z]\w{0,39}", name, re.ASCII) is not None,
+        f"{key}: a name takes up to 40 letters, digits and underscores.",
+    )
+
+
 def _scheme_options() -> dict[str, Any]:
     return {name: replace(row.options) for name, row in SCHEMES.items() if row.options}
 
@@ -58,7 +68,11 @@ class Config(System):
     agent: Agent = field(default_factory=Agent)
     data: Data
     seed: int
-    """The seed of training and of the random draws in a slot, such as noise and lost messages."""
+    """The seed of the random draws in a slot, such as noise, lost messages and arriving files.
+    `data.seed` and `training_seed` follow it unless they are set."""
+    training_seed: int | None = None
+    """The seed of training alone, which also reaches the `fit` of your own scheme. Sweep it to
+    score several trainings on the very same channels, noise and files. With None it is `seed`."""
     device: str
     """Where torch runs: `cpu`, `cuda` or `cuda:N`. Only the CPU was tested."""
     init: str | None = None
@@ -75,11 +89,10 @@ class Config(System):
     scheme: dict[str, Any] = field(default_factory=_scheme_options)
     """Adds your own scheme, as `file.py:Class` or `module:Class`. Any other `+scheme.NAME.KEY` is
     passed to its constructor."""
-    checkpoints: dict[str, str | None] = field(
-        default_factory=lambda: dict.fromkeys(LEARNED_SCHEMES)
-    )
+    checkpoints: dict[str, str | None] = field(default_factory=lambda: dict.fromkeys(LEARNING))
     """The checkpoint to score, as a path or `pretrained`. With None it is the one in `out`. If
-    `mu_learned` has none there, it takes the packaged one for its traffic and bits."""
+    `mu_learned` has none there, it takes the packaged one for its traffic and bits. A policy with
+    its own `agent.name` is given as `+checkpoints.NAME=FILE`."""
     constants_from: str | None = None
     """The name of a packaged fit, such as `dense_urban`. The multi-user schemes keep its constants,
     and only measure what is typical of the network again. With None they are fitted in full."""
@@ -118,6 +131,7 @@ class Config(System):
         super().__post_init__()
         self.agent.check_model(self.model)
         within("seed", self.seed, 0, MAX_SEED)
+        within("training_seed", self.training_seed, 0, MAX_SEED)
         for key in ("episodes", "wmmse_episodes", "power_episodes"):
             within(key, getattr(self, key), 1, MAX_EPISODES)
         require(len(self.powers_dbm) <= MAX_POWERS, f"powers_dbm takes up to {MAX_POWERS} values.")
@@ -141,8 +155,16 @@ class Config(System):
         self._check_schemes()
 
     def _check_schemes(self) -> None:
-        for name in self.checkpoints:
-            one_of("checkpoints.NAME", name, LEARNED_SCHEMES)
+        for name, path in self.checkpoints.items():
+            if path in (None, PRETRAINED) or name in (*SCHEMES, *self.own_schemes):
+                one_of("checkpoints.NAME", name, LEARNING)
+            _check_name(f"checkpoints.{name}", name)
+        if (name := self.agent.policy_name) != self.agent.scheme:
+            _check_name(f"agent.name={name}", name)
+            require(
+                name not in (*SCHEMES, *self.own_schemes),
+                f"agent.name={name} is the name of another scheme: choose a new one.",
+            )
         for name, default in _scheme_options().items():
             require(
                 isinstance(self.scheme.get(name), type(default)),
@@ -154,28 +176,65 @@ class Config(System):
                 name not in SCHEMES,
                 f"scheme.{name} is built in and takes no options: give your scheme another name.",
             )
-            require(
-                re.fullmatch(r"[A-Za-z]\w{0,39}", name, re.ASCII) is not None,
-                f"scheme.{name}: a name takes up to 40 letters, digits and underscores.",
-            )
+            _check_name(f"scheme.{name}", name)
             require(
                 isinstance(options, dict) and isinstance(options.get("target"), str),
                 f"scheme.{name} is not built in: add +scheme.{name}.target=FILE.py:CLASS.",
             )
-        one_of("reference", self.reference, (*SCHEMES, *self.own_schemes))
+        self._complete_schemes()
+
+    def _complete_schemes(self) -> None:
+        """Check the names of `reference` and `schemes`, and add those that go without saying."""
+        known = [*SCHEMES, *self.own_schemes, *self.named_policies]
+        if not {self.reference, *(self.schemes or ())} <= {*known, "all"}:
+            known += self.policies_in_out
+        one_of("reference", self.reference, known)
+        if self.schemes is None:
+            return
         if self.schemes == ["all"]:
-            has_policy = self.sounding.pilots is not None or self.checkpoints.get(MU_LEARNED)
-            built_in = [name for name in self._like_reference if name != MU_LEARNED or has_policy]
-            self.schemes = [*built_in, *self.own_schemes]
-        if self.schemes is not None and self.reference not in (REFERENCE, *self.schemes):
+            scarce_pilots = self.sounding.pilots is not None
+            built_in = [
+                name
+                for name in self._like_reference
+                if scarce_pilots or not SCHEMES[name].comes_packaged or self.checkpoints.get(name)
+            ]
+            self.schemes = [*built_in, *self.own_schemes, *self.named_policies]
+        if self.reference not in (REFERENCE, *self.schemes):
             self.schemes = [self.reference, *self.schemes]
-        for name in self.schemes or ():
-            one_of("schemes", name, (*SCHEMES, *self.own_schemes))
+        if self.agent.policy_name not in (self.agent.scheme, *self.schemes):
+            self.schemes = [*self.schemes, self.agent.policy_name]
+        for name in self.schemes:
+            one_of("schemes", name, known)
+
+    @property
+    def named_policies(self) -> list[str]:
+        """The policies that `agent.name` and `checkpoints` call by names of the user's own."""
+        names = dict.fromkeys([self.agent.policy_name, *self.checkpoints])
+        return [name for name in names if name not in SCHEMES]
+
+    @property
+    def policies_in_out(self) -> dict[str, str]:
+        """The policies in `out` that have such names, each with the scheme that it plays."""
+        found = {}
+        for path in sorted(self.out_dir.glob("*.safetensors")):
+            with suppress(InputError):
+                if path.stem not in SCHEMES and (header := read_header(path)).name == path.stem:
+                    found[path.stem] = header.scheme
+        return found
+
+    def built_in(self, name: str) -> str:
+        """The built-in scheme that a named policy plays. Any other name is returned as it is."""
+        if name in SCHEMES or name in self.scheme:
+            return name
+        if path := self.checkpoints.get(name):
+            return read_header(Path(path)).scheme
+        trained = self.agent.scheme if name == self.agent.name else name
+        return self.policies_in_out.get(name, trained)
 
     def is_multi_user(self, name: str) -> bool:
         """Whether a scheme serves several users at once. To tell, a user's own is imported."""
-        if name in SCHEMES:
-            return SCHEMES[name].multi_user
+        if name not in self.own_schemes:
+            return SCHEMES[self.built_in(name)].multi_user
         from pipeline.schemes.making import target_class
         from pipeline.simulator.interface import MultiUserScheme
 
@@ -199,11 +258,26 @@ class Config(System):
         ]
 
     @property
-    def wants_mu_learned(self) -> bool:
-        """Whether `mu_learned` is asked for. It is by default where pilots are scarce."""
-        if self.schemes is not None or self.reference == MU_LEARNED:
-            return MU_LEARNED in (self.schemes or [self.reference])
-        return self.sounding.pilots is not None and self.is_multi_user(self.reference)
+    def packaged_schemes(self) -> list[str]:
+        """The schemes that are asked for, and that play a packaged policy if they have no other.
+
+        They are asked for by default where pilots are scarce.
+        """
+        names = [name for name, row in SCHEMES.items() if row.comes_packaged]
+        if self.schemes is not None:
+            return [name for name in names if name in self.schemes]
+        if self.sounding.pilots is not None and self.is_multi_user(self.reference):
+            return names
+        return [name for name in names if name == self.reference]
+
+    @property
+    def own_code(self) -> dict[str, str]:
+        """The targets of the user's network, state, reward and learner, by config key."""
+        return own_code(asdict(self.model), asdict(self.agent))
+
+    @property
+    def seed_of_training(self) -> int:
+        return self.seed if self.training_seed is None else self.training_seed
 
     @property
     def own_schemes(self) -> list[str]:

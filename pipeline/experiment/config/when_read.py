@@ -1,162 +1,144 @@
-"""When each config key is read. Notes, the reference of keys and `+case` all follow this table.
+"""One table of when each group of config keys is read. Notes and the list of keys follow it.
 
-A key is read if some piece of a command's work meets all of the key's conditions. They are tested
-in order, and a note names the one that fails. A new key needs a line here, or a test fails.
-A scheme that refuses a key does not ignore it, so that needs no condition.
+A key is read if some piece of a command's work meets the condition of every row that names it. A
+scheme that refuses a key does not ignore it, so that needs no row.
 """
 
-from pipeline.experiment.config import conditions as c
-from pipeline.experiment.config.conditions import Condition, by, with_channel, with_value
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, fields
+from fnmatch import fnmatchcase
+from functools import reduce
+from typing import Any
 
-_DRAWN = (c.CHANNELS, c.DRAWN)
-_HEXAGONAL = (c.CHANNELS, c.HEXAGONAL)
-_STANDARD = (c.CHANNELS, c.STANDARD)
-_FILE = (c.CHANNELS, c.FILE)
-_SCHEDULER = (c.SIMULATED, c.ONE_BEAM, c.SEVERAL_USERS)
-_NEURAL = (c.TRAIN, c.NEURAL)
-_EVOLUTION = (c.TRAIN, c.EVOLUTION)
-_MLP = (*_NEURAL, with_value("model.kind", "mlp"))
-_DQN = (*_NEURAL, c.DQN)
-_SELECTS = (by("generate", "evaluate", "inspect"), c.SELECTS)
+from pipeline.experiment.config.work import Work
+from pipeline.settings.learning import LEARNERS, LearnerSettings
+from pipeline.settings.radio import MODELS, STANDARD_MODELS
 
-WHEN_READ: dict[str, tuple[Condition, ...]] = {
-    "power_dbm": (c.CHANNELS, c.SNRS, c.NO_CALIBRATION),
-    "noise_dbm": (c.CHANNELS, c.SNRS, c.NO_CALIBRATION),
-    "csi_error_db": (c.SIMULATED,),
-    "csi_filter": (c.SIMULATED, c.INEXACT_CHANNELS),
-    "backhaul.bits": (c.SIMULATED, c.SPENDS_BUDGET),
-    "backhaul.delay_slots": (c.SIMULATED, c.SENDS),
-    "backhaul.loss": (c.SIMULATED, c.SENDS),
-    "report.delay_slots": (c.SIMULATED, c.USES_REPORTS),
-    "report.step_db": (c.SIMULATED, c.USES_REPORTS),
-    "scheduler.kind": _SCHEDULER,
-    "scheduler.window_slots": (c.SIMULATED, c.WEIGHS_USERS),
-    "scheduler.every_slot": _SCHEDULER,
-    "link.kind": (c.SIMULATED,),
-    "link.max_rate": (c.SIMULATED,),
-    "link.layers": (c.SIMULATED,),
-    "link.harq": (c.SIMULATED,),
-    "link.harq_round_trip_slots": (c.SIMULATED, c.HARQ),
-    "link.resource_blocks": (c.SIMULATED, c.NR),
-    "link.data_elements_per_block": (c.SIMULATED, c.NR),
-    "link.per_port_power": (c.SIMULATED,),
-    "sounding.period_slots": (c.SIMULATED,),
-    "sounding.power_dbm": (c.SIMULATED,),
-    "sounding.users": (c.SIMULATED, c.HEEDS_OTHER_CELLS),
-    "sounding.pilots": (c.SIMULATED,),
-    "sounding.alpha": (c.SIMULATED,),
-    "sounding.target_snr_db": (c.SIMULATED, c.POWER_CONTROL),
-    "sounding.policy": (c.SIMULATED,),
-    "sounding.estimator": (c.SIMULATED,),
-    "sounding.hopping": (c.SIMULATED,),
-    "sounding.assignment": (c.SIMULATED,),
-    "traffic.kind": (c.SIMULATED,),
-    "traffic.load_mbps": (c.SIMULATED, c.FTP),
-    "traffic.file_mb": (c.SIMULATED, c.FTP),
-    "traffic.warm_up_slots": (c.SIMULATED, c.FTP),
-    "network.n_antennas": (c.CHANNELS_OR_FOLDER, c.DRAWN),
-    "network.n_cells": (c.CHANNELS_OR_FOLDER, c.DRAWN),
-    "network.users_per_cell": (c.CHANNELS, c.USERS_UNKNOWN),
-    "network.neighbours": (c.SIMULATED,),
-    "network.wrap_around": _HEXAGONAL,
-    "network.cell_radius_m": _HEXAGONAL,
-    "network.min_distance_m": _HEXAGONAL,
-    "network.user_antennas": (c.CHANNELS, c.USER_ANTENNAS_UNKNOWN, c.NO_CALIBRATION),
-    "channel.model": (c.CHANNELS_OR_FOLDER,),
-    "channel.slots": (c.CHANNELS, c.SLOTS_UNKNOWN, c.NO_CALIBRATION),
-    "channel.slot_s": (c.CHANNELS, c.TIMED, c.NO_CALIBRATION),
-    "channel.speed_kmh": (c.CHANNELS, c.MOVING, c.NO_CALIBRATION),
-    "channel.carrier_hz": (c.CHANNELS, c.MOVING),
-    "channel.path_loss_at_1m_db": _HEXAGONAL,
-    "channel.path_loss_per_decade_db": _HEXAGONAL,
-    "channel.shadowing_db": _HEXAGONAL,
-    "channel.rician_k_db": (c.CHANNELS, with_channel("rician")),
-    "channel.path": (c.CHANNELS_OR_FOLDER, c.FILE),
-    "channel.layout": _FILE,
-    "channel.axes": _FILE,
-    "channel.key": _FILE,
-    "channel.subcarrier": _FILE,
-    "channel.rx_antenna": _FILE,
-    "channel.scale_db": _FILE,
-    "channel.drops": _FILE,
-    "channel.validation_share": (*_FILE, c.FILE_IS_SPLIT),
-    "channel.test_share": (*_FILE, c.FILE_IS_SPLIT),
-    "channel.direction": _FILE,
-    "channel.assign": (c.CHANNELS, with_channel("file", "umi", "uma")),
-    "channel.ofdm_subcarriers": _FILE,
-    "channel.antennas": _FILE,
-    "channel.arrays": _FILE,
-    "channel.subbands": (*_DRAWN, c.NO_CALIBRATION),
-    "channel.bandwidth_hz": (c.CHANNELS, c.BAND),
-    "channel.rows_per_port": _STANDARD,
-    "channel.tilt_deg": (*_STANDARD, c.PORTS_HAVE_ROWS),
-    "channel.high_loss_share": _STANDARD,
-    "channel.spec_version": _STANDARD,
-    "channel.panel": _STANDARD,
-    "channel.row_spacing": (*_STANDARD, c.PANEL_HAS_ROWS),
-    "channel.site_distance_m": _STANDARD,
-    "channel.min_distance_m": _STANDARD,
-    "channel.indoor_share": _STANDARD,
-    "channel.outdoor_speed_kmh": _STANDARD,
-    "channel.precoding_hz": (c.SIMULATED, with_channel("file", "umi", "uma")),
-    "model.kind": _NEURAL,
-    "model.width": _NEURAL,
-    "model.sort_users": _MLP,
-    "model.log_gains": _MLP,
-    "model.history": (*_NEURAL, with_value("model.kind", "equivariant")),
-    "model.centre_gains": _MLP,
-    "agent.scheme": (c.TRAIN,),
-    "agent.episodes": (c.TRAIN,),
-    "agent.parallel_episodes": _NEURAL,
-    "agent.learning_rate": (c.TRAIN,),
-    "agent.decay": (c.TRAIN,),
-    "agent.clip_norm": _NEURAL,
-    "agent.power_spread_db": _NEURAL,
-    "agent.broaden": _NEURAL,
-    "agent.validations": (c.TRAIN,),
-    "agent.unroll_slots": (c.TRAIN, with_value("agent.scheme", "learned_pricing")),
-    "agent.all_actions": _DQN,
-    "agent.lookahead_slots": _DQN,
-    "agent.gamma": (*_DQN, c.ACTION_TAKEN),
-    "agent.double": (*_DQN, c.DISCOUNTED),
-    "agent.batch": _DQN,
-    "agent.transitions_per_update": _DQN,
-    "agent.replay": _DQN,
-    "agent.target_period": (*_DQN, c.DISCOUNTED),
-    "agent.epsilon_start": _DQN,
-    "agent.epsilon_end": _DQN,
-    "agent.flip_share": _DQN,
-    "agent.against_held": (*_DQN, c.ACTION_TAKEN),
-    "agent.optimiser": _NEURAL,
-    "agent.pairs": _EVOLUTION,
-    "agent.noise_scale": _EVOLUTION,
-    "agent.trial_slots": _EVOLUTION,
-    "agent.drops": _EVOLUTION,
-    "data.seed": _DRAWN,
-    "data.train": (*_DRAWN, c.when_split_is_sized("train")),
-    "data.validation": (*_DRAWN, c.when_split_is_sized("validation")),
-    "data.test": (*_DRAWN, c.when_split_is_sized("test")),
-    "data.dir": (*_DRAWN, c.NO_CALIBRATION),
-    "seed": (c.SEEDED,),
-    "device": (c.SIMULATED, c.NEURAL),
-    "init": (c.TRAIN,),
-    "schemes": (c.EVALUATE,),
-    "reference": (c.EVALUATE,),
-    "constants_from": (c.SIMULATED, c.MULTI_USER),
-    "split": (*_SELECTS, c.NO_CALIBRATION),
-    "episodes": _SELECTS,
-    "wmmse_episodes": (c.EVALUATE, c.COSTLY),
-    "powers_dbm": (c.EVALUATE,),
-    "power_episodes": (c.EVALUATE, c.POWERS_LISTED),
-    "export": (by("generate", "evaluate"),),
-    "trace": (c.EVALUATE,),
-    "runs": (by("figures"), c.NO_SWEEP),
-    "pages": (by("figures"), c.NO_SWEEP),
-    "out": (c.WRITES,),
-    "cache_dir": (),
-    "experiment": (c.LOGGED,),
-    "run_name": (c.LOGGED,),
-}
+
+@dataclass(frozen=True)
+class Condition:
+    """A test of a piece of work, with the words that complete "This key is read only ..."."""
+
+    words: str
+    holds: Callable[[Work], Any]
+    models: Collection[str] | None = None
+    """The channel models with which it holds, if it depends on nothing else."""
+
+
+def listed(names: Collection[str], conjunction: str = "and") -> str:
+    """The names as a sentence lists them: "a, b and c"."""
+    *first, last = names
+    return f"{', '.join(first)} {conjunction} {last}" if first else last
+
+
+def _by(*stages: str) -> Condition:
+    return Condition(f"by {listed(stages)}", lambda work: work.stage in stages)
+
+
+def _on(*models: str) -> Condition:
+    words = f"with channel={listed(models, 'or')}"
+    return Condition(words, lambda work: work.config.channel.model in models, models)
+
+
+def _with(key: str, value: object = None, words: str = "") -> Condition:
+    """The condition that another key has this value or, without a value, that it is not 0."""
+
+    def holds(work: Work) -> bool:
+        actual = reduce(getattr, key.split("."), work.config)
+        return bool(actual) if value is None else actual == value
+
+    return Condition(f"with {words or f'{key}={str(value).lower()}'}", holds)
+
+
+def _when(test: Callable[[Work], bool]) -> Condition:
+    """A method of `Work`, whose docstring gives the words: "Whether X." becomes "when X"."""
+    words = " ".join(str(test.__doc__).split()).removeprefix("Whether ").removesuffix(".")
+    return Condition(f"when {words}", test)
+
+
+def _ports_have_rows(work: Work) -> bool:
+    return work.config.channel.rows_per_port > 1
+
+
+_HEXAGONAL = [name for name in MODELS if name not in STANDARD_MODELS]
+_USES_CHANNELS = _by("generate", "train", "evaluate", "inspect")
+_NEEDS_SCENARIO = _when(Work.needs_scenario)
+GO_WITHOUT_SAYING = (_USES_CHANNELS, _NEEDS_SCENARIO)
+"""The list of keys leaves these conditions out."""
+_NAMING = "network.n_antennas network.n_cells channel.model channel.path"
+_ACTING = "agent.name agent.state model.target"
+
+RULES: list[tuple[str, Condition]] = [
+    # The stages. A pattern after `!` takes keys out of its row.
+    (f"network.* channel.* data.* *_dbm ! {_NAMING} *powers_dbm", _USES_CHANNELS),
+    (_NAMING, _NEEDS_SCENARIO),
+    ("csi_* backhaul.* report.* scheduler.* link.* sounding.* traffic.*", _by("train", "evaluate")),
+    ("network.neighbours channel.precoding_hz device constants_from", _by("train", "evaluate")),
+    (f"training_seed {_ACTING}", _by("train", "evaluate")),
+    (f"model.* agent.* init ! {_ACTING}", _by("train")),
+    ("scheme* checkpoints.* reference *_episodes powers_dbm trace ! agent.*", _by("evaluate")),
+    ("split episodes", _when(Work.selects_episodes)),
+    ("export", _by("generate", "evaluate")),
+    ("runs pages", _when(Work.draws_folders)),
+    ("experiment run_name", _by("generate", "train", "evaluate", "figures")),
+    ("launcher* hydra* ! hydra.searchpath hydra.run.*", _when(Work.launches_jobs)),
+    ("hydra.run.*", Condition("by Hydra's own runner, whose place out= takes", lambda work: False)),
+    ("power_dbm noise_dbm", _when(Work.computes_snrs)),
+    ("seed", _when(Work.draws_from_seed)),
+    ("out", _when(Work.writes_files)),
+    (
+        "power_dbm noise_dbm network.user_antennas channel.slot* channel.speed_kmh "
+        "channel.subbands data.dir split",
+        _when(Work.is_no_calibration),
+    ),
+    # The channel models.
+    ("network.n_* channel.subbands data.*", _on(*MODELS)),
+    ("network.wrap_around network.*_m channel.path_loss_* channel.shadowing_db", _on(*_HEXAGONAL)),
+    ("channel.speed_kmh channel.carrier_hz", _on(*(name for name in MODELS if name != "static"))),
+    ("channel.rician_k_db", _on("rician")),
+    (
+        "channel.row* channel.tilt_deg channel.panel channel.spec_version channel.*_distance_m "
+        "channel.high_loss_share channel.indoor_share channel.outdoor_speed_kmh",
+        _on(*STANDARD_MODELS),
+    ),
+    (
+        "channel.path channel.layout channel.axes channel.key channel.*subcarrier* channel.drops "
+        "channel.*antenna* channel.arrays channel.scale_db channel.direction "
+        "channel.validation_share channel.test_share",
+        _on("file"),
+    ),
+    ("channel.assign channel.precoding_hz", _on("file", *STANDARD_MODELS)),
+    ("channel.validation_share channel.test_share", _when(Work.splits_file)),
+    ("channel.slot_s", _when(Work.needs_slot_time)),
+    ("channel.bandwidth_hz", _when(Work.needs_bandwidth)),
+    ("channel.row_spacing", _when(Work.has_rows_of_elements)),
+    ("channel.tilt_deg", Condition("with channel.rows_per_port above 1", _ports_have_rows)),
+    # The blocks of a slot.
+    ("link.resource_blocks link.data_elements_per_block", _with("link.kind", "nr")),
+    ("link.harq_round_trip_slots", _with("link.harq", True)),
+    ("sounding.target_snr_db", _with("sounding.alpha", words="sounding.alpha above 0")),
+    ("traffic.* ! traffic.kind", _with("traffic.kind", "ftp")),
+    ("csi_filter", _when(Work.has_inexact_channels)),
+    ("power_episodes", _with("powers_dbm", words="powers_dbm")),
+    # The schemes.
+    ("scheduler.kind scheduler.every_slot", _when(Work.schedules)),
+    ("scheduler.window_slots", _when(Work.weighs_users)),
+    ("backhaul.delay_slots backhaul.loss", _when(Work.uses_backhaul)),
+    ("backhaul.bits", _when(Work.sends_prices)),
+    ("report.*", _when(Work.uses_reports)),
+    ("sounding.users", _when(Work.heeds_other_cells)),
+    ("constants_from", _when(Work.is_multi_user)),
+    ("wmmse_episodes", _when(Work.is_costly)),
+    ("training_seed", _when(Work.learns_from_seed)),
+    # The learners. Which kind of learner reads a key of `agent` follows from its settings.
+    ("model.* agent.* init ! agent.episodes", _when(Work.has_chosen_learner)),
+    ("device model.*", _when(Work.has_neural_network)),
+    ("model.sort_users model.*_gains", _when(Work.reads_paper_state)),
+    ("model.history", _when(Work.has_equivariant_network)),
+    ("model.width", _when(Work.has_width)),
+    ("agent.gamma agent.against_held", _with("agent.all_actions", False)),
+    ("agent.double agent.target_period", _with("agent.gamma", words="agent.gamma above 0")),
+]
 
 _GROUPS = {
     "network": "network.n_cells",
@@ -165,25 +147,37 @@ _GROUPS = {
     "agent": "agent.scheme",
 }
 """The choice of a group counts as setting this key."""
-_BY_HYDRA_ALONE = Condition("by Hydra's own runner, whose place out= takes", lambda work: False)
+_SIZES = "data.train data.validation data.test channel.slots network.user*"
 
 
-def conditions_of(key: str) -> tuple[Condition, ...] | None:
-    """All that must hold for a key or a group to be read. None means that it has no entry."""
-    group, _, rest = key.partition(".")
-    if group in ("scheme", "checkpoints") and rest:
-        return c.EVALUATE, c.when_scored(rest.partition(".")[0])
-    if key.startswith("hydra.run."):
-        return (_BY_HYDRA_ALONE,)
-    if key.startswith(("launcher", "hydra")) and key != "hydra.searchpath":
-        return (c.SWEEP,)
-    return WHEN_READ.get(_GROUPS.get(key, key))
+def _names(patterns: str, key: str) -> bool:
+    named, _, left_out = (part.split() for part in patterns.partition("!"))
+    return any(fnmatchcase(key, each) for each in named) and not any(
+        fnmatchcase(key, each) for each in left_out
+    )
 
 
-def unread_with(model: str) -> list[str]:
-    """The keys that a channel model never reads, whatever the stage and the other keys."""
-    return [
-        key
-        for key, conditions in WHEN_READ.items()
-        if any(each.models is not None and model not in each.models for each in conditions)
-    ]
+def conditions_of(key: str) -> list[Condition]:
+    """All that must hold for a key or a group to be read, in the order in which it is tested."""
+    key = _GROUPS.get(key, key)
+    found = [condition for patterns, condition in RULES if _names(patterns, key)]
+    group, _, name = key.partition(".")
+    if group in ("scheme", "checkpoints") and (scheme := name.partition(".")[0]):
+        found.append(Condition(f"when {scheme} is scored", lambda work: work.scheme == scheme))
+    if group == "agent" and name not in _keys_of(LearnerSettings):
+        readers = [scheme for scheme, kind in LEARNERS.items() if name in _keys_of(kind)]
+        words = f"for {listed(readers or ['no learner'])}"
+        found.insert(1, Condition(words, lambda work: work.built_in in readers))
+    if _names(_SIZES, key):
+        words = "where it decides a size that no file or other key settles"
+        found.append(Condition(words, lambda work: work.takes_size_from(key)))
+    return found
+
+
+def _keys_of(settings: type) -> list[str]:
+    return [each.name for each in fields(settings)]
+
+
+def is_unread_with(key: str, model: str) -> bool:
+    """Whether a channel model never reads a key, whatever the stage and the other keys."""
+    return any(each.models and model not in each.models for each in conditions_of(key))

@@ -1,7 +1,7 @@
 """The plan of a sweep: its file, and the checked jobs that the file stands for."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from itertools import chain, islice, product
@@ -14,12 +14,19 @@ from omegaconf.errors import OmegaConfBaseException
 
 from pipeline.errors import InputError, readable, require
 from pipeline.experiment.config import checkpoints
-from pipeline.experiment.config.composition import compose, for_scheme, key_of, parse, yaml_fault
+from pipeline.experiment.config.composition import (
+    compose,
+    for_scheme,
+    key_of,
+    parse,
+    unchanged_learner,
+    yaml_fault,
+)
 from pipeline.experiment.config.hydra_adapter import Override
 from pipeline.experiment.config.schema import Config
 from pipeline.experiment.sweep.from_case import with_cases
 from pipeline.records import encoding_of
-from pipeline.settings.learning import LEARNED_SCHEMES, MU_LEARNED
+from pipeline.schemes.table import LEARNING
 from pipeline.sources import RESOURCES
 
 MAX_JOBS = 1000
@@ -158,19 +165,37 @@ def _job(
         found = checkpoints.found_checkpoints(config)
     else:
         found = checkpoints.given_checkpoints(config)
-        under = list((texts | training).values())
-        several_users = config.schemes is None and config.is_multi_user(config.reference)
-        unasked = [config.reference] if several_users else [config.agent.scheme, config.reference]
-        for name in unasked if config.schemes is None else config.schemes:
-            if name in LEARNED_SCHEMES and name not in found:
-                own = name == config.agent.scheme
-                trainings[name] = composed(tuple(under if own else for_scheme(name, under)))
-                checkpoints.check_training(trainings[name])
-        if MU_LEARNED not in trainings:
-            found = checkpoints.packaged_checkpoints(config) | found
+        under = tuple((texts | training).values())
+        for name in _to_train(config, found):
+            trainings[name] = _training_of(name, config, under, composed)
+            checkpoints.check_training(trainings[name])
+        packaged = checkpoints.packaged_checkpoints(config)
+        found = {name: path for name, path in packaged.items() if name not in trainings} | found
     checkpoints.check_scoring(config, found, coming=trainings)
     point = {key: _value(texts[key]) for key in swept}
     return Job(variant, point, config, trainings, found)
+
+
+def _to_train(config: Config, given: Container[str]) -> list[str]:
+    """The learned schemes and the named policy that are to be scored, and have no checkpoint."""
+    agent, wanted = config.agent, config.schemes
+    if wanted is None:
+        only_fitted = agent.name is None and config.is_multi_user(config.reference)
+        wanted = [] if only_fitted else [agent.scheme, agent.policy_name]
+        wanted.append(config.reference)
+    learned = (*LEARNING, agent.policy_name)
+    return [name for name in dict.fromkeys(wanted) if name in learned and name not in given]
+
+
+def _training_of(
+    name: str, config: Config, under: tuple[str, ...], composed: Callable[[tuple[str, ...]], Config]
+) -> Config:
+    """The config that trains one of them, from the overrides of the job's training."""
+    if name == config.agent.policy_name:
+        return composed(under)
+    if name == config.agent.scheme:
+        return unchanged_learner(composed(under), under)
+    return composed(tuple(for_scheme(name, under)))
 
 
 def _value(text: str) -> Any:

@@ -1,6 +1,5 @@
 """One job of a sweep: train what it lacks, score, store the result, log it."""
 
-import importlib.util
 import time
 import traceback
 from contextlib import suppress
@@ -12,7 +11,6 @@ from pipeline.experiment.cache.datasets import Dataset
 from pipeline.experiment.cache.entries import locked
 from pipeline.experiment.cache.keys import evaluation_recipe
 from pipeline.experiment.cache.policies import PolicyFiles, policy_key, trained
-from pipeline.experiment.config.schema import Config
 from pipeline.experiment.sweep.plan import Job
 from pipeline.experiment.tracking.runs import Run, Tracker
 from pipeline.experiment.tracking.views import SWEEP_RUN_TAG
@@ -36,15 +34,13 @@ class Task:
     @classmethod
     def of(cls, job: Job) -> "Task":
         config = job.config
-        own = [name for name in config.own_schemes if name in job.schemes]
-        rows = [SCHEMES[name] for name in job.schemes if name not in own]
+        rows = [SCHEMES[name] for name in job.schemes if name in SCHEMES]
         key = digest(
             evaluation_recipe(config, job.schemes),
             [(row.by_default, row.costly) for row in rows],
             Dataset(config).file_hash,
             {name: policy_key(training) for name, training in job.trainings.items()} | job.policies,
             {name: file_digest(path) for name, path in job.checkpoints.items()},
-            [_own_code(config, name) for name in own],
             config.reference,
             source_digest("pipeline.experiment.cache.scorer", within=REPORTING),
         )
@@ -101,7 +97,7 @@ class Task:
         tags = {"stage": "job", PARENT_TAG: parent, SWEEP_RUN_TAG: parent, JOB_TAG: self.label}
         with tracker.run(self.job.name, tags) as run:
             config = self.job.config
-            run.log_config(config, self.job.trainings.get(config.agent.scheme))
+            run.log_config(config, self.job.trainings.get(config.agent.policy_name))
             run.log_params({"variant": self.job.variant or None})
             stored = self.result.exists()
             if not stored:
@@ -124,7 +120,11 @@ class Task:
             key = self.job.policies.get(name)
             policy = PolicyFiles.cached(training, key, name) if key else trained(training, run)
             paths[name] = policy.checkpoint
-        scorer = Scorer(replace(self.job.config, export=None), self.job.checkpoints | paths)
+        config = self.job.config
+        # A sweep's `training` overrides may name code of the user's, which scoring needs too.
+        own = self.job.trainings.get(config.agent.policy_name, config)
+        config = replace(config, export=None, model=own.model, agent=own.agent)
+        scorer = Scorer(config, self.job.checkpoints | paths)
         scores = scorer.scores()
         return {
             "metrics": scorer.metrics(scores),
@@ -133,12 +133,3 @@ class Task:
             "policies": {name: path.parent.name for name, path in paths.items()},
             **scorer.facts,
         }
-
-
-def _own_code(config: Config, name: str) -> list[str]:
-    """Hashes of a user's scheme, and of the modules beside it that it may import."""
-    source = config.scheme[name]["target"].rpartition(":")[0]
-    if not source.endswith(".py"):
-        with suppress(ImportError, ValueError):
-            source = getattr(importlib.util.find_spec(source), "origin", None) or source
-    return [file_digest(path) for path in sorted(Path(source).parent.glob("*.py"))]

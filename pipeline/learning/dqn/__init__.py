@@ -1,1 +1,1 @@
-"""The deep Q-networks (DQNs), their learners, and the scheme that acts on their Q-values."""
+"""What our DQNs, and a user's own code, add to the paper's DQN in `pipeline.paper`."""

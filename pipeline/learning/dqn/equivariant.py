@@ -21,11 +21,11 @@ import numpy as np
 import torch
 from torch import nn
 
-from pipeline.learning.dqn.scheme import Observer, QNetwork
+from pipeline.learning.dqn.scheme import TrainedDqn
+from pipeline.paper.action import known_weights
 from pipeline.radio.beams.actions import action_gains
 from pipeline.radio.bits import to_bits
 from pipeline.radio.topology import MINDED_CELLS
-from pipeline.schemes.paper.turns import weight_matrix
 from pipeline.settings import Model
 from pipeline.simulator.interface import Setup, View
 
@@ -38,14 +38,17 @@ _MAX_LOG = 35.0
 """Estimates are limited to 152 dB, so that their product fits in float32."""
 
 
-class Equivariant(QNetwork):
-    """The network reads features [member, feature], β [member, member] and g [member, action]."""
+class Equivariant(nn.Module):
+    """The network reads features [member, feature], β [member, member] and g [member, action].
+
+    The state's last entry is the link's highest SINR, which is the same in every row.
+    """
 
     bits: torch.Tensor
 
     def __init__(self, model: Model, group: int) -> None:
         super().__init__()
-        self.group, self.history, width = group, model.history, model.width
+        self.group, width = group, model.width
         self.embed = nn.Sequential(nn.Linear(_FEATURES, width), nn.ReLU())
         self.mix = nn.ModuleList(nn.Linear(3 * width, width) for _ in range(_ROUNDS))
         self.context = nn.ModuleList(nn.Linear(2 * width, width) for _ in range(_ROUNDS))
@@ -55,20 +58,16 @@ class Equivariant(QNetwork):
         bits = torch.from_numpy(to_bits(np.arange(2**group), group).T).float()
         self.register_buffer("bits", bits, persistent=False)
 
-    def forward(self, state: torch.Tensor, max_sinr: float = math.inf) -> torch.Tensor:
-        rate, value = self._rate_and_value(state, max_sinr)
+    def forward(self, state: torch.Tensor) -> torch.Tensor:
+        rate, value = self.rate_and_value(state)
         held = state[:, _FEATURES : _FEATURES + self.group] @ 2.0 ** torch.arange(
             self.group, device=state.device
         )
         return rate - rate.gather(1, held[:, None].long()) + value
 
-    def ranking(self, state: torch.Tensor, max_sinr: float) -> torch.Tensor:
-        return self._rate_and_value(state, max_sinr)[0]
-
-    def _rate_and_value(
-        self, state: torch.Tensor, max_sinr: float
-    ) -> tuple[torch.Tensor, torch.Tensor]:
+    def rate_and_value(self, state: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
         """Return R[row, action] and V[row, 1]."""
+        state, max_sinr = state[:, :-1].contiguous(), state[0, -1].item()
 
         def capped(sinr: torch.Tensor) -> torch.Tensor:
             return sinr.clamp(max=max_sinr) if max_sinr < math.inf else sinr
@@ -98,8 +97,24 @@ class Equivariant(QNetwork):
         rate = (own + product.log().sum(1)) / (_HYPOTHESES * np.log(2)) + bias[..., 0] @ self.bits
         return rate, value
 
-    def observer(self, setup: Setup) -> Observer:
-        return _History(setup, self.history).observe
+
+class EquivariantDqn(TrainedDqn):
+    """The DQN whose network is `Equivariant`, which reads a state of its own."""
+
+    network: Equivariant
+
+    def reset(self, setup: Setup) -> None:
+        super().reset(setup)
+        self._history = _History(setup, self.model.history)
+
+    def observe(self, view: View) -> tuple[np.ndarray, np.ndarray]:
+        state, actions = self._history.state(view, self.known), 2**self.setup.topology.group
+        max_sinr = np.full((len(state), 1), self.setup.system.link.max_sinr, np.float32)
+        own_action = np.broadcast_to(np.arange(actions), (len(state), actions))
+        return np.concatenate([state, max_sinr], axis=1), own_action
+
+    def q_values(self, state: torch.Tensor) -> torch.Tensor:
+        return self.network.rate_and_value(state)[0]
 
 
 class _History:
@@ -113,7 +128,8 @@ class _History:
         self._gain_sum = np.zeros(shape, dtype=np.float32)
         self._beta_sum = np.zeros((*shape, 3), dtype=np.float32)
 
-    def observe(self, view: View, known: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def state(self, view: View, known: np.ndarray) -> np.ndarray:
+        """Return the state [row, input]. This must be called once in every slot."""
         topology, bs, group = self._setup.topology, view.acting, self._setup.topology.group
         self._past = [view.channels[:, :, :MINDED_CELLS], *self._past[:2]]
         h = self._past[0][:, bs]
@@ -122,7 +138,7 @@ class _History:
             last, before = (past[:, bs] for past in self._past[1:])
             h = _extrapolate(h, last, before, (topology.round_slots - 1) / 2)
         table, h = action_gains(h, group)[..., :group].mT, h[:, :, :group]
-        beta = weight_matrix(known[:, bs], topology, bs).astype(np.float32)
+        beta = known_weights(known[:, bs], topology, bs).astype(np.float32)
 
         gain = np.log1p((h.real**2 + h.imag**2).sum(-1)) / _LOG_SCALE
         held = np.take_along_axis(table, known[:, bs, :1, None], -1)[..., 0]
@@ -146,7 +162,7 @@ class _History:
             self._history / turns,
             self._history * 2 * (self._gain_sum[:, bs] / turns - gain),
         ]
-        state = np.concatenate(
+        return np.concatenate(
             [
                 np.stack(np.broadcast_arrays(*single), -1, dtype=np.float32),
                 weights,
@@ -157,7 +173,6 @@ class _History:
             -1,
             dtype=np.float32,
         ).reshape(len(h) * len(bs), -1)
-        return state, np.broadcast_to(np.arange(2**group), (len(state), 2**group))
 
 
 def _extrapolate(now: np.ndarray, last: np.ndarray, before: np.ndarray, slots: float) -> np.ndarray:

@@ -20,12 +20,14 @@ from pipeline.schemes.making import built_in
 from pipeline.schemes.multiuser.constants import Typical
 from pipeline.schemes.multiuser.learned import MuLearned, initial_weights
 from pipeline.schemes.multiuser.trained import TrainingRecord
-from pipeline.settings.learning import MOST_LEARNED_BITS, MU_LEARNED
+from pipeline.settings.learning import MOST_LEARNED_BITS
+
+_SCHEME = "mu_learned"
 
 
 def new_scheme() -> MuLearned:
     """A scheme that has no policy yet."""
-    scheme = built_in(MU_LEARNED, None)
+    scheme = built_in(_SCHEME, None)
     assert isinstance(scheme, MuLearned)
     return scheme
 
@@ -43,9 +45,9 @@ def policy_arrays(scheme: MuLearned) -> Arrays:
     return arrays
 
 
-def load_policy(path: Path) -> MuLearned:
-    """Make the scheme that a checkpoint holds."""
-    header, scheme = read_header(path, MU_LEARNED), new_scheme()
+def load_policy(path: Path, device: str = "cpu", own_code: object = None) -> MuLearned:
+    """Make the scheme that a checkpoint holds. It runs in NumPy, with no code of a user's."""
+    header, scheme = read_header(path, _SCHEME), new_scheme()
     try:
         arrays, bits = load_file(path), range(MOST_LEARNED_BITS + 1).index(header.model["bits"])
         expected = initial_weights(bits)
@@ -66,7 +68,7 @@ def load_policy(path: Path) -> MuLearned:
 def packaged_policy() -> MuLearned:
     """A scheme that plays the packaged policy for the traffic and the bits that it meets."""
     scheme, load_once = new_scheme(), cache(load_policy)
-    scheme.choose = lambda system, group: load_once(pretrained_multi_user(system, group))
+    scheme.choose = lambda system, group: load_once(pretrained_multi_user(_SCHEME, system, group))
     return scheme
 
 

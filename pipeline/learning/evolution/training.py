@@ -26,7 +26,7 @@ from pipeline.schemes.multiuser.fitting import fairness, fitting_part
 from pipeline.schemes.multiuser.learned import MuLearned, initial_weights
 from pipeline.schemes.multiuser.trained import TrainingRecord, network_size
 from pipeline.settings import Agent, System
-from pipeline.settings.learning import MU_LEARNED, bits_per_bs
+from pipeline.settings.learning import bits_per_bs
 from pipeline.simulator.limits import check_conditions
 from pipeline.simulator.recorders import score
 from pipeline.simulator.sounding.filters import with_filter
@@ -80,7 +80,7 @@ def train(
     best, curve = run_training(trainer, agent, seed, state, progress, watch)
     model, learner = {"bits": bits, "size": size}, asdict(replace(agent, power_spread_db=0))
     sizes = training.n_antennas, training.topology.group
-    header = Header(FORMAT_VERSION, MU_LEARNED, *sizes, model, learner, seen, config or {})
+    header = Header(FORMAT_VERSION, agent.scheme, *sizes, model, learner, seen, config or {})
     save_arrays(checkpoint, best, asdict(header))
     return curve
 

@@ -5,27 +5,30 @@ with the same values, which carry the gradient of each step that the simulator t
 """
 
 from collections import deque
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from pipeline.learning.episodes import Episodes
-from pipeline.learning.learner import Learner
 from pipeline.learning.neural import values
 from pipeline.learning.pricing.beam_layer import PricedBeam
 from pipeline.learning.pricing.scheme import LearnedPricing
 from pipeline.radio.rates import link_gains, rates
 from pipeline.schemes.pricing.plain import MIN_CORRECTION, Pricing
 from pipeline.schemes.pricing.price import log_price_of
-from pipeline.settings import Agent, System
-from pipeline.simulator.interface import Inbox, Message, View
+from pipeline.settings.learning import PricingSettings
+from pipeline.simulator.interface import Inbox, Message, Scheme, Setup, View
+from pipeline.simulator.single_beam import SingleBeamResult
 
 
 class Differentiable(LearnedPricing):
     """Learned pricing with gradients. It uses the true channels for gradients, never for values."""
 
-    def start(self, system: System) -> None:
+    def reset(self, setup: Setup) -> None:
+        super().reset(setup)
+        system = setup.system
         self.past_channels: deque[np.ndarray] = deque(maxlen=system.report.delay_slots)
         """[episode, bs, user, antenna]: the true channels in the slots of `past_beams`."""
         self.past_beams: deque[Tensor] = deque(maxlen=system.report.delay_slots)
@@ -88,29 +91,44 @@ class Differentiable(LearnedPricing):
         return self.tensor(value) + (path - path.detach())
 
 
-class PriceLearner(Learner):
+class PriceLearner:
     """Truncated backpropagation through time, with an update every `unroll_slots` slots.
 
     It maximises the Shannon rate up to the cap, over the channels as the users sound them. No
     gradient passes through the decoding of a block, or through a receiver's choice of combiner.
     """
 
-    def __init__(self, scheme: LearnedPricing, agent: Agent) -> None:
-        super().__init__(scheme.network, agent)
-        self.scheme = Differentiable(scheme.network, scheme.header)
+    def __init__(self, scheme: LearnedPricing, agent: PricingSettings) -> None:
+        self._scheme, self._agent = Differentiable(scheme.network, scheme.header), agent
+        self.memory: dict[str, Any] = {}
 
-    def learn(self, episodes: Episodes, progress: float, rng: np.random.Generator) -> list[float]:
-        scheme, losses, window = self.scheme, [], []
-        scheme.start(episodes.system)
-        for slot in episodes.play(scheme):
+    def exploration(self, progress: float) -> float:
+        """Return 0, as this learner follows gradients and never explores."""
+        return 0.0
+
+    def losses(
+        self,
+        play: Callable[[Scheme], Iterator[SingleBeamResult]],
+        progress: float,
+        rng: np.random.Generator,
+    ) -> Iterator[Tensor]:
+        """Play some episodes, and yield a loss for each update. The trainer descends it at once."""
+        scheme = self._scheme
+        window: list[Tensor] = []
+        for slot in play(scheme):
             scheme.past_channels.append(slot.sounded)
             gains = link_gains(scheme.tensor(slot.channels), scheme.past_beams[-1])
-            slot_rates = rates(gains, torch, episodes.system.link.cap)
+            slot_rates = rates(gains, torch, scheme.setup.system.link.cap)
             window.append((scheme.tensor(slot.view.weight) * slot_rates).mean())
-            if len(window) == self.agent.unroll_slots or slot.index == episodes.h.shape[1] - 1:
-                loss = -torch.stack(window).mean()
-                if loss.requires_grad:  # It does not before the first report.
-                    losses.append(self.descend(loss, progress))
-                scheme.cut()
-                window.clear()
-        return losses
+            if len(window) == self._agent.unroll_slots:
+                yield from self._loss_of(window)
+        if window:
+            yield from self._loss_of(window)
+
+    def _loss_of(self, window: list[Tensor]) -> Iterator[Tensor]:
+        """Yield the loss of these slots if it has a gradient, and then begin a new window."""
+        loss = -torch.stack(window).mean()
+        if loss.requires_grad:  # It does not before the first report.
+            yield loss
+        self._scheme.cut()
+        window.clear()

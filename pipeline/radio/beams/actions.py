@@ -9,7 +9,8 @@ import numpy as np
 
 from pipeline.radio import binary_beams, gain_table, slnr_beams
 from pipeline.radio.bits import to_bits
-from pipeline.radio.topology import MINDED_CELLS
+from pipeline.radio.rates import signal_and_interference
+from pipeline.radio.topology import MINDED_CELLS, Topology
 
 
 def allowing_for(error: np.ndarray | None, h: np.ndarray) -> np.ndarray:
@@ -55,3 +56,26 @@ def action_gains(h: np.ndarray, group: int) -> np.ndarray:
         beams = action_beams(copies, np.broadcast_to(actions, copies.shape[:-2]), group)
         table[..., actions, :] = np.abs(beams.conj() @ h.mT) ** 2
     return table
+
+
+def action_rates(
+    table: np.ndarray,
+    gains: np.ndarray,
+    weight: np.ndarray,
+    topology: Topology,
+    bs: np.ndarray,
+    cap: float,
+) -> np.ndarray:
+    """Return the weighted sum rate near a BS for each of its actions, with the other BSs fixed.
+
+    The inputs are the gain table[episode, bs, action, cell] of the BSs `bs`, the network's present
+    gains[episode, bs, cell], and weight[episode, cell]. The result is [episode, bs, action] in
+    bit/s/Hz, and adds Shannon rates up to `cap`.
+    """
+    members = topology.order[bs, : table.shape[-1]]
+    others = bs[:, None] != np.arange(topology.n_cells)
+    without = signal_and_interference(gains[:, None] * others[..., None])
+    signal, rest = (np.take_along_axis(x, members[None], -1)[:, :, None] for x in without)
+    sinr = signal / (rest + table)
+    sinr[..., 0] = table[..., 0] / rest[..., 0]
+    return (np.log2(1 + sinr).clip(max=cap) @ weight[:, members, None])[..., 0]

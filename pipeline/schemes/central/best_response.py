@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from pipeline.radio.beams.actions import action_beams, action_gains
+from pipeline.radio.beams.actions import action_beams, action_gains, action_rates
 from pipeline.radio.channels import Channels
 from pipeline.radio.rates import link_gains
-from pipeline.schemes.paper.turns import action_rates
 from pipeline.settings.learning import check_scale
 from pipeline.simulator.interface import HUB, Centralised, HubView, Setup
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from pipeline.radio.files import suspicions
-from pipeline.schemes.paper.max_slnr import MaxSlnr
+from pipeline.paper.max_slnr import MaxSlnr
 from pipeline.settings import System
 from pipeline.simulator.recorders import score
 

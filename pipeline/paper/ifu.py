@@ -1,4 +1,4 @@
-"""IFU-selection, in which the network chooses a set of interference-free users in every slot.
+"""The baseline IFU-selection, which chooses a set of interference-free users in every slot.
 
 This is a reconstruction from the paper's description and its Table I. It maximises the unweighted
 sum rate, whatever the fairness weights are.
@@ -7,13 +7,13 @@ sum rate, whatever the fairness weights are.
 import numpy as np
 
 from pipeline.errors import require
-from pipeline.radio.beams.actions import action_beams
+from pipeline.paper.action import all_ones, beams_of
 from pipeline.radio.beams.binary import binary_beams, serving_actions, serving_gains
 from pipeline.radio.bits import from_bits, to_bits
 from pipeline.radio.channels import BATCH_BYTES, Channels
 from pipeline.radio.rates import at_power, link_gains, rates
 from pipeline.radio.topology import Topology
-from pipeline.schemes.tuning import readable_part
+from pipeline.schemes.tuning import lloyd_max, readable_part
 from pipeline.settings import IfuOptions, System
 from pipeline.settings.learning import check_scale
 from pipeline.simulator.interface import HUB, Inbox, Message, Scheme, Setup, View
@@ -21,22 +21,6 @@ from pipeline.simulator.interface import HUB, Inbox, Message, Scheme, Setup, Vie
 _FIT_EPISODES = 1024
 _FIT_SAMPLES = 4096
 _FIT_RATES = 2**18
-_LLOYD_STEPS = 200
-
-
-def lloyd_max(samples: np.ndarray, n_levels: int) -> np.ndarray:
-    """Return the rising levels of a Lloyd-Max quantiser for these samples.
-
-    Each level is the mean of the samples that are nearer to it than to any other.
-    """
-    ranked = np.sort(samples, axis=None).astype(np.float64)
-    total = np.concatenate([[0], ranked.cumsum()])
-    levels = np.quantile(ranked, (np.arange(n_levels) + 0.5) / n_levels)
-    for _ in range(_LLOYD_STEPS):
-        edges = np.searchsorted(ranked, [-np.inf, *(levels[1:] + levels[:-1]) / 2, np.inf], "right")
-        counts = np.diff(edges)
-        levels = np.sort(np.where(counts, np.diff(total[edges]) / counts.clip(1), levels))
-    return levels
 
 
 class _CandidateSets:
@@ -132,7 +116,7 @@ class Ifu(Scheme):
             (setup.episodes, n_cells, self._mean_rates.size * self._quantiser_bits), "u1"
         )
         self._has_reported = np.zeros((setup.episodes, n_cells), dtype=bool)
-        self._actions = np.full((setup.episodes, n_cells), 2**n_cells - 1)
+        self._actions = np.full((setup.episodes, n_cells), all_ones(setup.topology))
 
     def send(self, view: View, exchange: int) -> Message:
         if exchange == 1:
@@ -157,7 +141,7 @@ class Ifu(Scheme):
             self._actions = np.where(inbox.arrived[:, bs, position[:, HUB]], action, self._actions)
 
     def beams(self, view: View) -> np.ndarray:
-        return action_beams(view.channels, self._actions, self.setup.topology.group, view.error)
+        return beams_of(self._actions, view, self.setup.topology)
 
     def _best_set(self) -> np.ndarray:
         """Return the hub's choice of set [episode].

@@ -1,8 +1,8 @@
-"""Beta-random, which uses the paper's beams with binary weights drawn at random."""
+"""The baseline Beta-random, which maximises (6) with binary weights that are drawn at random."""
 
 import numpy as np
 
-from pipeline.radio.beams.actions import action_beams
+from pipeline.paper.action import all_ones, beams_of
 from pipeline.radio.bits import from_bits
 from pipeline.simulator.interface import Scheme, View
 
@@ -16,9 +16,9 @@ class BetaRandom(Scheme):
     def beams(self, view: View) -> np.ndarray:
         topology = self.setup.topology
         if view.slot == 0:
-            self._actions = np.full(view.weight.shape, 2**topology.group - 1)
+            self._actions = np.full(view.weight.shape, all_ones(topology))
         drawn = self.setup.uniform(view.slot, (topology.n_cells,)) * 2**topology.group
         if topology.group > _BITS_IN_A_DRAW:
             drawn = from_bits(self.setup.uniform(view.slot, topology.neighbours.shape) < 0.5)
         self._actions[:, view.acting] = drawn[:, view.acting]
-        return action_beams(view.channels, self._actions, topology.group, view.error)
+        return beams_of(self._actions, view, topology)

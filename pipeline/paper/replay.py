@@ -23,18 +23,23 @@ class Replay:
             self._columns[name][(self.added + np.arange(len(rows))) % self._capacity] = rows
         self.added += len(rows)
 
-    def sample(self, count: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
+    def sample(
+        self, count: int, rng: np.random.Generator, device: torch.device
+    ) -> dict[str, torch.Tensor]:
         """Draw rows uniformly, with replacement."""
         rows = rng.integers(len(self), size=count)
-        return {name: column[rows] for name, column in self._columns.items()}
+        return {
+            name: torch.from_numpy(column[rows]).to(device)
+            for name, column in self._columns.items()
+        }
 
-    def state(self) -> dict[str, torch.Tensor]:
+    def state_dict(self) -> dict[str, torch.Tensor]:
         """Return the contents, for a resumed run."""
         filled = {name: torch.from_numpy(c[: len(self)]) for name, c in self._columns.items()}
         return {"added": torch.tensor(self.added), **filled}
 
-    def restore(self, tensors: dict[str, torch.Tensor]) -> None:
-        """Fill an empty buffer with what `state` returned."""
+    def load_state_dict(self, tensors: dict[str, torch.Tensor]) -> None:
+        """Fill an empty buffer with what `state_dict` returned."""
         columns = {name: tensor.numpy() for name, tensor in tensors.items() if name != "added"}
         if columns:
             self.add(**columns)

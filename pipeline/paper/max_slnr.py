@@ -1,4 +1,4 @@
-"""Max-SLNR, the reference scheme, which needs no backhaul."""
+"""The baseline Max-SLNR, which is (7) with every weight at 1. It needs no backhaul."""
 
 import numpy as np
 
