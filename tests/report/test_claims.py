@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from pipeline.report.claims import CLAIMS, FAILS, HOLDS, IN_PART, UNTESTED, verdict
 from pipeline.report.evaluation import read_evaluation
-from pipeline.report.pages.claims import CLAIMS, FAILS, HOLDS, IN_PART, UNTESTED, verdict
 
 
 @pytest.fixture

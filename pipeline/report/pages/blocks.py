@@ -7,12 +7,12 @@ from pathlib import Path
 
 from pipeline.errors import require
 from pipeline.report.calibration import calibration_block
+from pipeline.report.claims import claims_table, verdicts_table
 from pipeline.report.csv_rows import ResultRow
 from pipeline.report.evaluation import Evaluation, read_evaluation, read_metrics
 from pipeline.report.labels import in_table, label
 from pipeline.report.metrics import METRICS, UNDEFINED, cell, in_order
 from pipeline.report.pages import dense_urban
-from pipeline.report.pages.claims import claims_table, verdicts_table
 from pipeline.report.pages.overview import fewest_bits, one_bit, summary
 from pipeline.report.sweep_table import episodes_text, sweep_rows, swept_keys
 from pipeline.report.tables import (
