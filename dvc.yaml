@@ -234,6 +234,7 @@ stages:
       "pages=[README.md,docs/results.md,docs/tables.md,docs/3gpp.md,docs/dense_urban.md]"
     deps:
       - results/recipes/figures.yaml
+      - tools/tables
       - results/nt3_nc6/metrics.json
       - results/nt3_nc6/tables
       - results/nt3_nc7/metrics.json

@@ -14,7 +14,7 @@ def figures(config: Config) -> None:
     from pipeline.experiment.folder import check_current, described, set_aside
     from pipeline.experiment.tracking.runs import stage_run
     from pipeline.report.figures import draw_figures
-    from pipeline.report.pages.refresh import refresh_pages
+    from pipeline.report.pages import refresh_pages
 
     for evaluation in evaluations:
         check_current(evaluation)

@@ -10,7 +10,7 @@ import pytest
 from pipeline.experiment.config.composition import compose
 from pipeline.inspect import inspect
 from pipeline.radio.models.tr38901.installed import sionna_version
-from pipeline.report.calibration import calibration_block
+from pipeline.report.blocks import NOT_RUN, Blocks
 
 ROOT = Path(__file__).parents[1]
 
@@ -38,7 +38,7 @@ def test_drawn_channels_are_described(tmp_path):
 @pytest.mark.skipif(not sionna_version(), reason="no Sionna")
 def test_the_calibration_is_printed_and_saved_beside_3gpps(tmp_path, capsys):
     toy = "episodes=1", "network.users_per_cell=1", f"out={tmp_path / 'calibration'}"
-    assert calibration_block(tmp_path) == ""
+    assert Blocks(tmp_path).text("calibration") == NOT_RUN
     inspect(compose(["+case=calibration", *toy]))
     printed = capsys.readouterr().out
     for scenario, theirs in ("UMi", [-6.97, 5.54, 23.94]), ("UMa", [-9.48, 5.83, 24.71]):
@@ -47,7 +47,7 @@ def test_the_calibration_is_printed_and_saved_beside_3gpps(tmp_path, capsys):
         assert shown.tolist() == theirs and gap == pytest.approx(ours - shown, abs=0.011)
         assert abs(gap[1]) < 4
     assert (tmp_path / "calibration/calibration.png").exists()
-    assert re.search(r"\| 3GPP +\| +-6.97 \|", calibration_block(tmp_path))
+    assert re.search(r"\| 3GPP +\| +-6.97 \|", Blocks(tmp_path).text("calibration"))
 
 
 def test_the_standard_inspect_is_not_shadowed():

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from tabulate import tabulate
 
-from pipeline.records import read_record, write_record
+from pipeline.records import write_record
 
 _SCENARIOS = {"umi": "UMi", "uma": "UMa"}
 _METRICS = {
@@ -65,15 +65,6 @@ def save_calibration(record: dict[str, Any], folder: Path) -> list[Path]:
             canvas.line(axes, theirs, curves["3gpp_db"], record["3gpp_percentiles"])
             axes.set(title=scenario, xlabel=f"{metric} (dB)", ylabel="Users below (%)")
         return [path, *canvas.save(folder / _STEM)]
-
-
-def calibration_block(results: Path) -> str:
-    """For a page in docs/: the published table and figure, if there are any."""
-    path = results / _STEM / f"{_STEM}.json"
-    if not path.exists():
-        return ""
-    figure = f"![Each distribution beside 3GPP's](../results/{_STEM}/{_STEM}.png)"
-    return f"{calibration_table(read_record(path), 'pipe')}\n\n{figure}"
 
 
 def _curves(record: dict[str, Any]) -> Iterator[tuple[str, str, dict[str, list[float]]]]:

@@ -155,7 +155,7 @@ def save_channels(seed):
 def test_dvc_reruns_only_what_an_edit_affects(shell, tmp_path):
     (tmp_path / "project").mkdir()
     os.chdir(tmp_path / "project")  # `dvc exp` itself fails under a path that is not ASCII.
-    for name in ("pipeline", "conf", "sweeps", "pretrained"):
+    for name in ("pipeline", "conf", "sweeps", "pretrained", "tools"):
         shutil.copytree(ROOT / name, name)
     for name in ("results/sweeps", "docs", ".dvc"):
         Path(name).mkdir(parents=True)
@@ -212,6 +212,8 @@ def test_dvc_reruns_only_what_an_edit_affects(shell, tmp_path):
     assert repro() == set()
     replace_in("dvc.yaml", "wmmse_episodes=1000", "wmmse_episodes=4")
     assert repro() == {"evaluate@mine", "evaluate@nt3_nc6", "figures"}
+    replace_in("tools/tables/overview.py", "No coordination", "Uncoordinated")
+    assert repro() == {"figures"}
 
     commit_all(shell)
     assert "bogus" in shell.finish(start("exp", "run", "-S", "agent.bogus=1"), 255)

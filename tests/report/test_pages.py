@@ -1,13 +1,16 @@
 import re
+import sys
 from pathlib import Path
+from types import ModuleType
 
 import pytest
 
 from pipeline.errors import InputError
 from pipeline.records import write_json
+from pipeline.report import blocks
+from pipeline.report.blocks import NOT_RUN, Blocks
 from pipeline.report.csv_rows import write_rows
-from pipeline.report.pages.blocks import NOT_RUN, Blocks
-from pipeline.report.pages.refresh import refresh_pages, refreshed
+from pipeline.report.pages import refresh_pages, refreshed
 
 ROOT = Path(__file__).parents[2]
 END = "<!-- end generated -->\n"
@@ -71,6 +74,28 @@ def test_a_bad_page_leaves_all_pages_alone(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         refresh_pages([good, bad], tmp_path)
     assert (good.read_text(), bad.read_text()) == (begin("headline") + END, text)
+
+
+@pytest.fixture
+def loaded_anew(monkeypatch):
+    monkeypatch.setattr(blocks, "_manual_blocks", blocks._manual_blocks.__wrapped__)
+
+
+def test_an_installed_copy_lacks_only_the_blocks_of_the_manual(
+    tmp_path, monkeypatch, loaded_anew, make_folder, paper_scores
+):
+    monkeypatch.setattr(blocks, "RESOURCES", tmp_path / "site-packages" / "pipeline")
+    make_folder(tmp_path / "nt3_nc6", paper_scores)
+    assert "| dqn | 6 | +8.0" in squeezed(Blocks(tmp_path).text("headline"))
+    with pytest.raises(InputError, match=r"'summary' is unknown: use one of .* need a clone"):
+        Blocks(tmp_path).text("summary")
+
+
+def test_a_users_own_module_named_tools_does_not_hide_the_manuals_blocks(
+    tmp_path, monkeypatch, loaded_anew
+):
+    monkeypatch.setitem(sys.modules, "tools", ModuleType("tools"))
+    assert Blocks(tmp_path).text("summary") == NOT_RUN
 
 
 @pytest.mark.parametrize(

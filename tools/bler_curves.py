@@ -1,4 +1,4 @@
-"""Simulate the error curves that Sionna does not ship: `python -m pipeline.radio.nr.simulation`.
+"""Simulate the error curves that Sionna does not ship: `python -m tools.bler_curves`.
 
 The chain is the one of Sionna's own curves: its 5G LDPC code, QAM in white noise, exact demapping,
 and 20 iterations of belief propagation. Its encoder stops at rate 1/5. Below that, coded bits are

@@ -10,8 +10,7 @@ from pipeline.report.labels import in_words
 from pipeline.report.metrics import METRICS, cell
 from pipeline.report.sweep_table import sweep_rows
 from pipeline.report.tables import markdown
-from pipeline.schemes.table import REFERENCE
-from pipeline.settings.learning import LEARNED_SCHEMES
+from pipeline.schemes.table import REFERENCE, SCHEMES
 
 _HEADLINE_NETWORK = "nt3_nc6"
 """The network of the study `seeds`."""
@@ -46,7 +45,7 @@ def summary(results: Path) -> str:
             )
             gains = sorted(row["gain"] for row in own)
             spread = " to ".join(map(METRICS["gain"].text, (gains[0], gains[-1])))
-            cells = [gain * (name != REFERENCE), spread * (name in LEARNED_SCHEMES)]
+            cells = [gain * (name != REFERENCE), spread * bool(SCHEMES[name].agent)]
             body.append([f"{words} ({name})", bits, rate, *cells])
     if not body:
         return ""

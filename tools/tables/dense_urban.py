@@ -11,7 +11,6 @@ from pipeline.report.metrics import METRICS, cell, in_order, reference_of, under
 from pipeline.report.sweep_table import sweep_rows
 from pipeline.report.tables import markdown
 from pipeline.schemes.table import SCHEMES
-from pipeline.settings.learning import MU_LEARNED
 
 _REFERENCE = "mu_rzf"
 
@@ -50,8 +49,8 @@ def dense_urban(results: Path) -> str:
         for name, entry in metrics.items()
         if entry["episodes"] < reference["episodes"]
     ]
-    if MU_LEARNED in metrics:
-        caption.append(_spread_over_seeds(results, metrics[MU_LEARNED]))
+    if "mu_learned" in metrics:
+        caption.append(_spread_over_seeds(results, metrics["mu_learned"]))
     return f"{markdown(header, body)}\n\n{' '.join(caption)}"
 
 
@@ -62,18 +61,18 @@ def _spread_over_seeds(results: Path, entry: ResultRow) -> str:
     """
     rows = [
         row
-        for row in sweep_rows(results, MU_LEARNED)
-        if row["scheme"] == MU_LEARNED
+        for row in sweep_rows(results, "mu_learned")
+        if row["scheme"] == "mu_learned"
         and under_traffic(row)
         and math.ceil(row["bits_per_bs"]) == math.ceil(entry["bits_per_bs"])
     ]
     if len(rows) < 2:
-        return f"`{MU_LEARNED}` is one training, and its interval leaves out the luck of that."
+        return "`mu_learned` is one training, and its interval leaves out the luck of that."
     least, most = (
         METRICS["gain_upt"].text(end(row["gain_upt"] for row in rows)) for end in (min, max)
     )
     return (
-        f"Over {len(rows)} training seeds, the gain of `{MU_LEARNED}` over `mu_pilot_pricing` in "
+        f"Over {len(rows)} training seeds, the gain of `mu_learned` over `mu_pilot_pricing` in "
         f"the mean throughput ranges from {least} to {most}."
     )
 

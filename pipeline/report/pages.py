@@ -10,7 +10,7 @@ from pathlib import Path
 
 from pipeline.errors import InputError, require
 from pipeline.records import write_text
-from pipeline.report.pages.blocks import Blocks
+from pipeline.report.blocks import Blocks
 
 _MARKER = re.compile(r"^<!-- (?:begin generated: (.+?)|end generated) -->[ \t]*$", re.MULTILINE)
 

@@ -1,1 +1,0 @@
-"""Fills the generated tables of the docs from the results."""

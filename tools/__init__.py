@@ -1,0 +1,1 @@
+"""Tools for maintainers. They run in a clone, and are not installed."""
