@@ -6,10 +6,11 @@ WORKERS ?= --numprocesses=auto --maxprocesses=4 --dist=worksteal
 # The studies that are published. The longest start first, so that no core waits long at the end.
 SWEEPS ?= mu_learned assumptions algorithm_1 multiuser noise multiuser_impairments link load itu \
     ablation open_choices seeds full_buffers pilots bits backhaul neighbours
+CHOSEN := $(filter-out $(SKIP),$(SWEEPS))
 
 BIN := .venv/bin
 READY := .venv/.ready
-PUBLISH := $(BIN)/python -m pipeline.experiment.publishing $(if $(JOBS),--jobs $(JOBS))
+PUBLISH := $(BIN)/python -m tools.publishing $(if $(JOBS),--jobs $(JOBS))
 QUICK := network=$(NETWORK) $(if $(SECTORED),,data.test=2000)
 
 # DVC's stages run the first `python` on the PATH.
@@ -17,8 +18,8 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 export MLFLOW_DISABLE_TELEMETRY := true
 export MLFLOW_MODEL_CATALOG_URI :=
 
-.PHONY: run lint test test-all repro repro-paper repro-5g publish stale golden fits sweeps ui bench
-.PHONY: docs tutorial
+.PHONY: run lint test test-all repro repro-paper repro-5g publish redraw stale golden fits
+.PHONY: sweeps ui bench docs tutorial
 
 run: $(READY)
 	$(BIN)/python -m pipeline.generate $(QUICK) $(ARGS)
@@ -49,24 +50,29 @@ repro: $(READY)
 repro-paper repro-5g: $(READY)
 	$(PUBLISH) --part $(@:repro-%=%)
 
+# Runs the DVC stages that are out of date, and the studies of SWEEPS that are not in SKIP.
 publish: $(READY)
-	$(PUBLISH) --package $(if $(FORCE),--force) $(filter-out $(SKIP),$(SWEEPS))
-	$(BIN)/python -m benchmarks.run --changed
+	$(PUBLISH) --package $(if $(FORCE),--force) $(CHOSEN)
 
+# Draws the tables and figures of those studies again, from their published numbers.
+redraw: $(READY)
+	$(BIN)/python -m tools.publishing.study --redraw $(CHOSEN)
+
+# Lists what was published before the last commit that touched the code or the configs.
 stale: $(READY)
-	$(BIN)/python -m pipeline.experiment.publishing.study --check $(filter-out $(SKIP),$(SWEEPS))
+	$(BIN)/python -m tools.publishing.stale $(CHOSEN)
 
 # Records the golden values of new entries, and rewrites those of ENTRIES, in which * is a wildcard.
 golden: $(READY)
-	$(BIN)/python -m pipeline.experiment.publishing.golden $(foreach name,$(ENTRIES),'$(name)')
+	$(BIN)/python -m tests.golden $(foreach name,$(ENTRIES),'$(name)')
 
 # Fits the constants that come with the Dense Urban cases, or with those of CASES.
 fits: $(READY)
-	$(BIN)/python -m pipeline.experiment.publishing.fits $(CASES)
+	$(BIN)/python -m tools.publishing.fits $(CASES)
 
 # Publishes each sweep in results/sweeps. `make repro` then brings the docs up to date.
 sweeps: $(READY)
-	status=0; for name in $(SWEEPS); do \
+	status=0; for name in $(CHOSEN); do \
 	    $(BIN)/python -m pipeline.train +sweep=$$name out=results/sweeps/$$name $(ARGS); \
 	    code=$$?; [ $$code -ne 130 ] || exit 130; [ $$code -eq 0 ] || status=1; \
 	done; exit $$status

@@ -12,8 +12,8 @@ from benchmarks.measure import Figure, timed
 from benchmarks.policies import BRIEFLY, episodes_of, trained
 from pipeline.api import make_scheme
 from pipeline.radio.drawing import draw_channels
+from pipeline.schemes.table import SCHEMES
 from pipeline.settings import Channel, Network, System
-from pipeline.settings.learning import LEARNED_SCHEMES
 from pipeline.simulator.interface import BaseScheme
 from pipeline.simulator.recorders import score
 
@@ -42,7 +42,7 @@ def distributed(quick: bool) -> Iterator[Figure]:
     sizes = [(7, stations // 7), (19, stations // 19), (61, stations // 61), (7, 1)]
     for name in "local_pricing", "dqn", "pricing", "learned_pricing", "adaptive_pricing":
         with tempfile.TemporaryDirectory() as folder:
-            checkpoint = trained(name, BRIEFLY, Path(folder)) if name in LEARNED_SCHEMES else None
+            checkpoint = trained(name, BRIEFLY, Path(folder)) if SCHEMES[name].agent else None
             scheme = make_scheme(name, checkpoint=checkpoint)
         spent_s = _timed(scheme, *_STEPS)
         for n_cells, count in sizes[::3] if quick else sizes:

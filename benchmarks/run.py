@@ -75,28 +75,22 @@ def record(name: str, section: dict[str, Any], results: Path, page: Path) -> Non
 
 
 def main() -> None:
-    # Imported here, so that Hydra does not count towards the peak memory of a section's process.
-    from benchmarks.dependencies import record_dependencies, section_change
+    # Imported here, so that it does not count towards the peak memory of a section's process.
     from pipeline.experiment.tracking.provenance import made_by
 
     parser = argparse.ArgumentParser("python -m benchmarks.run", description=__doc__)
     parser.add_argument("sections", nargs="*", help=f"of {', '.join(SECTIONS)}; default: not sweep")
     parser.add_argument("--quick", action="store_true", help="tiny sizes; nothing is written")
-    parser.add_argument("--changed", action="store_true", help="only those that are stale")
     arguments = parser.parse_args()
     names = arguments.sections or [name for name in SECTIONS if name != "sweep"]
     results = ROOT / "results" / "benchmarks.json"
-    records = ROOT / "results" / "benchmark_dependencies"
     try:
-        before = read_results(results)
+        read_results(results)  # A file of a newer format is refused before any measurement.
         for name in names:
             require(name in SECTIONS, f"There is no section {name}: use {', '.join(SECTIONS)}.")
     except InputError as error:
         parser.error(str(error))
-    if arguments.changed:
-        names = arguments.sections or list(SECTIONS)
-        names = [name for name in names if name not in before or section_change(name, records)]
-    if names and os.getloadavg()[0] > 1:
+    if os.getloadavg()[0] > 1:
         print("The machine has been busy in the last minute. Times need an idle one.")
 
     for name in names:
@@ -110,7 +104,6 @@ def main() -> None:
         print(f"\n{SECTIONS[name].title} ({spent_s:.0f} s)\n\n{_table(section)}", flush=True)
         if not arguments.quick:
             record(name, section, results, ROOT / "docs" / "performance.md")
-            record_dependencies(name, records)
 
 
 if __name__ == "__main__":

@@ -2,13 +2,12 @@ import json
 import re
 import subprocess
 import sys
-from dataclasses import asdict, replace
+from dataclasses import asdict
 
 import numpy as np
 import pytest
 import torch
 
-from benchmarks import run
 from benchmarks.measure import ROOT, Figure
 from benchmarks.run import SECTIONS, read_results, record
 from benchmarks.wmmse import batched_wmmse
@@ -36,30 +35,6 @@ def test_the_batched_peers_of_wmmse_reach_the_rates_of_the_kernel(size):
     for xp in np, torch:
         beams = np.asarray(batched_wmmse(xp.asarray(h), xp.asarray(start), options, xp))
         assert rates(link_gains(h, beams)).sum(-1) == pytest.approx(expected, rel=1e-4)
-
-
-def test_only_sections_whose_code_or_numbers_changed_are_run_again(tmp_path, monkeypatch):
-    (tmp_path / "docs").mkdir()
-    (tmp_path / "docs" / "performance.md").touch()
-    ran, names = [], ["table", "hub", "startup"]
-    for name in names:
-        cheap = replace(SECTIONS[name], job="network=nt2_nc3 schemes=[beta_random]")
-        monkeypatch.setitem(SECTIONS, name, cheap)
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(run, "ROOT", tmp_path)
-    monkeypatch.setattr(run, "isolated", lambda _, name, *rest, **threads: ran.append(name) or [])
-    monkeypatch.setattr(sys, "argv", ["run", "--changed", *names])
-    run.main()
-    for name in names:
-        path = tmp_path / f"results/benchmark_dependencies/{name}.json"
-        stored = json.loads(path.read_text())
-        if name == "hub":
-            stored["golden"]["beta_random"] = "older values"
-        if name == "table":
-            stored["benchmark"] = "older code"
-        path.write_text(json.dumps(stored))
-    run.main()
-    assert ran == [*names, "table", "hub"]
 
 
 def test_a_section_replaces_only_itself(tmp_path):

@@ -4,14 +4,14 @@ import re
 
 import pytest
 
-from pipeline.experiment.publishing.golden import __main__ as command
-from pipeline.experiment.publishing.golden import table
-from pipeline.experiment.publishing.golden.entries import ENTRIES
-from pipeline.experiment.publishing.golden.measure import measure
-from pipeline.experiment.publishing.golden.table import Golden, read_table
 from pipeline.report.metrics import METRICS
 from pipeline.schemes.table import SCHEMES
 from pipeline.settings.radio import MODELS
+from tests.golden import __main__ as command
+from tests.golden import table
+from tests.golden.entries import ENTRIES
+from tests.golden.measure import measure
+from tests.golden.table import Golden, read_table
 from tests.released.surface import settings
 
 

@@ -20,9 +20,9 @@ from pipeline.experiment.configure import changes, configure
 from pipeline.radio.drawing import draw_channels
 from pipeline.schemes.table import SCHEMES
 from pipeline.settings import Channel, Network
-from pipeline.settings.learning import NEURAL_SCHEMES
 
 ROOT = Path(__file__).parents[2]
+TRAININGS = {"dqn", "dqn_paper", "dqn_td", "learned_pricing"}
 
 
 def sections(*overrides):
@@ -129,9 +129,9 @@ def test_a_clone_with_windows_line_ends_has_the_same_bytes_and_a_dry_run_works(s
     ("edit", "affected"),
     [
         ("scheme.ifu.quantiser_bits=2", {"evaluate"}),
-        ("power_dbm=27", {*NEURAL_SCHEMES, "evaluate"}),
-        ("agent.episodes=5", set(NEURAL_SCHEMES)),
-        ("channel.speed_kmh=9", {"generate", *NEURAL_SCHEMES, "evaluate"}),
+        ("power_dbm=27", {*TRAININGS, "evaluate"}),
+        ("agent.episodes=5", TRAININGS),
+        ("channel.speed_kmh=9", {"generate", *TRAININGS, "evaluate"}),
         ("cache_dir=elsewhere", set()),
     ],
 )
@@ -198,7 +198,7 @@ def test_dvc_reruns_only_what_an_edit_affects(shell, tmp_path):
         return {name for name in ran if not name.startswith("configure")}
 
     Path("sweeps/mine.yaml").write_text("overrides: ['power_dbm=20,30', 'schemes=[ifu]']")
-    shell.finish(shell.python("-m", "pipeline.experiment.publishing", "--jobs", "2", "mine"))
+    shell.finish(shell.python("-m", "tools.publishing", "--jobs", "2", "mine"))
     assert json.loads(shell.finish(start("status", "--json"))) == {}
     assert "| 20 " in Path("docs/tables.md").read_text()
     assert "wmmse" in json.loads(Path("results/nt3_nc6/metrics.json").read_text())

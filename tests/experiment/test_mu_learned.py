@@ -15,7 +15,6 @@ import yaml
 from pipeline import api
 from pipeline.experiment.cache.policies import policy_key
 from pipeline.experiment.config.composition import compose
-from pipeline.experiment.publishing.package import package
 from pipeline.experiment.sweep.plan import Study, expand, load_study
 from pipeline.learning.header import read_header
 from pipeline.report.csv_rows import read_rows
@@ -23,6 +22,7 @@ from pipeline.schemes.multiuser.learned import MuLearned
 from pipeline.sources import RESOURCES
 from tests.experiment.conftest import TINY
 from tests.simulator.toys import EVERYTHING, drops
+from tools.publishing.package import package
 
 NETWORK = [
     *("network.users_per_cell=2", "sounding.pilots=3", "sounding.power_dbm=10"),

@@ -8,9 +8,9 @@ from pipeline.experiment.cache import packaged_fits
 from pipeline.experiment.cache.packaged_fits import packaged_fit
 from pipeline.experiment.cache.scorer import Scorer
 from pipeline.experiment.config.composition import compose
-from pipeline.experiment.publishing import fits
 from pipeline.experiment.sweep.plan import expand, load_study
 from pipeline.schemes.multiuser.priced import PricedScheme
+from tools.publishing import fits
 
 
 @pytest.mark.parametrize("case", fits.CASES)

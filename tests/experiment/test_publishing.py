@@ -11,12 +11,12 @@ import psutil
 import pytest
 
 from pipeline.errors import InputError
-from pipeline.experiment.publishing import __main__ as publishing
-from pipeline.experiment.publishing import study
-from pipeline.experiment.publishing.package import package
-from pipeline.experiment.publishing.pool import Command, run_all
 from pipeline.report.csv_rows import read_rows
 from pipeline.sources import RESOURCES
+from tools.publishing import __main__ as publishing
+from tools.publishing import study
+from tools.publishing.package import package
+from tools.publishing.pool import Command, run_all
 
 
 def python(code, *needs):
@@ -55,7 +55,7 @@ def test_an_interrupt_ends_the_children_of_the_commands_too(folder):
     starter = "import subprocess, sys; subprocess.run([sys.executable, '-c', sys.argv[1]])"
     code = (
         "from pathlib import Path; from pipeline.experiment.cli import short_errors\n"
-        "from pipeline.experiment.publishing.pool import *\n"
+        "from tools.publishing.pool import *\n"
         f"commands = {{'a': Command({['-c', starter, child]!r})}}\n"
         "with short_errors(): run_all(commands, 1, Path('logs'))"
     )
@@ -69,31 +69,46 @@ def test_an_interrupt_ends_the_children_of_the_commands_too(folder):
     assert not grandchild.is_running() or grandchild.status() == psutil.STATUS_ZOMBIE
 
 
-def test_a_published_sweep_is_rerun_only_if_its_science_changed(stage, capsys):
-    def publish(title, powers):
-        tiny = [
-            "network=nt2_nc3",
-            "channel.slots=10",
-            "data.train=8",
-            "data.validation=4",
-            "episodes=4",
-        ]
-        overrides = [*tiny, "agent.episodes=8", "schemes=[dqn]", f"power_dbm={powers}"]
-        Path("sweeps/mine.yaml").write_text(json.dumps({"title": title, "overrides": overrides}))
-        study.main(["mine"])
-        return "jobs, of which" in capsys.readouterr().out
+def write_study(title, *overrides):
+    tiny = ["network=nt2_nc3", "channel.slots=10", "data.train=8", "data.validation=4"]
+    content = {"title": title, "overrides": [*tiny, "episodes=4", "agent.episodes=8", *overrides]}
+    Path("sweeps").mkdir(exist_ok=True)
+    Path("sweeps/mine.yaml").write_text(json.dumps(content))
 
-    Path("sweeps").mkdir()
+
+@pytest.mark.slow
+def test_a_study_names_its_commit_and_only_a_forced_one_is_trained_again(stage):
+    write_study("Mine", "schemes=[dqn]", "power_dbm=20,30")
+    trained = []
+    for arguments in [], [], ["--force"]:
+        study.main(["mine", *arguments])
+        trained.append(max(path.stat().st_mtime_ns for path in Path().rglob("dqn_curve.csv")))
+    assert trained[0] == trained[1] < trained[2]
+    assert not list(Path("outputs/cache/forced").iterdir())
+
     out = Path("results/sweeps/mine")
-    assert publish("First", "20,30")
-    table = (out / "table.csv").read_bytes()
     starts = [row["job"] for row in read_rows(out / "curves.csv") if row["episodes"] == 0]
     assert starts == ["power_dbm=20", "power_dbm=30"]
+    summary = json.loads((out / "sweep.json").read_text())
+    head = subprocess.run(["git", "rev-parse", "HEAD"], cwd=RESOURCES, capture_output=True)
+    assert summary["made_by"].get("commit", "") == head.stdout.decode().strip()
+    assert "Overrides" not in summary["scale"]
+
+
+@pytest.mark.slow
+def test_a_study_is_drawn_again_from_its_published_numbers_alone(stage, capsys):
+    write_study("First", "schemes=[ifu]", "power_dbm=20,30")
+    with pytest.raises(SystemExit):
+        study.main(["mine", "--redraw"])
+    assert "mine has no results to draw" in capsys.readouterr().err
+    study.main(["mine"])
+    out = Path("results/sweeps/mine")
+    table = (out / "table.csv").read_bytes()
     shutil.rmtree("outputs")
-    assert not publish("Second", "20,30")
+    write_study("Second", "schemes=[ifu]", "power_dbm=20,31")
+    study.main(["mine", "--redraw"])
     assert json.loads((out / "sweep.json").read_text())["title"] == "Second"
-    assert (out / "table.csv").read_bytes() == table
-    assert publish("Second", "20,31")
+    assert (out / "table.csv").read_bytes() == table and not Path("outputs").exists()
 
 
 def test_only_packaged_scenarios_are_packaged_and_never_an_experiment(folder):

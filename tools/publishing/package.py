@@ -1,4 +1,4 @@
-"""Package the policies of results/: `python -m pipeline.experiment.publishing.package`."""
+"""Package the policies of results/: `python -m tools.publishing.package`."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,7 +11,9 @@ from pipeline.experiment.sweep.plan import expand, load_study
 from pipeline.learning.header import read_header
 from pipeline.learning.pretrained import PRETRAINED
 from pipeline.records import atomic_path
-from pipeline.settings.learning import MU_LEARNED
+
+_EVOLVED = "mu_learned"
+"""The scheme that is packaged for Dense Urban, and the study that trains it."""
 
 
 def check_unchanged() -> None:
@@ -35,7 +37,7 @@ def package() -> None:
         for trained in sorted(Path("results", folder.name).glob("*.safetensors")):
             _copy(trained, folder)
     for trained in filter(Path.exists, _dense_urban_policies()):
-        header = read_header(trained, MU_LEARNED)
+        header = read_header(trained, _EVOLVED)
         kind, bits = header.config["system"]["traffic"]["kind"], header.model["bits"]
         _copy(trained, Path(PRETRAINED, f"dense_urban_{kind}_{bits}_bit"))
 
@@ -45,10 +47,10 @@ def _dense_urban_policies() -> Iterator[Path]:
 
     Nothing is trained here, so a packaged policy stays if today's code has not trained it again.
     """
-    for job in expand(load_study(MU_LEARNED), ["seed=0"], trains=True):
-        training = job.trainings[MU_LEARNED]
-        yield PolicyFiles.cached(training, policy_key(training), MU_LEARNED).checkpoint
-    yield PolicyFiles.at(Path("results", "dense_urban"), MU_LEARNED).checkpoint
+    for job in expand(load_study(_EVOLVED), ["seed=0"], trains=True):
+        training = job.trainings[_EVOLVED]
+        yield PolicyFiles.cached(training, policy_key(training), _EVOLVED).checkpoint
+    yield PolicyFiles.at(Path("results", "dense_urban"), _EVOLVED).checkpoint
 
 
 def _copy(checkpoint: Path, folder: Path) -> None:

@@ -1,4 +1,4 @@
-"""Bring the stages of dvc.yaml up to date, and the sweeps that are named, on every core."""
+"""Bring the stages of dvc.yaml up to date, and run the sweeps that are named, on every core."""
 
 import argparse
 import json
@@ -14,9 +14,9 @@ from joblib import cpu_count
 
 from pipeline.errors import require, within
 from pipeline.experiment.cli import short_errors
-from pipeline.experiment.publishing.package import check_unchanged
-from pipeline.experiment.publishing.pool import Command, run_all
 from pipeline.experiment.sweep.plan import JobsFailed, load_study
+from tools.publishing.package import check_unchanged
+from tools.publishing.pool import Command, run_all
 
 _LOGS = Path("outputs", "logs")
 _LAST = "figures"
@@ -102,7 +102,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(f"python -m {__package__}", description=__doc__)
     parser.add_argument("sweeps", nargs="*", help="to publish in results/sweeps, in this order")
     parser.add_argument("--jobs", type=int, default=min(cpu_count(), _MOST_WORKERS))
-    parser.add_argument("--force", action="store_true", help="rerun the sweeps from nothing")
+    parser.add_argument("--force", action="store_true", help="run the sweeps from nothing")
     parser.add_argument("--package", action="store_true", help="copy the policies to pretrained/")
     parser.add_argument("--part", choices=["paper", "5g"], help="run only these of the stages")
     chosen, started_s = parser.parse_args(), time.monotonic()

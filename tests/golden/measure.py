@@ -15,9 +15,6 @@ from pipeline.api import Channel, Channels, draw_channels, load_channels, make_s
 from pipeline.errors import require
 from pipeline.experiment.config.composition import GROUPS, compose
 from pipeline.experiment.config.schema import Config
-from pipeline.experiment.publishing.golden.entries import ENTRIES, TOY
-from pipeline.experiment.publishing.golden.probes import MultiUserProbe, OneBeamProbe
-from pipeline.experiment.publishing.golden.table import Values
 from pipeline.learning.evolution import training as evolution
 from pipeline.report.metrics import summarise_all
 from pipeline.schemes.table import SCHEMES
@@ -26,6 +23,9 @@ from pipeline.simulator.recorders import score
 from pipeline.simulator.scores import Scores
 from pipeline.simulator.sounding.filters import with_filter
 from pipeline.simulator.traffic import TrafficResults
+from tests.golden.entries import ENTRIES, TOY
+from tests.golden.probes import MultiUserProbe, OneBeamProbe
+from tests.golden.table import Values
 
 _ROUNDING = 1e-7
 _PROBES: dict[str, type] = {"one_beam": OneBeamProbe, "multi_user": MultiUserProbe}

@@ -6,9 +6,9 @@ from fnmatch import fnmatchcase
 
 from pipeline.errors import require
 from pipeline.experiment.cli import short_errors
-from pipeline.experiment.publishing.golden.entries import ENTRIES
-from pipeline.experiment.publishing.golden.measure import measure
-from pipeline.experiment.publishing.golden.table import (
+from tests.golden.entries import ENTRIES
+from tests.golden.measure import measure
+from tests.golden.table import (
     Golden,
     Values,
     read_table,
