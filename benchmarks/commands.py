@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from benchmarks.measure import ROOT, Figure, seconds
-from pipeline.settings.threads import THREAD_VARIABLES
+from tools.threads import THREAD_VARIABLES
 
 _STAGES = ("generate", "train", "evaluate", "figures")
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from pipeline.settings.threads import THREAD_VARIABLES
+from tools.threads import THREAD_VARIABLES
 
 ROOT = Path(__file__).resolve().parents[1]
 

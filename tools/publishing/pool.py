@@ -12,7 +12,7 @@ from pathlib import Path
 
 import psutil
 
-from pipeline.settings.threads import THREAD_VARIABLES
+from tools.threads import THREAD_VARIABLES
 
 _ENVIRONMENT = {
     # The cores go to the commands, and no result depends on the number of threads.
