@@ -20,9 +20,9 @@ from pipeline.experiment.configure import changes, configure
 from pipeline.radio.drawing import draw_channels
 from pipeline.schemes.table import SCHEMES
 from pipeline.settings import Channel, Network
-from pipeline.settings.learning import NEURAL_SCHEMES
 
 ROOT = Path(__file__).parents[2]
+TRAININGS = {"dqn", "dqn_paper", "dqn_td", "learned_pricing"}
 
 
 def sections(*overrides):
@@ -129,9 +129,9 @@ def test_a_clone_with_windows_line_ends_has_the_same_bytes_and_a_dry_run_works(s
     ("edit", "affected"),
     [
         ("scheme.ifu.quantiser_bits=2", {"evaluate"}),
-        ("power_dbm=27", {*NEURAL_SCHEMES, "evaluate"}),
-        ("agent.episodes=5", set(NEURAL_SCHEMES)),
-        ("channel.speed_kmh=9", {"generate", *NEURAL_SCHEMES, "evaluate"}),
+        ("power_dbm=27", {*TRAININGS, "evaluate"}),
+        ("agent.episodes=5", TRAININGS),
+        ("channel.speed_kmh=9", {"generate", *TRAININGS, "evaluate"}),
         ("cache_dir=elsewhere", set()),
     ],
 )
@@ -155,7 +155,7 @@ def save_channels(seed):
 def test_dvc_reruns_only_what_an_edit_affects(shell, tmp_path):
     (tmp_path / "project").mkdir()
     os.chdir(tmp_path / "project")  # `dvc exp` itself fails under a path that is not ASCII.
-    for name in ("pipeline", "conf", "sweeps", "pretrained"):
+    for name in ("pipeline", "conf", "sweeps", "pretrained", "tools"):
         shutil.copytree(ROOT / name, name)
     for name in ("results/sweeps", "docs", ".dvc"):
         Path(name).mkdir(parents=True)
@@ -198,7 +198,7 @@ def test_dvc_reruns_only_what_an_edit_affects(shell, tmp_path):
         return {name for name in ran if not name.startswith("configure")}
 
     Path("sweeps/mine.yaml").write_text("overrides: ['power_dbm=20,30', 'schemes=[ifu]']")
-    shell.finish(shell.python("-m", "pipeline.experiment.publishing", "--jobs", "2", "mine"))
+    shell.finish(shell.python("-m", "tools.publishing", "--jobs", "2", "mine"))
     assert json.loads(shell.finish(start("status", "--json"))) == {}
     assert "| 20 " in Path("docs/tables.md").read_text()
     assert "wmmse" in json.loads(Path("results/nt3_nc6/metrics.json").read_text())
@@ -212,6 +212,8 @@ def test_dvc_reruns_only_what_an_edit_affects(shell, tmp_path):
     assert repro() == set()
     replace_in("dvc.yaml", "wmmse_episodes=1000", "wmmse_episodes=4")
     assert repro() == {"evaluate@mine", "evaluate@nt3_nc6", "figures"}
+    replace_in("tools/tables/overview.py", "No coordination", "Uncoordinated")
+    assert repro() == {"figures"}
 
     commit_all(shell)
     assert "bogus" in shell.finish(start("exp", "run", "-S", "agent.bogus=1"), 255)
