@@ -53,30 +53,30 @@ def verdict(findings: Sequence[Finding | None]) -> str:
     return IN_PART if some else FAILS
 
 
-def claims_table(evaluations: Sequence[Evaluation]) -> str:
+def claims_table(evaluations: Sequence[Evaluation], schemes: Sequence[str] = SCHEMES) -> str:
     """The verdicts with their deciding figures, then the rules, in Markdown."""
     body = []
     for number, claim in enumerate(CLAIMS, 1):
-        for scheme in SCHEMES:
+        for scheme in schemes:
             findings = claim.findings(evaluations, scheme)
             figures = [
                 UNDEFINED if each is None else f"{each.figure} {'✓' if each.holds else '✗'}"
                 for each in findings
             ]
-            text = f"{number}. {claim.text}" if scheme == SCHEMES[0] else ""
+            text = f"{number}. {claim.text}" if scheme == schemes[0] else ""
             body.append([text, scheme, verdict(findings), *figures])
     header = ["Claim", "Scheme", "Verdict", *(evaluation.label for evaluation in evaluations)]
     rules = [f"{number}. {claim.rule}" for number, claim in enumerate(CLAIMS, 1)]
     return "\n".join([markdown(header, body, 3), "", "Deciding figures and rules:", "", *rules])
 
 
-def verdicts_table(evaluations: Sequence[Evaluation]) -> str:
+def verdicts_table(evaluations: Sequence[Evaluation], schemes: Sequence[str] = SCHEMES) -> str:
     """The verdicts alone, in Markdown."""
     body = [
-        [claim.text, *(verdict(claim.findings(evaluations, scheme)) for scheme in SCHEMES)]
+        [claim.text, *(verdict(claim.findings(evaluations, scheme)) for scheme in schemes)]
         for claim in CLAIMS
     ]
-    return markdown(["The paper's claim", *SCHEMES], body, 1 + len(SCHEMES))
+    return markdown(["The paper's claim", *schemes], body, 1 + len(schemes))
 
 
 def _bounds(row: ResultRow, key: str) -> tuple[float, float]:

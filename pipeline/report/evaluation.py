@@ -36,10 +36,9 @@ SCORE_FILES = (
     "scores.npz",
     *(f"tables/{name}.csv" for name in (*_TABLES, "upt_cdf")),
 )
+PAPER_FIGURES = ("rate_vs_slot", "rate_vs_power", "bits_vs_slot")
 _FIGURES = (
-    "rate_vs_slot",
-    "rate_vs_power",
-    "bits_vs_slot",
+    *PAPER_FIGURES,
     "gain_vs_slot",
     "gain_vs_power",
     "gain_vs_bits",
@@ -106,33 +105,40 @@ def write_tables(
 
     The reference comes first.
     """
-    reference, scenario = scores[reference_of(scores)], folder / "tables" / "scenario.json"
+    scenario = folder / "tables" / "scenario.json"
     if layout := described.get("layout"):
         rates = {
             name: own.user_rate[0].astype(float).round(4).tolist() for name, own in scores.items()
         }
         described["layout"] = layout | {"user_rate": rates}
-    tables = (
-        _by_slot(scores),
-        _by_power(by_power or {power_dbm: scores}),
-        _user_rate_cdf(scores),
-        _paired(scores),
-    )
-    paths = [
-        write_rows(scenario.with_name(f"{table}.csv"), rows)
-        for table, rows in zip(_TABLES, tables, strict=True)
-    ]
+    facts = tabulated(scores, by_power, name, n_antennas, power_dbm)
+    paths = [write_rows(scenario.with_name(f"{table}.csv"), facts.pop(table)) for table in _TABLES]
     if upt_rows := list(upt_cdf(scores)):
         paths.append(write_rows(scenario.with_name("upt_cdf.csv"), upt_rows))
-    facts = {
+    write_record(scenario, facts | described)
+    return [*paths, scenario]
+
+
+def tabulated(
+    scores: Mapping[str, Scores],
+    by_power: Mapping[float, Mapping[str, Scores]],
+    name: str,
+    n_antennas: int,
+    power_dbm: float,
+) -> dict[str, Any]:
+    """The fields that every `Evaluation` has, apart from its folder and its metrics."""
+    reference = scores[reference_of(scores)]
+    return {
         "name": name,
         "n_antennas": int(n_antennas),
         "n_cells": int(reference.n_cells),
         "round_slots": int(reference.round_slots),
         "power_dbm": float(power_dbm),
+        "by_slot": list(_by_slot(scores)),
+        "by_power": list(_by_power(by_power or {power_dbm: scores})),
+        "user_rate_cdf": list(_user_rate_cdf(scores)),
+        "paired": list(_paired(scores)),
     }
-    write_record(scenario, facts | described)
-    return [*paths, scenario]
 
 
 def as_in_the_paper(schemes: Iterable[str]) -> list[str]:

@@ -42,9 +42,6 @@ def draw_figures(evaluations: Sequence[Evaluation], out: Path) -> list[Path]:
     seeds = panels.of_sweep(sweep_rows(out.parent, "seeds", "curves.csv"), "scenario")
     curves = panels.curves if all(seeds(each).empty for each in evaluations) else seeds
     tables: dict[str, tuple[list[_Panel], _Table]] = {
-        "rate_vs_slot": ([panels.rate_vs_slot], panels.slots),
-        "rate_vs_power": ([panels.rate_vs_power], panels.powers),
-        "bits_vs_slot": ([panels.bits_vs_slot], panels.cumulative_bits),
         "gain_vs_slot": ([panels.gain_vs_slot], _with_full_buffers(panels.slots)),
         "gain_vs_power": ([panels.gain_vs_power], panels.powers),
         "gain_vs_bits": ([panels.gain_vs_bits], panels.budgets(sweep_rows(out.parent, "bits"))),
@@ -55,13 +52,27 @@ def draw_figures(evaluations: Sequence[Evaluation], out: Path) -> list[Path]:
         "upt_cdf": ([panels.upt_cdf], lambda each: pd.DataFrame(each.upt_cdf)),
         "learning_curves": ([panels.learning], curves),
     }
-    paths = write_table_1(evaluations, out)
+    paths = draw_paper_figures(evaluations, out)
     with themed():
         for name, (views, table) in tables.items():
             paths += _figure(out / name, views, [(each, table(each)) for each in evaluations])
         for each in [each for each in evaluations if each.layout][-1:]:
             paths += cell_layout(out / "cell_layout", each)
             paths += [] if each.under_traffic else gain_map(out / "gain_map", each)
+    return paths
+
+
+def draw_paper_figures(evaluations: Sequence[Evaluation], out: Path) -> list[Path]:
+    """Write the paper's Table I, and its figures of the rate and of the bits."""
+    tables: dict[str, tuple[_Panel, _Table]] = {
+        "rate_vs_slot": (panels.rate_vs_slot, panels.slots),
+        "rate_vs_power": (panels.rate_vs_power, panels.powers),
+        "bits_vs_slot": (panels.bits_vs_slot, panels.cumulative_bits),
+    }
+    paths = write_table_1(evaluations, out)
+    with themed():
+        for name, (view, table) in tables.items():
+            paths += _figure(out / name, [view], [(each, table(each)) for each in evaluations])
     return paths
 
 

@@ -15,12 +15,14 @@ from pipeline.experiment.sweep.plan import Job
 from pipeline.experiment.tracking.runs import Run, Tracker
 from pipeline.experiment.tracking.views import SWEEP_RUN_TAG
 from pipeline.records import read_record, write_record, write_text
+from pipeline.report.evaluation import tabulated
 from pipeline.report.metrics import geomean
 from pipeline.schemes.table import SCHEMES
 from pipeline.sources import REPORTING, digest, file_digest, source_digest
 
 PARENT_TAG = "mlflow.parentRunId"
 JOB_TAG = "job_key"
+_SCORING_CODE = ("pipeline.experiment.cache.scorer", "pipeline.report.evaluation")
 _UNFINISHED = "Its process died, or is still at work."
 
 
@@ -42,7 +44,7 @@ class Task:
             {name: policy_key(training) for name, training in job.trainings.items()} | job.policies,
             {name: file_digest(path) for name, path in job.checkpoints.items()},
             config.reference,
-            source_digest("pipeline.experiment.cache.scorer", within=REPORTING),
+            source_digest(*_SCORING_CODE, within=REPORTING),
         )
         return cls(job, key)
 
@@ -126,10 +128,14 @@ class Task:
         config = replace(config, export=None, model=own.model, agent=own.agent)
         scorer = Scorer(config, self.job.checkpoints | paths)
         scores = scorer.scores()
-        return {
+        result = {
             "metrics": scorer.metrics(scores),
             "geomeans": {name: geomean(own).tolist() for name, own in scores.items()},
             "curves": {name: PolicyFiles(path).curve for name, path in paths.items()},
             "policies": {name: path.parent.name for name, path in paths.items()},
             **scorer.facts,
         }
+        if config.powers_dbm:
+            sizes = scorer.channels.n_antennas, config.top_power_dbm
+            result["tables"] = tabulated(scores, scorer.by_power(scores), config.scenario, *sizes)
+        return result
