@@ -119,11 +119,14 @@ class Canvas:
         style: Style,
         x: Any,
         y: Any,
-        ci95: Any = None,
+        errors: Any = None,
         bars: bool = False,
         **keywords: Any,
     ) -> None:
-        """A line through the points in their order, in its 95% band or with error `bars`."""
+        """A line through the points in their order, in a band or with error `bars`.
+
+        `errors` is [point], the half-widths, or [2, point], the reach below and above.
+        """
         x, y = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
         if len(x) > 15:
             # Staggered, so that series which coincide all stay visible.
@@ -132,12 +135,12 @@ class Canvas:
         alone = {"markersize": 8, "zorder": 3} if len(x) == 1 else {}
         keywords = style.keywords | alone | keywords
         sns.lineplot(x=x, y=y, estimator=None, sort=False, legend=False, ax=axes, **keywords)
-        if ci95 is not None:
-            half = np.asarray(ci95, dtype=float)
+        if errors is not None:
+            below, above = np.broadcast_to(np.asarray(errors, dtype=float), (2, len(x)))
             if bars or len(x) == 1:
-                axes.errorbar(x, y, half, fmt="none", color=style.colour, linewidth=0.8)
+                axes.errorbar(x, y, (below, above), fmt="none", color=style.colour, linewidth=0.8)
             else:
-                axes.fill_between(x, y - half, y + half, **style.band)
+                axes.fill_between(x, y - below, y + above, **style.band)
         self.enter(style, linestyle=style.dashes if len(x) > 1 else "", markersize=6)
 
     def level(self, axes: Axes, style: Style, y: float, ci95: float | None) -> None:

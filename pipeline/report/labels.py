@@ -11,6 +11,8 @@ _KEYS = {
     "network": "Antennas and cells",
     "channel": "Channel model",
     "model": "Q-network",
+    "training_seed": "Training seed",
+    "data.seed": "Seed of the channels",
     "power_dbm": "Transmit power (dBm)",
     "noise_dbm": "Noise power (dBm)",
     "csi_error_db": "Channel estimation error (dB)",

@@ -22,7 +22,6 @@ from pipeline.report.evaluation import Evaluation, as_in_the_paper
 from pipeline.report.labels import label
 from pipeline.report.metrics import METRICS, in_order, leading_metrics
 from pipeline.schemes.table import LOCAL, REFERENCE, SCHEMES
-from pipeline.settings.learning import MU_LEARNED
 
 _FIRST_CHOICE = (
     *(LOCAL, "mu_local", "mu_learned", "mu_pricing", "mu_wmmse", "mu_pilot_pricing"),
@@ -234,7 +233,7 @@ def curves(evaluation: Evaluation) -> pd.DataFrame:
     return pd.DataFrame([{"scheme": name, **row} for name, own in policies for row in own["curve"]])
 
 
-def learning(canvas: Canvas, axes: Axes, _: Evaluation, frame: pd.DataFrame) -> None:
+def learning(canvas: Canvas, axes: Axes, evaluation: Evaluation, frame: pd.DataFrame) -> None:
     """The mean of a scheme's trainings, in a band from the lowest to the highest."""
     for style, own in _series(frame, frame.scheme):
         gains = (100 * own.validation_gain).groupby(own.episodes)
@@ -244,7 +243,14 @@ def learning(canvas: Canvas, axes: Axes, _: Evaluation, frame: pd.DataFrame) -> 
             axes.fill_between(mean.index, gains.min(), gains.max(), **style.band)
             canvas.enter(Style(f"Range of {runs} seeds", "0.85", ""), linewidth=7)
     mark_zero(axes)
-    rival = "its hand-made start" if set(frame.scheme) == {MU_LEARNED} else "Max-SLNR"
+    multi_user = all(_learns_for_several_users(evaluation, name) for name in set(frame.scheme))
+    rival = "its hand-made start" if multi_user else "Max-SLNR"
     axes.set(xlabel="Training episodes", ylabel=f"Validation gain over {rival} (%)")
     _whole_numbers(axes, 5)
     plain_ticks(axes.xaxis)
+
+
+def _learns_for_several_users(evaluation: Evaluation, name: str) -> bool:
+    """A policy may have a name of its own. Its checkpoint then says which scheme plays it."""
+    scheme = evaluation.checkpoints.get(name, {}).get("agent", {}).get("scheme", name)
+    return scheme in SCHEMES and SCHEMES[scheme].multi_user

@@ -38,7 +38,8 @@ from pipeline.report.sweep_panels import (
     versions_apart,
     without_lone_points,
 )
-from pipeline.report.sweep_table import gain_over, sweep_table, swept_keys
+from pipeline.report.sweep_seeds import REPEATS, SEED_KEYS, over_seeds, seeds_text
+from pipeline.report.sweep_table import gain_over, sweep_table, swept_keys, without_idle_variants
 from pipeline.schemes.table import REFERENCE, SCHEMES
 
 MAX_PANELS = 24
@@ -61,29 +62,40 @@ def report_sweep(
 ) -> list[Path]:
     """Write a sweep's table.csv, table.md, figure.png and figure.pdf.
 
-    `frame` has a row for each job and scheme: the swept values, `scheme`, and the metrics.
+    `frame` has a row for each job and scheme: the swept values, `scheme`, and the metrics. Jobs
+    that differ only in a seed are drawn as one, unless `spec` gives the seed an axis or the lines.
     """
     require(not frame.empty, "No job of the sweep has finished, so there is nothing to report.")
     rows = [{str(key): row[key] for key in row} for row in frame.to_dict("records")]
     paths = [write_rows(out / "table.csv", rows), out / "table.md"]
+    asked = (*spec.x, spec.hue)
+    if "variant" not in asked:
+        rows = without_idle_variants(rows)
     # The command line may override what the sweep file meant to show. Its results still count.
     shown = [row for row in rows if row["scheme"] in spec.schemes] or rows
     yardstick = local_of({row["scheme"] for row in rows})
     local = [row for row in rows if row["scheme"] == yardstick and row not in shown]
-    rows = shown
+    tabulated, keys = local + shown, swept_keys(shown)
+    if not any(key in SEED_KEYS and key in asked for key in keys):
+        shown, local = over_seeds(shown, keys), over_seeds(local, keys)
+    spec = _fitted(spec, shown)
+    write_text(out / "table.md", sweep_table(tabulated, spec, scale, reference))
+    with themed():
+        return paths + _draw(shown, local, spec, reference, title, out / "figure")
+
+
+def _fitted(spec: PlotSpec, rows: list[ResultRow]) -> PlotSpec:
+    """The spec with defaults in place of whatever it leaves open, or these rows lack."""
     scored = tuple(y for y in spec.y if any(not missing(row.get(y)) for row in rows))
     keys = swept_keys(rows)
     xs = tuple(x for x in spec.x if x in (*keys, "scheme", *BIT_COUNTS))
-    spec = replace(
+    return replace(
         spec,
         x=xs or (next((key for key in keys if key != spec.hue), "scheme"),),
         y=scored or tuple(dict.fromkeys(leading_metrics(row)[0] for row in rows)),
         hue=spec.hue if spec.hue in keys else "scheme",
         log_x=spec.log_x and bool(xs),
     )
-    write_text(out / "table.md", sweep_table(local + rows, spec, scale, reference))
-    with themed():
-        return paths + _draw(rows, local, spec, reference, title, out / "figure")
 
 
 def _draw(
@@ -141,6 +153,8 @@ def _draw(
     _name_rows_once(canvas, panels)
     for (along, _), alike in scales.items():
         same_scale(alike, along)
+    if REPEATS in rows[0]:
+        canvas.enter(Style(f"Mean and range over {seeds_text(rows)}", "0.45", "."))
     if title:
         canvas.figure.suptitle(wrapped(title, int(11 * canvas.figure.get_figwidth())))
     return canvas.save(stem, [style.label for style in styles.values()])
@@ -237,8 +251,8 @@ def _lines(
     place = {value: index if even else value for index, value in enumerate([*unset, *values])}
     for style, rows in series.items():
         placed = sorted(rows, key=lambda row: place[row[panel.x]])
-        x, (y, ci95) = [place[row[panel.x]] for row in placed], panel.estimates(placed)
-        canvas.line(axes, style, x, y, ci95, bars)
+        x, (y, errors) = [place[row[panel.x]] for row in placed], panel.estimates(placed)
+        canvas.line(axes, style, x, y, errors, bars)
     axes.set(xlabel=wrapped(label(panel.x), 44))
     if of_bits:
         bits_axis(axes, "x", values[-1])
@@ -261,9 +275,9 @@ def _dots(canvas: Canvas, axes: Axes, panel: Panel, series: dict[Style, list[Res
         here = [(s, row) for s in series for row in series[s] if setting(row[panel.x]) == name]
         offsets = (np.arange(len(here)) - (len(here) - 1) / 2) * min(0.2, 0.8 / max(1, len(here)))
         for (style, row), offset in zip(here, offsets, strict=True):
-            value, ci95 = panel.estimates([row])
+            value, errors = panel.estimates([row])
             dot = replace(style, dashes="")
-            axes.errorbar(value, place + offset, xerr=ci95, markersize=7, **dot.keywords)
+            axes.errorbar(value, place + offset, xerr=errors, markersize=7, **dot.keywords)
             if style.label != in_words(panel.x, name):  # Else the axis says it.
                 canvas.enter(dot, markersize=7)
         if place % 2:

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from pipeline.report.canvas import MAX_LINES
-from pipeline.report.csv_rows import ResultRow
+from pipeline.report.csv_rows import ResultRow, missing
 from pipeline.report.labels import capitalised, condition, in_words, setting
 from pipeline.report.metrics import SWEEP_METRICS, in_order
+from pipeline.report.sweep_seeds import REPEATS, seed_range
 from pipeline.schemes.table import SCHEMES
 
 UNSET = ("null", "None")
@@ -48,10 +49,20 @@ class Panel:
         numbers = bool(values) and not any(isinstance(value, str) for value in values)
         return numbers and not self.x.endswith("seed")
 
-    def estimates(self, rows: Sequence[ResultRow]) -> np.ndarray:
-        """[2, row]: y and its interval, in the unit of the axis."""
-        pairs = [(row.get(self.y), row.get(f"{self.y}_ci95")) for row in rows]
-        return np.array(pairs, dtype=float).T * SWEEP_METRICS[self.y].factor
+    def estimates(self, rows: Sequence[ResultRow]) -> tuple[np.ndarray, np.ndarray]:
+        """y[row], and errors[2, row] below and above it, in the unit of the axis.
+
+        The errors of a mean over seeds are its range. Those of one job are its 95% interval.
+        """
+        values, errors = [row.get(self.y) for row in rows], []
+        for row in rows:
+            if REPEATS in row and not missing(row.get(self.y)):
+                lowest, highest = seed_range(row, self.y)
+                errors.append([row[self.y] - lowest, highest - row[self.y]])
+            else:
+                errors.append([row.get(f"{self.y}_ci95")] * 2)
+        factor = SWEEP_METRICS[self.y].factor
+        return factor * np.array(values, dtype=float), factor * np.array(errors, dtype=float).T
 
 
 def versions_apart(rows: list[ResultRow], keys: list[str]) -> list[ResultRow]:

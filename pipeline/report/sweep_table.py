@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from pipeline.report.csv_rows import ResultRow, read_rows
+from pipeline.report.csv_rows import ResultRow, missing, read_rows
 from pipeline.report.labels import in_table, in_words, label, setting
 from pipeline.report.metrics import (
     BIT_COUNTS,
@@ -14,6 +14,14 @@ from pipeline.report.metrics import (
     local_of,
 )
 from pipeline.report.plot_spec import PlotSpec
+from pipeline.report.sweep_seeds import (
+    REPEATS,
+    SEED_KEYS,
+    over_seeds,
+    seed_range,
+    seeds_text,
+    unmoved_by,
+)
 from pipeline.report.tables import escape, markdown
 from pipeline.schemes.table import SCHEMES
 
@@ -45,14 +53,76 @@ def gain_over(metric: str, rows: Sequence[ResultRow], reference: str) -> str | N
 def swept_keys(rows: Sequence[ResultRow]) -> list[str]:
     """The columns that were set, and that differ between the rows."""
     columns = dict.fromkeys(column for row in rows for column in row)
-    keys = [column for column in columns if column != "scheme" and not is_metric(column)]
+    keys = [
+        column for column in columns if column not in ("scheme", REPEATS) and not is_metric(column)
+    ]
     return [key for key in keys if len({setting(row.get(key)) for row in rows}) > 1]
 
 
+def without_idle_variants(rows: list[ResultRow]) -> list[ResultRow]:
+    """One row for each scheme and seed, if the variants differ only in which schemes they score.
+
+    The names of the schemes then say all that those of the variants would.
+    """
+    if [key for key in swept_keys(rows) if key not in SEED_KEYS] != ["variant"]:
+        return rows
+    schemes: dict[str, set[str]] = {}
+    kept: dict[tuple[str, ...], ResultRow] = {}
+    for row in rows:
+        schemes.setdefault(row["variant"], set()).add(row["scheme"])
+        whose = tuple(setting(row.get(key)) for key in ("scheme", *SEED_KEYS))
+        if kept.setdefault(whose, row)["rate"] != row["rate"]:
+            return rows
+    if len(set(map(frozenset, schemes.values()))) < len(schemes):
+        return rows
+    return [{key: row[key] for key in row if key != "variant"} for row in kept.values()]
+
+
 def sweep_table(rows: Sequence[ResultRow], spec: PlotSpec, scale: str, reference: str) -> str:
-    """Markdown: a column for each scheme if one metric is shown, or else for each metric."""
+    """Markdown. Jobs that differ only in a seed share a row.
+
+    If the figure tells the seeds apart, a table of the single jobs follows.
+    """
     keys = swept_keys(rows)
     metrics = list(dict.fromkeys([*(x for x in spec.x if x in BIT_COUNTS), *spec.y]))
+    seeds = [key for key in keys if key in SEED_KEYS]
+    parts = []
+    if seeds:
+        parts.append(_of_seeds(rows, seeds, [*metrics, *spec.table], reference))
+    if not seeds or any(key in (*spec.x, spec.hue) for key in seeds):
+        parts.append(_of_jobs(rows, metrics, spec, reference))
+    notes = []
+    if fitted := in_order(row["scheme"] for row in rows if setting(row.get("fitted_on_scored"))):
+        notes.append(escape(f"Fitted on some of the scored episodes: {', '.join(fitted)}."))
+    if scale:
+        notes.append(escape(scale))
+    return " ".join(["\n\n".join(parts), *notes]) + "\n"
+
+
+def _of_seeds(
+    rows: Sequence[ResultRow], seeds: Sequence[str], metrics: Sequence[str], reference: str
+) -> str:
+    """The table of the means over these seed keys, and its caption."""
+    keys = swept_keys(rows)
+    means = over_seeds(rows, keys)
+    caption = [
+        f"Means over {seeds_text(means)} ({', '.join(seeds)}). Where the seeds differ, the range "
+        "of their results is in brackets. It is not a confidence interval: table.csv has each "
+        f"job's 95% interval over its {episodes_text(rows)}."
+    ]
+    unmoved = {seed: names for seed in seeds if (names := unmoved_by(seed, rows, keys))}
+    for seed, names in unmoved.items():
+        caption.append(escape(f"The very same result under every {seed}: {', '.join(names)}."))
+    if unmoved:
+        caption.append("A scheme's `fit` receives the seed by taking an argument named `seed`.")
+    return f"{_by_metric(means, swept_keys(means), metrics, reference)}\n\n{' '.join(caption)}"
+
+
+def _of_jobs(
+    rows: Sequence[ResultRow], metrics: Sequence[str], spec: PlotSpec, reference: str
+) -> str:
+    """A column for each scheme if one metric is shown, or else for each metric, and a caption."""
+    keys = swept_keys(rows)
     if keys and len(metrics) == 1:
         parts = [
             _by_scheme(rows, keys, metric, reference)
@@ -63,14 +133,8 @@ def sweep_table(rows: Sequence[ResultRow], spec: PlotSpec, scale: str, reference
         if spec.table:
             table, shown = f"{escape(shown)}:\n\n{table}", "Means"
     else:
-        metrics = list(dict.fromkeys([*metrics, *spec.table]))
-        table, shown = _by_metric(rows, keys, metrics, reference), "Means"
-    notes = [f"{shown}, with 95% intervals over {episodes_text(rows)}."]
-    if fitted := in_order(row["scheme"] for row in rows if setting(row.get("fitted_on_scored"))):
-        notes.append(escape(f"Fitted on some of the scored episodes: {', '.join(fitted)}."))
-    if scale:
-        notes.append(escape(scale))
-    return f"{table}\n\n{' '.join(notes)}\n"
+        table, shown = _by_metric(rows, keys, [*metrics, *spec.table], reference), "Means"
+    return f"{table}\n\n{shown}, with 95% intervals over {episodes_text(rows)}."
 
 
 def _by_metric(
@@ -79,24 +143,39 @@ def _by_metric(
     """A row for each scheme and point, leaving out a scheme's repeats of the same result."""
     gains = [gain for metric, gain in _GAIN_IN.items() if metric in metrics]
     metrics = list(dict.fromkeys([*metrics, *gains]))
+    uneven = len({len(row.get(REPEATS, ())) for row in rows}) > 1
     body = []
     schemes = in_order(row["scheme"] for row in rows)
     for name in schemes:
         if len(schemes) > 1 and all(gain_over(each, rows, reference) == name for each in metrics):
             continue  # Its rows would hold only zeros.
-        repeats: dict[tuple[str, ...], list[ResultRow]] = {}
+        alike: dict[tuple[str, ...], list[ResultRow]] = {}
         for row in (row for row in rows if row["scheme"] == name):
-            result = tuple(repr(row.get(metric)) for metric in ["rate", *metrics])
-            repeats.setdefault(result, []).append(row)
-        for same in repeats.values():
+            result = [repr(row.get(metric)) for metric in ["rate", *metrics]]
+            alike.setdefault((*result, str(len(row.get(REPEATS, ())))), []).append(row)
+        for same in alike.values():
             values = [{in_table(key, row.get(key)) for row in same} for key in keys]
             point = [each.pop() if len(each) == 1 else "all" for each in values]
-            body.append([name, *point, *(cell(same[0], metric) for metric in metrics)])
+            body.append([name, *point, *(_cell(same[0], metric) for metric in metrics)])
+            if uneven:
+                body[-1].append(str(len(same[0][REPEATS])))
     header = [
         "Scheme",
         *(label(column, reference, local_of(schemes)) for column in (*keys, *metrics)),
     ]
+    if uneven:
+        header.append("Seeds")
     return markdown(header, body, 1 + len(keys))
+
+
+def _cell(row: ResultRow, metric: str) -> str:
+    """One job as `+7.7 ± 0.3%`, and a mean over seeds as `+7.7% (+7.1 to +8.0)`."""
+    text = cell(row, metric)
+    if REPEATS not in row or missing(row.get(metric)):
+        return text
+    lowest, highest = seed_range(row, metric)
+    ends = [SWEEP_METRICS[metric].text(end).removesuffix("%") for end in (lowest, highest)]
+    return f"{text} ({' to '.join(ends)})" if lowest < highest else text
 
 
 def episodes_text(rows: Sequence[ResultRow]) -> str:

@@ -45,6 +45,19 @@ def test_every_figure_shows_its_data(tmp_path, make_folder, paper_scores, drawn)
     assert read_rows(tmp_path / "cell_layout.csv")[-1] == last_user
 
 
+@pytest.mark.parametrize(
+    ("scheme", "rival"), [("dqn_paper", "Max-SLNR"), ("mu_learned", "its hand-made start")]
+)
+def test_a_policy_with_a_name_of_its_own_has_the_learning_curve_of_its_scheme(
+    tmp_path, make_folder, make_scores, drawn, scheme, rival
+):
+    folder = make_folder(tmp_path, {"max_slnr": make_scores(1), "wide": make_scores(1.1)})
+    checkpoints = {"wide": {"curve": CURVE, "agent": {"scheme": scheme}}}
+    draw_figures([replace(read_evaluation(folder), checkpoints=checkpoints)], tmp_path)
+    assert drawn.points("learning_curves", "wide").tolist() == [[10, 1], [20, 2]]
+    assert rival in drawn["learning_curves"].axes[0].get_ylabel()
+
+
 def test_a_users_scheme_is_among_the_six_drawn(tmp_path, make_folder, make_scores, drawn):
     scores = {name: make_scores(1.1) for name in [*SCHEMES, "mine"]}
     draw_figures([read_evaluation(make_folder(tmp_path, scores))], tmp_path)

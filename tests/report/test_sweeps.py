@@ -1,3 +1,4 @@
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -159,10 +160,120 @@ def test_keys_and_values_are_shown_in_words(key, text, words):
 
 
 def test_a_further_key_gets_panels_rather_than_being_averaged(report, drawn):
-    rows = [row("dqn", p + s, {"power_dbm": p, "seed": s}) for p in (1, 2) for s in (0, 10)]
+    rows = [row("dqn", p + a, {"power_dbm": p, "a": a}) for p in (1, 2) for a in (0, 10)]
     report(rows, x="power_dbm")
-    assert [axes.get_title() for axes in drawn["figure"].axes] == ["Seed: 0", "Seed: 10"]
+    assert [axes.get_title() for axes in drawn["figure"].axes] == ["A: 0", "A: 10"]
     assert drawn.points("figure", "dqn", panel=1).tolist() == [[1, 11], [2, 12]]
+
+
+def ranges(axes):
+    """[bar, end, xy] of all the error bars in a panel."""
+    return np.array([bar for bars in axes.collections for bar in bars.get_segments()])
+
+
+@pytest.mark.parametrize("seed", ["seed", "training_seed", "data.seed"])
+def test_seeds_give_one_row_with_their_mean_and_range(tmp_path, report, drawn, seed):
+    rows = [row("max_slnr", 5, {seed: index}) for index in range(3)]
+    rows += [row("dqn", rate, {seed: index}) for index, rate in enumerate((5.5, 7, 5.5))]
+    assert report(rows)[1:] == [
+        ["max_slnr", "5.00", "+0.0%"],
+        ["dqn", "6.00 (5.50 to 7.00)", "+20.0% (+10.0 to +40.0)"],
+    ]
+    text = (tmp_path / "table.md").read_text(encoding="utf-8")
+    assert f"over 3 seeds ({seed})" in text and "±" not in text and "very same" not in text
+    assert drawn.points("figure", "dqn").tolist() == [[6, 1]]
+    assert ranges(*drawn["figure"].axes)[:, :, 0].tolist() == [[5, 5], [5.5, 7]]
+    assert list(drawn["figure"].legend) == ["Mean and range over 3 seeds"]
+    assert read_rows(tmp_path / "table.csv") == [pytest.approx(each) for each in rows]
+
+
+def test_a_line_runs_through_the_means_in_a_band_over_the_seeds(report, drawn):
+    points = [{"seed": seed, "power_dbm": power} for seed in (0, 1, 5) for power in (10, 20)]
+    table = report([row("dqn", sum(point.values()), point) for point in points])
+    assert [line[1:3] for line in table[1:]] == [
+        ["10", "12.00 (10.00 to 15.00)"],
+        ["20", "22.00 (20.00 to 25.00)"],
+    ]
+    assert drawn.points("figure", "dqn").tolist() == [[10, 12], [20, 22]]
+    (axes,) = drawn["figure"].axes
+    corners = set(map(tuple, axes.collections[0].get_paths()[0].vertices))
+    assert corners == {(10, 10), (10, 15), (20, 20), (20, 25)}
+
+
+@pytest.mark.parametrize(
+    "figure", [{"x": "training_seed"}, {"x": "scheme", "hue": "training_seed"}]
+)
+def test_a_seed_that_the_figure_asks_for_stays_in_it_and_is_also_summed_up(report, drawn, figure):
+    rows = [row("dqn", 6 + seed, {"training_seed": seed}) for seed in (0, 1)]
+    table = report(rows, y="gain", **figure)
+    assert table[1] == ["dqn", "+30.0% (+20.0 to +40.0)"]
+    assert table[2][0] == "Training seed"
+    assert table[-2:] == [["0", "+20.0 ± 1.0%"], ["1", "+40.0 ± 1.0%"]]
+    assert ranges(*drawn["figure"].axes)[:, :, 0].ravel() == pytest.approx([19, 21, 39, 41])
+
+
+def test_each_mean_says_how_many_seeds_it_has_if_they_differ(tmp_path, report, drawn):
+    seeds = {"whole": (0, 1, 2, 2), "one failed": (0, 2)}
+    rows = [row("dqn", 5 + s, {"variant": name, "seed": s}) for name in seeds for s in seeds[name]]
+    assert [[line[1], line[-1]] for line in report(rows)] == [
+        ["Variant", "Seeds"],
+        ["whole", "3"],
+        ["one failed", "2"],
+    ]
+    assert "over 2 to 3 seeds" in (tmp_path / "table.md").read_text(encoding="utf-8")
+
+
+def test_no_mean_hides_an_undefined_value_or_mixes_unlike_numbers_of_episodes(report, drawn):
+    rows = [row("dqn", rate, {"seed": 0}) | {"episodes": 10 * rate} for rate in (5, 7)]
+    rows += [each | {"seed": 1, "gain": None} for each in rows]
+    assert report(rows, y=["rate", "gain"])[1:] == [["dqn", "5.00", "n/a"], ["dqn", "7.00", "n/a"]]
+
+
+def ablation(shared_rate):
+    """Two variants that each add a learner to the paper's, over two seeds."""
+    return [
+        row(name, rate + seed * (name != "max_slnr"), {"variant": variant, "training_seed": seed})
+        for variant, own in (("dueling", 7), ("fairness", 8))
+        for seed in (0, 1)
+        for name, rate in (("max_slnr", 5), ("dqn_paper", shared_rate[variant]), (variant, own))
+    ]
+
+
+def test_variants_that_each_add_a_learner_give_one_row_for_each_learner(report, drawn):
+    assert report(ablation({"dueling": 6, "fairness": 6}), y="gain")[1:] == [
+        ["dqn_paper", "+30.0% (+20.0 to +40.0)"],
+        ["dueling", "+50.0% (+40.0 to +60.0)"],
+        ["fairness", "+70.0% (+60.0 to +80.0)"],
+    ]
+    names = [text.get_text() for text in drawn["figure"].axes[0].get_yticklabels()]
+    assert names == ["DQN, the paper's", "dueling", "fairness"]
+
+
+def test_variants_that_change_a_shared_scheme_or_nothing_stay_apart(report, drawn):
+    table = report(ablation({"dueling": 6, "fairness": 5}), y="gain")
+    assert [line[:2] for line in table[1:3]] == [
+        ["dqn_paper", "dueling"],
+        ["dqn_paper", "fairness"],
+    ]
+    table = report([row("dqn", 6, {"variant": name}) for name in "ab"], y="gain")
+    assert [line[0] for line in table] == ["Variant", "a", "b"]
+
+
+def test_a_note_names_the_learners_and_own_schemes_that_the_seed_does_not_move(
+    tmp_path, report, drawn
+):
+    steps = {"ifu": 0, "dqn": 0, "dqn_paper": 1e-12, "mine": 0, "seeded": 1}
+    rows = [
+        row(name, 6 + step * seed + drops, {"training_seed": seed, "data.seed": drops})
+        for name, step in steps.items()
+        for seed in (0, 1)
+        for drops in (0, 1)
+    ]
+    # A gain moves with its reference, though the scheme's own result does not.
+    report([each | {"gain": index} for index, each in enumerate(rows)])
+    text = (tmp_path / "table.md").read_text(encoding="utf-8")
+    assert "The very same result under every training_seed: dqn, mine. A scheme's `fit`" in text
+    assert "every data.seed" not in text
 
 
 def test_each_x_has_a_panel_of_the_rows_that_sweep_it(report, drawn):
