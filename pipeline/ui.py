@@ -36,7 +36,7 @@ def ui(argv: Sequence[str] | None = None) -> None:
         client, experiment_id = tracker.client, tracker.experiment_id
         view = tracker.current_view()
         if connection.is_server():
-            print(f"Runs: {connection.link(experiment_id, view)}")
+            print(tracker.links(view))
             return
         address = ["--host", _HOST, "--port", str(chosen.port), "--workers", "1"]
         command = ["mlflow", "ui", "--backend-store-uri", client.tracking_uri, *address, *others]
@@ -48,10 +48,10 @@ def ui(argv: Sequence[str] | None = None) -> None:
                 if server.poll() is not None:
                     raise InputError("MLflow's server did not start: see its message above.")
                 time.sleep(0.2)
-            page = f"http://{_HOST}:{chosen.port}{connection.runs_page(experiment_id, view)}"
-            print(f"Runs: {page}\nCtrl-C stops the server.", flush=True)
+            here = f"http://{_HOST}:{chosen.port}"
+            print(f"{tracker.links(view, here)}\nCtrl-C stops the server.", flush=True)
             if not chosen.no_browser:
-                webbrowser.open(page)
+                webbrowser.open(here + connection.runs_page(experiment_id, view))
             server.wait()
         except KeyboardInterrupt:
             pass

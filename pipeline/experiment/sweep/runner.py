@@ -14,10 +14,11 @@ from pipeline.experiment.config.schema import Config
 from pipeline.experiment.folder import set_aside
 from pipeline.experiment.sweep.launcher import Launcher
 from pipeline.experiment.sweep.plan import Job, JobsFailed, Study
-from pipeline.experiment.sweep.task import JOB_TAG, PARENT_TAG, Task
+from pipeline.experiment.sweep.task import JOB_TAG, Task
+from pipeline.experiment.tracking.chart import log_chart
 from pipeline.experiment.tracking.provenance import made_by
 from pipeline.experiment.tracking.runs import Run, Tracker, stage_run
-from pipeline.experiment.tracking.views import SWEEP_RUN_TAG
+from pipeline.experiment.tracking.views import PARENT_TAG, SWEEP_RUN_TAG
 from pipeline.records import read_record, write_record
 from pipeline.report.csv_rows import ResultRow, write_rows
 from pipeline.report.plot_spec import PlotSpec
@@ -70,6 +71,8 @@ def run_sweep(name: str, study: Study, jobs: Sequence[Job], overrides: Sequence[
                     for task in finished
                     for scheme, entry in read_record(task.result)["metrics"].items()
                 )
+                if whole:  # A metric's history cannot be rewritten when a failed job is made up.
+                    log_chart(tracker, run, summary["rows"], summary["reference"])
             else:
                 _clear(out, None)
             failed = [task for task in tasks if task not in finished]

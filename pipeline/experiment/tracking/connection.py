@@ -4,6 +4,7 @@ import os
 import re
 import sqlite3
 import textwrap
+from collections.abc import Mapping
 from contextlib import closing, nullcontext
 from pathlib import Path
 
@@ -163,9 +164,16 @@ def runs_page(experiment_id: str, view: str | None) -> str:
     return f"{page}&viewStateShareKey={view}" if view else page
 
 
-def link(experiment_id: str, view: str | None) -> str:
-    """The address that opens the experiment's runs, and how to serve it."""
-    page = runs_page(experiment_id, view)
+def chart_page(experiment_id: str, view: str) -> str:
+    """The page of a saved view's charts. The view itself cannot ask for them."""
+    return f"{runs_page(experiment_id, view)}&compareRunsMode=CHART"
+
+
+def links(pages: Mapping[str, str], server: str | None) -> str:
+    """A line with the address of each named page, and how to start a server if none is known."""
+    hint = ""
     if is_server():
-        return _without_password(_uri()).rstrip("/") + page
-    return f"http://127.0.0.1:5000{page} (`thinbeam ui` in this folder opens it)"
+        server = _without_password(_uri()).rstrip("/")
+    elif server is None:
+        server, hint = "http://127.0.0.1:5000", " (`thinbeam ui` in this folder opens it)"
+    return "\n".join(f"{name}: {server}{page}" for name, page in pages.items()) + hint

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
+from pipeline.report.metrics import METRICS
 from pipeline.schemes.table import SCHEMES
 
 BEST = "best_"
@@ -10,6 +11,9 @@ BEST = "best_"
 BEST_SCHEME_TAG = "best_scheme"
 BEST_JOB_TAG = "best_job"
 LEARNING_CURVE = "validation_gain"
+_PER_CENT, _ROUNDED = "_pct", "_rounded"
+ROUNDED_SUFFIXES = (_PER_CENT, _ROUNDED)
+"""The endings of the metrics that are rounded copies of others."""
 
 Entry = Mapping[str, Any]
 """The metrics of one scheme, with its name under `scheme`."""
@@ -24,6 +28,24 @@ def headline_metrics(logged: Collection[str]) -> list[str]:
     else:
         wanted = ["gain", "rate"]
     return [metric for metric in wanted if metric in logged]
+
+
+def rounded(entry: Entry) -> dict[str, float]:
+    """Copies of an entry's metrics as tables print them, since MLflow's UI shows every digit.
+
+    A gain or a share becomes `KEY_pct`, in per cent, and another headline metric `KEY_rounded`.
+    """
+    copies = {}
+    for key, value in entry.items():
+        quantity = METRICS.get("gain" if key == LEARNING_CURVE else key)
+        if quantity is None or value is None:
+            continue
+        number = float(format(value * quantity.factor, quantity.form.lstrip(",")))
+        if quantity.unit == "%":
+            copies[key + _PER_CENT] = number
+        elif key in headline_metrics(entry):
+            copies[key + _ROUNDED] = number
+    return copies
 
 
 def best_entry(entries: Iterable[Entry]) -> Entry | None:

@@ -115,7 +115,16 @@ class Tracker:
     def print_link(self, sweep: "Run | None" = None, metrics: Sequence[str] = ()) -> None:
         """Print the address of the latest runs, or of a sweep with columns for these metrics."""
         if self.online:
-            print(f"Runs: {connection.link(self.experiment_id, self.save_view(sweep, metrics))}")
+            print(self.links(self.save_view(sweep, metrics)))
+
+    def links(self, view: str | None, server: str | None = None) -> str:
+        """The address of a view, after that of its chart if it has one. `server` serves both."""
+        pages = {"Runs": connection.runs_page(self.experiment_id, view)}
+        with suppress(Exception):  # Each backend of MLflow raises errors of its own.
+            chart = f"{view}{views.CHART_SUFFIX}"
+            if chart in views.saved_views(self.client, self.experiment_id):
+                pages = {"Chart": connection.chart_page(self.experiment_id, chart)} | pages
+        return connection.links(pages, server)
 
     def _go_offline(self, error: Exception) -> None:
         self.online = False
@@ -144,7 +153,8 @@ class Run:
         """
         tree = {key: value for key, value in asdict(config).items() if key not in _LEARNER}
         tree |= {key: asdict(training)[key] for key in _LEARNER} if training else {}
-        self._own_scheme, self._trains = config.agent.scheme, training is not None
+        self._own_policy = asdict(config.agent).get("name") or config.agent.scheme
+        self._trains = training is not None
         used = with_file_sizes(tree, config) if reads_channels else tree
         self.log_params(used | {"scenario": config.scenario, "run_name": None})
         self.log_text("config.yaml", yaml.safe_dump(tree, sort_keys=False, allow_unicode=True))
@@ -182,10 +192,11 @@ class Run:
         policies = facts["checkpoints"]
         self.log_params({"scored_split": facts["split"], **policies})
         if policies and not self._trains:
-            main = policies.get(self._own_scheme) or next(iter(policies.values()))
+            main = policies.get(self._own_policy) or next(iter(policies.values()))
             self.log_params({"model": main["model"], "agent": main["agent"]})
         self.log_best({**entry, "scheme": scheme} for scheme, entry in metrics.items())
-        self._log_steps([(0, metrics)])
+        copies = {scheme: headline.rounded(entry) for scheme, entry in metrics.items()}
+        self._log_steps([(0, metrics), (0, copies)])
         if facts["notes"]:
             self.set_tags({"notes": " ".join(facts["notes"])})
 
@@ -195,10 +206,13 @@ class Run:
         Call this before logging other metrics: the UI compares runs on the one logged first.
         """
         if best := headline.best_entry(entries):
-            values = headline.headline_values(best)
-            self._log_steps([(0, {headline.BEST + metric: values[metric] for metric in values})])
+            self._log_best_values(headline.headline_values(best))
             job = {headline.BEST_JOB_TAG: best["job"]} if "job" in best else {}
             self.set_tags({headline.BEST_SCHEME_TAG: best["scheme"]} | job)
+
+    def log_points(self, points: Sequence[Mapping[str, float]]) -> None:
+        """Log the coordinates of a line as metrics, with a step for each point."""
+        self._log_steps(list(enumerate(points)))
 
     def describe(self, markdown: str, whole_file: str) -> None:
         """Set the description. One too long for MLflow is cut at a line, and names the file."""
@@ -213,7 +227,7 @@ class Run:
         best = max((row.get(headline.LEARNING_CURVE, -math.inf) for row in rows), default=-math.inf)
         if best > self._best_validation:
             self._best_validation = best
-            self._log_steps([(0, {headline.BEST + headline.LEARNING_CURVE: best})])
+            self._log_best_values({headline.LEARNING_CURVE: best})
         self._log_steps([(row["episodes"], {scheme: {**row, "episodes": None}}) for row in rows])
 
     def log_files(self, paths: Sequence[Path]) -> None:
@@ -246,10 +260,13 @@ class Run:
             with suppress(Exception):  # The store may be gone, or may have failed only once.
                 self._tracker.client.set_terminated(self.id, "KILLED")
 
-    def _log_steps(self, steps: Sequence[tuple[int, Mapping[str, Any]]]) -> None:
+    def _log_best_values(self, values: Mapping[str, float]) -> None:
+        self._log_steps([(0, values), (0, headline.rounded(values))], headline.BEST)
+
+    def _log_steps(self, steps: Sequence[tuple[int, Mapping[str, Any]]], prefix: str = "") -> None:
         now_ms = int(1000 * time.time())
         metrics = [
-            Metric(key, float(value), now_ms, step)
+            Metric(prefix + key, float(value), now_ms, step)
             for step, tree in steps
             for key, value in _flat(tree, "/")
             if isinstance(value, int | float) and math.isfinite(value)
