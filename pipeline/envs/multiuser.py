@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Mapping
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -13,11 +13,13 @@ from pipeline.radio.channels import Channels
 from pipeline.radio.files.diagnosis import warn_of
 from pipeline.schemes.fitted import FitRecord, fit, fit_record, note_fit
 from pipeline.schemes.making import built_in
+from pipeline.schemes.multiuser.priced import PricedScheme
 from pipeline.schemes.multiuser.steered import Policy, PolicyScheme, SteeredScheme, checked_actions
+from pipeline.schemes.multiuser.trained import TrainedScheme
 from pipeline.schemes.multiuser.uplink import MuUplink
 from pipeline.settings import System
 from pipeline.simulator.engine import Simulator
-from pipeline.simulator.interface import BaseScheme
+from pipeline.simulator.interface import BaseScheme, CentralisedMultiUser
 from pipeline.simulator.limits import check_conditions
 from pipeline.simulator.results import SlotResult
 from pipeline.simulator.running import play_slot
@@ -31,13 +33,12 @@ except ModuleNotFoundError as error:
         "parallel_env needs PettingZoo: install thinbeam[pettingzoo]."
     ) from error
 
-SteeredT = TypeVar("SteeredT", bound=SteeredScheme)
 Observations = dict[str, np.ndarray]
 Infos = dict[str, dict[str, Any]]
 
 
 class MultiUserEnv(ParallelEnv):
-    """One step is one slot, in which each BS sends a message and corrects `mu_uplink`.
+    """One step is one slot, in which each BS corrects a fitted `PricedScheme`.
 
     `Steering` makes the observations and carries out the actions, and `Rewards` describes the
     rewards. An episode is truncated after its last slot, whose observations are then repeated.
@@ -67,16 +68,17 @@ class MultiUserEnv(ParallelEnv):
             baseline = fit("mu_uplink", training, system)
         elif baseline is None:
             baseline = _surveyed(channels, system)
-        record = fit_record(baseline) if type(baseline) is MuUplink else None
-        if record is None or not isinstance(baseline, MuUplink):
-            raise InputError('The baseline must come from fit("mu_uplink", training, system).')
+        baseline, record = _checked_baseline(baseline)
         self.baseline = baseline
-        """The `mu_uplink` that the zero action plays, ready for `compare` and `save_scheme`."""
-        self._record: FitRecord = record
+        """The scheme that the zero action plays, ready for `compare` and `save_scheme`."""
+        self._record = record
         self._system = with_filter(record.filtered(system) or system, channels)
         self._channels, self._team = channels, reward == "team"
         self._random = np.random.default_rng()
-        self._scheme = self._on_baseline(SteeredScheme())
+        self._scheme = SteeredScheme(baseline)
+        # A trained scheme's check refuses its own training episodes, which a policy may learn on.
+        if not isinstance(baseline, TrainedScheme):
+            self._scheme.check(channels)
         self._start(0, 0)
 
         self.observation_layout = self._scheme.steering.observation_layout
@@ -118,6 +120,7 @@ class MultiUserEnv(ParallelEnv):
 
     def _start(self, episode: int, seed: int) -> None:
         self._simulator = Simulator(self._channels[episode : episode + 1], self._system, seed)
+        self._simulator.sender = type(self.baseline).__name__
         self._scheme.reset(self._simulator.setup)
         self._rewards = Rewards(self._simulator)
         self._observations: np.ndarray = np.zeros(0)
@@ -180,10 +183,7 @@ class MultiUserEnv(ParallelEnv):
         """
         require(callable(policy), "A policy is a function from observations to actions.")
         layouts = self.observation_layout, self.action_layout
-        return self._on_baseline(PolicyScheme(policy, layouts))
-
-    def _on_baseline(self, scheme: SteeredT) -> SteeredT:
-        scheme.constants, scheme.typical = self.baseline.constants, self.baseline.typical
+        scheme = PolicyScheme(self._scheme.baseline, policy, layouts)
         vars(scheme)["_fit_record"] = self._record
         return scheme
 
@@ -197,6 +197,26 @@ class MultiUserEnv(ParallelEnv):
 
 def _box(size: int) -> Box:
     return Box(-1.0, 1.0, (size,), np.float32)
+
+
+def _checked_baseline(baseline: object) -> tuple[PricedScheme, FitRecord]:
+    """A scheme that actions can correct, and the record of its fit."""
+    name = type(baseline).__name__
+    if not isinstance(baseline, PricedScheme):
+        raise InputError(
+            f"The baseline is a {name}, and no PricedScheme: it must come from fit, as in "
+            'fit("mu_pricing", training, system).'
+        )
+    require(
+        not isinstance(baseline, CentralisedMultiUser),
+        f"{name} is centralised, and each agent is one BS: give a distributed baseline.",
+    )
+    record = fit_record(baseline)
+    if record is None:
+        raise InputError(
+            f"{name} is not fitted: the baseline must come from fit(scheme, training, system)."
+        )
+    return baseline, record
 
 
 def _surveyed(channels: Channels, system: System) -> BaseScheme[Any]:

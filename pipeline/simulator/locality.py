@@ -97,7 +97,7 @@ def _record(scheme: BaseScheme[Any], channels: Channels, system: System) -> list
                 shown = seen if method == "reset" else replace(seen)
                 last.update(given=seen, shown=shown, kept=copy.deepcopy(shown))
             result = getattr(scheme, method)(last["shown"], *rest)
-            stand_in.exchanges = scheme.exchanges
+            vars(stand_in)["exchanges"] = scheme.exchanges
             calls.append(_Call(method, (last["kept"], *rest), copy.deepcopy(result)))
             return result
 

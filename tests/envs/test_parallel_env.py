@@ -15,10 +15,23 @@ from pettingzoo.test import parallel_api_test, parallel_seed_test
 
 from pipeline import api
 from pipeline.api import InputError, System, Traffic, parallel_env
+from pipeline.schemes.fitted import note_fit
+from pipeline.schemes.table import SCHEMES
 from pipeline.simulator.recorders import score
 from pipeline.simulator.running import play
 from pipeline.simulator.sounding.filters import with_filter
-from tests.simulator.toys import CONDITIONS, EVERYTHING, FTP, drops, gaussian, stacked
+from pipeline.sources import RESOURCES
+from tests.simulator.toys import (
+    CONDITIONS,
+    EVERYTHING,
+    FTP,
+    MULTI_USER,
+    TRACKED,
+    drops,
+    gaussian,
+    ready,
+    stacked,
+)
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 each_condition = pytest.mark.parametrize("system", CONDITIONS.values(), ids=CONDITIONS)
@@ -67,6 +80,104 @@ def test_the_zero_action_plays_mu_uplink_exactly(system):
     assert stacked(ours, "rate").any()
     for field in "beams", "rate", "air_bits", "pilot_power":
         np.testing.assert_array_equal(stacked(ours, field), stacked(theirs, field))
+
+
+class Talker(api.PricedScheme):
+    """Sends twice in a slot, draws at random, and commands its pilots long before they sound."""
+
+    exchanges = 2
+
+    def reset(self, setup):
+        super().reset(setup)
+        self.high = np.zeros((setup.episodes, 3, 3, 2))
+
+    def send(self, view, exchange):
+        high = self.own_prices().mean(2)[..., exchange, None] > self.typical.price
+        return api.Message(np.arange(3), high)
+
+    def receive(self, inbox, exchange):
+        np.copyto(self.high[..., exchange], inbox.bits[..., 0], where=inbox.arrived)
+
+    def prices(self, view):
+        return self.typical.price * (0.1 + self.high.sum(-1))[:, :, None, :, None]
+
+    def choose_pilots(self, view):
+        first = (8 * self.setup.uniform(view.slot, (3, 1))).astype(int)
+        return None if view.slot % 2 else (first + np.arange(6)) % 8
+
+    def choose_pilot_power(self, view):
+        return None if view.slot % 4 else np.where(self.own_prices() > self.typical.price, 0.1, -1)
+
+
+def baseline(name, system):
+    """A scheme that counts as fitted, without the time that a fit takes."""
+    if name == "mu_learned":
+        path = RESOURCES / "pretrained/dense_urban_ftp_1_bit/mu_learned.safetensors"
+        return api.fit(api.make_scheme(name, checkpoint=path), drops(2, 8, "train"), system)
+    scheme = ready(name() if isinstance(name, type) else name)
+    note_fit(scheme, drops()[:0], with_filter(system, drops()))
+    return scheme
+
+
+DISTRIBUTED = [name for name in MULTI_USER if not SCHEMES[name].centralised]
+
+
+@pytest.mark.parametrize("name", [*DISTRIBUTED, "mu_learned", Talker])
+@pytest.mark.parametrize("system", [EVERYTHING, TRACKED], ids=["everything", "tracked"])
+def test_the_zero_action_and_its_scheme_play_any_baseline_exactly(name, system):
+    fitted = baseline(name, system)
+    before, env = pickle.dumps(fitted), parallel_env(drops(), system, baseline=fitted)
+    rollout(env, wild(env))
+    conditions = drops()[1:2], vars(fitted)["_fit_record"].filtered(system) or system, 7
+    ours = rollout(env, zero(env), episode=1, seed=7)[0]
+    as_scheme = list(play(env.as_scheme(zero(env)), *conditions))
+    assert env.baseline is fitted and pickle.dumps(fitted) == before
+    theirs = list(play(fitted, *conditions))
+    assert stacked(theirs, "rate").any()
+    for field in "beams", "rate", "air_bits", "pilot_power", "pilots":
+        np.testing.assert_array_equal(stacked(ours, field), stacked(theirs, field))
+        np.testing.assert_array_equal(stacked(as_scheme, field), stacked(theirs, field))
+    # Only beside a silent baseline does the action hold a message, of one bit for each BS.
+    sends = stacked(theirs, "bits").any()
+    assert env.action_layout.shapes["message"] == (0 if sends else 1,)
+    for played in ours, as_scheme:
+        assert (stacked(played, "bits") == (stacked(theirs, "bits") if sends else 3)).all()
+
+
+@pytest.mark.parametrize("name", ["mu_pricing", "mu_pilot_pricing", Talker])
+def test_a_policy_on_any_baseline_is_local_and_plays_as_in_the_environment(name):
+    system = replace(EVERYTHING, backhaul=api.Backhaul(7, delay_slots=1, loss=0.1))
+    fitted = baseline(name, system)
+    env = parallel_env(drops(), system, baseline=fitted)
+    scheme, conditions = env.as_scheme(wild(env)), (drops()[:1], with_filter(system, drops()))
+    rates = stacked(rollout(env, wild(env))[0], "rate")
+    np.testing.assert_array_equal(stacked(play(scheme, *conditions), "rate"), rates)
+    assert (stacked(play(fitted, *conditions), "rate") != rates).any()
+    api.check_locality(scheme, drops(2, 8), system)
+
+
+class Choosy(api.PricedScheme):
+    def check(self, channels):
+        raise InputError("Choosy needs other cells.")
+
+
+class WithoutSolver(api.PricedScheme):
+    def beams(self, view):
+        return 0 * view.channels[:, :, :, 0]
+
+
+@pytest.mark.parametrize(
+    ("name", "named"),
+    [
+        ("mu_wmmse", "is centralised"),
+        (Choosy, "other cells"),
+        (WithoutSolver, "without the solver"),
+    ],
+)
+def test_a_baseline_that_cannot_be_steered_is_refused(name, named):
+    with pytest.raises(InputError, match=named):
+        env = parallel_env(drops(), baseline=baseline(name, System()))
+        rollout(env, zero(env))
 
 
 def test_the_baseline_is_fitted_on_training_or_given_or_else_keeps_its_starting_constants(tmp_path):
@@ -238,6 +349,7 @@ def test_a_bad_action_is_named_and_leaves_no_mark(spoil, named):
         (lambda env: parallel_env(drops(), System(link=api.Link(layers=3))), "link.layers=3"),
         (lambda env: parallel_env(drops(), baseline=api.make_scheme("mu_uplink")), "come from fit"),
         (lambda env: parallel_env(drops(), baseline="mu_uplink"), "come from fit"),
+        (lambda env: parallel_env(drops(), baseline=api.make_scheme("pricing")), "no PricedScheme"),
         (lambda env: parallel_env(drops(), None, drops(), baseline=env.baseline), "either"),
     ],
 )

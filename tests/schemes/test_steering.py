@@ -5,16 +5,21 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from pipeline.api import Backhaul, Simulator, Sounding, System
+from pipeline.api import Backhaul, InputError, Simulator, Sounding, System
+from pipeline.radio.beams.leakage import leakage_matrix
 from pipeline.schemes.multiuser.steered import SteeredScheme
 from pipeline.schemes.multiuser.uplink import MuUplink
 from pipeline.simulator.running import play_slot
 from tests.simulator.toys import FTP, drops, ready, stacked
 
 
+def steered(baseline="mu_uplink"):
+    return SteeredScheme(ready(baseline))
+
+
 def steer(system, choose=lambda slot, parts: None, scheme=None, channels=None):
     """Results, and the parts of observations [slot, episode, bs, ...]. `choose` fills an action."""
-    simulator, scheme = Simulator(channels or drops(), system), scheme or ready(SteeredScheme())
+    simulator, scheme = Simulator(channels or drops(), system), scheme or steered()
     scheme.reset(simulator.setup)
     steering, results, seen = scheme.steering, [], []
     for slot in range(simulator.slots):
@@ -81,17 +86,23 @@ def test_a_lost_message_leaves_the_last_one_which_ages():
     assert (fresh == 0.5).any() and (bit == (fresh > 0)).all()
 
 
-def test_price_corrections_multiply_the_prices_of_the_loudest_pilots_and_of_all():
-    factors = []
+def test_price_corrections_multiply_the_prices_of_the_loudest_pilots_and_of_all(monkeypatch):
+    asked, factors = [], []
 
-    class Watched(SteeredScheme):
+    def leakage(estimates, paid, variance):
+        ratio = scheme.baseline._listed.listing.shown(paid) / asked.pop()
+        factors.append(ratio[:, :, 0, 1:].reshape(3, 3, 6))
+        return leakage_matrix(estimates, paid, variance)
+
+    class Watched(MuUplink):
         def prices(self, view):
-            paid = super().prices(view)
-            factors.append((paid / MuUplink.prices(self, view))[:, :, 0, 1:].reshape(3, 3, 6))
-            return paid
+            asked.append(super().prices(view))
+            return asked[-1]
 
+    scheme = steered(Watched())
+    monkeypatch.setattr("pipeline.schemes.multiuser.priced.leakage_matrix", leakage)
     choose = setting(price_level=-0.3, foreign_prices=[1, -1, 0, 0, 0, 0, 1, 1])
-    results, seen = steer(System(sounding=Sounding(1, 23, alpha=0.8)), choose, ready(Watched()))
+    results, seen = steer(System(sounding=Sounding(1, 23, alpha=0.8)), choose, scheme)
     view = results[-1].view
     received = (view.pilot_power[:, :, 0] * view.mean_gain)[:, :, 1:].reshape(3, 3, 6)
     by_loudness = np.take_along_axis(factors[-1], np.argsort(-received), -1)
@@ -122,10 +133,10 @@ def test_a_pilot_below_the_range_of_commands_is_not_raised_by_a_shift_down():
 
 
 def test_a_tilt_gives_a_pilot_more_power_in_the_subband_of_the_higher_price():
-    scheme, prices = ready(SteeredScheme()), []
+    scheme, prices = steered(), []
 
     def choose(slot, parts):
-        prices.append(scheme.own_prices())
+        prices.append(scheme.baseline.own_prices())
         setting(pilot_power=-0.4, pilot_tilt=1)(slot, parts)
 
     results, price = steer(System(), choose, scheme, drops(slots=3))[0], prices[1]
@@ -158,6 +169,34 @@ def test_no_choice_of_pilots_gives_two_streams_of_a_cell_the_same(system):
     assert not ((np.diff(pilots) == 0) & (pilots[..., 1:] >= 0)).any()
 
 
+class Commanding(MuUplink):
+    """Commands its pilots in one slot of each period of three, and leaves one stream alone."""
+
+    def __init__(self, slot, power=(0.01, 0.1, -1)):
+        self.slot, self.power = slot, power
+
+    def choose_pilots(self, view):
+        return np.tile([5, 6, 7], (3, 3, 1)) if view.slot % 3 == self.slot else None
+
+    def choose_pilot_power(self, view):
+        return np.tile(self.power, (3, 3, 2, 1)) if view.slot % 3 == self.slot else None
+
+
+@pytest.mark.parametrize("slot", [0, 2])
+def test_an_action_starts_from_the_baselines_commands_whenever_they_were_given(slot):
+    system, channels = System(sounding=Sounding(3, 23, pilots=8)), drops(slots=4)
+    choose = setting(pilot_power=[0.2, 0, -0.2], pilot_choice=[0.6, 0, 0])
+    results = steer(system, choose, steered(Commanding(slot)), channels)[0]
+    np.testing.assert_allclose(10 * np.log10(own_power(results)[3]) - [-14, -10, -6], 0, atol=1e-4)
+    assert (results[3].view.pilots == [6, 5, 7]).all()
+
+
+def test_a_baselines_commands_of_the_wrong_shape_are_not_broadcast():
+    system, scheme = System(sounding=Sounding(3, 23, pilots=8)), steered(Commanding(2, [0.1]))
+    with pytest.raises(InputError, match=r"pilots' power in shape \[3, 3, 2, 1\]"):
+        steer(system, setting(pilot_power=-0.2), scheme)
+
+
 def test_a_streams_features_are_those_of_the_manual_and_an_idle_stream_shows_none():
     results, seen = steer(System(csi_error_db=-10, csi_filter=True, traffic=FTP))
     view, rows = results[-1].view, seen["streams"][-1]
@@ -180,11 +219,9 @@ def test_a_streams_features_are_those_of_the_manual_and_an_idle_stream_shows_non
 
 def test_observations_do_not_change_with_the_networks_absolute_gains():
     def observed(power_dbm):
-        scheme, system = SteeredScheme(), System(power_dbm)
-        baseline = MuUplink()
+        baseline, system = MuUplink(), System(power_dbm)
         baseline.survey(baseline.Constants(), drops(slots=1), system)
-        scheme.constants, scheme.typical = baseline.constants, baseline.typical
-        return steer(system, scheme=scheme, channels=drops(slots=1))[1]
+        return steer(system, scheme=SteeredScheme(baseline), channels=drops(slots=1))[1]
 
     for name, part in observed(50).items():
         np.testing.assert_allclose(part, observed(80)[name], atol=0.01)

@@ -44,6 +44,7 @@ class PricedScheme(MultiUserScheme):
     """The fitted constants, which are None before the fit."""
     typical = Typical()
     """The typical price, interference and weight in the network, as the fit has measured them."""
+    _steered_by: np.ndarray | None = None
 
     def prices(self, view: CellView) -> np.ndarray | None:
         """What each BS pays for a unit of leakage to each user, or None if it pays nothing.
@@ -52,6 +53,10 @@ class PricedScheme(MultiUserScheme):
         a BS's own cell are ignored.
         """
         return None
+
+    def scale_prices(self, factors: np.ndarray | None) -> None:
+        """From now on, pay `prices` times a policy's factors[episode, bs, 1, cell, user]."""
+        self._steered_by = factors
 
     def own_prices(self, silent_sinr: float = _SILENT_SINR) -> np.ndarray:
         """[episode, bs, subband, user]: each own user's price π under the last beams.
@@ -228,6 +233,8 @@ class PricedScheme(MultiUserScheme):
         """The matrix L [episode, bs, subband, antenna, antenna] of each BS's priced leakage."""
         listing, name = self._listed.listing, type(self).__name__
         try:
+            if self._steered_by is not None:
+                prices = prices * self._steered_by
             paid = listing.listed(np.asarray(prices, np.float32))
         except ValueError as error:
             raise InputError(

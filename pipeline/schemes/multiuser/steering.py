@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from pipeline.errors import require
 from pipeline.schemes.multiuser.constants import Typical
 from pipeline.schemes.multiuser.pricing import MOST_BITS
 from pipeline.simulator.interface import CellView, Inbox, Message, Setup, listed_channels
@@ -71,17 +72,42 @@ class LastSlot:
     """The power that it expected each stream to receive, which is zero if it was not served."""
 
 
+class _WaitingCommands:
+    """The baseline's commands for the next sounding. As in the engine, the latest ones count."""
+
+    def __init__(self, name: str, shape: tuple[int, ...]) -> None:
+        self._name = name
+        self._waiting = self._none = np.full(shape, -1)
+
+    def add(self, commands: np.ndarray | None) -> None:
+        if commands is not None:
+            require(
+                np.shape(commands) == self._none.shape,
+                f"The baseline gave its {self._name} in shape {list(np.shape(commands))}: return "
+                f"{list(self._none.shape)}.",
+            )
+            self._waiting = np.array(commands)
+
+    def take(self) -> np.ndarray:
+        """The commands, with −1 where there is none. They hold for one sounding."""
+        commands, self._waiting = self._waiting, self._none
+        return commands
+
+
 class Steering:
     """The observations and actions of one batch of episodes. docs/environments.md lists them.
 
-    In each slot, call `observe` and `act`. Then `message`, `corrected_prices`, `pilot_power` and
-    `pilots` give what the action asks for, and `receive` takes each inbox.
+    In each slot, call `observe` and `act`. Then `message`, `price_factors`, `pilot_power` and
+    `pilots` give what the action asks for, and `receive` takes each inbox. Unless the policy
+    `sends`, the layouts are those of a backhaul without bits.
     """
 
-    def __init__(self, setup: Setup, typical: Typical) -> None:
+    def __init__(self, setup: Setup, typical: Typical, sends: bool) -> None:
         self._setup, self._typical = setup, typical
         topology, streams = setup.topology, setup.users_per_cell
-        self._budget = min(setup.bit_budget, MOST_BITS * topology.group) * (topology.group > 1)
+        self._budget = 0
+        if sends and topology.group > 1:
+            self._budget = min(setup.bit_budget, MOST_BITS * topology.group)
         bits = -(-self._budget // topology.group)
         self.observation_layout = Layout(
             {
@@ -110,7 +136,8 @@ class Steering:
         self._arrival = np.full((*rows, topology.n_cells), -np.inf, np.float32)
         self._price = np.zeros((*rows, setup.subbands, streams))
         self._served = np.zeros(self._price.shape, dtype=bool)
-        self._no_commands = np.full(self._price.shape, -1.0)
+        self._baseline_power = _WaitingCommands("pilots' power", self._price.shape)
+        self._baseline_pilots = _WaitingCommands("pilots", (*rows, streams))
         self._over_band = np.full(setup.subbands, 1 / setup.subbands, np.float32)
         """A product with these weights is a mean over subbands, and is quicker than `mean`."""
         self._sounded_power: np.ndarray | None = None
@@ -265,33 +292,36 @@ class Steering:
         signs, missing = np.where(bits, *_SIGNS), self._latest.shape[-1] - bits.shape[-1]
         return np.pad(signs, [(0, 0)] * (bits.ndim - 1) + [(0, missing)]) if missing else signs
 
-    def corrected_prices(self, prices: np.ndarray) -> np.ndarray:
-        """prices[episode, bs, subband, cell, stream], times the factors of the action."""
+    def price_factors(self) -> np.ndarray:
+        """[episode, bs, 1, cell, stream]: what the action multiplies the baseline's prices by."""
         factors = np.ones(self._by_turn.shape[:-1], np.float32)
         chosen = self._action["foreign_prices"][..., : self._loudest.shape[-1]]
         factors.put(self._loudest, 10 ** (PRICE_RANGE_DB / 10 * chosen))
         factors *= 10 ** (PRICE_RANGE_DB / 10 * self._action["price_level"][..., None])
-        return prices * factors[:, :, None]
+        return factors[:, :, None]
 
     @property
     def _sounds_next(self) -> bool:
         return (self._slot + 1) % self._setup.system.sounding.period_slots == 0
 
-    def pilot_power(self, signal: np.ndarray) -> np.ndarray | None:
+    def pilot_power(self, signal: np.ndarray, of_baseline: np.ndarray | None) -> np.ndarray | None:
         """`Allocation.pilot_power`, given the `signal` that is expected of this slot's beams.
 
-        The action shifts the power that `sounding` would give a pilot. Where that changes nothing,
-        no command is sent.
+        The action shifts the power that the baseline has commanded, or else the one that `sounding`
+        would give a pilot. Where that changes nothing, only the baseline's command is sent.
         """
         sounding, default = self._setup.system.sounding, self._open_loop[:, :, None]
         if sounding.policy == "scheduled":
             self._served = (signal > 0) | (self._served & (self._slot % sounding.period_slots > 0))
             default = default * np.where(self._served, 1.0, 10 ** (UNSCHEDULED_DB / 10))
+        self._baseline_power.add(of_baseline)
         if not self._sounds_next:
-            return None
+            return of_baseline
+        commanded = self._baseline_power.take()
         shift, tilt = self._action["pilot_power"], self._action["pilot_tilt"]
         if not np.count_nonzero(shift) and not np.count_nonzero(tilt):
-            return self._no_commands
+            return commanded
+        default = np.where(commanded >= 0, quantised_power(commanded), default)
         shift_db = PILOT_RANGE_DB * shift[:, :, None]
         if self._setup.subbands > 1:
             price = self._price + _TINY
@@ -301,25 +331,29 @@ class Steering:
         power = np.minimum(1.0, default * np.exp(shift_db * (math.log(10) / 10)))
         # The default may be below the least power that a command can name, and nearer to the aim.
         nearer = (default < _LEAST_COMMAND) & (power**2 < default * _LEAST_COMMAND)
-        return np.where((power == default) | nearer, -1.0, power)
+        return np.where((power == default) | nearer, commanded, power)
 
-    def pilots(self, view: CellView) -> np.ndarray | None:
+    def pilots(self, view: CellView, of_baseline: np.ndarray | None) -> np.ndarray | None:
         """`Allocation.pilots`. An entry beyond ±½ moves a stream up or down the circle of pilots.
 
-        It moves by one pilot at first, and by half the circle at ±1. If another stream of the cell
-        has that pilot, the two swap, so that a cell never contaminates itself.
+        It starts from the pilot that the baseline has commanded, or else from its present one. It
+        moves by one pilot at first, and by half the circle at ±1. If another stream of the cell has
+        that pilot, the two swap, so that a cell never contaminates itself.
         """
         count = self._setup.system.sounding.pilots
+        self._baseline_pilots.add(of_baseline)
         if view.pilots is None or count is None or not self._sounds_next:
-            return None
-        choice, pilots = self._action["pilot_choice"], view.pilots.copy()
+            return of_baseline
+        commanded = self._baseline_pilots.take()
+        start = np.where(commanded >= 0, commanded, view.pilots)
+        choice, pilots = self._action["pilot_choice"], start.copy()
         steps = np.ceil((np.abs(choice) - 0.5).clip(0) * count) * np.sign(choice) * (pilots >= 0)
         for stream in np.flatnonzero(steps.any((0, 1))):
             old, step = pilots[..., stream, None].copy(), steps[..., stream, None].astype(int)
-            new = np.where(step == 0, old, (view.pilots[..., stream, None] + step) % count)
+            new = np.where(step == 0, old, (start[..., stream, None] + step) % count)
             pilots = np.where(pilots == new, old, pilots)
             pilots[..., stream, None] = new
-        return np.where(pilots == view.pilots, -1, pilots)
+        return np.where(pilots == start, commanded, pilots)
 
 
 def _squashed(ratio: np.ndarray) -> np.ndarray:
