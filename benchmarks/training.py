@@ -13,11 +13,12 @@ from stable_baselines3.common.vec_env import DummyVecEnv
 from benchmarks.measure import Figure, seconds
 from benchmarks.policies import episodes_of, settings_of, trained
 from pipeline.gym import BeamformingEnv
-from pipeline.learning.dqn.mlp import LAYERS, Mlp
+from pipeline.paper.algorithm import TakingTurns
+from pipeline.paper.network import LAYERS
+from pipeline.paper.state import paper_state, state_parts
 from pipeline.radio.channels import Channels
-from pipeline.schemes.paper.turns import TakingTurns
 from pipeline.settings import Agent, Model, System
-from pipeline.simulator.interface import Setup, View
+from pipeline.simulator.interface import View
 from pipeline.simulator.single_beam import play_single_beam
 
 
@@ -39,16 +40,13 @@ class _TimedEnvs(DummyVecEnv):
 class _RandomActions(TakingTurns):
     """Builds the paper's state in every slot, and then acts at random."""
 
-    def __init__(self, network: Mlp) -> None:
-        self._network, self._rng = network, np.random.default_rng(0)
-
-    def reset(self, setup: Setup) -> None:
-        super().reset(setup)
-        self._observe = self._network.observer(setup)
+    def __init__(self) -> None:
+        self._rng = np.random.default_rng(0)
 
     def choose(self, view: View) -> np.ndarray:
-        state, actions = self._observe(view, self.known)
-        return self._rng.integers(actions.shape[1], size=(len(state), 1))
+        parts = state_parts(view.channels, self.known, self.setup.topology, view.acting)
+        state = paper_state(parts)
+        return self._rng.integers(parts.own_action.shape[1], size=(len(state), 1))
 
 
 def _peer(model: Model, agent: Agent, envs: _TimedEnvs) -> DQN:
@@ -83,7 +81,7 @@ def measure(quick: bool) -> Iterator[Figure]:
     model, agent = settings_of("dqn_paper")
     side_by_side = agent.parallel_episodes
     episodes = side_by_side * (1 if quick else max(1, 256 // side_by_side))
-    channels, system, network = episodes_of(7, episodes, "train"), System(), Mlp(model, 7)
+    channels, system = episodes_of(7, episodes, "train"), System()
     # An episode's last slot serves our learner only as a next state.
     transitions = episodes * (channels.slots - 1)
 
@@ -100,7 +98,7 @@ def measure(quick: bool) -> Iterator[Figure]:
     def step_alone() -> None:
         for start in range(0, episodes, side_by_side):
             h = channels[start : start + side_by_side].read() * np.float32(system.amplitude)
-            for slot in play_single_beam(_RandomActions(network), h, channels.topology, system):
+            for slot in play_single_beam(_RandomActions(), h, channels.topology, system):
                 slot.rates.sum(-1)
 
     bare, peer_bare = episodes * channels.slots / seconds(step_alone), envs.steps / envs.spent_s

@@ -36,6 +36,9 @@ SCORE_FILES = (
     "scores.npz",
     *(f"tables/{name}.csv" for name in (*_TABLES, "upt_cdf")),
 )
+MAX_FOLDERS = 24
+"""The most evaluations that one figure shows, in a panel each."""
+CLAIMS_FILE = "claims.md"
 PAPER_FIGURES = ("rate_vs_slot", "rate_vs_power", "bits_vs_slot")
 _FIGURES = (
     *PAPER_FIGURES,

@@ -12,14 +12,12 @@ from pipeline.errors import require
 from pipeline.report import panels
 from pipeline.report.canvas import Canvas, same_scale, scheme_style, themed, wrapped
 from pipeline.report.csv_rows import write_rows
-from pipeline.report.evaluation import Evaluation
+from pipeline.report.evaluation import MAX_FOLDERS, Evaluation
 from pipeline.report.labels import in_words
 from pipeline.report.maps import cell_layout, gain_map
 from pipeline.report.metrics import in_order
 from pipeline.report.sweep_table import sweep_rows
 from pipeline.report.tables import write_table_1
-
-MAX_FOLDERS = 24
 
 _Panel = Callable[[Canvas, Axes, Evaluation, pd.DataFrame], None]
 _Table = Callable[[Evaluation], pd.DataFrame]

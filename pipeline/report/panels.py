@@ -53,8 +53,13 @@ def _featured(
 
 
 def _papers(evaluation: Evaluation, frame: pd.DataFrame) -> _Series:
-    names = as_in_the_paper(frame.scheme)
-    return _series(frame, names) if names else _featured(evaluation, frame, reference=True)
+    """The paper's four schemes if they were scored, and beside them the user's own and our DQN."""
+    names, scored = as_in_the_paper(frame.scheme), in_order(frame.scheme)
+    if not names:
+        return _featured(evaluation, frame, reference=True)
+    names += [name for name in scored if name not in SCHEMES]
+    names += [name for name in scored if name == "dqn"]
+    return _series(frame, names[:MAX_LINES])
 
 
 def _whole_numbers(axes: Axes, most: int = 6) -> None:

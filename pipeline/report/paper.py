@@ -6,11 +6,9 @@ from typing import Any
 
 from pipeline.records import write_text
 from pipeline.report.claims import claims_table, verdicts_table
-from pipeline.report.evaluation import PAPER_BASELINES, PAPER_FIGURES, Evaluation
+from pipeline.report.evaluation import CLAIMS_FILE, PAPER_BASELINES, PAPER_FIGURES, Evaluation
 from pipeline.report.figures import draw_paper_figures
 from pipeline.report.tables import schemes_of
-
-CLAIMS_FILE = "claims.md"
 
 
 def report_paper(jobs: Sequence[Mapping[str, Any]], out: Path) -> list[Path]:
@@ -24,7 +22,7 @@ def report_paper(jobs: Sequence[Mapping[str, Any]], out: Path) -> list[Path]:
     if judged and set(scored) >= set(PAPER_BASELINES):
         write_text(out / CLAIMS_FILE, claims_table(evaluations, judged) + "\n")
         paths.append(out / CLAIMS_FILE)
-        print(verdicts_table(evaluations, judged))
+        print("", verdicts_table(evaluations, judged), sep="\n")
         print("\nA claim holds in part if it holds on some networks, or only in a weaker form.")
         print(f"Rules and deciding figures: {out / CLAIMS_FILE}")
     drawn = [out / f"{name}.png" for name in PAPER_FIGURES if out / f"{name}.png" in paths]

@@ -7,11 +7,11 @@ import pytest
 gymnasium = pytest.importorskip("gymnasium")
 
 from gymnasium.utils.env_checker import check_env  # noqa: E402
-from pipeline.paper.max_slnr import MaxSlnr  # noqa: E402
 
 from pipeline.api import check_locality, compare  # noqa: E402
 from pipeline.errors import InputError  # noqa: E402
 from pipeline.gym import BeamformingEnv  # noqa: E402
+from pipeline.paper.max_slnr import MaxSlnr  # noqa: E402
 from pipeline.radio.drawing import draw_channels  # noqa: E402
 from pipeline.settings import Backhaul, Channel, Link, Network, Sounding, System  # noqa: E402
 from pipeline.simulator.recorders import score  # noqa: E402

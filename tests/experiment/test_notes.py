@@ -1,9 +1,9 @@
 """Every key that a user sets takes effect, or draws a note that says why it does not."""
 
+import fnmatch
 import importlib
 import json
 import re
-import fnmatch
 import shutil
 from contextlib import nullcontext
 from dataclasses import replace
@@ -139,7 +139,13 @@ TRIALS = [
         "channel.t channel.b channel.row_",
         slow=True,
     ),
-    trial("dqn", "train", LEARNER, "model agent training data schemes reference episodes split", slow=True),
+    trial(
+        "dqn",
+        "train",
+        LEARNER,
+        "model agent training data schemes reference episodes split",
+        slow=True,
+    ),
     trial(
         "discounted dqn",
         "train",

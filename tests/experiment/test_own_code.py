@@ -164,7 +164,10 @@ def test_hydras_spelling_and_other_keys_reach_the_constructor():
         ("agent.state=own.py:unchanged model=equivariant", "add agent=paper or model=mlp_paper"),
         ("agent.reward=own.py:unsummed", "real numbers [episode]"),
         ("agent.reward=own.py:log_of_zero", "gave a NaN or an infinity"),
-        ("agent.reward=own.py:one_argument", "cannot be called with (the paper's value, its parts)"),
+        (
+            "agent.reward=own.py:one_argument",
+            "cannot be called with (the paper's value, its parts)",
+        ),
         ("agent.reward=own.py:weakest agent=all_actions", "agent=all_actions does not"),
         ("agent.target=own.py:Small", "derives from DqnLearner"),
         ("agent.target=own.py:Unaveraged", "not one number with a gradient"),
@@ -184,7 +187,9 @@ def test_a_fault_gets_one_line_before_any_training(stage, overrides, cause):
 def test_an_edit_retrains_only_the_policies_that_depend_on_it():
     Path("scale.py").write_text("FACTOR = 1\n")
     Path("scaled.py").write_text("import scale\ndef reward(r, parts): return scale.FACTOR * r\n")
-    configs = [compose([*PAPER, *own]) for own in ([], [NETWORK], ["agent.reward=scaled.py:reward"])]
+    configs = [
+        compose([*PAPER, *own]) for own in ([], [NETWORK], ["agent.reward=scaled.py:reward"])
+    ]
 
     def changed_by(file, text):
         before = list(map(policy_key, configs))
@@ -238,7 +243,10 @@ def test_the_unchanged_learner_lacks_the_own_code_or_else_the_changed_settings()
 
 
 def test_dvc_trains_both_and_an_edit_reaches_only_their_recipes(stage):
-    params = {"agent": {"scheme": "dqn_paper", "name": "small"}, "model": {"target": "own.py:Small"}}
+    params = {
+        "agent": {"scheme": "dqn_paper", "name": "small"},
+        "model": {"target": "own.py:Small"},
+    }
     Path("params.yaml").write_text(yaml.safe_dump(params))
     toy = ["network=nt2_nc3", "data.train=8", "data.validation=4", "data.test=4", "out=."]
 
@@ -275,7 +283,9 @@ def test_the_training_seed_reaches_training_and_a_users_fit_and_nothing_else(sta
     stage("train", "-m", *overrides, "training_seed=0,1", "out=sweep")
     rates = pd.read_csv("sweep/table.csv").groupby("scheme").rate.nunique()
     assert rates.to_dict() == {"max_slnr": 1, "beta_random": 1, "dqn": 2, "own": 2}
-    assert policy_key(compose(["training_seed=1"])) == policy_key(compose(["seed=1", "data.seed=0"]))
+    assert policy_key(compose(["training_seed=1"])) == policy_key(
+        compose(["seed=1", "data.seed=0"])
+    )
 
     channels = tb.draw_channels(tb.Network(2, 3), tb.Channel(slots=4), 2)
     fitted = tb.fit(tb.make_scheme("own", target="seeded.py:Seeded"), channels[:1], seed=7)
@@ -295,5 +305,5 @@ def test_the_examples_sweep_compares_both_with_the_papers_dqn_over_three_seeds(s
     assert len(list(Path("outputs/cache/policies").iterdir())) == 9
     table = (out / "table.md").read_text().splitlines()
     for name in "dqn_paper", "dueling", "fairness":
-        assert sum(line.startswith(f"| {name}".replace("_", r"\_")) for line in table) == 1
+        assert sum(line.startswith(f"| {name} ") for line in table) == 1
     assert (out / "figure.png").exists()

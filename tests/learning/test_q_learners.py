@@ -55,9 +55,7 @@ def sum_rate(gains, link):
 @pytest.mark.parametrize("lookahead", [0, 2])
 def test_all_action_targets_are_the_sum_rates_of_a_later_slot(lookahead, link):
     # The unsorted MLP numbers its actions as `gain_table` does.
-    _, rows, slots = played(
-        Agent(lookahead_slots=lookahead), Model("mlp", 8), link
-    )
+    _, rows, slots = played(Agent(lookahead_slots=lookahead), Model("mlp", 8), link)
     assert len(rows) == len(slots) - lookahead
     for t, row in enumerate(rows):
         bs, later = t % CELLS, slots[t + lookahead]
@@ -150,11 +148,7 @@ def test_the_equivariant_network_ranks_as_its_q_does_and_counts_no_rate_past_the
     with torch.no_grad():
         assert (network(under(15)) - ranking(15)).std(1).max() < 1e-5
         network.head[-1].weight[-1] = network.head[-1].bias[-1] = 0  # Leaves only the rates.
-        assert (
-            ranking(3).max()
-            <= 2 * CELLS + 1e-5
-            < ranking(np.inf).max()
-        )
+        assert ranking(3).max() <= 2 * CELLS + 1e-5 < ranking(np.inf).max()
 
 
 @pytest.mark.parametrize("model", ["mlp_64", "equivariant"])

@@ -17,8 +17,7 @@ from pipeline.api import (
     compare,
     make_scheme,
 )
-from pipeline.schemes.table import SCHEMES
-from pipeline.schemes.table import LEARNING
+from pipeline.schemes.table import LEARNING, SCHEMES
 from pipeline.simulator.recorders import score
 from tests.schemes.toys import ROUGH, SMALL, data, fitted, held
 

@@ -24,8 +24,7 @@ from pipeline.api import (
     make_scheme,
     save_scheme,
 )
-from pipeline.schemes.table import SCHEMES
-from pipeline.schemes.table import LEARNING
+from pipeline.schemes.table import LEARNING, SCHEMES
 from tests.simulator.toys import drops, matched
 
 FITTED = [n for n in SCHEMES if n not in LEARNING and make_scheme(n).needs_fitting]

@@ -3,12 +3,12 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-from pipeline.paper.ifu import Ifu
-from pipeline.schemes.tuning import lloyd_max
-from pipeline.paper.max_slnr import MaxSlnr
 
 from pipeline.errors import InputError
+from pipeline.paper.ifu import Ifu
+from pipeline.paper.max_slnr import MaxSlnr
 from pipeline.radio.drawing import draw_channels
+from pipeline.schemes.tuning import lloyd_max
 from pipeline.settings import Backhaul, Channel, IfuOptions, Network, System
 from pipeline.simulator.locality import check_locality
 from pipeline.simulator.recorders import score

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from pipeline.api import Network, compare
+from pipeline.paper.action import known_weights
+from pipeline.paper.state import paper_state, state_parts
 from pipeline.radio import binary_beams
 from pipeline.radio.beams.actions import action_gains
-from pipeline.paper.state import paper_state, state_parts
-from pipeline.paper.action import known_weights
 from tests.schemes.toys import data
 
 

@@ -22,8 +22,7 @@ from pipeline.api import (
 from pipeline.radio.fading import ArrayFading
 from pipeline.radio.topology import Topology
 from pipeline.schemes.multiuser.constants import Typical
-from pipeline.schemes.table import SCHEMES
-from pipeline.schemes.table import LEARNING
+from pipeline.schemes.table import LEARNING, SCHEMES
 
 MULTI_USER = [n for n, row in SCHEMES.items() if row.multi_user and n not in LEARNING]
 FTP = Traffic("ftp", load_mbps=30, file_mb=0.01)

@@ -47,7 +47,7 @@ def _dense_urban_policies() -> Iterator[Path]:
 
     Nothing is trained here, so a packaged policy stays if today's code has not trained it again.
     """
-    for job in expand(load_study(_EVOLVED), ["seed=0"], trains=True):
+    for job in expand(load_study(_EVOLVED), ["training_seed=0"], trains=True):
         training = job.trainings[_EVOLVED]
         yield PolicyFiles.cached(training, policy_key(training), _EVOLVED).checkpoint
     yield PolicyFiles.at(Path("results", "dense_urban"), _EVOLVED).checkpoint

@@ -51,7 +51,7 @@ def summary(results: Path) -> str:
         return ""
     header = [
         *("Scheme", "Backhaul bits per slot", "Rate per cell (bit/s/Hz)", "Gain"),
-        f"Range over {len({row['seed'] for row in rows})} training seeds",
+        f"Range over {sum(row['scheme'] == REFERENCE for row in rows)} training seeds",
     ]
     return f"{markdown(header, body)}\n\n{_summary_caption(results, rows)}"
 

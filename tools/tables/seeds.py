@@ -24,7 +24,7 @@ def _grouped(
 
 def seed_spread(results: Path) -> str:
     rows = [row for row in sweep_rows(results, "seeds") if None not in map(row.get, WHEN.values())]
-    keys = [key for key in swept_keys(rows) if key != "seed"]
+    keys = [key for key in swept_keys(rows) if key not in ("seed", "training_seed")]
     body = []
     for name in in_order(row["scheme"] for row in rows if row["scheme"] != REFERENCE):
         for point, own in _grouped([row for row in rows if row["scheme"] == name], keys).items():

@@ -66,8 +66,6 @@ class Job:
     trainings: dict[str, Config]
     """The config that trains each learned scheme which has no checkpoint."""
     checkpoints: dict[str, Path]
-    policies: dict[str, str] = field(default_factory=dict)
-    """Cache keys of policies that stand for some of `trainings`, though other code made them."""
 
     @property
     def schemes(self) -> list[str]:

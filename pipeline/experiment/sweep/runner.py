@@ -21,6 +21,7 @@ from pipeline.experiment.tracking.runs import Run, Tracker, stage_run
 from pipeline.experiment.tracking.views import PARENT_TAG, SWEEP_RUN_TAG
 from pipeline.records import read_record, write_record
 from pipeline.report.csv_rows import ResultRow, write_rows
+from pipeline.report.evaluation import CLAIMS_FILE, MAX_FOLDERS, figure_files
 from pipeline.report.plot_spec import PlotSpec
 from pipeline.sources import digest
 
@@ -32,8 +33,12 @@ def run_sweep(name: str, study: Study, jobs: Sequence[Job], overrides: Sequence[
     """Run the jobs that are not finished, and report all that are."""
     config = jobs[0].config
     require(
-        not any(job.config.export or job.config.powers_dbm or job.config.trace for job in jobs),
-        "export, trace and powers_dbm are for a single evaluate: leave them out of a sweep.",
+        not any(job.config.export or job.config.trace for job in jobs),
+        "export and trace are for a single evaluate: leave them out of a sweep.",
+    )
+    require(
+        sum(bool(job.config.powers_dbm) for job in jobs) <= MAX_FOLDERS,
+        f"With powers_dbm each job gets a panel, so a sweep takes up to {MAX_FOLDERS} jobs: split it.",
     )
     science = [text for text in overrides if key_of(text) not in _NOT_SCIENCE]
     changes = [text for text in science if not key_of(text).startswith("hydra")]
@@ -43,7 +48,7 @@ def run_sweep(name: str, study: Study, jobs: Sequence[Job], overrides: Sequence[
     tracker = Tracker(config.experiment)
     tracker.close_abandoned()
     tasks = [Task.of(job) for job in jobs]
-    key = sweep_key(name, jobs)
+    key = digest(name, [task.label for task in tasks])
     earlier = tracker.search(f"tags.sweep_key = '{key}'")
     tags = {"stage": "sweep", "sweep": name, "sweep_key": key}
     title = config.run_name or " ".join(["sweep", name, *changes])
@@ -108,11 +113,6 @@ def redraw(name: str, config: Config) -> None:
                     run.log_files(_report(summary, name, config))
                 return
     raise InputError(f"MLflow holds no results of +sweep={name}: run it with the train stage.")
-
-
-def sweep_key(name: str, jobs: Sequence[Job]) -> str:
-    """A hash of the settings and code of all the jobs."""
-    return digest(name, [Task.of(job).label for job in jobs])
 
 
 def plot_spec(study: Study, changes: Sequence[str] = ()) -> PlotSpec:
@@ -186,7 +186,20 @@ def _summary(
         "made_by": made_by(),
         "rows": rows,
         "curves": [*chain(*curves.values())],
+        "panels": _panels(jobs, results),
     }
+
+
+def _panels(jobs: Sequence[Job], results: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
+    """What the paper's figures need of each job that has `powers_dbm`."""
+    scenarios = [job.config.scenario for job in jobs]
+    return [
+        result["tables"]
+        | {"metrics": result["metrics"]}
+        | ({"name": job.name} if scenarios.count(job.config.scenario) > 1 else {})
+        for job, result in zip(jobs, results, strict=True)
+        if "tables" in result
+    ]
 
 
 def _notes(jobs: Sequence[Job], results: Sequence[dict[str, Any]]) -> list[str]:
@@ -222,12 +235,14 @@ def _clear(out: Path, key: str | None) -> None:
         if key is not None and read_record(out / _SUMMARY).get("key") == key:
             return
     names = (_SUMMARY, "table.csv", "table.md", "curves.csv", "figure.png", "figure.pdf")
-    set_aside(out, [out / name for name in names], "the table and figure of an earlier sweep")
+    paths = [*(out / name for name in (*names, CLAIMS_FILE)), *figure_files(out)]
+    set_aside(out, paths, "the table and figure of an earlier sweep")
 
 
 def _report(summary: dict[str, Any], name: str, config: Config) -> list[Path]:
     import pandas as pd
 
+    from pipeline.report.paper import report_paper
     from pipeline.report.sweep_figure import report_sweep
     from pipeline.report.sweep_metrics import with_sweep_metrics
 
@@ -242,4 +257,6 @@ def _report(summary: dict[str, Any], name: str, config: Config) -> list[Path]:
         paths.append(write_rows(out / "curves.csv", summary["curves"]))
     print("", (out / "table.md").read_text(encoding="utf-8"), sep="\n")
     print(f"Table: {out / 'table.md'}\nFigure: {out / 'figure.png'}")
+    if summary.get("panels"):
+        paths += report_paper(summary["panels"], out)
     return paths

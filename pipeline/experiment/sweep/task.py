@@ -41,7 +41,7 @@ class Task:
             evaluation_recipe(config, job.schemes),
             [(row.by_default, row.costly) for row in rows],
             Dataset(config).file_hash,
-            {name: policy_key(training) for name, training in job.trainings.items()} | job.policies,
+            {name: policy_key(training) for name, training in job.trainings.items()},
             {name: file_digest(path) for name, path in job.checkpoints.items()},
             config.reference,
             source_digest(*_SCORING_CODE, within=REPORTING),
@@ -117,11 +117,7 @@ class Task:
         """The result, from the policies and scores in the cache and those that it lacks."""
         from pipeline.experiment.cache.scorer import Scorer
 
-        paths = {}
-        for name, training in self.job.trainings.items():
-            key = self.job.policies.get(name)
-            policy = PolicyFiles.cached(training, key, name) if key else trained(training, run)
-            paths[name] = policy.checkpoint
+        paths = {name: trained(own, run).checkpoint for name, own in self.job.trainings.items()}
         config = self.job.config
         # A sweep's `training` overrides may name code of the user's, which scoring needs too.
         own = self.job.trainings.get(config.agent.policy_name, config)

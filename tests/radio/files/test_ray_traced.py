@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from pipeline.radio.files import suspicions
 from pipeline.paper.max_slnr import MaxSlnr
+from pipeline.radio.files import suspicions
 from pipeline.settings import System
 from pipeline.simulator.recorders import score
 
