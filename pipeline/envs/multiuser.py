@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -74,7 +75,6 @@ class MultiUserEnv(ParallelEnv):
         self._record = record
         self._system = with_filter(record.filtered(system) or system, channels)
         self._channels, self._team = channels, reward == "team"
-        self._random = np.random.default_rng()
         self._scheme = SteeredScheme(baseline)
         # A trained scheme's check refuses its own training episodes, which a policy may learn on.
         if not isinstance(baseline, TrainedScheme):
@@ -91,6 +91,14 @@ class MultiUserEnv(ParallelEnv):
             agent: _box(self.action_layout.size) for agent in self.possible_agents
         }
         self.state_space = _box(channels.n_cells * features + 1)
+
+    @cached_property
+    def np_random(self) -> np.random.Generator:
+        """Draws the episodes and their seeds. Wrappers know it by this name.
+
+        It is made when it is first needed, so that copies of a new environment each get their own.
+        """
+        return np.random.default_rng()
 
     def observation_space(self, agent: str) -> Box:
         return self.observation_spaces[agent]
@@ -109,16 +117,18 @@ class MultiUserEnv(ParallelEnv):
         if seed is not None:
             require(isinstance(seed, int | np.integer), f"The seed {seed!r} is no whole number.")
             whole("seed", seed, 0, 2**63)
-            self._random = np.random.default_rng(seed)
-        episode = chosen_episode(options, len(self._channels), self._random)
-        seed = int(self._random.integers(2**31) if seed is None else seed)
+            self.np_random = np.random.default_rng(seed)
+        episode = chosen_episode(options, len(self._channels), self.np_random)
+        seed = int(self.np_random.integers(2**31) if seed is None else seed)
         self._start(episode, seed)
         self.agents = list(self.possible_agents)
         self._observe()
-        infos = {agent: {"episode_index": episode, "seed": seed} for agent in self.agents}
+        no_rates = np.zeros(self._simulator.present.shape[1:])
+        infos = self._infos(0.0, [0.0] * len(self.agents), no_rates)
         return self._by_agent(self._observations.copy()), infos
 
     def _start(self, episode: int, seed: int) -> None:
+        self._episode, self._seed = episode, seed
         self._simulator = Simulator(self._channels[episode : episode + 1], self._system, seed)
         self._simulator.sender = type(self.baseline).__name__
         self._scheme.reset(self._simulator.setup)
@@ -144,16 +154,20 @@ class MultiUserEnv(ParallelEnv):
             self.agents = []
         else:
             self._observe()
-        infos = {
-            agent: {"team_reward": team, "local_reward": own, "rates": rates}
-            for agent, own, rates in zip(agents, local, result.rate[0].copy(), strict=True)
-        }
         return (
             self._by_agent(self._observations.copy()),
             dict.fromkeys(agents, team) if self._team else self._by_agent(local),
             dict.fromkeys(agents, False),
             dict.fromkeys(agents, truncated),
-            infos,
+            self._infos(team, local, result.rate[0].copy()),
+        )
+
+    def _infos(self, team: float, local: list[float], rates: np.ndarray) -> Infos:
+        """`reset` and `step` give the same keys and shapes, since TorchRL fixes them at a reset."""
+        shared = {"episode_index": self._episode, "seed": self._seed, "team_reward": team}
+        return self._by_agent(
+            shared | {"local_reward": own, "rates": own_rates}
+            for own, own_rates in zip(local, rates, strict=True)
         )
 
     def _stacked(self, actions: Mapping[str, Any]) -> np.ndarray:

@@ -292,7 +292,43 @@ def test_the_teams_reward_is_the_mean_of_the_local_ones_and_infos_hold_both():
     np.testing.assert_array_equal(team.state(), [*np.concatenate([*shared[-1][0].values()]), 1])
 
 
-@pytest.mark.parametrize("copied", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+each_copy = pytest.mark.parametrize(
+    "copied", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))], ids=["deep", "pickle"]
+)
+
+
+@each_copy
+def test_copies_of_a_new_environment_play_episodes_of_their_own(copied):
+    env = parallel_env(drops())
+    copies = [copied(env) for _ in range(3)]
+    assert len({tuple(each.reset()[1]["bs_0"]["seed"] for _ in range(2)) for each in copies}) == 3
+
+
+def test_the_generator_that_wrappers_read_follows_the_seed():
+    env, draws = parallel_env(drops()), []
+    assert isinstance(env.np_random, np.random.Generator)
+    for seed in 1, 1, 2:
+        env.reset(seed=seed)
+        draws.append(env.np_random.random())
+    assert draws[0] == draws[1] != draws[2]
+
+
+@pytest.mark.parametrize("system", [System(), EVERYTHING], ids=["plain", "everything"])
+def test_the_infos_of_reset_and_of_every_step_have_the_same_keys_shapes_and_types(system):
+    def specs(infos):
+        return {
+            (agent, key, np.shape(value), np.asarray(value).dtype)
+            for agent, info in infos.items()
+            for key, value in info.items()
+        }
+
+    env = parallel_env(drops(), system)
+    first, steps = env.reset(seed=0)[1], rollout(env, wild(env), episode=2, seed=5)[1]
+    assert all(specs(step[4]) == specs(first) for step in steps)
+    assert (steps[-1][4]["bs_1"]["episode_index"], steps[-1][4]["bs_1"]["seed"]) == (2, 5)
+
+
+@each_copy
 def test_a_copy_goes_on_as_the_original_does_also_into_the_next_episode(copied):
     env = parallel_env(drops(), EVERYTHING)
     env.reset(seed=1)
@@ -301,7 +337,8 @@ def test_a_copy_goes_on_as_the_original_does_also_into_the_next_episode(copied):
         env.step(each)
     twin = copied(env)
     ours, theirs = ([each.step(action)[1] for action in actions[5:]] for each in (env, twin))
-    assert ours == theirs and env.reset()[1] == twin.reset()[1]
+    assert ours == theirs
+    np.testing.assert_equal(env.reset(), twin.reset())
 
 
 def test_resets_visit_every_episode_with_new_draws():
