@@ -14,6 +14,7 @@ from pipeline.api import (
     Link,
     MultiUserScheme,
     Network,
+    PricedScheme,
     Report,
     Scheduler,
     Sounding,
@@ -31,6 +32,7 @@ from pipeline.schemes.table import SCHEMES
 from pipeline.simulator.recorders import score
 from pipeline.simulator.running import play
 from pipeline.simulator.sounding.filters import with_filter
+from tests.simulator.toys import ready, stacked
 
 NAMES = [name for name, row in SCHEMES.items() if row.multi_user and not row.agent]
 CAPPED = System(link=Link(max_rate=7.4))
@@ -245,3 +247,39 @@ def test_each_step_from_rzf_to_the_ceiling_gains():
     names = ["mu_local", "mu_pricing", "mu_wmmse"]
     table = compare(test, names, CAPPED, training=train, reference="mu_rzf")
     assert (np.diff(np.log(table.rate_geomean)) > 0.02).all()
+
+
+def beams_at(prices, episodes, subbands, users):
+    """The beams of three cells that pay `prices(view)`."""
+    scheme = ready(type("Mine", (PricedScheme,), {"prices": staticmethod(prices)})())
+    network = Network(2, 3, users_per_cell=users)
+    channels = draw_channels(network, Channel(slots=2, subbands=subbands), episodes)
+    return stacked(play(scheme, channels, CAPPED), "beams")
+
+
+@pytest.mark.parametrize("episodes", [1, 2, 3])
+@pytest.mark.parametrize(
+    "prices",
+    [
+        lambda view: 1 / view.mean_gain,
+        lambda view: 1 / view.mean_gain[:1],
+        lambda view: 1 / view.mean_gain[0],
+        lambda view: 1 / view.mean_gain.mean(-1),
+        lambda view: view.weight.mean(-1),
+        lambda view: view.weight[0].mean(-1),
+    ],
+    ids=["no subband", "one episode", "bs cell user", "episode bs cell", "episode bs", "bs"],
+)
+def test_prices_that_lack_an_inner_axis_are_refused_although_the_sizes_agree(prices, episodes):
+    with pytest.raises(InputError, match=r"Mine gave prices of shape .* all the axes"):
+        beams_at(prices, episodes, subbands=3, users=3)
+
+
+@pytest.mark.parametrize(
+    "shape", [(), (1,), (4,), (3, 4), (3, 1), (5, 3, 4), (3, 5, 1, 1)], ids=str
+)
+def test_prices_that_can_only_mean_the_last_axes_are_broadcast(shape):
+    prices = np.random.default_rng(0).uniform(1e-4, 1e-2, shape)
+    whole = np.broadcast_to(prices, (2, 3, 5, 3, 4))
+    short, full = (beams_at(lambda _, each=each: each, 2, 5, 4) for each in (prices, whole))
+    np.testing.assert_array_equal(short, full)

@@ -12,7 +12,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from pipeline.errors import InputError, require
+from pipeline.errors import require
 from pipeline.radio.beams.leakage import leakage_matrix
 from pipeline.radio.beams.streams import Solver, Streams, stream_beams
 from pipeline.radio.channels import Channels
@@ -49,8 +49,8 @@ class PricedScheme(MultiUserScheme):
     def prices(self, view: CellView) -> np.ndarray | None:
         """What each BS pays for a unit of leakage to each user, or None if it pays nothing.
 
-        The shape is [episode, bs, subband, cell, user], or one that broadcasts to it. The prices of
-        a BS's own cell are ignored.
+        The axes are [episode, bs, subband, cell, user], and any may have length 1. Leading axes may
+        be left out where that is not ambiguous. The prices of a BS's own cell are ignored.
         """
         return None
 
@@ -232,15 +232,10 @@ class PricedScheme(MultiUserScheme):
     def _leakage(self, view: CellView, prices: np.ndarray) -> np.ndarray:
         """The matrix L [episode, bs, subband, antenna, antenna] of each BS's priced leakage."""
         listing, name = self._listed.listing, type(self).__name__
-        try:
-            if self._steered_by is not None:
-                prices = prices * self._steered_by
-            paid = listing.listed(np.asarray(prices, np.float32))
-        except ValueError as error:
-            raise InputError(
-                f"{name} gave prices of shape {np.shape(prices)}: return [episode, bs, subband, "
-                f"cell, user] = {list(listing.shape)}, or a shape that broadcasts to it."
-            ) from error
+        _check_axes(np.shape(prices), listing.shape, name)
+        if self._steered_by is not None:
+            prices = prices * self._steered_by
+        paid = listing.listed(np.asarray(prices, np.float32))
         # A BS pays nothing for its own users, and one with nobody to serve needs no matrix.
         pays = (listing.places >= listing.shape[-1]) & view.weight.any(-1, keepdims=True)
         paid = np.where(pays[:, None], paid, np.float32(0))
@@ -274,3 +269,22 @@ class PricedScheme(MultiUserScheme):
             0.0 if view.error is None else self.constants.csi_error_scale * view.error[:, :, :, 0]
         )
         return self.constants.interference_margin * interference + error
+
+
+def _check_axes(given: tuple[int, ...], full: tuple[int, ...], name: str) -> None:
+    """Refuse a shape of prices that does not broadcast, or that might do so only by chance.
+
+    NumPy aligns the last axes. But a scheme's arrays begin with [episode, bs], and the topology's
+    with [bs, cell], so a short shape that begins like one of those may have lost an inner axis.
+    """
+    episodes, cells = full[:2]
+    starts = (episodes,), (cells,), (episodes, cells), (episodes, 1), (1, cells), (cells, cells)
+    ambiguous = len(given) < len(full) and given[:2] in starts and max(given[:2]) > 1
+    broadcasts = len(given) <= len(full) and all(
+        length in (1, needed) for length, needed in zip(given[::-1], full[::-1], strict=False)
+    )
+    require(
+        broadcasts and not ambiguous,
+        f"{name} gave prices of shape {given}: return all the axes [episode, bs, subband, cell, "
+        f"user] = {list(full)}. Any may have length 1, as in view.mean_gain[:, :, None].",
+    )
