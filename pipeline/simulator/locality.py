@@ -8,7 +8,7 @@ import numpy as np
 
 from pipeline.errors import require
 from pipeline.radio.channels import Channels
-from pipeline.settings import System
+from pipeline.settings import System, Traffic
 from pipeline.simulator.interface import (
     BaseScheme,
     Centralised,
@@ -21,6 +21,10 @@ from pipeline.simulator.sounding.filters import with_filter
 
 _RECORDED_BYTES = 2**29
 """The check ends the episodes when their views take this much memory."""
+_BUSY_SLOTS, _BUSY_FILES = 40, 4
+"""In the run under a heavy load, which has at most these slots, a user gets about these files."""
+_BUSY_FILE_MB, _BUSY_FILES_PER_S = 1.0, 10_000
+"""The size of those files, and the most that `Traffic` lets a cell get."""
 _SHARED = ("slot", "acting")
 _RESULTS = {
     "send": "message",
@@ -50,6 +54,9 @@ def check_locality(
     other rows are decoys, which come from another episode and are scaled. The copies run one after
     another, so what they share through a class or a module is no way round. A few episodes are
     enough.
+
+    Bursty traffic may leave a short episode almost idle, so a second run is made under a heavy
+    load. A check in which the BSs had nothing to decide raises `InputError` too.
     """
     system, name = with_filter(system or System(), channels), type(scheme).__name__
     require(not isinstance(scheme, Centralised | CentralisedMultiUser), f"{name} is centralised.")
@@ -59,9 +66,33 @@ def check_locality(
     )
     episodes = max(2, _RECORDED_BYTES // (slot_bytes * channels.slots))
     channels = channels[:episodes].cut(max(1, _RECORDED_BYTES // (2 * slot_bytes)))
+    runs = [(channels, system)]
     if system.traffic.bursty:  # The warm-up means nothing here, and might not fit.
-        system = replace(system, traffic=replace(system.traffic, warm_up_slots=0))
-    calls = _record(copy.deepcopy(scheme), channels, system)
+        given, short = replace(system.traffic, warm_up_slots=0), channels.cut(_BUSY_SLOTS)
+        runs = [
+            (channels, replace(system, traffic=given)),
+            (short, replace(system, traffic=_heavy_traffic(short, system))),
+        ]
+    exercised = [_check_run(scheme, *run) for run in runs]
+    require(
+        any(exercised),
+        f"The locality check of {name} exercised nothing, because it never sent a beam or a "
+        "message while two BSs had users to serve: give it more slots, with users in several "
+        "cells, and a scheme that sends.",
+    )
+
+
+def _heavy_traffic(channels: Channels, system: System) -> Traffic:
+    """Traffic under which nearly all users get data, one by one, before the last sounding."""
+    period = system.sounding.period_slots
+    arrival_s = ((channels.slots - 1) // period * period + 1) * channels.slot_s
+    files_per_s = min(_BUSY_FILES * channels.users_per_cell / arrival_s, _BUSY_FILES_PER_S)
+    return Traffic("ftp", 8 * _BUSY_FILE_MB * files_per_s, _BUSY_FILE_MB, warm_up_slots=0)
+
+
+def _check_run(scheme: BaseScheme[Any], channels: Channels, system: System) -> bool:
+    """Record one run and replay it. Return whether it held a decision that was worth checking."""
+    calls, name = _record(copy.deepcopy(scheme), channels, system), type(scheme).__name__
     for bs, parity in np.ndindex(channels.n_cells, 2):
         twin, true_rows = copy.deepcopy(scheme), (slice(parity, None, 2), bs)
         original = mixed = None
@@ -84,6 +115,17 @@ def check_locality(
                     f"{seen.slot} changed with what other BSs, or other episodes, know. Keep each "
                     "[episode, bs] row apart, and give every max, mean or median its axis.",
                 )
+    return any(map(_sends_among_others, calls))
+
+
+def _sends_among_others(call: _Call) -> bool:
+    """Whether a call gave a beam or a message while several BSs, if there are such, had users."""
+    if call.method not in ("beams", "send") or call.result is None:
+        return False
+    weight = call.arguments[0].weight
+    busy = weight.reshape(*weight.shape[:2], -1).any(-1)
+    shared = busy.sum(1) >= min(2, busy.shape[1])
+    return bool(shared.any() if call.method == "send" else np.asarray(call.result)[shared].any())
 
 
 def _record(scheme: BaseScheme[Any], channels: Channels, system: System) -> list[_Call]:

@@ -9,12 +9,16 @@ from pipeline.api import (
     Message,
     MultiUserScheme,
     Network,
+    PricedScheme,
     Scheme,
+    Sounding,
     System,
+    Traffic,
     check_locality,
     draw_channels,
 )
 from pipeline.simulator.recorders import score
+from tests.simulator.toys import ready
 
 CHANNELS = draw_channels(Network(2, 4), Channel(slots=3), 6)
 IN_A_MODULE = {}
@@ -63,6 +67,29 @@ def test_the_locality_check_finds_it(cheat):
     check_locality(Honest(), CHANNELS)
     with pytest.raises(InputError, match="is not local"):
         check_locality(cheat(), CHANNELS)
+
+
+class ReadsTruePrices(PricedScheme):
+    def prices(self, view):
+        return self.own_prices()[:, self.setup.topology.order].swapaxes(2, 3)
+
+
+@pytest.mark.parametrize(
+    ("system", "slots"),
+    [
+        (System(), 4),
+        (System(traffic=Traffic("ftp")), 50),
+        (System(traffic=Traffic("ftp", load_mbps=0.001, file_mb=1000)), 6),
+        (System(traffic=Traffic("ftp", load_mbps=0.001, file_mb=0.0001)), 6),
+        (System(traffic=Traffic("ftp"), sounding=Sounding(period_slots=5)), 4),
+    ],
+    ids=["full buffers", "default load", "huge files", "tiny files", "one sounding"],
+)
+def test_reading_the_true_prices_is_found_however_light_the_traffic(system, slots):
+    channels = draw_channels(Network(2, 3, users_per_cell=3), Channel(slots=slots), 2)
+    check_locality(ready("mu_pricing"), channels, system)
+    with pytest.raises(InputError, match="is not local"):
+        check_locality(ready(ReadsTruePrices()), channels, system)
 
 
 @pytest.mark.parametrize(

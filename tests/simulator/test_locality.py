@@ -16,10 +16,11 @@ from pipeline.api import (
     System,
     check_locality,
     draw_channels,
+    load_channels,
     to_bits,
 )
 from pipeline.schemes.table import SCHEMES
-from tests.simulator.toys import CONDITIONS, MULTI_USER, drops, ready
+from tests.simulator.toys import CONDITIONS, MULTI_USER, drops, gaussian, ready
 
 ONE_BEAM = draw_channels(Network(2, 3, users_per_cell=2), Channel(slots=4), 2)
 
@@ -116,3 +117,24 @@ def test_no_built_in_scheme_raises_a_false_alarm(name, condition):
     if "full" in condition:
         system = replace(system, traffic=System().traffic)
     check_locality(ready(name), drops(2, 12), system)
+
+
+def test_a_scheme_that_sends_nothing_does_not_pass():
+    class Mute(Scheme):
+        def beams(self, view):
+            return 0 * view.channels[:, :, 0]
+
+    with pytest.raises(InputError, match="exercised nothing"):
+        check_locality(Mute(), ONE_BEAM)
+
+
+def test_a_network_whose_users_are_all_in_one_of_its_cells_does_not_pass_but_one_cell_does():
+    def channels(cells):
+        h = 1e-6 * gaussian((2, 1, cells, 2, 2)).repeat(3, axis=1)
+        h[:, :, 1:] /= 1000
+        axes = ["episode", "slot", "bs", "user", "antenna"]
+        return load_channels(h, axes=axes, assign="strongest")
+
+    check_locality(ready("mu_local"), channels(1))
+    with pytest.raises(InputError, match="exercised nothing"):
+        check_locality(ready("mu_local"), channels(2))
