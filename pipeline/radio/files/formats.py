@@ -57,10 +57,10 @@ def list_contents(path: Path, channel: Channel) -> Contents:
         return Contents(list_npz(path))
     # h5py and scipy.io are slow to import, so each waits for a file of its own.
     if any(head.startswith(_HDF5, offset) for offset in _HDF5_OFFSETS):
-        from pipeline.radio.files.hdf5_files import list_hdf5
+        from pipeline.radio.files.hdf5_files import is_from_octave, list_hdf5
 
         matlab = head.startswith(b"MATLAB")
-        return Contents(list_hdf5(path, matlab), matlab)
+        return Contents(list_hdf5(path, matlab), matlab or is_from_octave(path))
     if head[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
         from pipeline.radio.files.mat_files import list_mat
 

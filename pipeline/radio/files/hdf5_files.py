@@ -1,5 +1,6 @@
-"""Read HDF5 files, and MATLAB v7.3 files, which are HDF5 with every array's axes reversed."""
+"""Read HDF5 files. MATLAB's v7.3 and Octave's `save -hdf5` reverse every array's axes in them."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -11,6 +12,8 @@ from pipeline.radio.files.stored import MAX_LOADED_BYTES, Index, Stored, check_c
 
 _MAX_DEPTH = 16
 _MAX_DEFLATE_RATIO = 1100
+_MAX_LABEL_BYTES = 1024
+_OCTAVE_NUMBERS = re.compile(r"(float |u?int\d+ )?(complex )?(matrix|scalar)")
 
 
 def list_hdf5(path: Path, matlab: bool) -> dict[str, Stored]:
@@ -21,11 +24,14 @@ def list_hdf5(path: Path, matlab: bool) -> dict[str, Stored]:
         nonlocal visited
         check_count(visited := visited + 1)
         require(depth <= _MAX_DEPTH, f"it nests over {_MAX_DEPTH} deep: save one plain array.")
-        if isinstance(node, h5py.Group):
-            for child in node:
-                # The file's hash does not cover a link's target; MATLAB keeps its cells under #.
-                if isinstance(node.get(child, getlink=True), h5py.HardLink) and child[0] != "#":
-                    yield from walk(node[child], f"{name}/{child}", in_cell, depth + 1)
+        if _is_octave_variable(node):
+            if (array := _octave_array(path, node, in_cell)) is not None:
+                yield name[1:], array
+            for place, element, is_element in _octave_members(node):
+                yield from walk(element, f"{name}/{place}", in_cell or is_element, depth + 1)
+        elif isinstance(node, h5py.Group):
+            for child in _children(node):
+                yield from walk(node[child], f"{name}/{child}", in_cell, depth + 1)
         elif not isinstance(node, h5py.Dataset) or node.shape is None:
             return
         elif matlab and h5py.check_ref_dtype(node.dtype):
@@ -38,6 +44,77 @@ def list_hdf5(path: Path, matlab: bool) -> dict[str, Stored]:
 
     with h5py.File(path, "r") as file:
         return dict(walk(file, "", False, 0))
+
+
+def _children(group: h5py.Group) -> Iterator[str]:
+    """The file's hash does not cover a link's target, and MATLAB keeps its cells under #."""
+    for child in group:
+        if isinstance(group.get(child, getlink=True), h5py.HardLink) and child[0] != "#":
+            yield child
+
+
+def is_from_octave(path: Path) -> bool:
+    """Whether Octave's `save` wrote this HDF5 file."""
+    with h5py.File(path, "r") as file:
+        return any(_is_octave_variable(file[child]) for child in _children(file))
+
+
+def _is_octave_variable(node: h5py.HLObject) -> bool:
+    """Octave saves each variable, field and element as a group with its `type` and its `value`."""
+    return (
+        isinstance(node, h5py.Group)
+        and "OCTAVE_NEW_FORMAT" in node.attrs
+        and {"type", "value"} <= set(_children(node))
+    )
+
+
+def _octave_type(variable: h5py.Group) -> str:
+    return bytes(_label(variable["type"])).rstrip(b"\0").decode()
+
+
+def _label(node: h5py.Dataset) -> np.ndarray:
+    """The value of a dataset that describes a variable, and so must be small."""
+    require(
+        node.nbytes <= _MAX_LABEL_BYTES and not node.is_virtual and not node.external,
+        f"{node.name} is not as Octave writes it: save the file again.",
+    )
+    return np.asarray(node[()])
+
+
+def _octave_array(path: Path, variable: h5py.Group, in_cell: bool) -> Stored | None:
+    """The numbers that a variable holds, or None if it holds text, other variables or the like."""
+    kind, value = _octave_type(variable), variable["value"]
+    if not isinstance(value, h5py.Dataset) or not _OCTAVE_NUMBERS.fullmatch(kind):
+        return None
+    if "OCTAVE_EMPTY_MATRIX" in variable.attrs:  # Its value is then its shape.
+        return Stored.of(np.zeros(0), in_cell)
+    return _dataset(path, value, True, in_cell)
+
+
+def _octave_members(variable: h5py.Group) -> Iterator[tuple[str, h5py.HLObject, bool]]:
+    """The name and the group of each field or element, and whether it lies in an array of them."""
+    kind, value = _octave_type(variable), variable["value"]
+    if kind == "cell":
+        yield from ((place, element, True) for place, element in _octave_elements(variable))
+    elif kind == "scalar struct" and isinstance(value, h5py.Group):
+        yield from ((field, value[field], False) for field in _children(value))
+    elif kind == "struct" and isinstance(value, h5py.Group):
+        for field in _children(value):  # Each is a cell array of the struct array's shape.
+            for place, element in _octave_elements(value[field]):
+                yield f"{place}/{field}", element, True
+
+
+def _octave_elements(cell: h5py.HLObject) -> Iterator[tuple[str, h5py.HLObject]]:
+    """The elements of a cell array, which Octave numbers _0, _1 and so on down its columns."""
+    if not (_is_octave_variable(cell) and isinstance(value := cell["value"], h5py.Group)):
+        return
+    children = list(_children(value))
+    require("dims" in children, f"{cell.name} is not as Octave writes it: save the file again.")
+    children.remove("dims")
+    shape = _label(value["dims"])[::-1]
+    for child in children:
+        at = np.unravel_index(int(child.removeprefix("_")), shape, order="F")
+        yield "/".join(str(i + 1) for i in at), value[child]
 
 
 def _dataset(path: Path, node: h5py.Dataset, matlab: bool, in_cell: bool) -> Stored:

@@ -15,12 +15,44 @@ from scipy.io import savemat
 
 from pipeline.errors import InputError
 from pipeline.radio.files import axis_statistics, numpy_files, opening, reader, sampling, stored
+from pipeline.radio.files.formats import list_contents
+from pipeline.settings import Channel
 
 
 def save_hdf5(path, arrays):
     with h5py.File(path, "w") as file:
         for name, array in arrays.items():
             file[name] = array
+
+
+def save_as_octave(path, arrays):
+    """The layout of `save -hdf5` in Octave 10. A dict is a struct, and objects are a cell array."""
+
+    def put(parent, name, value):
+        group = parent.create_group(name)
+        group.attrs["OCTAVE_NEW_FORMAT"] = np.uint8(1)
+        if isinstance(value, str):
+            kind, group["value"] = "string", np.int8([[ord(each)] * 2 for each in value])
+        elif isinstance(value, dict) or value.dtype.names:
+            kind = "scalar struct" if isinstance(value, dict) else "struct"
+            for field in value if isinstance(value, dict) else value.dtype.names:
+                put(group.require_group("value"), field, value[field])
+        elif value.dtype.hasobject:
+            kind, group["value/dims"] = "cell", value.shape[::-1]
+            for number, element in enumerate(value.ravel("F")):
+                put(group["value"], f"_{number:0{len(str(value.size))}}", element)
+        elif value.size == 0:
+            kind, group["value"], group.attrs["OCTAVE_EMPTY_MATRIX"] = "matrix", value.shape, 1
+        elif value.dtype.kind == "c":
+            parts = np.rec.fromarrays([value.T.real, value.T.imag], names="real,imag")
+            kind, group["value"] = "float " * (value.itemsize == 8) + "complex matrix", parts
+        else:
+            kind, group["value"] = "matrix" if value.ndim else "scalar", value.T
+        group["type"] = np.array(kind, f"S{len(kind) + 1}")
+
+    with h5py.File(path, "w") as file:
+        for name, array in arrays.items():
+            put(file, name, array)
 
 
 SAVERS = {
@@ -32,6 +64,7 @@ SAVERS = {
         str(path), arrays, store_python_metadata=False
     ),
     "plain.h5": save_hdf5,
+    "octave.mat": save_as_octave,
 }
 
 
@@ -92,7 +125,7 @@ def test_a_non_finite_value_is_located(save, load, h, value):
         load(save(H=h))
 
 
-@pytest.mark.parametrize("name", ["v7.mat", "v73.mat"])
+@pytest.mark.parametrize("name", ["v7.mat", "v73.mat", "octave.mat"])
 def test_quadriga_cell_of_links(tmp_path, load, h, name):
     cell = np.empty((3, 3), dtype=object)
     for user, bs in np.ndindex(3, 3):
@@ -106,7 +139,7 @@ def test_quadriga_cell_of_links(tmp_path, load, h, name):
         load(tmp_path / f"ragged-{name}", layout="quadriga", subcarrier=1)
 
 
-@pytest.mark.parametrize("name", ["v7.mat", "v73.mat"])
+@pytest.mark.parametrize("name", ["v7.mat", "v73.mat", "octave.mat"])
 def test_deepmimo_cells_of_structs(tmp_path, load, h, name):
     links = h[0, 0] * (1 + 100 * np.eye(3, dtype=np.float32))[..., None]
     dataset = np.empty((1, 3), dtype=object)
@@ -117,6 +150,41 @@ def test_deepmimo_cells_of_structs(tmp_path, load, h, name):
         dataset[0, bs] = {"user": users}
     SAVERS[name](tmp_path / name, {"DeepMIMO_dataset": dataset})
     assert_array_equal(load(tmp_path / name, layout="deepmimo")[7:8].read()[0, 0], links)
+
+
+def test_octaves_struct_arrays_and_empty_links_are_read_and_its_text_is_not(tmp_path, h):
+    links, expected = np.empty((3, 6), [("h", object)]), h[0, :2].real.copy()
+    for bs, user in np.ndindex(3, 6):
+        links["h"][bs, user] = expected[user // 3, bs, user % 3, :, None]
+    links["h"][0, 1], expected[0, 0, 1] = np.zeros((0, 0)), 0
+    save_as_octave(tmp_path / "h.mat", {"links": links, "note": "two rows of text"})
+    arrays = list_contents(tmp_path / "h.mat", Channel()).arrays
+    assert set(arrays) == {f"links/{bs + 1}/{user + 1}/h" for bs, user in np.ndindex(3, 6)}
+    assert arrays["links/1/2/h"].shape == (0,)
+    assert_array_equal(arrays["links/3/5/h"].read()[:, 0], expected[1, 2, 1])
+
+
+def test_octave_drops_trailing_axes_of_length_one_as_matlab_does(tmp_path, load, h):
+    for name in "v7.mat", "octave.mat":
+        SAVERS[name](tmp_path / name, {"H": h[:, 0]})
+        assert list_contents(tmp_path / name, Channel()).matlab
+        axes = ["episode", "bs", "user", "antenna", "slot"]
+        assert_array_equal(load(tmp_path / name, axes=axes).read()[:, 0], h[:, 0])
+
+
+@pytest.mark.parametrize(
+    ("part", "spoilt"),
+    [("type", np.zeros(2000)), ("value/dims", [1, 1]), ("value/dims", h5py.SoftLink("/C/type"))],
+)
+def test_a_damaged_file_of_octaves_is_refused(tmp_path, load, h, part, spoilt):
+    cell = np.empty((1, 2), dtype=object)
+    cell[0, 0], cell[0, 1] = h[0], h[1]
+    save_as_octave(tmp_path / "h.mat", {"C": cell})
+    with h5py.File(tmp_path / "h.mat", "r+") as file:
+        del file["C"][part]
+        file["C"][part] = spoilt
+    with pytest.raises(InputError, match="again"):
+        load(tmp_path / "h.mat")
 
 
 @pytest.mark.parametrize("convert", [np.asfortranarray, lambda h: h.astype(">c16")])
