@@ -10,6 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
+_LEAST_FOR_SLOPE = 15
+"""With fewer distinct values around a quantile, a slope gave intervals that were too narrow."""
+_SPIRAL_POINTS = 4000
+_GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
+
 
 class Estimate(NamedTuple):
     """A value and the half-width of its 95% interval."""
@@ -56,6 +61,8 @@ def quantiles(user_rate: np.ndarray, levels: Sequence[float]) -> list[Estimate]:
     """Quantiles of user_rate[episode, user] over all users. NaN is no user.
 
     The intervals are Woodruff's: that of the share of users below each, mapped back to rates.
+    A value that several users share often lies at one end of that interval, so it gets the distance
+    to the farther end as its half-width.
     """
     ordered = np.sort(user_rate[np.isfinite(user_rate)])
     if len(ordered) == 0:
@@ -66,26 +73,77 @@ def quantiles(user_rate: np.ndarray, levels: Sequence[float]) -> list[Estimate]:
         return [Estimate(float(value), None) for value in values]
     spread = np.array([ratio((user_rate <= value).sum(axis=1), users).ci95 for value in values])
     low, high = np.quantile(ordered, np.clip([levels - spread, levels + spread], 0, 1))
-    return list(map(Estimate, values.tolist(), ((high - low) / 2).tolist()))
+    tied = np.searchsorted(ordered, values, "right") - np.searchsorted(ordered, values) > 1
+    half = np.where(tied, np.maximum(values - low, high - values), (high - low) / 2)
+    return list(map(Estimate, values.tolist(), half.tolist()))
 
 
 def quantile_gain(user_rate: np.ndarray, others: np.ndarray, level: float) -> Estimate:
     """The gain in a quantile of user_rate[episode, user], over the first episodes that both have.
 
     An episode moves a quantile by its share of users below it, times the slope of the quantiles
-    there (Bahadur's representation). Those moves are paired like any other samples.
+    there (Bahadur's representation). Those moves are paired like any other samples. Where there is
+    no slope to measure, the interval follows the quantiles' steps.
     """
-
-    def by_episode(rates: np.ndarray) -> np.ndarray:
-        low, value, high = np.nanquantile(rates, [level / 2, level, 3 * level / 2])
-        users, below = np.isfinite(rates).sum(axis=1), (rates <= value).sum(axis=1)
-        return (
-            value
-            - (high - low) / level * (below - users * below.sum() / users.sum()) / users.mean()
-        )
-
     pair = _paired(user_rate, others)
-    return gain(*map(by_episode, pair)) if np.isfinite(pair[1]).any() else Estimate(None, None)
+    if not all(np.isfinite(rates).any() for rates in pair):
+        return Estimate(None, None)
+    own, other = (_Quantile(rates, level) for rates in pair)
+    if not other.value > 0:
+        return Estimate(None, None)
+    estimate = gain(own.by_episode(), other.by_episode())
+    if estimate.ci95 is None or (own.has_slope() and other.has_slope()):
+        return estimate
+    return Estimate(estimate.value, _stepwise_ci95(own, other))
+
+
+class _Quantile:
+    """A quantile of user_rate[episode, user], and what its error depends on."""
+
+    def __init__(self, user_rate: np.ndarray, level: float) -> None:
+        self._ordered, self._level = np.sort(user_rate[np.isfinite(user_rate)]), level
+        levels = level / 2, level, 3 * level / 2
+        self._low, self.value, self._high = np.quantile(self._ordered, levels)
+        users, below = np.isfinite(user_rate).sum(axis=1), (user_rate <= self.value).sum(axis=1)
+        self.excess = (below - users * below.sum() / users.sum()) / users.mean()
+        """[episode]: its part in the error of the share of users who are not above the value."""
+
+    def by_episode(self) -> np.ndarray:
+        """Samples whose mean is the quantile, and has its error if there is a slope."""
+        return self.value - (self._high - self._low) / self._level * self.excess
+
+    def has_slope(self) -> bool:
+        """Whether many distinct values lie nearby, which small files' whole slots rule out."""
+        near = self._ordered[(self._ordered >= self._low) & (self._ordered <= self._high)]
+        return len(np.unique(near)) >= max(_LEAST_FOR_SLOPE, len(near) / 2)
+
+    def moved(self, errors: np.ndarray) -> np.ndarray:
+        """The quantile under each of these errors of its share."""
+        return np.interp(self._level + errors, np.linspace(0, 1, len(self._ordered)), self._ordered)
+
+
+def _stepwise_ci95(own: _Quantile, other: _Quantile) -> float:
+    """Woodruff's interval for a ratio, which maps the errors of both shares back to rates."""
+    own_errors, other_errors = _errors_of_means(own.excess, other.excess)
+    own_rates, other_rates = own.moved(own_errors), other.moved(other_errors)
+    # The floor keeps the ratio's change finite where the other scheme might get nothing.
+    divisor = np.maximum(other_rates, other.value / 2)
+    change = (own_rates - own.value / other.value * other_rates) / divisor
+    return float(np.quantile(np.abs(change), 0.95, method="higher"))
+
+
+def _errors_of_means(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Equally likely errors of the means of the paired, centred samples x and y.
+
+    They are a bivariate t distribution, on a sunflower's spiral in place of random draws.
+    """
+    freedom, points = len(x) - 1, np.arange(_SPIRAL_POINTS) + 0.5
+    radius = np.sqrt(freedom * ((points / _SPIRAL_POINTS) ** (-2 / freedom) - 1))
+    angle, scale = _GOLDEN_ANGLE * points, np.sqrt((x @ x) * (y @ y))
+    # Two projections of a round distribution have the cosine of their angle as their correlation.
+    between = np.arccos(np.clip(x @ y / scale, -1, 1)) if scale else 0.0
+    x_error, y_error = (np.sqrt(each @ each / (freedom * len(each))) for each in (x, y))
+    return x_error * radius * np.cos(angle), y_error * radius * np.cos(angle + between)
 
 
 def _paired(samples: np.ndarray, others: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
