@@ -97,7 +97,10 @@ class Link:
 
     @property
     def cap(self) -> float:
-        """The highest rate in bit/s/Hz, which may be infinite."""
+        """The highest rate in bit/s/Hz that a scheme should aim at, which may be infinite.
+
+        On an NR link it is the last MCS's nominal rate, from which a block's size is rounded.
+        """
         return min(self.max_rate or math.inf, NR_MAX_RATE if self.kind == "nr" else math.inf)
 
     @property

@@ -3,6 +3,7 @@
 Arrays are [episode, user, pair], where a pair is one layer in one subband.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -97,7 +98,9 @@ class NrLink:
         self._tables = nr.blocks(
             band.subbands, resource_blocks, settings.data_elements_per_block, settings.layers
         )
-        self._cap, self._draws, self._shape = settings.cap, draws, (len(draws.episodes), users)
+        # Not `settings.cap`: the standard rounds a block's size, which may pass its MCS's rate.
+        self._cap = settings.max_rate or math.inf
+        self._draws, self._shape = draws, (len(draws.episodes), users)
         delay_slots = settings.harq_round_trip_slots if settings.harq else 1
         self._adaptation = LinkAdaptation(
             self._tables, len(draws.episodes) * users, self._cap, delay_slots

@@ -91,6 +91,24 @@ def test_the_outer_loop_finds_a_tenth_of_errors_whatever_the_bs_expects(bias_db)
     assert np.array_equal(rates[:, 0, 10:, 0], rates[:, 0, 10:, 1])
 
 
+@pytest.mark.parametrize(
+    ("keys", "bits"),
+    [
+        ({"layers": 4, "data_elements_per_block": 156}, 1_277_992),  # NR's largest in 100 MHz.
+        ({}, 295_176),
+        ({"max_rate": 8}, 295_176),
+        ({"max_rate": 7.45}, 7.45 * 273 * 144),
+    ],
+)
+def test_the_largest_block_has_the_standards_size_unless_max_rate_cuts_it(keys, bits):
+    settings = Link("nr", **keys)
+    link = NrLink(settings, Band(100e6, 5e-4), 1, Draws(0, range(1)))
+    sent = np.ones((1, 1, settings.layers), bool)
+    delivery = link.transmit(0, sent, 1e5 * sent, 1e5 * sent)
+    assert delivery.blocks.mcs == 27
+    assert delivery.delivered_bits.item() == pytest.approx(bits, abs=0.01)
+
+
 def test_a_bs_expects_its_own_streams_their_error_and_the_report():
     own, beams = np.array([[3, 1j], [0, 2]]), np.array([[0.6, 0], [0, 0.8]])
     sinr = np.divide(*expected_powers(own, beams, np.array([2.0, 5]), np.array([0.5, 1])))
