@@ -10,6 +10,9 @@ from pipeline.settings.traffic import Traffic
 
 NR_MAX_RATE = 8 * 948 / 1024
 """The last entry of TS 38.214's Table 5.1.3.1-2, in bit/s/Hz."""
+NR_MAX_DATA_ELEMENTS = 156
+"""Clause 5.1.3.2 of TS 38.214 counts at most this many elements of a resource block."""
+_ELEMENTS_PER_BLOCK = 168
 
 
 @dataclass
@@ -89,7 +92,10 @@ class Link:
         whole("link.layers", self.layers, 1, MAX_USER_ANTENNAS)
         whole("link.harq_round_trip_slots", self.harq_round_trip_slots, 1, 100)
         whole("link.resource_blocks", self.resource_blocks, 1, 275)
-        whole("link.data_elements_per_block", self.data_elements_per_block, 12, 168)
+        # Stored results may name up to all elements of a block, so only a run refuses those.
+        elements = self.data_elements_per_block
+        if elements not in range(NR_MAX_DATA_ELEMENTS, _ELEMENTS_PER_BLOCK + 1):
+            whole("link.data_elements_per_block", elements, 12, NR_MAX_DATA_ELEMENTS)
         require(
             not self.harq or self.kind == "nr",
             "link.harq=true needs transport blocks: set link.kind=nr, or link.harq=false.",

@@ -1,8 +1,12 @@
 """The combinations of channels and conditions that cannot be simulated."""
 
+import math
+
 from pipeline.errors import require
+from pipeline.radio import nr
 from pipeline.radio.channels import Channels
-from pipeline.settings import System
+from pipeline.settings import Link, System
+from pipeline.settings.system import NR_MAX_DATA_ELEMENTS
 
 MAX_TRACE_ROWS = 10**9
 
@@ -12,6 +16,7 @@ def check_conditions(
 ) -> None:
     """Refuse what a scheme of this kind cannot do, before any long work. `name` is the scheme's."""
     system.check_cells(channels.n_cells)
+    check_band(channels, system.link)
     if not multi_user:
         refuse_multi_user_keys(system, name, channels.precoding_hz, trace)
         return
@@ -37,6 +42,29 @@ def check_conditions(
         not trace or rows <= MAX_TRACE_ROWS,
         f"The trace could have {rows:.1e} rows, over the limit of {MAX_TRACE_ROWS:.0e}: "
         "lower episodes.",
+    )
+
+
+def check_band(channels: Channels, link: Link) -> None:
+    """Refuse an NR link with more resource elements than the band or the standard has room for."""
+    if link.kind != "nr":
+        return
+    require(
+        link.data_elements_per_block <= NR_MAX_DATA_ELEMENTS,
+        f"link.data_elements_per_block={link.data_elements_per_block} is more than NR counts in a "
+        f"resource block: use {NR_MAX_DATA_ELEMENTS} or fewer.",
+    )
+    block_hz = nr.resource_block_hz(channels.slot_s)
+    room = math.floor(round(channels.bandwidth_hz / block_hz, 6))
+    band = f"channel.bandwidth_hz={channels.bandwidth_hz:.10g}"
+    width = (
+        f"With channel.slot_s={channels.slot_s:g} a resource block is {block_hz / 1e3:g} kHz wide"
+    )
+    require(room >= 1, f"{width}, so {band} holds none: widen the band, or set link.kind=shannon.")
+    require(
+        (link.resource_blocks or 0) <= room,
+        f"{width}, so {band} holds at most {room}: lower "
+        f"link.resource_blocks={link.resource_blocks}, or widen the band.",
     )
 
 

@@ -16,7 +16,7 @@ from pipeline.radio.rates import amplitudes, link_gains, rates
 from pipeline.radio.topology import Topology
 from pipeline.settings import System
 from pipeline.simulator.interface import Centralised, HubView, Scheme, View
-from pipeline.simulator.limits import refuse_multi_user_keys
+from pipeline.simulator.limits import check_band, refuse_multi_user_keys
 from pipeline.simulator.link import Band, NrLink, TransportBlocks
 from pipeline.simulator.link_adaptation import expected_powers
 from pipeline.simulator.receiver import Receivers
@@ -44,6 +44,7 @@ class ScaledFading:
     @classmethod
     def of(cls, channels: Channels, system: System) -> "ScaledFading":
         refuse_multi_user_keys(system, "", channels.precoding_hz)
+        check_band(channels, system.link)
         fading, factors = channels.fading(), amplitudes(system, channels.n_cells).astype(np.float32)
         band = Band(channels.bandwidth_hz, channels.slot_s, channels.subcarriers)
         if isinstance(fading, ArrayFading):

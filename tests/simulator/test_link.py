@@ -19,6 +19,7 @@ from pipeline.simulator.link import Band, NrLink
 from pipeline.simulator.link_adaptation import expected_powers
 from pipeline.simulator.recorders import score
 from pipeline.simulator.running import play
+from tests.simulator.toys import ready, steady, unit
 
 SLNR = make_scheme("max_slnr")
 
@@ -56,6 +57,7 @@ def test_each_bs_sends_at_its_own_power():
     [
         (lambda: Link("lte"), "link.kind"),
         (lambda: Link(max_rate=0), "link.max_rate"),
+        (lambda: Link(data_elements_per_block=169), "link.data_elements_per_block.* 12 to 156"),
         (lambda: Sounding(period_slots=0), "sounding.period_slots"),
         (lambda: Sounding(power_dbm=float("nan")), "sounding.power_dbm"),
         (lambda: Sounding(users=-1), "sounding.users"),
@@ -107,6 +109,36 @@ def test_the_largest_block_has_the_standards_size_unless_max_rate_cuts_it(keys, 
     delivery = link.transmit(0, sent, 1e5 * sent, 1e5 * sent)
     assert delivery.blocks.mcs == 27
     assert delivery.delivered_bits.item() == pytest.approx(bits, abs=0.01)
+
+
+@pytest.mark.parametrize("scheme", [SLNR, ready("mu_rzf")], ids=["one beam", "multi-user"])
+@pytest.mark.parametrize(
+    ("band", "keys", "complaint"),
+    [
+        ((10e6, 1e-3), {"resource_blocks": 275}, "at most 55: lower link.resource_blocks=275"),
+        ((10e6, 1e-3), {"resource_blocks": 56}, "at most 55"),
+        ((10e6, 5e-4), {"resource_blocks": 52}, "360 kHz wide.* at most 27"),
+        ((179e3, 1e-3), {}, "channel.bandwidth_hz=179000 holds none"),
+        ((10e6, 1e-5), {}, "channel.slot_s=1e-05 .* holds none"),
+        ((10e6, 1e-3), {"data_elements_per_block": 157}, "use 156 or fewer"),
+    ],
+)
+def test_resources_that_the_band_or_the_standard_lacks_are_refused(scheme, band, keys, complaint):
+    channels = steady([[[[10]]]], 2, bandwidth_hz=band[0], slot_s=band[1])
+    system = unit(link=Link("nr", **keys))
+    for start in score, play:
+        with pytest.raises(InputError, match=complaint):
+            start(scheme, channels, system)
+    assert score(scheme, channels, unit()).slot_rate.min() > 6
+
+
+@pytest.mark.parametrize(("bandwidth_hz", "blocks"), [(180e3, None), (9.9e6, 55)])
+def test_a_band_that_is_filled_to_its_edges_stays_under_shannons_rate(bandwidth_hz, blocks):
+    link = Link("nr", resource_blocks=blocks, data_elements_per_block=156)
+    channels = steady([[[[10]]]], 20, bandwidth_hz=bandwidth_hz)
+    scores = score(ready("mu_rzf"), channels, unit(link=link))
+    assert scores.efficiency == pytest.approx(156 / 180)
+    assert 3 < scores.slot_rate.mean() * scores.efficiency < np.log2(101)
 
 
 def test_a_bs_expects_its_own_streams_their_error_and_the_report():

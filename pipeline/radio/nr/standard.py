@@ -36,8 +36,13 @@ MOST_CODE_RATE = 0.95
 """A receiver need not decode a block whose code rate, CRC included, is higher (clause 5.1.3)."""
 
 
+def resource_block_hz(slot_s: float) -> float:
+    """The width of a resource block's twelve subcarriers, which a slot of 1 ms has 15 kHz apart."""
+    return 12 * 15e3 * 1e-3 / slot_s
+
+
 def resource_blocks_in(bandwidth_hz: float, slot_s: float) -> int:
-    """The resource blocks of a carrier. A slot of 1 ms has subcarriers 15 kHz apart.
+    """The resource blocks of a carrier.
 
     A bandwidth or a slot that the standard does not list fills the same share of its band as
     52 blocks do of 10 MHz, which is 93.6%. That is rounded down, but is at least one block.
