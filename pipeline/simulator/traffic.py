@@ -134,13 +134,15 @@ class Queues:
         missing = np.where(finished, 0, self.pending.ravel()[user] - behind * size).clip(0, size)
         mbps = (size - missing) / ((end - arrival) * self._slot_s * 1e6)
 
-        episode = user // self.waiting[0].size
-        counted = [(episode == each) & (arrival >= start) for each in range(len(self.waiting))]
+        counted, episodes = arrival >= start, len(self.waiting)
+        episode = user[counted] // self.waiting[0].size
+        files = np.bincount(episode, minlength=episodes)
+        by_episode = mbps[counted][np.argsort(episode, kind="stable")]
         to_mbps_per_cell = 1 / (self._cells * (slots - start) * self._slot_s * 1e6)
         return TrafficResults(
-            _padded([mbps[own] for own in counted]),
-            np.array([(own & ~finished).sum() for own in counted]),
-            np.array([own.sum() for own in counted]) * size * to_mbps_per_cell,
+            _padded(np.split(by_episode, files.cumsum()[:-1])),
+            np.bincount(episode[~finished[counted]], minlength=episodes),
+            files * size * to_mbps_per_cell,
             (self._delivered - self._delivered_before[start]) * to_mbps_per_cell,
         )
 

@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -157,6 +158,20 @@ def test_idle_slots_take_next_to_no_memory():
         sizes.append(len(pickle.dumps(queues)))
     assert sizes[1] < 1.5 * sizes[0]
     assert queues.results(8000).file_mbps.shape == (1, 0)
+
+
+def test_the_memory_for_results_grows_in_proportion_to_the_episodes():
+    def peak_bytes(episodes):
+        queues = queues_of((episodes, 2, 2), 80)
+        serve(queues, 20, 100)
+        tracemalloc.start()
+        try:
+            queues.results(20)
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    assert peak_bytes(500) < 12 * peak_bytes(50)
 
 
 def test_batches_join_into_the_results_of_one():
