@@ -52,6 +52,8 @@ class Channels:
     """The most episodes in one of the `batches`."""
     panel: tuple[int, ...] | None = None
     """The rows and columns of cross-polarised pairs of ports, if a BS has 3GPP's panel."""
+    split: str | None = None
+    """The split of drawn episodes, which each number theirs from 0. A file's are numbered once."""
 
     def __post_init__(self) -> None:
         if not self.streams:

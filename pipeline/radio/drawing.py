@@ -91,6 +91,7 @@ def faded(model: ChannelModel, parts: Parts, episodes: int, seed: int, split: st
         precoding_hz=model.channel.precoding_hz,
         batch_episodes=model.batch_episodes,
         panel=model.panel_shape,
+        split=split,
     )
 
 

@@ -15,11 +15,14 @@ class Draws:
     episodes: range
     branch: tuple[int, ...] = (0, 0)
     """The subband and the user antenna. Each has streams of its own."""
+    prefix: str = ""
+    """This goes before every purpose, and so gives other streams from the same seed."""
 
     def uniform(self, purpose: str, shape: tuple[int, ...]) -> np.ndarray:
         """[episode, *shape], uniform on [0, 1)."""
         branch = self.branch if any(self.branch) else ()
-        stream = np.random.PCG64([self.seed, zlib.crc32(purpose.encode()), *branch])
+        name = self.prefix + purpose
+        stream = np.random.PCG64([self.seed, zlib.crc32(name.encode()), *branch])
         stream.advance(self.episodes.start * math.prod(shape))
         return np.random.Generator(stream).random((len(self.episodes), *shape))
 

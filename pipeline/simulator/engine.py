@@ -5,6 +5,7 @@ backhaul, the caller's beams, the transmitter, the receivers, and the link with 
 """
 
 import copy
+from dataclasses import replace
 
 import numpy as np
 
@@ -69,7 +70,7 @@ class Simulator(Stepping[CellView]):
         system = with_filter(system, training or channels)
         episodes, cells, subbands = len(channels), channels.n_cells, channels.subcarriers
         users, self._layers = channels.users_per_cell, system.link.layers
-        draws = Draws(seed, channels.span)
+        draws = _draws(seed, channels, system)
         sizes = channels.n_antennas, users * self._layers, subbands
         super().__init__(
             channels.topology, system, draws, channels.slots, sizes, channels.precoding_hz
@@ -93,8 +94,9 @@ class Simulator(Stepping[CellView]):
         self._srs_control = SrsControl(system, gain / factors[:, None] ** 2, subbands, draws)
         self._srs: Srs | None = None
         self._heard_pilots: np.ndarray | None = None
+        row_draws = replace(draws, episodes=channels.rows)
         self._estimator = Estimator(
-            lambda: by_row, system, Draws(seed, channels.rows), subbands, channels.array_shape
+            lambda: by_row, system, row_draws, subbands, channels.array_shape
         )
         # Until it has measured anything, a user assumes that other BSs send in all directions.
         assumed = 1 + self._user_hears[:, :, :: self._layers, 1:].sum(-1, dtype=float)
@@ -310,3 +312,13 @@ class Simulator(Stepping[CellView]):
         """The inverse of `_by_subband`, as [episode, user of the network, pair]."""
         split = values.reshape(*values.shape[:3], -1, self._layers).swapaxes(2, 3)
         return split.reshape(len(values), self.present[0].size, -1)
+
+
+def _draws(seed: int, channels: Channels, system: System) -> Draws:
+    """The draws of the slots. Under bursty traffic, each split has its own.
+
+    A fit could otherwise learn when the test episodes' files arrive. With full buffers the splits
+    share their draws, which then are only noise on independent channels.
+    """
+    apart = system.traffic.bursty and channels.split not in (None, "test")
+    return Draws(seed, channels.span, prefix=f"{channels.split} " if apart else "")

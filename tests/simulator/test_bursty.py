@@ -1,13 +1,17 @@
 """Bursty traffic through the whole engine."""
 
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 import pytest
 
 from pipeline.api import Allocation, Link, Simulator, Sounding, System, Traffic
+from pipeline.radio.drawing import SPLITS
+from pipeline.radio.draws import Draws
 from pipeline.simulator.recorders import score
 from pipeline.simulator.running import play
+from pipeline.simulator.traffic import Queues
 from tests.simulator.toys import (
     FTP,
     MULTI_USER,
@@ -61,6 +65,31 @@ def test_all_schemes_meet_the_same_arrivals_and_deliver_what_their_rates_say(nam
     traffic = score(ready(name), channels, system, 3).traffic
     assert traffic.offered_mbps == pytest.approx(arrived[-1].sum((1, 2)) / 3 / 16e3)
     assert traffic.served_mbps == pytest.approx(bits.sum((0, 2, 3)) / 3 / 16e3)
+
+
+def test_each_split_has_its_own_arrivals_and_the_test_split_those_of_the_seed():
+    system = System(traffic=FTP)
+    bits = {split: arrivals(drops(split=split), system, 3) for split in SPLITS}
+    for one, other in combinations(bits.values(), 2):
+        assert (one != other).any(axis=(0, 2, 3)).all()
+    assert np.array_equal(
+        arrivals(drops(split="train")[1:].cut(9), system, 3), bits["train"][:9, 1:]
+    )
+    queues = Queues(FTP, np.ones((3, 3, 3), bool), 1e-3, Draws(3, range(3)))
+    for slot, arrived in enumerate(bits["test"]):
+        queues.arrive(slot)
+        assert np.array_equal(queues.waiting, arrived)
+
+
+@pytest.mark.parametrize("traffic", [Traffic(), Traffic("ftp", 800, 0.01)], ids=["full", "bursty"])
+def test_the_splits_share_the_noise_of_their_estimates_only_with_full_buffers(traffic):
+    channels, system = steady([[[[10, 5]]]], 1), unit(traffic=traffic, csi_error_db=-10)
+    train, test = (
+        Simulator(replace(channels, split=split), system).observe().channels
+        for split in ("train", "test")
+    )
+    assert train.all() and test.all()
+    assert np.array_equal(train, test) != traffic.bursty
 
 
 def test_only_users_with_data_sound_and_only_those_who_have_sounded_are_served():
