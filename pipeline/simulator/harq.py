@@ -26,6 +26,11 @@ class Transmissions:
     number: np.ndarray
     """[block]: how often it has been sent."""
 
+    @property
+    def pairs(self) -> np.ndarray:
+        """[block]: how many pairs it spans."""
+        return np.count_nonzero(self.sinr, axis=-1)
+
     def __getitem__(self, blocks: np.ndarray) -> "Transmissions":
         return Transmissions(*(getattr(self, each.name)[blocks] for each in fields(self)))
 

@@ -1,16 +1,20 @@
 """Link adaptation: the inner loop picks an MCS, and the outer loop (OLLA) corrects its bias."""
 
 from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
 from pipeline.radio import nr
 from pipeline.radio.beams.leakage import own_gains
+from pipeline.simulator.harq import Transmissions
 from pipeline.simulator.transmitter import beam_power
 
 _BACK_OFF_DB = 1.0
 """A NACK raises the offset by this step."""
 _MOST_OFFSET_DB = 20.0
+_ENDLESS_SINR = 1e12
+"""Every MCS that can be decoded meets its target at this SINR, and none at its reciprocal."""
 
 
 def expected_powers(
@@ -28,6 +32,17 @@ def expected_powers(
     return signal, reports + inside
 
 
+class _Feedback(NamedTuple):
+    """The outcomes of one slot's first transmissions. Each array has an entry for each block."""
+
+    users: np.ndarray
+    ack: np.ndarray
+    lowest: np.ndarray
+    """Whether no MCS would have been more robust."""
+    highest: np.ndarray
+    """Whether none would have been faster, under the cap."""
+
+
 class LinkAdaptation:
     """Chooses the MCS of each new transport block.
 
@@ -35,24 +50,42 @@ class LinkAdaptation:
     user's offset, is at most the target. The outer loop raises that offset by Δ after a NACK, and
     lowers it by Δ · target / (1 − target) after an ACK, so that first transmissions fail at the
     target rate. Users are numbered through the batch.
+
+    An ACK at the highest MCS, or a NACK at the lowest, asks for an MCS that does not exist. So that
+    the offset cannot wind up, it only takes back what has been added since the last block between
+    those two.
     """
 
     def __init__(self, blocks: nr.Blocks, users: int, cap: float, delay_slots: int = 1) -> None:
         """An ACK or a NACK takes effect `delay_slots` after its block was sent."""
         self._blocks, self._cap, self._delay_slots = blocks, cap, delay_slots
+        used = np.tri(len(blocks.bits))
+        self._lowest = blocks.best_mcs(used / _ENDLESS_SINR, cap)
+        """[pairs − 1]: the most robust MCS of a block that spans so many pairs."""
+        self._highest = blocks.best_mcs(used * _ENDLESS_SINR, cap)
         self._offset_db = np.zeros(users)
-        self._feedback: deque[tuple[np.ndarray, np.ndarray]] = deque()
+        self._anchor_db = np.zeros(users)
+        """Each user's offset after its last block between the lowest and the highest MCS."""
+        self._feedback: deque[_Feedback] = deque()
 
     def choose_mcs(self, users: np.ndarray, expected: np.ndarray) -> np.ndarray:
         """The MCS for each user's expected[block, pair], which is zero where nothing is sent."""
         offset = 10 ** (self._offset_db[users, None] / 10)
         return self._blocks.best_mcs(expected / offset, self._cap)
 
-    def feed_back(self, users: np.ndarray, ack: np.ndarray) -> None:
+    def feed_back(self, blocks: Transmissions, ack: np.ndarray) -> None:
         """Take in the outcomes of one slot's first transmissions. Call this in every slot."""
-        self._feedback.append((users, ack))
+        row = blocks.pairs - 1
+        lowest, highest = blocks.mcs <= self._lowest[row], blocks.mcs >= self._highest[row]
+        self._feedback.append(_Feedback(blocks.user, ack.copy(), lowest, highest))
         if len(self._feedback) == self._delay_slots:
-            users, ack = self._feedback.popleft()
-            step = _BACK_OFF_DB * np.where(ack, -nr.TARGET_BLER / (1 - nr.TARGET_BLER), 1)
-            moved = self._offset_db[users] + step
-            self._offset_db[users] = moved.clip(-_MOST_OFFSET_DB, _MOST_OFFSET_DB)
+            self._move_offsets(self._feedback.popleft())
+
+    def _move_offsets(self, heard: _Feedback) -> None:
+        offset, anchor = self._offset_db[heard.users], self._anchor_db[heard.users]
+        step = _BACK_OFF_DB * np.where(heard.ack, -nr.TARGET_BLER / (1 - nr.TARGET_BLER), 1)
+        least = np.where(heard.highest, np.minimum(offset, anchor), -_MOST_OFFSET_DB)
+        most = np.where(heard.lowest, np.maximum(offset, anchor), _MOST_OFFSET_DB)
+        moved = (offset + step).clip(least, most)
+        self._offset_db[heard.users] = moved
+        self._anchor_db[heard.users] = np.where(heard.lowest | heard.highest, anchor, moved)

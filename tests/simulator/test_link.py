@@ -93,6 +93,46 @@ def test_the_outer_loop_finds_a_tenth_of_errors_whatever_the_bs_expects(bias_db)
     assert np.array_equal(rates[:, 0, 10:, 0], rates[:, 0, 10:, 1])
 
 
+def chosen_mcs(expected_db, true_db, **keys):
+    """[slot]: the MCS of one user's blocks, of which each has the SINRs of its slot."""
+    link = NrLink(Link("nr", **keys), Band(), 1, Draws(0, range(1)))
+    sent = np.ones((1, 1, 1), bool)
+    return [
+        link.transmit(slot, sent, *(sent * 10 ** (db / 10) for db in both)).blocks.mcs.item()
+        for slot, both in enumerate(zip(expected_db, true_db, strict=True))
+    ]
+
+
+@pytest.mark.parametrize(
+    ("earlier_db", "keys"),
+    [
+        (-12, {}),
+        (35, {}),
+        (20, {"max_rate": 4}),
+        (-12, {"resource_blocks": 1, "data_elements_per_block": 24}),
+        (35, {"resource_blocks": 1, "data_elements_per_block": 24}),
+    ],
+)
+def test_the_outer_loop_does_not_wind_up_at_the_lowest_or_the_highest_mcs(earlier_db, keys):
+    snr_db = [earlier_db] * 60 + [10]
+    assert chosen_mcs(snr_db, snr_db, **keys)[-1] == chosen_mcs([10], [10], **keys)[0]
+
+
+@pytest.mark.parametrize(("usual_db", "rare_db"), [(45, -20), (-20, 45)])
+def test_rare_outcomes_at_the_end_of_the_table_do_not_add_up(usual_db, rare_db):
+    true_db = ([rare_db] + [usual_db] * 11) * 10
+    assert chosen_mcs([usual_db] * 120 + [10], [*true_db, 10])[-1] == chosen_mcs([10], [10])[0]
+
+
+def test_the_outer_loop_keeps_what_it_has_learnt_and_can_leave_both_ends_of_the_table():
+    # The BS expects 6 dB too much, before and after a fade and a peak.
+    true_db = np.array([10] * 30 + [-20] * 40 + [45] * 40 + [10])
+    mcs = chosen_mcs(true_db + 6, true_db)
+    assert mcs[-1] == chosen_mcs(true_db[:31] * 0 + 16, [10] * 31)[-1] < mcs[0] - 3
+    assert chosen_mcs([30] * 20, [15] * 20)[::19] == [27, pytest.approx(16, abs=1)]
+    assert chosen_mcs([-8] * 200, [10] * 200)[::199] == [0, pytest.approx(11, abs=1)]
+
+
 @pytest.mark.parametrize(
     ("keys", "bits"),
     [
