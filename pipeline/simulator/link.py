@@ -137,10 +137,11 @@ class NrLink:
         if due is not None:
             starts[due.user] = False
         users = np.flatnonzero(starts)
-        first = self._new_blocks(users, sent[users], expected[users], sinr[users], waiting)
-        blocks = first if due is None else first.followed_by(due.combined(sinr[due.user]))
+        blocks = self._new_blocks(users, sent[users], expected[users], sinr[users], waiting)
+        if due is not None:
+            blocks = blocks.followed_by(due.combined(sinr[due.user]))
         ack = self._decode(slot, blocks)
-        self._adaptation.feed_back(first, ack[: len(users)])
+        self._adaptation.feed_back(blocks, ack)
         lost = ~ack if self._harq is None else self._harq.settle(slot, blocks, ack)
 
         used = blocks.sinr > 0

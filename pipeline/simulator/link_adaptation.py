@@ -33,9 +33,12 @@ def expected_powers(
 
 
 class _Feedback(NamedTuple):
-    """The outcomes of one slot's first transmissions. Each array has an entry for each block."""
+    """The outcomes of one slot's blocks."""
 
+    served: np.ndarray
+    """The users who were sent a block."""
     users: np.ndarray
+    """Those whose block was new. The other arrays have an entry for each of these."""
     ack: np.ndarray
     lowest: np.ndarray
     """Whether no MCS would have been more robust."""
@@ -54,6 +57,10 @@ class LinkAdaptation:
     An ACK at the highest MCS, or a NACK at the lowest, asks for an MCS that does not exist. So that
     the offset cannot wind up, it only takes back what has been added since the last block between
     those two.
+
+    Under HARQ, all blocks of a round trip are sent before the first is answered, and so repeat its
+    mistake. Their answers share one step: Δ is divided by the user's number of unanswered blocks.
+    Retransmissions count in that number, or NACKs would weigh more than ACKs and miss the target.
     """
 
     def __init__(self, blocks: nr.Blocks, users: int, cap: float, delay_slots: int = 1) -> None:
@@ -66,6 +73,7 @@ class LinkAdaptation:
         self._offset_db = np.zeros(users)
         self._anchor_db = np.zeros(users)
         """Each user's offset after its last block between the lowest and the highest MCS."""
+        self._unanswered = np.zeros(users, dtype=int)
         self._feedback: deque[_Feedback] = deque()
 
     def choose_mcs(self, users: np.ndarray, expected: np.ndarray) -> np.ndarray:
@@ -74,16 +82,23 @@ class LinkAdaptation:
         return self._blocks.best_mcs(expected / offset, self._cap)
 
     def feed_back(self, blocks: Transmissions, ack: np.ndarray) -> None:
-        """Take in the outcomes of one slot's first transmissions. Call this in every slot."""
-        row = blocks.pairs - 1
-        lowest, highest = blocks.mcs <= self._lowest[row], blocks.mcs >= self._highest[row]
-        self._feedback.append(_Feedback(blocks.user, ack.copy(), lowest, highest))
+        """Take in the outcomes of one slot's blocks. Call this in every slot."""
+        first = blocks.number == 1
+        mcs, row = blocks.mcs[first], blocks.pairs[first] - 1
+        lowest, highest = mcs <= self._lowest[row], mcs >= self._highest[row]
+        self._feedback.append(
+            _Feedback(blocks.user, blocks.user[first], ack[first], lowest, highest)
+        )
+        self._unanswered[blocks.user] += 1
         if len(self._feedback) == self._delay_slots:
-            self._move_offsets(self._feedback.popleft())
+            heard = self._feedback.popleft()
+            self._move_offsets(heard)
+            self._unanswered[heard.served] -= 1
 
     def _move_offsets(self, heard: _Feedback) -> None:
         offset, anchor = self._offset_db[heard.users], self._anchor_db[heard.users]
         step = _BACK_OFF_DB * np.where(heard.ack, -nr.TARGET_BLER / (1 - nr.TARGET_BLER), 1)
+        step /= self._unanswered[heard.users]
         least = np.where(heard.highest, np.minimum(offset, anchor), -_MOST_OFFSET_DB)
         most = np.where(heard.lowest, np.maximum(offset, anchor), _MOST_OFFSET_DB)
         moved = (offset + step).clip(least, most)

@@ -57,11 +57,39 @@ def test_olla_hears_of_an_ack_one_round_trip_later(harq, delay):
     settings = Link("nr", harq=harq, harq_round_trip_slots=5)
     link, sent = NrLink(settings, Band(subbands=2), 1, Draws(0, range(1))), np.ones((1, 1, 2), bool)
     # The BS expects a shade too little for the next MCS, so that one ACK is enough to get there.
-    expected = sent * 0.99 * needed(MCS + 1)
+    expected = sent * 0.999 * needed(MCS + 1)
     chosen = [
         link.transmit(t, sent, expected, 1e3 * sent).blocks.mcs.item() for t in range(delay + 1)
     ]
     assert chosen == [MCS] * delay + [MCS + 1]
+
+
+@pytest.mark.parametrize("round_trip", [2, 8, 16])
+def test_harq_does_not_lower_the_rate_of_a_static_channel(round_trip):
+    def rate_and_bler(harq):
+        settings = Link("nr", harq=harq, harq_round_trip_slots=round_trip)
+        link, sinr = NrLink(settings, Band(), 20, Draws(0, range(1))), np.geomspace(1, 100, 20)
+        sinr = sinr.reshape(1, 20, 1)
+        slots = [link.transmit(t, sinr > 0, sinr, sinr) for t in range(1000)][300:]
+        new, failed = sum(each.blocks.first_transmissions(1)[0] for each in slots)
+        return np.mean([each.rate for each in slots]), failed / new
+
+    (without, _), (rate, bler) = rate_and_bler(False), rate_and_bler(True)
+    assert rate > 0.99 * without
+    assert bler == pytest.approx(0.1, abs=0.01)
+
+
+@pytest.mark.parametrize(("period", "acks"), [(1, 16), (2, 8), (4, 4), (9, 4)])
+def test_the_blocks_of_one_round_trip_share_one_step(period, acks):
+    settings = Link("nr", harq=True, harq_round_trip_slots=4)
+    link, sent = NrLink(settings, Band(subbands=2), 1, Draws(0, range(1))), np.ones((1, 1, 2), bool)
+    # A shade under four whole steps of 1/9 dB are missing to the next MCS.
+    expected, chosen = sent * needed(MCS + 1) * 10 ** (-3.9 / 90), []
+    for slot in range(40):
+        served = sent & (slot % period == 0)
+        chosen += link.transmit(slot, served, expected, 1e3 * sent).blocks.mcs.tolist()
+    unanswered = 3 // period
+    assert chosen.index(MCS + 1) == acks + unanswered
 
 
 def test_olla_counts_first_transmissions_only():
