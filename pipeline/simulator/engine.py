@@ -107,7 +107,7 @@ class Simulator(Stepping[CellView]):
         if system.link.kind == "nr":
             self._link = NrLink(system.link, band, cells * users, draws)
         self._throughput = Throughput(system.scheduler.window_slots, self._user_shape)
-        self._last_rate = np.zeros((episodes, cells, users * self._layers))
+        self._last_rate = self._last_charged = np.zeros((episodes, cells, users * self._layers))
         self._full_power = np.broadcast_to(np.float32(1), self._view_shape)
 
     @property
@@ -164,6 +164,7 @@ class Simulator(Stepping[CellView]):
             self._pilot_power,
             self._srs_control.pilots,
             self._heard_pilots,
+            self._last_charged,
         )
         view = copy.copy(self._known)
         vars(view).update({name: copy.copy(getattr(view, name)) for name in _READ_AGAIN})
@@ -253,8 +254,9 @@ class Simulator(Stepping[CellView]):
 
         stream_rate = self._by_subband(delivery.rate)
         self._last_rate = stream_rate.mean(2)
-        rate = self._last_rate.reshape(*self._user_shape, -1).sum(-1)
-        self._throughput.add(rate, None if self._queues is None else self._has_data)
+        self._last_charged = self._by_subband(delivery.charged_rate).mean(2)
+        rate, charged = self._by_user(self._last_rate), self._by_user(self._last_charged)
+        self._throughput.add(charged, None if self._queues is None else self._has_data)
         messages = tuple(self._messages)
         outcome = rate, stream_rate, self._by_subband(sinr), beams, power, delivery.blocks
         return SlotResult(view.slot, *outcome, *self._end_slot(), self._air_bits, messages, view)
@@ -302,6 +304,10 @@ class Simulator(Stepping[CellView]):
     def _by_stream(self, values: np.ndarray) -> np.ndarray:
         """values[episode, bs, user], repeated for each layer."""
         return values.repeat(self._layers, axis=-1)
+
+    def _by_user(self, values: np.ndarray) -> np.ndarray:
+        """values[episode, bs, stream], summed over each user's layers."""
+        return values.reshape(*self._user_shape, -1).sum(-1)
 
     def _by_subband(self, values: np.ndarray) -> np.ndarray:
         """values[(episode, bs, user), (subband, layer)] as [episode, bs, subband, stream]."""

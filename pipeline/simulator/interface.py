@@ -125,6 +125,12 @@ class CellView:
     """[episode, bs, user]: each own user's pilot, or −1. None unless `sounding.pilots` is set."""
     heard_pilots: np.ndarray | None = None
     """[episode, bs, cell, user]: the same for every cell, with −1 where nothing was heard."""
+    charged_rate: np.ndarray | None = None
+    """[episode, bs, user]: `rate`, as the fairness weights count it. Average this for your own.
+
+    A block that failed on an NR link, although it could be made no more robust, counts as the rate
+    that the BS expected. Otherwise a user out of reach would win every slot.
+    """
 
 
 def listed_channels(view: CellView) -> ListedChannels:

@@ -11,6 +11,7 @@ import numpy as np
 from pipeline.radio import nr
 from pipeline.radio.draws import Draws
 from pipeline.settings import Link
+from pipeline.settings.system import NR_MAX_RATE
 from pipeline.simulator.harq import Harq, Transmissions
 from pipeline.simulator.link_adaptation import LinkAdaptation
 
@@ -58,6 +59,8 @@ class Delivery:
 
     rate: np.ndarray
     """[episode, user, pair]: the delivered bits for each symbol, which is bit/s/Hz."""
+    charged_rate: np.ndarray
+    """The rate that proportional fairness counts: `rate`, and the blocks that were sent in vain."""
     new_bits: np.ndarray
     """The bits that were sent for the first time."""
     delivered_bits: np.ndarray
@@ -81,7 +84,7 @@ class ShannonLink:
         if waiting is not None:
             rate = rate * np.minimum(1, waiting / np.maximum(bits, 1e-30))[..., None]
             bits = np.minimum(bits, waiting)
-        return Delivery(rate, bits, bits)
+        return Delivery(rate, rate, bits, bits)
 
 
 class NrLink:
@@ -141,6 +144,7 @@ class NrLink:
         if due is not None:
             blocks = blocks.followed_by(due.combined(sinr[due.user]))
         ack = self._decode(slot, blocks)
+        in_vain = ~ack & self._adaptation.cannot_back_off(blocks)
         self._adaptation.feed_back(blocks, ack)
         lost = ~ack if self._harq is None else self._harq.settle(slot, blocks, ack)
 
@@ -148,12 +152,28 @@ class NrLink:
         bits = blocks.rate * used.sum(-1) * self._tables.elements
         rate, counts = np.zeros(sent.shape), np.zeros((3, len(sent)))
         rate[blocks.user] = (blocks.rate * ack)[:, None] * used
+        charged = rate.copy()
+        if in_vain.any():
+            charged[blocks.user[in_vain]] = self._intended_rate(blocks[in_vain], expected)
         counts[:, blocks.user] = bits * np.array([blocks.number == 1, ack, lost])
         new, delivered, given_up = counts.reshape(3, *self._shape)
         episode, user = np.divmod(blocks.user, self._shape[1])
         mcs = self._tables.mcs_index[blocks.mcs]
         listed = TransportBlocks(episode, user, mcs, bits, blocks.number, ack)
-        return Delivery(rate.reshape(*self._shape, -1), new, delivered, given_up, listed)
+        by_user = *self._shape, -1
+        return Delivery(
+            rate.reshape(by_user), charged.reshape(by_user), new, delivered, given_up, listed
+        )
+
+    def _intended_rate(self, blocks: Transmissions, expected: np.ndarray) -> np.ndarray:
+        """[block, pair]: the rate of a block's MCS, or that of expected[user, pair] if it is more.
+
+        A scheduler serves a user for the rate that it expects. If a user whom no block reaches were
+        charged less, its priority would rise until it had most of its cell's slots.
+        """
+        of_mcs = self._tables.rate[blocks.pairs - 1, blocks.mcs, None]
+        of_sinr = np.log2(1 + expected[blocks.user]).clip(max=NR_MAX_RATE)
+        return np.maximum(of_mcs, of_sinr).clip(max=self._cap) * (blocks.sinr > 0)
 
     def _new_blocks(
         self,

@@ -81,6 +81,11 @@ class LinkAdaptation:
         offset = 10 ** (self._offset_db[users, None] / 10)
         return self._blocks.best_mcs(expected / offset, self._cap)
 
+    def cannot_back_off(self, blocks: Transmissions) -> np.ndarray:
+        """[block]: whether a NACK can make the next block no more robust."""
+        at_limit = self._offset_db[blocks.user] >= _MOST_OFFSET_DB
+        return at_limit | (blocks.mcs <= self._lowest[blocks.pairs - 1])
+
     def feed_back(self, blocks: Transmissions, ack: np.ndarray) -> None:
         """Take in the outcomes of one slot's blocks. Call this in every slot."""
         first = blocks.number == 1

@@ -178,20 +178,28 @@ class SingleBeamSimulator(Stepping[View]):
             if self._needs_reports:
                 self._receivers.measure(gains)
             gains = schedule.among_served(gains)
-            slot_rates, blocks = rates(gains, cap=cap), None
+            slot_rates = charged = rates(gains, cap=cap)
+            blocks = None
         else:
-            by_user, blocks = self._deliver(view.slot, schedule.by_user(beams))
-            gains, slot_rates = link_gains(truth, beams), schedule.of_served(by_user)
-        schedule.record(slot_rates)
+            delivered, charged, blocks = self._deliver(view.slot, schedule.by_user(beams))
+            slot_rates, charged = schedule.of_served(delivered), schedule.of_served(charged)
+            gains = link_gains(truth, beams)
+        schedule.record(charged)
         outcome = view.slot, beams, slot_rates, schedule.served, blocks
         return SingleBeamResult(*outcome, *self._end_slot(), view, now.sounded, truth, gains)
 
-    def _deliver(self, slot: int, beams: np.ndarray) -> tuple[np.ndarray, TransportBlocks | None]:
-        """The rates [row, user] of beams[row, user, antenna], and the blocks of an NR link."""
+    def _deliver(
+        self, slot: int, beams: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, TransportBlocks | None]:
+        """Send beams[row, user, antenna].
+
+        Returns the rates [row, user], those that fairness counts, and the blocks of an NR link.
+        """
         now = self.now
         sinr = self._receivers.decode_all(now.antennas, beams)
         if self._link is None:
-            return np.log2(1 + sinr).clip(max=self.setup.system.link.cap), None
+            rate = np.log2(1 + sinr).clip(max=self.setup.system.link.cap)
+            return rate, rate, None
         own = _own_links(now.known)
         signal, noise = expected_powers(
             own,
@@ -204,7 +212,10 @@ class SingleBeamSimulator(Stepping[View]):
             np.reshape(each, by_subband).mT for each in (beams.any(-1), signal / noise, sinr)
         )
         delivery = self._link.transmit(slot, sent, expected, true)
-        return delivery.rate.mT.reshape(sinr.shape), delivery.blocks
+        rate, charged = (
+            each.mT.reshape(sinr.shape) for each in (delivery.rate, delivery.charged_rate)
+        )
+        return rate, charged, delivery.blocks
 
     def play(
         self, scheme: Scheme, scored: Container[int] | None = None
