@@ -290,11 +290,20 @@ class Simulator(Stepping[CellView]):
         else:
             delivery = self._link.transmit(sinr.reshape(by_user), waiting)
         if queues is not None:
-            queues.send(delivery.new_bits.reshape(self._user_shape))
-            if delivery.lost_bits is not None:
-                queues.requeue(delivery.lost_bits.reshape(self._user_shape))
-            queues.deliver(view.slot, delivery.delivered_bits.reshape(self._user_shape))
+            self._move_bits(queues, view.slot, delivery)
         return delivery
+
+    def _move_bits(self, queues: Queues, slot: int, delivery: Delivery) -> None:
+        link, shape = self.setup.system.link, self._user_shape
+        new, delivered = delivery.new_bits.reshape(shape), delivery.delivered_bits.reshape(shape)
+        lost = None if delivery.lost_bits is None else delivery.lost_bits.reshape(shape)
+        if link.harq:
+            assert lost is not None
+            queues.follow_harq(slot, slot % link.harq_round_trip_slots, new, delivered, lost)
+        queues.send(new)
+        if lost is not None:
+            queues.requeue(lost)
+        queues.deliver(slot, delivered)
 
     def _shown(self, links: np.ndarray) -> np.ndarray:
         """links[row, bs, entry] as the view shows them."""

@@ -2,6 +2,7 @@
 
 A file arrives at the start of a slot, and is finished at the end of the slot in which its last bit
 is decoded. Its user-perceived throughput (UPT) is its size over the time between the two.
+Under HARQ a later file may finish first, while a block of an earlier one waits to be sent again.
 """
 
 from array import array
@@ -13,6 +14,7 @@ from scipy.special import pdtrik
 
 from pipeline.radio.draws import Draws
 from pipeline.settings.traffic import WARM_UP_PARTS, Traffic
+from pipeline.simulator.gaps import Gaps
 
 _SLOTS_DRAWN_AT_ONCE = 64
 _ROUNDING_SHARE, _ROUNDING_BITS = 1e-6, 4.0
@@ -69,8 +71,10 @@ class Queues:
         self.waiting = np.zeros(present.shape)
         """The bits that have not been sent. The array is replaced, never changed in place."""
         self._in_flight = np.zeros(present.shape)
-        self._queued_files = np.zeros(present.shape, dtype=int)
-        self._arrived, self._finished = _FileLog(), _FileLog()
+        self._gaps = Gaps(present.size, settings.file_bits, self._negligible_bits)
+        self._files, self._passed_files = np.zeros((2, *present.shape), dtype=int)
+        """How many files have arrived, and how many of them are delivered but for their gaps."""
+        self._arrived, self._passed = _FileLog(), _FileLog()
         self._delivered = np.zeros(len(present))
         self._delivered_before: dict[int, np.ndarray] = {}
         self._drawn_period = -1
@@ -81,6 +85,11 @@ class Queues:
         """The bits that have not been delivered, whether they were sent or not."""
         return self.waiting + self._in_flight
 
+    @property
+    def _ahead(self) -> np.ndarray:
+        """The pending bits that are in no gap. They are the last ones of their queue."""
+        return self.pending - self._gaps.bits.reshape(self.waiting.shape)
+
     def arrive(self, slot: int) -> None:
         """Add the files that arrive now. Call this at the start of every slot."""
         if slot == self._settings.warm_up(WARM_UP_PARTS * slot):
@@ -90,8 +99,26 @@ class Queues:
             self._drawn_period, self._drawn = period, self._draw(period)
         if (files := self._drawn.get(offset)) is not None:
             self._arrived.add(slot, files)
-            self._queued_files += files
+            self._files += files
             self.waiting = self.waiting + files * self._settings.file_bits
+
+    def follow_harq(
+        self, slot: int, process: int, new: np.ndarray, decoded: np.ndarray, given_up: np.ndarray
+    ) -> None:
+        """Note to which files the bits of this slot's blocks belong. Call this before `send`.
+
+        A user has at most one block in a slot, and it belongs to this HARQ process. The arrays are
+        the bits that `send`, `deliver` and `requeue` will be given.
+        """
+        gaps, waiting, files = self._gaps, self.waiting.ravel(), self._files.ravel()
+        new, decoded = new.ravel(), decoded.ravel() > 0
+        in_order = (new > 0) & decoded & (gaps.given_up_bits == 0)
+        for user in np.flatnonzero((new > 0) & ~in_order).tolist():
+            gaps.fill_block(user, process, new[user], waiting[user], int(files[user]))
+        for user in np.flatnonzero(decoded & ~in_order).tolist():
+            gaps.close(user, process, slot)
+        for user in np.flatnonzero(given_up).tolist():
+            gaps.give_up(user, process)
 
     def send(self, bits: np.ndarray) -> np.ndarray:
         """Take bits from the queues for a first transmission, and return how many there were.
@@ -104,13 +131,13 @@ class Queues:
         return sent
 
     def deliver(self, slot: int, bits: np.ndarray) -> None:
-        """Count bits in flight as decoded at the end of this slot. Older files finish first."""
+        """Count bits in flight as decoded at the end of this slot."""
         self._delivered += self._land(bits).sum(axis=(1, 2))
-        left = np.ceil((self.pending - self._negligible_bits) / self._settings.file_bits)
-        finished = np.maximum(0, self._queued_files - left.astype(int))
-        if finished.any():
-            self._finished.add(slot, finished)
-            self._queued_files -= finished
+        left = np.ceil((self._ahead - self._negligible_bits) / self._settings.file_bits)
+        passed = np.maximum(0, self._files - self._passed_files - left.clip(0).astype(int))
+        if passed.any():
+            self._passed.add(slot, passed)
+            self._passed_files += passed
 
     def requeue(self, bits: np.ndarray) -> None:
         """Let bits in flight wait again, because the link has given up on them."""
@@ -121,17 +148,7 @@ class Queues:
         self._settings.check_slots(slots)
         start, size = self._settings.warm_up(slots), self._settings.file_bits
         user, arrival = self._arrived.as_arrays()
-        # Sorted by user, each user's finished files come first, in the order of their finishes.
-        order = np.argsort(user, kind="stable")
-        behind = np.empty_like(user)
-        behind[order] = (
-            np.searchsorted(user[order], user[order], "right") - np.arange(len(user)) - 1
-        )
-        finished = behind >= self._queued_files.ravel()[user]
-        finisher, finish = self._finished.as_arrays()
-        end = np.full(len(user), slots)
-        end[order[finished[order]]] = finish[np.argsort(finisher, kind="stable")] + 1
-        missing = np.where(finished, 0, self.pending.ravel()[user] - behind * size).clip(0, size)
+        finished, end, missing = self._outcomes(user, slots)
         mbps = (size - missing) / ((end - arrival) * self._slot_s * 1e6)
 
         counted, episodes = arrival >= start, len(self.waiting)
@@ -145,6 +162,30 @@ class Queues:
             files * size * to_mbps_per_cell,
             (self._delivered - self._delivered_before[start]) * to_mbps_per_cell,
         )
+
+    def _outcomes(self, user: np.ndarray, slots: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Of the files of user[file]: which are finished, when each ends, and its missing bits."""
+        size, files = self._settings.file_bits, self._files.ravel()
+        # A user's file of some number is at order[first[user] + number].
+        order, first = np.argsort(user, kind="stable"), files.cumsum() - files
+        number = np.empty_like(user)
+        number[order] = np.arange(len(user)) - first[user[order]]
+
+        finished = number < self._passed_files.ravel()[user]
+        passed_user, passed_slot = self._passed.as_arrays()
+        end = np.full(len(user), slots)
+        end[order[finished[order]]] = passed_slot[np.argsort(passed_user, kind="stable")] + 1
+        behind = files[user] - number - 1
+        missing = np.where(finished, 0, self._ahead.ravel()[user] - behind * size).clip(0, size)
+
+        for (owner, own_number), slot in self._gaps.closed.items():
+            file = order[first[owner] + own_number]
+            end[file] = max(end[file], slot + 1)
+        for owner, part in self._gaps.open_parts():
+            file = order[first[owner] + part.file]
+            finished[file], end[file] = False, slots
+            missing[file] = min(size, missing[file] + part.bits)
+        return finished, end, missing
 
     def _draw(self, period: int) -> dict[int, np.ndarray]:
         """The numbers of new files, for those slots of one period that have any.

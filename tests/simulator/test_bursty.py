@@ -1,7 +1,8 @@
 """Bursty traffic through the whole engine."""
 
+from collections import Counter
 from dataclasses import replace
-from itertools import combinations
+from itertools import chain, combinations, pairwise
 
 import numpy as np
 import pytest
@@ -53,6 +54,55 @@ def test_every_bit_is_waiting_in_flight_or_delivered_although_blocks_are_lost(ha
     assert given_up > 0
     bits = stacked(results, "rate").sum(0) * 52 * 144
     np.testing.assert_allclose(bits.reshape(3, 9), delivered, atol=1)
+
+
+def literal_files(arrived, results, user, size, round_trip):
+    """Follow each of one user's bytes by its file. Gives each file's arrival, end and bytes."""
+    files, queue, blocks_in_flight = [], [], {}
+    for slot, blocks in enumerate(each.blocks for each in results):
+        while len(files) < round(arrived[slot][user] / size):
+            queue += [len(files)] * (size // 8)
+            files.append({"arrival": slot, "end": len(results), "bytes": 0})
+        for block in np.flatnonzero((blocks.episode == user[0]) & (blocks.user == user[1])):
+            if blocks.transmission[block] == 1:
+                count = round(blocks.bits[block] / 8)
+                carried, queue = queue[:count], queue[count:]
+            else:
+                carried = blocks_in_flight.pop(slot - round_trip)
+            if blocks.ack[block]:
+                for file, count in Counter(carried).items():
+                    files[file]["bytes"] += count
+                    if files[file]["bytes"] == size // 8:
+                        files[file]["end"] = slot + 1
+            elif blocks.transmission[block] == 4:
+                queue = sorted(carried + queue)
+            else:
+                blocks_in_flight[slot] = carried
+    return files
+
+
+@pytest.mark.parametrize(("size", "round_trip"), [(2400, 1), (2400, 5), (8000, 3)])
+def test_under_harq_a_file_finishes_with_the_last_of_its_own_bits(size, round_trip):
+    link = Link("nr", harq=True, harq_round_trip_slots=round_trip)
+    traffic = Traffic("ftp", 6, size / 8e6, warm_up_slots=0)
+    channels, system = drops(2, 60), System(link=link, traffic=traffic, csi_error_db=10)
+    simulator = Simulator(channels, system)
+    results = [simulator.step(Allocation(matched(simulator.observe()))) for _ in range(60)]
+    arrived, found = arrivals(channels, system).reshape(60, 2, 9), simulator.traffic_results()
+    overtaken = 0
+    for episode in range(2):
+        by_user = [
+            literal_files(arrived, results, (episode, u), size, round_trip) for u in range(9)
+        ]
+        files = sorted(chain(*by_user), key=lambda file: file["arrival"])
+        mbps = [8 * file["bytes"] / (file["end"] - file["arrival"]) / 1000 for file in files]
+        assert found.files[episode] == len(files)
+        assert found.file_mbps[episode, : len(files)] == pytest.approx(mbps, abs=1e-5)
+        assert found.unfinished[episode] == sum(file["bytes"] < size // 8 for file in files)
+        overtaken += sum(a["end"] > b["end"] for own in by_user for a, b in pairwise(own))
+    assert any(((each.blocks.transmission == 4) & ~each.blocks.ack).any() for each in results)
+    assert found.unfinished.any()
+    assert (overtaken > 0) == (round_trip > 1)
 
 
 @pytest.mark.parametrize("name", MULTI_USER)

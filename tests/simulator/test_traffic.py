@@ -141,6 +141,29 @@ def test_rounding_never_leaves_a_file_unfinished():
     assert results.file_mbps == pytest.approx(8 * 123.457)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_rounding_leaves_no_gap_open_under_harq(seed):
+    queues, rng = queues_of((1, 30, 1), 40, 0.0123457, warm_up_slots=0), np.random.default_rng(seed)
+    held = np.zeros((3, 1, 30, 1))
+    for slot in range(400):
+        if slot < 100:
+            queues.arrive(slot)
+        due = held[slot % 3].copy()
+        # Some blocks end a hair before or after the end of a file.
+        room = np.where(rng.random(due.shape) < 0.5, 98_765.6 / 3 + rng.normal(0, 0.05), 77_777.7)
+        new = np.minimum(room, queues.waiting) * (due == 0)
+        ack = rng.random(due.shape) < 0.6
+        decoded, lost = (new + due) * ack, due * ~ack
+        held[slot % 3] = new * ~ack
+        queues.follow_harq(slot, slot % 3, new, decoded, lost)
+        queues.send(new)
+        queues.requeue(lost)
+        queues.deliver(slot, decoded)
+    results = queues.results(400)
+    assert not queues.pending.any()
+    assert results.files > 1000 and results.unfinished == 0
+
+
 def test_a_copy_goes_on_alone_and_as_the_original_would():
     queues = queues_of((2, 3, 2), 15)
     serve(queues, 100, 20)
