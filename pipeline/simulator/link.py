@@ -3,6 +3,7 @@
 Arrays are [episode, user, pair], where a pair is one layer in one subband.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from pipeline.radio import nr
 from pipeline.radio.draws import Draws
 from pipeline.settings import Link
+from pipeline.settings.system import NR_MAX_RATE
 from pipeline.simulator.harq import Harq, Transmissions
 from pipeline.simulator.link_adaptation import LinkAdaptation
 
@@ -57,6 +59,8 @@ class Delivery:
 
     rate: np.ndarray
     """[episode, user, pair]: the delivered bits for each symbol, which is bit/s/Hz."""
+    charged_rate: np.ndarray
+    """The rate that proportional fairness counts: `rate`, and the blocks that were sent in vain."""
     new_bits: np.ndarray
     """The bits that were sent for the first time."""
     delivered_bits: np.ndarray
@@ -80,7 +84,7 @@ class ShannonLink:
         if waiting is not None:
             rate = rate * np.minimum(1, waiting / np.maximum(bits, 1e-30))[..., None]
             bits = np.minimum(bits, waiting)
-        return Delivery(rate, bits, bits)
+        return Delivery(rate, rate, bits, bits)
 
 
 class NrLink:
@@ -97,7 +101,9 @@ class NrLink:
         self._tables = nr.blocks(
             band.subbands, resource_blocks, settings.data_elements_per_block, settings.layers
         )
-        self._cap, self._draws, self._shape = settings.cap, draws, (len(draws.episodes), users)
+        # Not `settings.cap`: the standard rounds a block's size, which may pass its MCS's rate.
+        self._cap = settings.max_rate or math.inf
+        self._draws, self._shape = draws, (len(draws.episodes), users)
         delay_slots = settings.harq_round_trip_slots if settings.harq else 1
         self._adaptation = LinkAdaptation(
             self._tables, len(draws.episodes) * users, self._cap, delay_slots
@@ -138,19 +144,36 @@ class NrLink:
         if due is not None:
             blocks = blocks.followed_by(due.combined(sinr[due.user]))
         ack = self._decode(slot, blocks)
-        self._adaptation.feed_back(users, ack[: len(users)])
+        in_vain = ~ack & self._adaptation.cannot_back_off(blocks)
+        self._adaptation.feed_back(blocks, ack)
         lost = ~ack if self._harq is None else self._harq.settle(slot, blocks, ack)
 
         used = blocks.sinr > 0
         bits = blocks.rate * used.sum(-1) * self._tables.elements
         rate, counts = np.zeros(sent.shape), np.zeros((3, len(sent)))
         rate[blocks.user] = (blocks.rate * ack)[:, None] * used
+        charged = rate.copy()
+        if in_vain.any():
+            charged[blocks.user[in_vain]] = self._intended_rate(blocks[in_vain], expected)
         counts[:, blocks.user] = bits * np.array([blocks.number == 1, ack, lost])
         new, delivered, given_up = counts.reshape(3, *self._shape)
         episode, user = np.divmod(blocks.user, self._shape[1])
         mcs = self._tables.mcs_index[blocks.mcs]
         listed = TransportBlocks(episode, user, mcs, bits, blocks.number, ack)
-        return Delivery(rate.reshape(*self._shape, -1), new, delivered, given_up, listed)
+        by_user = *self._shape, -1
+        return Delivery(
+            rate.reshape(by_user), charged.reshape(by_user), new, delivered, given_up, listed
+        )
+
+    def _intended_rate(self, blocks: Transmissions, expected: np.ndarray) -> np.ndarray:
+        """[block, pair]: the rate of a block's MCS, or that of expected[user, pair] if it is more.
+
+        A scheduler serves a user for the rate that it expects. If a user whom no block reaches were
+        charged less, its priority would rise until it had most of its cell's slots.
+        """
+        of_mcs = self._tables.rate[blocks.pairs - 1, blocks.mcs, None]
+        of_sinr = np.log2(1 + expected[blocks.user]).clip(max=NR_MAX_RATE)
+        return np.maximum(of_mcs, of_sinr).clip(max=self._cap) * (blocks.sinr > 0)
 
     def _new_blocks(
         self,

@@ -5,6 +5,7 @@ antenna on Shannon's link, and takes each subband for an episode of its own, whi
 """
 
 from collections.abc import Container, Iterator
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +17,7 @@ from pipeline.radio.rates import amplitudes, link_gains, rates
 from pipeline.radio.topology import Topology
 from pipeline.settings import System
 from pipeline.simulator.interface import Centralised, HubView, Scheme, View
-from pipeline.simulator.limits import refuse_multi_user_keys
+from pipeline.simulator.limits import check_band, refuse_multi_user_keys
 from pipeline.simulator.link import Band, NrLink, TransportBlocks
 from pipeline.simulator.link_adaptation import expected_powers
 from pipeline.simulator.receiver import Receivers
@@ -44,6 +45,7 @@ class ScaledFading:
     @classmethod
     def of(cls, channels: Channels, system: System) -> "ScaledFading":
         refuse_multi_user_keys(system, "", channels.precoding_hz)
+        check_band(channels, system.link)
         fading, factors = channels.fading(), amplitudes(system, channels.n_cells).astype(np.float32)
         band = Band(channels.bandwidth_hz, channels.slot_s, channels.subcarriers)
         if isinstance(fading, ArrayFading):
@@ -87,6 +89,7 @@ class SingleBeamResult:
     """The bits on the backhaul, as a mean over the rows."""
     bits_unicast: float
     view: View
+    """The scheme's own view, with whatever it has written there. The simulator reads none of it."""
     sounded: np.ndarray
     """[row, bs, user, antenna]: the true channels, as all users sound them."""
     channels: np.ndarray
@@ -145,10 +148,10 @@ class SingleBeamSimulator(Stepping[View]):
         reports = now.reports if self._uses_report else None
         return View(
             slot,
-            self.setup.topology.acting(slot),
+            self._setup.topology.acting(slot),
             schedule.local(now.known),
             schedule.weight,
-            None if reports is None else schedule.of_served(reports),
+            None if reports is None else schedule.of_served(reports).copy(),
             schedule.choice.copy(),
             None if now.error is None else schedule.local(now.error[..., None])[..., 0],
         )
@@ -158,18 +161,20 @@ class SingleBeamSimulator(Stepping[View]):
         view, now, schedule = self.observe(), self.now, self._schedule
         at_hub, fresh = self._backhaul.upload(schedule.among_served(now.known), view.slot)
         error = None if now.error is None else schedule.among_served(now.error)
-        beams = scheme.solve(HubView(at_hub, view.weight, view, scored, error, fresh))
+        # Without errors or delay, the estimates are the very array that the slot is scored on.
+        beams = scheme.solve(HubView(copy(at_hub), view.weight, view, scored, copy(error), fresh))
         self._backhaul.count(scheme.reply_bits(), scheme.reply_bits())
         return beams
 
     def step(self, beams: np.ndarray | None, scored: bool = True) -> SingleBeamResult:
         """Send beams[row, bs, antenna], and end the slot. One that is not scored may have none."""
         view, now, schedule = self._observed("step"), self.now, self._schedule
-        shape, cap = view.channels[:, :, 0].shape, self.setup.system.link.cap
+        shape, cap = (*now.known.shape[:2], now.known.shape[-1]), self._setup.system.link.cap
         if beams is None and not scored:
             beams = np.full(shape, np.nan, dtype=np.complex64)
         else:
             beams = check_shape(beams, self.sender, "episode, bs, antenna", shape)
+            beams = copy(beams)  # A scheme may reuse its array in the next slot.
             check_power(np.einsum("...a,...a", beams, beams.conj()).real, self.sender)
         truth = schedule.among_served(now.sounded)
         if self._rates_follow_gains:
@@ -177,20 +182,28 @@ class SingleBeamSimulator(Stepping[View]):
             if self._needs_reports:
                 self._receivers.measure(gains)
             gains = schedule.among_served(gains)
-            slot_rates, blocks = rates(gains, cap=cap), None
+            slot_rates = charged = rates(gains, cap=cap)
+            blocks = None
         else:
-            by_user, blocks = self._deliver(view.slot, schedule.by_user(beams))
-            gains, slot_rates = link_gains(truth, beams), schedule.of_served(by_user)
-        schedule.record(slot_rates)
+            delivered, charged, blocks = self._deliver(view.slot, schedule.by_user(beams))
+            slot_rates, charged = schedule.of_served(delivered), schedule.of_served(charged)
+            gains = link_gains(truth, beams)
+        schedule.record(charged)
         outcome = view.slot, beams, slot_rates, schedule.served, blocks
         return SingleBeamResult(*outcome, *self._end_slot(), view, now.sounded, truth, gains)
 
-    def _deliver(self, slot: int, beams: np.ndarray) -> tuple[np.ndarray, TransportBlocks | None]:
-        """The rates [row, user] of beams[row, user, antenna], and the blocks of an NR link."""
+    def _deliver(
+        self, slot: int, beams: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, TransportBlocks | None]:
+        """Send beams[row, user, antenna].
+
+        Returns the rates [row, user], those that fairness counts, and the blocks of an NR link.
+        """
         now = self.now
         sinr = self._receivers.decode_all(now.antennas, beams)
         if self._link is None:
-            return np.log2(1 + sinr).clip(max=self.setup.system.link.cap), None
+            rate = np.log2(1 + sinr).clip(max=self._setup.system.link.cap)
+            return rate, rate, None
         own = _own_links(now.known)
         signal, noise = expected_powers(
             own,
@@ -203,7 +216,10 @@ class SingleBeamSimulator(Stepping[View]):
             np.reshape(each, by_subband).mT for each in (beams.any(-1), signal / noise, sinr)
         )
         delivery = self._link.transmit(slot, sent, expected, true)
-        return delivery.rate.mT.reshape(sinr.shape), delivery.blocks
+        rate, charged = (
+            each.mT.reshape(sinr.shape) for each in (delivery.rate, delivery.charged_rate)
+        )
+        return rate, charged, delivery.blocks
 
     def play(
         self, scheme: Scheme, scored: Container[int] | None = None

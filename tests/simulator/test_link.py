@@ -19,6 +19,7 @@ from pipeline.simulator.link import Band, NrLink
 from pipeline.simulator.link_adaptation import expected_powers
 from pipeline.simulator.recorders import score
 from pipeline.simulator.running import play
+from tests.simulator.toys import ready, steady, unit
 
 SLNR = make_scheme("max_slnr")
 
@@ -56,6 +57,7 @@ def test_each_bs_sends_at_its_own_power():
     [
         (lambda: Link("lte"), "link.kind"),
         (lambda: Link(max_rate=0), "link.max_rate"),
+        (lambda: Link(data_elements_per_block=169), "link.data_elements_per_block.* 12 to 156"),
         (lambda: Sounding(period_slots=0), "sounding.period_slots"),
         (lambda: Sounding(power_dbm=float("nan")), "sounding.power_dbm"),
         (lambda: Sounding(users=-1), "sounding.users"),
@@ -89,6 +91,94 @@ def test_the_outer_loop_finds_a_tenth_of_errors_whatever_the_bs_expects(bias_db)
     assert blocks[100:, 0, 1].mean() / 39 == pytest.approx(0.1, abs=0.01)
     assert not rates[:, ~sent].any()
     assert np.array_equal(rates[:, 0, 10:, 0], rates[:, 0, 10:, 1])
+
+
+def chosen_mcs(expected_db, true_db, **keys):
+    """[slot]: the MCS of one user's blocks, of which each has the SINRs of its slot."""
+    link = NrLink(Link("nr", **keys), Band(), 1, Draws(0, range(1)))
+    sent = np.ones((1, 1, 1), bool)
+    return [
+        link.transmit(slot, sent, *(sent * 10 ** (db / 10) for db in both)).blocks.mcs.item()
+        for slot, both in enumerate(zip(expected_db, true_db, strict=True))
+    ]
+
+
+@pytest.mark.parametrize(
+    ("earlier_db", "keys"),
+    [
+        (-12, {}),
+        (35, {}),
+        (20, {"max_rate": 4}),
+        (-12, {"resource_blocks": 1, "data_elements_per_block": 24}),
+        (35, {"resource_blocks": 1, "data_elements_per_block": 24}),
+    ],
+)
+def test_the_outer_loop_does_not_wind_up_at_the_lowest_or_the_highest_mcs(earlier_db, keys):
+    snr_db = [earlier_db] * 60 + [10]
+    assert chosen_mcs(snr_db, snr_db, **keys)[-1] == chosen_mcs([10], [10], **keys)[0]
+
+
+@pytest.mark.parametrize(("usual_db", "rare_db"), [(45, -20), (-20, 45)])
+def test_rare_outcomes_at_the_end_of_the_table_do_not_add_up(usual_db, rare_db):
+    true_db = ([rare_db] + [usual_db] * 11) * 10
+    assert chosen_mcs([usual_db] * 120 + [10], [*true_db, 10])[-1] == chosen_mcs([10], [10])[0]
+
+
+def test_the_outer_loop_keeps_what_it_has_learnt_and_can_leave_both_ends_of_the_table():
+    # The BS expects 6 dB too much, before and after a fade and a peak.
+    true_db = np.array([10] * 30 + [-20] * 40 + [45] * 40 + [10])
+    mcs = chosen_mcs(true_db + 6, true_db)
+    assert mcs[-1] == chosen_mcs(true_db[:31] * 0 + 16, [10] * 31)[-1] < mcs[0] - 3
+    assert chosen_mcs([30] * 20, [15] * 20)[::19] == [27, pytest.approx(16, abs=1)]
+    assert chosen_mcs([-8] * 200, [10] * 200)[::199] == [0, pytest.approx(11, abs=1)]
+
+
+@pytest.mark.parametrize(
+    ("keys", "bits"),
+    [
+        ({"layers": 4, "data_elements_per_block": 156}, 1_277_992),  # NR's largest in 100 MHz.
+        ({}, 295_176),
+        ({"max_rate": 8}, 295_176),
+        ({"max_rate": 7.45}, 7.45 * 273 * 144),
+    ],
+)
+def test_the_largest_block_has_the_standards_size_unless_max_rate_cuts_it(keys, bits):
+    settings = Link("nr", **keys)
+    link = NrLink(settings, Band(100e6, 5e-4), 1, Draws(0, range(1)))
+    sent = np.ones((1, 1, settings.layers), bool)
+    delivery = link.transmit(0, sent, 1e5 * sent, 1e5 * sent)
+    assert delivery.blocks.mcs == 27
+    assert delivery.delivered_bits.item() == pytest.approx(bits, abs=0.01)
+
+
+@pytest.mark.parametrize("scheme", [SLNR, ready("mu_rzf")], ids=["one beam", "multi-user"])
+@pytest.mark.parametrize(
+    ("band", "keys", "complaint"),
+    [
+        ((10e6, 1e-3), {"resource_blocks": 275}, "at most 55: lower link.resource_blocks=275"),
+        ((10e6, 1e-3), {"resource_blocks": 56}, "at most 55"),
+        ((10e6, 5e-4), {"resource_blocks": 52}, "360 kHz wide.* at most 27"),
+        ((179e3, 1e-3), {}, "channel.bandwidth_hz=179000 holds none"),
+        ((10e6, 1e-5), {}, "channel.slot_s=1e-05 .* holds none"),
+        ((10e6, 1e-3), {"data_elements_per_block": 157}, "use 156 or fewer"),
+    ],
+)
+def test_resources_that_the_band_or_the_standard_lacks_are_refused(scheme, band, keys, complaint):
+    channels = steady([[[[10]]]], 2, bandwidth_hz=band[0], slot_s=band[1])
+    system = unit(link=Link("nr", **keys))
+    for start in score, play:
+        with pytest.raises(InputError, match=complaint):
+            start(scheme, channels, system)
+    assert score(scheme, channels, unit()).slot_rate.min() > 6
+
+
+@pytest.mark.parametrize(("bandwidth_hz", "blocks"), [(180e3, None), (9.9e6, 55)])
+def test_a_band_that_is_filled_to_its_edges_stays_under_shannons_rate(bandwidth_hz, blocks):
+    link = Link("nr", resource_blocks=blocks, data_elements_per_block=156)
+    channels = steady([[[[10]]]], 20, bandwidth_hz=bandwidth_hz)
+    scores = score(ready("mu_rzf"), channels, unit(link=link))
+    assert scores.efficiency == pytest.approx(156 / 180)
+    assert 3 < scores.slot_rate.mean() * scores.efficiency < np.log2(101)
 
 
 def test_a_bs_expects_its_own_streams_their_error_and_the_report():
