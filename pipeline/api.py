@@ -273,6 +273,6 @@ def _check_training(name: str, training: Channels | None, channels: Channels) ->
     sizes = [(c.n_antennas, c.n_cells) for c in (training, channels)]
     require(sizes[0] == sizes[1], f"training has (N_T, N_C) = {sizes[0]}: it needs {sizes[1]}.")
     require(
-        not channels.overlaps(training.origin, training.span),
+        not channels.overlaps(training.drops, training.span),
         f"{name} would be fitted on episodes that are scored: split them, as in c[:20] and c[20:].",
     )

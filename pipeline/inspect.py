@@ -33,7 +33,7 @@ def inspect(config: "Config") -> None:
 
 
 def _calibrate(config: "Config") -> None:
-    from pipeline.experiment.progress import progress
+    from pipeline.progress import progress
     from pipeline.radio.models.tr38901.calibration import POWER_DBM, calibrate
     from pipeline.report.calibration import calibration_table, save_calibration
 

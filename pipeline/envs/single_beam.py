@@ -150,11 +150,11 @@ class _PolicyScheme(TakingTurns):
 
     def __init__(self, policy: Policy, channels: Channels) -> None:
         self._policy, self._size = policy, (channels.n_antennas, channels.n_cells)
-        self._origin, self._span = channels.origin, channels.span
+        self._drops, self._span = channels.drops, channels.span
 
     def check(self, channels: Channels) -> None:
         require(
-            not channels.overlaps(self._origin, self._span),
+            not channels.overlaps(self._drops, self._span),
             "These episodes are among those of the policy's environment: score it on others.",
         )
 

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from pipeline.experiment import prepare_process
-from pipeline.experiment.progress import progress
+from pipeline.progress import progress
 
 MOST_WORKERS = 8
 """The limit on the size of a pool, since each worker may take 2 GB of memory."""

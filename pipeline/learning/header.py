@@ -12,6 +12,7 @@ from safetensors import SafetensorError, safe_open
 from pipeline.errors import InputError, readable, require
 from pipeline.schemes.table import LEARNING, SCHEMES
 from pipeline.settings import Channel, Network, System
+from pipeline.settings.drops import drops_hash
 from pipeline.targets import same_target
 
 if TYPE_CHECKING:
@@ -57,6 +58,21 @@ class Header:
         """The targets of the user's code that the policy was trained with, by config key."""
         return own_code(self.model, self.agent)
 
+    @property
+    def seen_drops(self) -> list[tuple[str, int, int]]:
+        """`seen`, and the same episodes under a hash that holds for any number of slots."""
+        if "data_seed" not in self.config or self.config["channel"]["model"] == "file":
+            return self.seen
+        # A training lists its own two splits first, and then what an earlier one has seen.
+        origins = dict.fromkeys(origin for origin, _, _ in self.seen)
+        hashes = {
+            origin: drops_hash(self.config, split)
+            for origin, split in zip(origins, ("train", "validation"), strict=False)
+        }
+        return self.seen + [
+            (hashes[origin], start, stop) for origin, start, stop in self.seen if origin in hashes
+        ]
+
     def check_own_code(self, given: Mapping[str, str | None]) -> None:
         """Refuse to run the policy unless the caller names the code that it needs.
 
@@ -83,7 +99,7 @@ class Header:
     def check(self, channels: "Channels") -> None:
         """Refuse a network of another size, and episodes that the policy has seen."""
         self.check_size(channels.n_antennas, channels.topology.group)
-        channels.check_unseen(self.seen, self.name)
+        channels.check_unseen(self.seen_drops, self.name)
 
     def unlike(self, recipe: dict[str, Any]) -> list[str]:
         """List the conditions of training that differ from this recipe's, each as `key=value`."""

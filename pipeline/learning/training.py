@@ -76,7 +76,7 @@ def train(
         parent = read_header(init)
         network = load_network(init, parent, device, header.own_code)
         _check_parent(init, parent, header)
-        header = replace(header, seen=header.seen + parent.seen)
+        header = replace(header, seen=header.seen + parent.seen_drops)
 
     # Validation uses its own copy of the scheme, which never explores.
     exploring: Any = scheme_of(network, header, header.own_code)

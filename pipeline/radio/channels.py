@@ -1,8 +1,9 @@
 """What a set of channels offers, whether drawn from a model or read from a file."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -54,6 +55,10 @@ class Channels:
     """The rows and columns of cross-polarised pairs of ports, if a BS has 3GPP's panel."""
     split: str | None = None
     """The split of drawn episodes, which each number theirs from 0. A file's are numbered once."""
+    recipe: Mapping[str, Any] | None = None
+    """The `network`, `channel` and `data_seed` with which the episodes are drawn, if they are."""
+    drops_hash: str | None = None
+    """A hash that, unlike `origin`, is the same however many slots of the drops are read."""
 
     def __post_init__(self) -> None:
         if not self.streams:
@@ -121,10 +126,15 @@ class Channels:
         """The numbers in the source of the rows that `read` gives."""
         return range(self.span.start * self.subcarriers, self.span.stop * self.subcarriers)
 
+    @property
+    def drops(self) -> str:
+        """What a fit notes of the episodes that it has seen, for `overlaps`."""
+        return self.drops_hash or self.origin
+
     def overlaps(self, origin: str, span: range) -> bool:
-        """Whether any of those episodes is among these."""
+        """Whether any of those episodes is among these. `origin` may also be their `drops`."""
         shared = range(max(span.start, self.span.start), min(span.stop, self.span.stop))
-        return origin == self.origin and len(shared) > 0
+        return origin in (self.origin, self.drops) and len(shared) > 0
 
     def check_unseen(self, seen: Iterable[tuple[str, int, int]], scheme: str) -> None:
         """Refuse the episodes that a policy has seen, each given as (origin, start, stop)."""

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from dataclasses import asdict
 from functools import partial
 from typing import Any
 
@@ -13,6 +14,7 @@ from pipeline.radio.draws import Draws
 from pipeline.radio.fading import Fading
 from pipeline.radio.models import ChannelModel, Drops, Parts, model_of
 from pipeline.settings import Channel, Network
+from pipeline.settings.drops import drops_hash
 
 SPLITS = ("train", "validation", "test")
 _KEPT_BYTES = 2**30
@@ -74,6 +76,7 @@ def _read(
 
 def faded(model: ChannelModel, parts: Parts, episodes: int, seed: int, split: str) -> Channels:
     """The channels of the drops that `parts` gives. They can be pickled if it can."""
+    recipe = {"network": asdict(model.network), "channel": asdict(model.channel), "data_seed": seed}
     return Channels(
         partial(_read, model, parts, seed, split),
         origin=hashlib.sha256(json.dumps([seed, split, *model.identity()]).encode()).hexdigest(),
@@ -92,6 +95,8 @@ def faded(model: ChannelModel, parts: Parts, episodes: int, seed: int, split: st
         batch_episodes=model.batch_episodes,
         panel=model.panel_shape,
         split=split,
+        recipe=recipe,
+        drops_hash=drops_hash(recipe, split),
     )
 
 

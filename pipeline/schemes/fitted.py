@@ -110,9 +110,7 @@ def note_fit(scheme: Any, training: Channels, system: System) -> None:
         (training.n_antennas, training.n_cells),
     )
     wiener = getattr(system, "wiener", None)
-    scheme._fit_record = FitRecord(
-        training.origin, episodes, size, _filter_settings(system), wiener
-    )
+    scheme._fit_record = FitRecord(training.drops, episodes, size, _filter_settings(system), wiener)
     scheme._fit_names = [key for key in vars(scheme) if key not in _NOT_SAVED]
 
 

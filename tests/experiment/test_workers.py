@@ -9,8 +9,8 @@ import psutil
 import pytest
 from tqdm import tqdm
 
-from pipeline.experiment import progress as progress_module
-from pipeline.experiment.progress import progress
+from pipeline import progress as progress_module
+from pipeline.progress import progress
 
 POOL = """
 import os, pathlib, time

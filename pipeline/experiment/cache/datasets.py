@@ -9,7 +9,7 @@ from typing import Any
 from pipeline.experiment.cache.drops import StoredDrops, check_room
 from pipeline.experiment.cache.keys import channel_source
 from pipeline.experiment.config.schema import Config
-from pipeline.experiment.progress import progress
+from pipeline.progress import progress
 from pipeline.radio.channels import Channels
 from pipeline.radio.drawing import check_count, faded
 from pipeline.radio.models import model_of

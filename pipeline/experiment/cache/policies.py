@@ -11,8 +11,8 @@ from pipeline.experiment.cache.entries import locked
 from pipeline.experiment.cache.keys import training_recipe
 from pipeline.experiment.config.checkpoints import starting_point
 from pipeline.experiment.config.schema import Config
-from pipeline.experiment.progress import progress
 from pipeline.learning.header import read_header
+from pipeline.progress import progress
 from pipeline.records import atomic_path, read_record, write_record
 from pipeline.report.csv_rows import ResultRow, read_rows, write_rows
 from pipeline.schemes.table import LEARNING

@@ -13,9 +13,9 @@ from pipeline.experiment.cache.entries import locked, read_scores, write_scores
 from pipeline.experiment.cache.keys import scheme_recipe, scoring_recipe
 from pipeline.experiment.cache.packaged_fits import kept_fit, packaged_fit
 from pipeline.experiment.config.schema import Config
-from pipeline.experiment.progress import progress
 from pipeline.experiment.workers import worker_pool
 from pipeline.learning.header import NEEDED_TO_ACT, read_header
+from pipeline.progress import progress
 from pipeline.radio.channels import Channels
 from pipeline.radio.models.tr38901.installed import untested_sionna
 from pipeline.schemes.fitted import fit, fit_with_seed, load_scheme, note_fit, save_scheme

@@ -61,7 +61,7 @@ def load_policy(path: Path, device: str = "cpu", own_code: object = None) -> MuL
         size = tuple(header.model["size"])
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"The weights in {path} do not fit its header: train it again.") from error
-    scheme.record = TrainingRecord(bits, size, header.seen, scheme.typical, surveyed)
+    scheme.record = TrainingRecord(bits, size, header.seen_drops, scheme.typical, surveyed)
     return scheme
 
 

@@ -123,10 +123,12 @@ def make_channels(
 def _with_origin(channels: FileChannels, chosen: Chosen, file: File | None) -> FileChannels:
     """A file is known by the hash of its bytes, and an array by the hash of its values."""
     if file is None:
-        digest = hashlib.sha256()
+        whole, first_slot = hashlib.sha256(), hashlib.sha256()
         for batch in channels.batches():
-            digest.update(np.ascontiguousarray(batch.read_antennas()).data)
-        return replace(channels, origin=digest.hexdigest())
+            h = batch.read_antennas()
+            whole.update(np.ascontiguousarray(h).data)
+            first_slot.update(np.ascontiguousarray(h[:, 0]).data)
+        return replace(channels, origin=whole.hexdigest(), drops_hash=first_slot.hexdigest())
     with file.path.open("rb") as content:
         origin = hashlib.file_digest(content, "sha256").hexdigest()
     return replace(
