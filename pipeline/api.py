@@ -1,5 +1,6 @@
 """The library: draw or load channels, run schemes, get a DataFrame. No Hydra and no MLflow."""
 
+import copy
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -246,12 +247,31 @@ def compare(
     for name, scheme in chosen.items():
         if training is not None and not records[name]:
             fit_with_seed(scheme, training, system, seed)
+        elif not records[name] and isinstance(scheme, TrainedScheme):
+            scheme = _carried_over(name, scheme, channels, system)
         with trace_recorders(trace, name, channels) as recorders:
             scores[name] = score(scheme, channels, system, seed, recorders=recorders)
     for warning in traffic_warnings(scores, system.traffic.load_mbps):
         warnings.warn(warning, stacklevel=2)
     metrics = summarise_all(scores, reference)
     return pd.DataFrame.from_dict(metrics, orient="index").rename_axis("scheme")
+
+
+def _carried_over(
+    name: str, scheme: TrainedScheme, channels: Channels, system: System
+) -> TrainedScheme:
+    """The policy for these conditions, when there are no training channels to survey."""
+    unlike = scheme.unlike_training(channels, system) if scheme.unlike_training else []
+    if not unlike:
+        return scheme
+    warnings.warn(
+        f"{name} was trained under other conditions ({', '.join(unlike)}), so it measures what is "
+        "typical on the scored channels. Pass training= to measure that on others.",
+        stacklevel=3,
+    )
+    carried = copy.copy(scheme)
+    carried.fit(channels, system)
+    return carried
 
 
 def _check_record(name: str, record: FitRecord, channels: Channels, multi_user: bool) -> None:

@@ -120,6 +120,13 @@ class Header:
                 found.append(f"{key}={'null' if value is None else value}")
         return found
 
+    def unlike_those_of(self, channels: "Channels", system: System) -> list[str]:
+        """As `unlike`, for channels in the library. The length of an episode does not count."""
+        same_file = any(origin == channels.origin for origin, _, _ in self.seen)
+        recipe = channels.recipe or (self.config if same_file else {"channel": {"model": "file"}})
+        found = self.unlike({**recipe, "system": asdict(system)})
+        return [text for text in found if not text.startswith("channel.slots=")]
+
 
 def _conditions(recipe: dict[str, Any]) -> dict[str, Any]:
     """Return every setting under its config key, with defaults for those the recipe lacks."""

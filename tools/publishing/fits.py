@@ -7,7 +7,7 @@ from functools import partial
 
 from pipeline.errors import one_of
 from pipeline.experiment.cache.datasets import Dataset
-from pipeline.experiment.cache.packaged_fits import SETTINGS_FILE, fit_settings
+from pipeline.experiment.cache.packaged_fits import SETTINGS_FILE, SURVEYS_FILE, fit_settings
 from pipeline.experiment.cache.scores import Scoring
 from pipeline.experiment.cli import short_errors
 from pipeline.experiment.config.composition import compose
@@ -15,6 +15,7 @@ from pipeline.experiment.config.schema import FITS, Config
 from pipeline.experiment.sweep.from_case import with_cases
 from pipeline.experiment.workers import worker_pool
 from pipeline.records import write_record, write_text
+from pipeline.schemes.multiuser.carrying import surveyed
 from pipeline.simulator.sounding.filters import with_filter
 
 
@@ -46,33 +47,47 @@ CASES = {
 }
 
 
-def _scoring(case: PackagedCase, name: str) -> Scoring:
-    config = compose([*case.overrides, *case.fitted_with])
+def _scoring(case: str, name: str, keep_constants: bool) -> Scoring:
+    kept = [f"constants_from={case}"] if keep_constants else []
+    config = compose([*CASES[case].overrides, *CASES[case].fitted_with, *kept])
     training = Dataset(config).episodes("train")
     system = partial(with_filter, config.system, training)
     return Scoring(name, config, None, training, training, system, packaged=False)
 
 
-def package_fits(names: Sequence[str]) -> None:
+def package_fits(names: Sequence[str], keep_constants: bool = False) -> None:
     """Fits are cached, so an interrupted run resumes."""
-    scorings = {(name, s): _scoring(CASES[name], s) for name in names for s in CASES[name].schemes}
+    scorings = {
+        (name, s): _scoring(name, s, keep_constants) for name in names for s in CASES[name].schemes
+    }
     with worker_pool() as run_all:
         run_all("fit", "schemes", [each.fitted for each in reversed(scorings.values())])
-    for (name, scheme), scoring in scorings.items():
-        write_text(FITS / name / f"{scheme}.json", scoring.fit_path.read_text(encoding="utf-8"))
+    # The cache finds a kept fit by the packaged files, so all are read before any is replaced.
+    texts = {key: each.fit_path.read_text(encoding="utf-8") for key, each in scorings.items()}
+    surveys = {
+        key: vars(surveyed(each.fitted(), each.training, each.system()))
+        for key, each in scorings.items()
+    }
+    for (name, scheme), text in texts.items():
+        write_text(FITS / name / f"{scheme}.json", text)
     for name in names:
         config, schemes = CASES[name].config, CASES[name].schemes
         write_record(FITS / name / SETTINGS_FILE, {s: fit_settings(config, s) for s in schemes})
+        write_record(FITS / name / SURVEYS_FILE, {s: surveys[name, s] for s in schemes})
 
 
 def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(f"python -m {__package__}.fits", description=__doc__)
     parser.add_argument("cases", nargs="*", help=f"of {', '.join(CASES)}; by default all")
-    names = parser.parse_args(argv).cases or list(CASES)
+    parser.add_argument(
+        "--keep-constants", action="store_true", help="carry the fits over to changed settings"
+    )
+    chosen = parser.parse_args(argv)
+    names = chosen.cases or list(CASES)
     with short_errors():
         for name in names:
             one_of("case", name, CASES)
-        package_fits(names)
+        package_fits(names, chosen.keep_constants)
 
 
 if __name__ == "__main__":

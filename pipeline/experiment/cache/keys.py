@@ -79,6 +79,8 @@ def scheme_recipe(config: Config, name: str) -> Recipe:
         recipe |= {"own_code": target_digest(options["target"]), "seed": config.seed_of_training}
     else:
         modules.append(_module_of(row.code))
+        if row.multi_user:
+            modules.append("pipeline.schemes.multiuser.carrying")
         if row.learning:
             modules.append(_module_of(row.learning.loader))
     return recipe | {"source": source_digest(*modules)}

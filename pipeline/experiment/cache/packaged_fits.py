@@ -2,7 +2,8 @@
 
 Each folder of pretrained/fits holds a saved scheme for each of its names, and settings.json, which
 gives the settings that each one is for. A run under any other settings makes its own fit,
-unless `constants_from` tells it to keep the constants of one of those folders.
+unless `constants_from` tells it to carry over the fit of one of those folders. For that,
+surveyed.json holds what each scheme's survey found where it was fitted.
 """
 
 import json
@@ -17,6 +18,7 @@ from pipeline.schemes.table import LEARNING, SCHEMES
 from pipeline.sources import RESOURCES, file_digest
 
 SETTINGS_FILE = "settings.json"
+SURVEYS_FILE = "surveyed.json"
 
 
 def _changed(settings: Any, prefix: str) -> Iterator[tuple[str, Any]]:

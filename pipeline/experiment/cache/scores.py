@@ -11,14 +11,17 @@ from typing import Any
 from pipeline.api import make_scheme
 from pipeline.experiment.cache.entries import locked, read_scores, write_scores
 from pipeline.experiment.cache.keys import scheme_recipe, scoring_recipe
-from pipeline.experiment.cache.packaged_fits import kept_fit, packaged_fit
+from pipeline.experiment.cache.packaged_fits import SURVEYS_FILE, kept_fit, packaged_fit
 from pipeline.experiment.config.schema import Config
 from pipeline.experiment.workers import worker_pool
 from pipeline.learning.header import NEEDED_TO_ACT, read_header
 from pipeline.progress import progress
 from pipeline.radio.channels import Channels
 from pipeline.radio.models.tr38901.installed import untested_sionna
+from pipeline.records import read_record
 from pipeline.schemes.fitted import fit, fit_with_seed, load_scheme, note_fit, save_scheme
+from pipeline.schemes.multiuser.carrying import carried_over, surveyed
+from pipeline.schemes.multiuser.constants import Typical
 from pipeline.schemes.table import SCHEMES
 from pipeline.settings import Backhaul, System
 from pipeline.simulator.interface import BaseScheme
@@ -124,13 +127,15 @@ class Scoring:
         return scheme
 
     def _fit(self, scheme: Any) -> BaseScheme[Any]:
-        """Fit the scheme in full, or give it the kept constants and survey the network again."""
+        """Fit the scheme in full, or carry the kept fit over to this network."""
         system, kept = self._system(), kept_fit(self.config, self.name)
         if kept is None:
             return fit(scheme, self.training, system)
-        constants = load_scheme(kept, scheme).constants
-        scheme.survey_from_start(self.training, system)
-        scheme.constants = constants
+        packaged = load_scheme(kept)
+        there = Typical(**read_record(kept.with_name(SURVEYS_FILE))[self.name])
+        here = surveyed(scheme, self.training, system)
+        scheme.constants = packaged.constants
+        scheme.typical = carried_over(packaged.typical, there, here)
         note_fit(scheme, self.training, system)
         return scheme
 

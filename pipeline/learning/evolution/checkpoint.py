@@ -62,6 +62,7 @@ def load_policy(path: Path, device: str = "cpu", own_code: object = None) -> MuL
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"The weights in {path} do not fit its header: train it again.") from error
     scheme.record = TrainingRecord(bits, size, header.seen_drops, scheme.typical, surveyed)
+    scheme.unlike_training = header.unlike_those_of
     return scheme
 
 

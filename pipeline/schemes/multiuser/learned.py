@@ -15,6 +15,7 @@ import numpy as np
 from pipeline.schemes.multiuser.trained import TrainedScheme, Weights
 from pipeline.schemes.multiuser.uplink import MuPilotPricing
 from pipeline.schemes.multiuser.user_code import UserCode
+from pipeline.schemes.table import LEARNING
 from pipeline.simulator.interface import CellView, Inbox, Message, Setup
 from pipeline.simulator.sounding.assignment import mutual_pilots
 
@@ -67,7 +68,7 @@ def _load_levels(view: CellView) -> np.ndarray:
 class MuLearned(TrainedScheme, MuPilotPricing):
     """Corrects the prices and the pilots of `mu_pilot_pricing`, and chooses the message."""
 
-    hand_made = "mu_pilot_pricing"
+    hand_made = str(LEARNING["mu_learned"].start)
 
     def reset(self, setup: Setup) -> None:
         super().reset(setup)

@@ -6,9 +6,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from pipeline.errors import InputError, require
+from pipeline.errors import InputError
 from pipeline.radio.channels import Channels
 from pipeline.schemes.making import class_of
+from pipeline.schemes.multiuser.carrying import carried_over, surveyed
 from pipeline.schemes.multiuser.constants import Typical
 from pipeline.schemes.multiuser.priced import PricedScheme
 from pipeline.settings import System
@@ -51,16 +52,19 @@ class TrainedScheme(PricedScheme):
     """None if the weights did not come from training. Nothing is then checked against it."""
     choose: "Callable[[System, int], TrainedScheme] | None" = None
     """If it is set, it gives the policy to play under some conditions and size of neighbourhood."""
+    unlike_training: Callable[[Channels, System], list[str]] | None = None
+    """If it is set, it lists the conditions of training that differ from these."""
 
     def prepare(self, system: System, group: int) -> None:
         """Take the policy that `choose` gives, and refuse bits that it was not trained for."""
         if self.choose and (chosen := self.choose(system, group)).record != self.record:
             vars(self).update({name: getattr(chosen, name) for name in self.fitted_attributes})
+            self.unlike_training = chosen.unlike_training
         if self.record:
             check_bits(self.record.bits, system.backhaul.bits, group)
 
     def suits(self, channels: Channels) -> bool:
-        """Whether the policy is as it was trained, on a network of this size, and needs no fit."""
+        """Whether the policy is as it was trained, on a network of this size."""
         record, now = self.record, (network_size(channels), self.typical)
         return record is not None and (record.size, record.typical) == now
 
@@ -69,24 +73,16 @@ class TrainedScheme(PricedScheme):
             channels.check_unseen(self.record.seen, "mu_learned")
 
     def fit(self, training: Channels, system: System) -> None:
-        """Keep the weights and the constants, and follow the change in what is typical.
-
-        Each statistic is scaled by the ratio of two surveys, here and on the network of training.
-        So the fit changes nothing there, however the hand-made scheme came by its statistics.
-        """
+        """Keep the weights and the constants, and carry what is typical over to this network."""
         self.prepare(system, training.topology.group)
         if self.record is None:
             raise InputError("mu_learned has no policy: make it from a checkpoint, or train one.")
-        here, there = vars(self.surveyed(training, system)), vars(self.record.surveyed)
-        trained = vars(self.record.typical)
-        self.typical = Typical(**{key: trained[key] * (here[key] / there[key]) for key in trained})
+        here = self.surveyed(training, system)
+        self.typical = carried_over(self.record.typical, self.record.surveyed, here)
 
     def surveyed(self, training: Channels, system: System) -> Typical:
         """Measure what is typical under the hand-made scheme, with its starting constants."""
-        require(len(training) > 0, "mu_learned has no training episodes to measure its network on.")
-        scheme = class_of(self.hand_made)()
-        scheme.survey_from_start(training, system)
-        return scheme.typical
+        return surveyed(class_of(self.hand_made)(), training, system)
 
     def reset(self, setup: Setup) -> None:
         self.prepare(setup.system, setup.topology.group)
