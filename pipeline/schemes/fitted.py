@@ -1,15 +1,20 @@
 """Fitting a scheme once, and keeping the result in a JSON file."""
 
 import json
+import math
 import sys
 from dataclasses import asdict, dataclass
+from numbers import Real
 from pathlib import Path
 from typing import Any, TypeVar, overload
+
+import numpy as np
 
 from pipeline.errors import InputError, one_of, require
 from pipeline.radio.channels import Channels
 from pipeline.records import current, encoding_of, write_record
 from pipeline.schemes.making import built_in
+from pipeline.schemes.multiuser.constants import SolverConstants, Typical
 from pipeline.schemes.multiuser.trained import TrainedScheme
 from pipeline.schemes.plain_data import as_plain_data, from_plain_data
 from pipeline.schemes.table import LEARNING, SCHEMES
@@ -152,7 +157,8 @@ def save_scheme(scheme: BaseScheme[Any], path: Path | str) -> None:
 def load_scheme(path: Path | str, scheme: BaseScheme[Any] | None = None) -> Any:
     """Read a scheme that `save_scheme` wrote. No code is taken from the file.
 
-    A built-in scheme is made anew. For one of your own, pass an instance to be filled.
+    A built-in scheme is made anew. For one of your own, pass an instance to be filled. A
+    built-in scheme that is passed takes the options with which the saved one was fitted.
     """
     path = Path(path)
     require(path.is_file(), f"There is no file {path}: give the path that save_scheme wrote.")
@@ -171,6 +177,8 @@ def load_scheme(path: Path | str, scheme: BaseScheme[Any] | None = None) -> Any:
         require(
             type(scheme).__name__ == name, f"{path} holds a {name}: pass a scheme of that class."
         )
+        if content["options"]:
+            _take_options(scheme, built_in(content["scheme"], content["options"]), path)
         saved = {
             key: from_plain_data(each, _modules(scheme))
             for key, each in content["attributes"].items()
@@ -180,6 +188,8 @@ def load_scheme(path: Path | str, scheme: BaseScheme[Any] | None = None) -> Any:
             raise KeyError("fit")
         if differing := set(_declared(type(scheme)) or saved) ^ set(saved):
             raise KeyError(*differing)
+        if content["scheme"]:
+            _check_built_in(scheme, saved)
     except InputError:
         raise
     except _DAMAGE as error:
@@ -189,6 +199,34 @@ def load_scheme(path: Path | str, scheme: BaseScheme[Any] | None = None) -> Any:
         ) from error
     vars(scheme).update(saved, _fit_record=record, _fit_names=list(saved))
     return scheme
+
+
+def _take_options(scheme: Any, as_saved: Any, path: Path) -> None:
+    """Give a scheme the saved options, unless its caller has chosen others than the defaults."""
+    name, options = as_saved._built_in
+    given_name, given = vars(scheme).get("_built_in", (name, options))
+    require(
+        given in (options, SCHEMES[given_name].options),
+        f"{path} was fitted with {options}, and not with {given}: call load_scheme(path) alone, "
+        "or fit again.",
+    )
+    vars(scheme).update(vars(as_saved))
+
+
+def _check_built_in(scheme: BaseScheme[Any], saved: dict[str, Any]) -> None:
+    """Raise `ValueError` for a value that no fit of a built-in scheme gives."""
+    for key, value in saved.items():
+        is_array = isinstance(value, np.ndarray | float)
+        if isinstance(getattr(scheme, key, None), float):
+            valid = isinstance(value, Real) and math.isfinite(value)
+            valid = valid and (value >= 0 or not key.endswith("_std"))
+        elif key in ("constants", "typical"):
+            valid = isinstance(value, SolverConstants | Typical)
+        else:
+            # A hub's highest price level is infinite, and `vector` is None if no code helped.
+            valid = not np.isnan(value).any() if is_array else value is not None or key == "vector"
+        if not valid:
+            raise ValueError(f"{key} is {value}")
 
 
 def _modules(scheme: BaseScheme[Any]) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from pipeline.schemes.multiuser.constants import SolverConstants, Typical, check_numbers
 from pipeline.schemes.stored_names import location_of, stored_name
 
 _LAYERS = ("paper", "schemes", "simulator", "radio", "settings")
@@ -77,6 +78,8 @@ def from_plain_data(data: Any, modules: Mapping[str, Any]) -> Any:
         dtype = np.dtype(data["dtype"])
         if dtype.kind not in "biufc":
             raise TypeError(dtype)
+        if None in data["array"]:
+            raise TypeError("an array holds null")
         flat = np.array(value(data["array"]), np.zeros(0, dtype).real.dtype).view(dtype)
         return flat.reshape(())[()] if data["shape"] is None else flat.reshape(data["shape"])
     if "float" in data:
@@ -102,6 +105,8 @@ def from_plain_data(data: Any, modules: Mapping[str, Any]) -> Any:
                 raise TypeError(f"{each.name} is no number")
     made = object.__new__(kind)
     vars(made).update(state)
+    if isinstance(made, Typical | SolverConstants):
+        check_numbers(made)
     return made
 
 

@@ -17,7 +17,7 @@ from pipeline.learning.arrays import Arrays, prefixed, under
 from pipeline.learning.header import read_header
 from pipeline.learning.pretrained import pretrained_multi_user
 from pipeline.schemes.making import built_in
-from pipeline.schemes.multiuser.constants import Typical
+from pipeline.schemes.multiuser.constants import Typical, check_numbers
 from pipeline.schemes.multiuser.learned import MuLearned, initial_weights
 from pipeline.schemes.multiuser.trained import TrainingRecord
 from pipeline.settings.learning import MOST_LEARNED_BITS
@@ -79,4 +79,6 @@ def _shapes(arrays: Arrays) -> dict[str, tuple[int, ...]]:
 
 def _numbers(kind: Any, arrays: Arrays) -> Any:
     """A dataclass of numbers. None of its fields may be missing."""
-    return kind(**{each.name: arrays[each.name].item() for each in fields(kind)})
+    numbers = kind(**{each.name: arrays[each.name].item() for each in fields(kind)})
+    check_numbers(numbers)
+    return numbers

@@ -6,7 +6,9 @@ channels, one for an NR link or noisy pilots, and a few have a third for bursty 
 chosen on validation data.
 """
 
+import math
 from dataclasses import dataclass, field, fields, replace
+from numbers import Real
 from typing import Any, ClassVar, Self
 
 
@@ -101,3 +103,21 @@ class SolverConstants:
 
         strides = {f.name: f.metadata["stride"] for f in fields(cls) if "stride" in f.metadata}
         return {name: strides[name] for name in sorted(strides, key=turn)}
+
+
+def check_numbers(numbers: Typical | SolverConstants) -> None:
+    """Raise `ValueError` for a stored number that no fit can give.
+
+    A fit only multiplies a constant, which therefore stays finite and keeps its sign.
+    """
+    for each in fields(numbers):
+        start, value = each.default, getattr(numbers, each.name)
+        if not isinstance(start, float):
+            continue
+        is_number = isinstance(value, Real) and not isinstance(value, bool)
+        if (
+            not is_number
+            or (math.isfinite(start) and not math.isfinite(value))
+            or value * start < 0
+        ):
+            raise ValueError(f"{each.name} is {value}")
