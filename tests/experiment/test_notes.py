@@ -264,6 +264,7 @@ def test_the_options_and_the_checkpoint_of_a_scheme_need_it_to_be_scored():
         ("evaluate", "link={max_rate:5} scheduler={every_slot:true}", "scheduler.every_slot has"),
         ("evaluate", "launcher=local", "only when a sweep runs"),
         ("evaluate", "hydra.run.dir=here", "out="),
+        ("evaluate", "hydra.job.chdir=true hydra.sweeper.max_batch_size=2", "out="),
         ("evaluate", "device=cuda", "only when a learned scheme has a neural network"),
         ("figures", "network=nt4_nc7 out=there", "network has no effect"),
         ("inspect", "+case=calibration power_dbm=3", "is not the calibration"),
@@ -296,6 +297,8 @@ def test_a_sweep_notes_only_what_none_of_its_jobs_reads():
 
     assert not in_sweep("channel=jakes,rician", "channel.rician_k_db=3", "launcher=local")
     assert "channel.rician_k_db has" in in_sweep("channel.rician_k_db=3,9")
+    assert "hydra.sweep.dir has no effect" in in_sweep("power_dbm=20,30", "hydra.sweep.dir=mine")
+    assert not in_sweep("power_dbm=20,30", "launcher=local", "hydra.launcher.n_jobs=2")
     other = in_sweep("schemes=[learned_pricing]", "agent.learning_rate=0.1", "agent.episodes=9")
     assert other.startswith("agent.learning_rate has no effect")
 

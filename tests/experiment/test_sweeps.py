@@ -193,3 +193,17 @@ def test_a_sweep_follows_its_reference(stage):
 def test_a_job_that_lists_no_schemes_trains_what_suits_its_reference(reference, trained):
     (job,) = expand(Study(), [f"reference={reference}"], trains=True)
     assert list(job.trainings) == trained and job.schemes[0] == reference
+
+
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        ("sort(range(20,31,4),reverse=true)", [28, 24, 20]),
+        ("sort(range(30,19,-4))", [22, 26, 30]),
+        ("sort(sweep=range(20,31,4))", [20, 24, 28]),
+        ("float(sort(range(20,21.2,0.5),reverse=true))", [21, 20.5, 20]),
+    ],
+)
+def test_a_sorted_range_sweeps_the_values_of_the_range(text, values):
+    jobs = expand(Study(), [f"power_dbm={text}", "schemes=[ifu]"], trains=True)
+    assert [job.config.power_dbm for job in jobs] == values

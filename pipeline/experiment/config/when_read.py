@@ -66,6 +66,8 @@ _NEEDS_SCENARIO = _when(Work.needs_scenario)
 GO_WITHOUT_SAYING = (_USES_CHANNELS, _NEEDS_SCENARIO)
 """The list of keys leaves these conditions out."""
 _NAMING = "network.n_antennas network.n_cells channel.model channel.path"
+_BY_HYDRA_ALONE = Condition("by Hydra's own runner. Here out= names the folder", lambda work: False)
+_OF_LAUNCHERS = "launcher* hydra?launcher* hydra.job.env_*"
 _ACTING = "agent.name agent.state model.target"
 
 RULES: list[tuple[str, Condition]] = [
@@ -81,8 +83,8 @@ RULES: list[tuple[str, Condition]] = [
     ("export", _by("generate", "evaluate")),
     ("runs pages", _when(Work.draws_folders)),
     ("experiment run_name", _by("generate", "train", "evaluate", "figures")),
-    ("launcher* hydra* ! hydra.searchpath hydra.run.*", _when(Work.launches_jobs)),
-    ("hydra.run.*", Condition("by Hydra's own runner, whose place out= takes", lambda work: False)),
+    (_OF_LAUNCHERS, _when(Work.launches_jobs)),
+    (f"hydra* ! hydra.searchpath {_OF_LAUNCHERS}", _BY_HYDRA_ALONE),
     ("power_dbm noise_dbm", _when(Work.computes_snrs)),
     ("seed", _when(Work.draws_from_seed)),
     ("out", _when(Work.writes_files)),

@@ -23,7 +23,7 @@ class Launcher:
         self._folder = Path(cache_dir, "launcher")
         folder = f"hydra.sweep.dir={quoted(str(self._folder))}"
         chosen = [text for text in overrides if key_of(text).startswith(("launcher", "hydra"))]
-        self._overrides = [folder, "hydra.sweep.subdir=.", *chosen]
+        self._overrides = [*chosen, folder, "hydra.sweep.subdir=."]
         self._tree = compose_tree(self._overrides)
         self._kind = self._tree.hydra.launcher._target_.rpartition(".")[2]
         if self._kind == "SlurmLauncher":

@@ -1,6 +1,7 @@
 """The plan of a sweep: its file, and the checked jobs that the file stands for."""
 
 import math
+import re
 from collections.abc import Callable, Container, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
@@ -136,7 +137,10 @@ def expand(study: Study, overrides: Sequence[str], *, trains: bool) -> list[Job]
     changes: list[str] = []
     for variant, own in (study.variants or {"": []}).items():
         changes = [*changes, *own] if study.cumulative else own
-        merged = {key_of(text): parse(text) for text in (*study.overrides, *changes, *overrides)}
+        merged = {
+            key_of(text): parse(_with_ranges_listed(text))
+            for text in (*study.overrides, *changes, *overrides)
+        }
         choices = {key: list(islice(_choices(item), MAX_JOBS + 1)) for key, item in merged.items()}
         swept = [key for key, item in merged.items() if item.is_sweep_override()]
         count = math.prod(map(len, choices.values()))
@@ -200,6 +204,20 @@ def _value(text: str) -> Any:
     """A number as a number, and anything else as text."""
     value = parse(text).value()
     return value if type(value) in (int, float, str) else text.partition("=")[2]
+
+
+def _with_ranges_listed(text: str) -> str:
+    """List the values of a range that is sorted, as Hydra would sort its bounds and get others."""
+
+    def listed(found: re.Match[str]) -> str:
+        values = islice(_choices(parse(f"values={found[0]}")), MAX_JOBS + 1)
+        texts = [value.partition("=")[2] for value in values]
+        require(bool(texts), "A swept key has no values: check its range.")
+        return f"choice({','.join(texts)})"
+
+    if "sort(" in text and parse(text).is_range_sweep():
+        return re.sub(r"\brange\([^()]*\)", listed, text)
+    return text
 
 
 def _choices(override: Override) -> Iterator[str]:
