@@ -18,6 +18,7 @@ from pipeline.schemes.multiuser.constants import SolverConstants, Typical
 from pipeline.schemes.multiuser.trained import TrainedScheme
 from pipeline.schemes.plain_data import as_plain_data, from_plain_data
 from pipeline.schemes.table import LEARNING, SCHEMES
+from pipeline.schemes.tuning import fit_progress
 from pipeline.settings import System
 from pipeline.simulator.interface import BaseScheme, MultiUserScheme
 from pipeline.simulator.limits import check_conditions
@@ -101,11 +102,11 @@ def fit(scheme: Any, training: Channels, system: System | None = None, *, seed: 
 
 
 def fit_with_seed(scheme: Any, training: Channels, system: System, seed: int) -> None:
-    """Call a scheme's own `fit`, with the seed if it has an argument of that name."""
-    if takes(scheme.fit, "seed"):
-        scheme.fit(training, system, seed=seed)
-    else:
-        scheme.fit(training, system)
+    """Call a scheme's own `fit`, with the seed if it takes one, and show its progress."""
+    options = {"seed": seed} if takes(scheme.fit, "seed") else {}
+    name, _ = vars(scheme).get("_built_in", (type(scheme).__name__, None))
+    with fit_progress(name):
+        scheme.fit(training, system, **options)
 
 
 def note_fit(scheme: Any, training: Channels, system: System) -> None:

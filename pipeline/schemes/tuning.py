@@ -1,10 +1,13 @@
 """Tools for fitting a scheme's parameters to training data."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 import numpy as np
 
 from pipeline.errors import require
+from pipeline.progress import progress as shown_progress
 from pipeline.radio.channels import BATCH_BYTES, Channels
 
 _MIN_SLOTS = 10
@@ -12,6 +15,26 @@ _LLOYD_STEPS = 200
 
 Objective = Callable[[np.ndarray], np.ndarray]
 """A function from parameters[sample, ...] to the value [sample] of each sample under its own."""
+
+
+_COUNT_TRIALS: ContextVar[Callable[[int], object]] = ContextVar("count_trials")
+
+
+@contextmanager
+def fit_progress(name: str) -> Iterator[None]:
+    """Show the time and the trials that a fit has taken. How many it needs is not known ahead."""
+    with shown_progress(f"fit {name}", None, "trials") as advance:
+        token = _COUNT_TRIALS.set(advance)
+        try:
+            yield
+        finally:
+            _COUNT_TRIALS.reset(token)
+
+
+def count_trials(count: int = 1) -> None:
+    """Count trials towards the progress of the fit that is running, if one is shown."""
+    if advance := _COUNT_TRIALS.get(None):
+        advance(count)
 
 
 def readable_part(training: Channels) -> Channels:
@@ -68,6 +91,7 @@ def spsa_maximise(
         signs = rng.choice([-1.0, 1.0], (samples, *(perturbation_shape or start.shape)))
         perturbation = 1.4 * step_size * (1 - 0.6 * progress) * signs
         difference = objective(parameters + perturbation) - objective(parameters - perturbation)
+        count_trials(2)
         gradient = np.tensordot(difference, signs, 1)
         momentum = 0.7 * momentum + 0.3 * gradient / (np.sqrt(np.mean(gradient**2)) + 1e-12)
         parameters = parameters + step_size * (1.05 - progress) * momentum

@@ -85,6 +85,49 @@ def test_a_case_under_its_own_settings_keeps_its_whole_fit():
     assert packaged_fit(config, "mu_local") and not packaged_fits.kept_fit(config, "mu_local")
 
 
+def test_a_fit_that_is_carried_over_to_its_own_network_stays_as_it_is(tmp_path, monkeypatch):
+    toy = ("network=nt2_nc3", "network.users_per_cell=2", "channel.slots=12", "data.train=1")
+    toy += ("data.test=2", "reference=mu_local", "schemes=[]", "sounding.power_dbm=0")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("numba.config.NUMBA_NUM_THREADS", 1)
+    for module in "cache.packaged_fits", "config.schema":
+        monkeypatch.setattr(f"pipeline.experiment.{module}.RESOURCES", tmp_path)
+    monkeypatch.setattr(fits, "CASES", {"toy": fits.PackagedCase(toy)})
+
+    def fit_from_the_first_start(scheme, training, system):
+        scheme.survey(scheme.starting_constants(system)[0], training, system)
+
+    monkeypatch.setattr(PricedScheme, "fit", fit_from_the_first_start)
+    fits.main([])
+    # This key changes the settings, and so calls for `constants_from`, but nothing that is played.
+    other = [*toy, "channel.rician_k_db=1", "constants_from=toy"]
+    scorers = [Scorer(compose(overrides), {}) for overrides in (toy, other)]
+    packaged, kept = (scorer.scores()["mu_local"].user_rate for scorer in scorers)
+    assert "are kept from the fit of toy" in scorers[1].notes[0]
+    assert (packaged == kept).all()
+
+
+@pytest.mark.parametrize(
+    ("overrides", "announced"),
+    [([], False), (["data.seed=1"], True), (["data.seed=1", "constants_from=dense_urban"], False)],
+)
+def test_a_long_fit_first_names_the_quick_way(folder, monkeypatch, capsys, overrides, announced):
+    pytest.importorskip("sionna")
+
+    def stop(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("pipeline.experiment.cache.scorer.make_ahead", stop)
+    with pytest.raises(KeyboardInterrupt):
+        Scorer(compose(["+case=dense_urban_itu", *overrides]), {}).scores()
+    assert ("add constants_from=dense_urban" in capsys.readouterr().err) == announced
+
+
+def test_the_dense_urban_cases_use_the_tables_of_their_reference():
+    for case in "dense_urban", "dense_urban_itu", "calibration":
+        assert str(compose([f"+case={case}"]).channel.spec_version) == "16.1"
+
+
 def test_an_unknown_fit_is_refused():
     with pytest.raises(InputError, match=r"constants_from=urban is unknown.*dense_urban"):
         compose(["constants_from=urban"])

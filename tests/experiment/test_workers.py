@@ -1,14 +1,17 @@
 """Worker processes, and the progress that they report."""
 
 import os
+import re
 import signal
 import sys
+import threading
 from pathlib import Path
 
 import psutil
 import pytest
 from tqdm import tqdm
 
+import thinbeam as tb
 from pipeline import progress as progress_module
 from pipeline.progress import progress
 
@@ -80,19 +83,26 @@ def test_workers_give_a_multi_user_run_the_same_results(shell):
     assert Path("alone/metrics.json").read_text() == Path("helped/metrics.json").read_text()
 
 
-def test_piped_progress_is_whole_lines_and_short_work_has_none(monkeypatch, capsys):
-    clock_s = iter([0, 1, 25, 26, 27, 0, 1])
-    monkeypatch.setattr(progress_module, "monotonic", lambda: next(clock_s))
-    with progress("long", 4) as advance:
-        for _ in range(4):
-            advance(1)
+def test_short_work_shows_no_progress_in_a_pipe(capsys):
     with progress("short", 1) as advance:
         tqdm.write("A message.", sys.stderr)  # This redraws every open bar of tqdm's.
         advance(1)
-    lines = capsys.readouterr().err.split("\n")
-    assert [line.partition(" [")[0] for line in lines] == [
-        "long:  50% 2/4",
-        "long: 100% 4/4",
-        "A message.",
-        "",
-    ]
+    assert capsys.readouterr().err == "A message.\n"
+
+
+def test_a_fit_shows_its_trials_in_whole_lines_even_while_one_is_running(monkeypatch, capsys):
+    printed, show = threading.Event(), progress_module._ProgressLog.show
+    monkeypatch.setattr(progress_module, "_LOG_INTERVAL_S", 0.01)
+    monkeypatch.setattr(
+        progress_module._ProgressLog, "show", lambda log: [show(log), printed.set()]
+    )
+
+    class Slow(tb.PricedScheme):
+        def fit(self, training, system):
+            assert printed.wait(600)
+            super().fit(training, system)
+
+    tb.fit(Slow(), tb.draw_channels(tb.Network(2, 2), tb.Channel(slots=3), 1))
+    lines = capsys.readouterr().err.splitlines()
+    trials = [int(re.fullmatch(r"fit Slow: (\d+) trials \[.*\]", line)[1]) for line in lines]
+    assert trials[0] == 0 and trials[-1] > 5

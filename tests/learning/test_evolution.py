@@ -171,6 +171,26 @@ def test_on_its_own_network_a_policy_needs_no_fit_and_a_fit_changes_nothing(lear
         api.compare(TEST, {"ours": moved}, SYSTEM, reference="ours")
 
 
+def test_under_other_conditions_the_library_carries_a_policy_over(tmp_path):
+    path, louder = tmp_path / "policy", replace(SYSTEM, power_dbm=60)
+    trained(path, replace(QUICK, episodes=2), config=TRAINING.recipe | {"system": asdict(SYSTEM)})
+
+    def rate(scheme, system, channels=TEST):
+        return api.compare(channels, {"ours": scheme}, system, reference="ours").rate["ours"]
+
+    scheme, carried = policy(path), policy(path)
+    carried.fit(TEST, louder)
+    with pytest.warns(UserWarning, match=r"other conditions \(power_dbm=30"):
+        found = rate(scheme, louder)
+    assert found == score(carried, TEST, louder).settled.mean()
+    assert found != score(policy(path), TEST, louder).settled.mean()
+    with pytest.warns(UserWarning, match=r"other conditions \(channel=jakes"):
+        channel = Channel(**TEST.recipe["channel"] | {"model": "rician"})
+        rate(scheme, SYSTEM, api.draw_channels(Network(**TEST.recipe["network"]), channel, 2))
+    with warnings.catch_warnings(action="error"):
+        assert rate(scheme, SYSTEM) == score(policy(path), TEST, SYSTEM).settled.mean()
+
+
 def test_on_another_network_a_fit_keeps_the_weights_and_can_be_saved(learned, tmp_path):
     network, channel = Network(8, 5, users_per_cell=2), Channel(slots=12, subbands=3)
     training, test = (api.draw_channels(network, channel, 2, split=s) for s in ("train", "test"))

@@ -147,16 +147,17 @@ def _from_nothing(data: Dataset) -> dict[str, Any]:
 
 def _from_start(data: Dataset, hand_made: str) -> dict[str, Any]:
     """What a training that corrects a hand-made scheme is given, with that scheme fitted."""
-    from pipeline.experiment.cache.scores import Scoring
+    from pipeline.experiment.cache.scores import Scoring, announce_fits
     from pipeline.learning.evolution.training import check_trials
     from pipeline.simulator.sounding.filters import with_filter
 
     config, agent, training = data.config, data.config.agent, data.episodes("train")
     check_trials(agent, training, data.episodes("validation"), config.system)
     played = min(agent.drops or len(training), -(-agent.episodes // 2))
+    start = Scoring(hand_made, config, None, training, training, lambda: system)
+    announce_fits([start])
     drops, validation = data.prepare("train", played), data.prepare("validation")
     system = with_filter(config.system, training)
-    start = Scoring(hand_made, config, None, training, training, lambda: system)
     if not start.fit_path.exists():
         print(f"Fitting {hand_made}, from which {agent.policy_name} starts.", flush=True)
     return {

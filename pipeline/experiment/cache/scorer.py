@@ -10,7 +10,7 @@ from pipeline.experiment.cache.datasets import Dataset
 from pipeline.experiment.cache.keys import own_code_digests, scoring_recipe
 from pipeline.experiment.cache.packaged_fits import kept_fit, packaged_fit
 from pipeline.experiment.cache.policies import PolicyFiles
-from pipeline.experiment.cache.scores import Scoring, make_ahead, scheme_of
+from pipeline.experiment.cache.scores import Scoring, announce_fits, make_ahead, scheme_of
 from pipeline.experiment.compiling import announce_compiling, compiling_ahead
 from pipeline.experiment.config.checkpoints import located, packaged_checkpoints
 from pipeline.experiment.config.schema import Config
@@ -102,6 +102,7 @@ class Scorer:
             replace(self._scoring(name, config, self._count(name)), trace=trace)
             for name in self.names
         ]
+        announce_fits(scorings)
         if self.multi_user and len(channels) * channels.episode_bytes >= _WORTH_WORKERS_BYTES:
             to_fit = config.needs_filter or not all(each.packaged_fit for each in scorings)
             fitting = len(fitting_part(self._fitting, config)) * to_fit

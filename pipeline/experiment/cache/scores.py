@@ -3,6 +3,7 @@
 So a killed run loses little, more episodes cost only the new ones, and all cores can help.
 """
 
+import sys
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -22,12 +23,16 @@ from pipeline.records import read_record
 from pipeline.schemes.fitted import fit, fit_with_seed, load_scheme, note_fit, save_scheme
 from pipeline.schemes.multiuser.carrying import carried_over, surveyed
 from pipeline.schemes.multiuser.constants import Typical
+from pipeline.schemes.multiuser.fitting import fitting_part
 from pipeline.schemes.table import SCHEMES
 from pipeline.settings import Backhaul, System
 from pipeline.simulator.interface import BaseScheme
 from pipeline.simulator.recorders import score, trace_recorders
 from pipeline.simulator.scores import Scores
 from pipeline.sources import digest, file_digest
+
+_LONG_FIT_BYTES = 2**29
+"""A fit whose trials play so many bytes of channels takes minutes."""
 
 
 def scheme_of(config: Config, name: str, checkpoint: Path | None) -> BaseScheme[Any]:
@@ -87,6 +92,14 @@ class Scoring:
         # A fit has random draws of its own, so one serves every `seed`.
         unseeded = replace(self, config=replace(self.config, seed=0))
         return self.packaged_fit or unseeded._path("fits", self.training, "json")
+
+    @property
+    def needs_long_fit(self) -> bool:
+        """Whether a large network's constants must be searched for, as none are stored or kept."""
+        if not self.in_pieces or self.checkpoint or kept_fit(self.config, self.name):
+            return False
+        part = fitting_part(self.training, self.config.system)
+        return len(part) * part.episode_bytes >= _LONG_FIT_BYTES and not self.fit_path.exists()
 
     @property
     def path(self) -> Path:
@@ -163,6 +176,19 @@ class Scoring:
 
     def _locked(self, path: Path, what: str) -> Any:
         return locked(Path(self.config.cache_dir, "locks", f"{path.parent.name}-{path.stem}"), what)
+
+
+def announce_fits(scorings: Iterable[Scoring]) -> None:
+    """Name the multi-user fits that will take minutes, and the quick way round them."""
+    names = [each.name for each in scorings if each.needs_long_fit]
+    if names:
+        print(
+            f"Note: No packaged or cached fit has these settings, so {', '.join(names)} must be "
+            "fitted from nothing, which takes minutes for each. For a quick result, add "
+            "constants_from=dense_urban, or constants_from=dense_urban_itu with full buffers.",
+            file=sys.stderr,
+            flush=True,
+        )
 
 
 def make_ahead(draws: Sequence[Callable[[], object]], scorings: Iterable[Scoring]) -> None:

@@ -18,6 +18,7 @@ from pipeline.radio.beams.streams import Solver, Streams, stream_beams
 from pipeline.radio.channels import Channels
 from pipeline.schemes.multiuser.constants import SolverConstants, Typical
 from pipeline.schemes.multiuser.fitting import coordinate_search, fairness, fitting_part
+from pipeline.schemes.tuning import count_trials
 from pipeline.settings import System
 from pipeline.simulator.interface import CellView, MultiUserScheme, Setup, listed_channels
 from pipeline.simulator.recorders import score
@@ -84,7 +85,9 @@ class PricedScheme(MultiUserScheme):
 
         def merit(constants: SolverConstants) -> float:
             trial.constants = constants
-            return fairness(score(trial, part, system))
+            scores = score(trial, part, system)
+            count_trials()
+            return fairness(scores)
 
         starts = []
         for start in self.starting_constants(system):
