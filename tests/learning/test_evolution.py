@@ -1,6 +1,7 @@
 """Evolution strategies, and the `mu_learned` policies that they train."""
 
 import copy
+import warnings
 import json
 from dataclasses import asdict, replace
 
