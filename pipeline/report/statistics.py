@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-_LEAST_FOR_SLOPE = 15
-"""With fewer distinct values around a quantile, a slope gave intervals that were too narrow."""
+_LEAST_DISTINCT_SHARE = 0.75
+"""A quantile has a slope only if this share of the values around it are distinct."""
 _SPIRAL_POINTS = 4000
 _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 
@@ -61,8 +61,8 @@ def quantiles(user_rate: np.ndarray, levels: Sequence[float]) -> list[Estimate]:
     """Quantiles of user_rate[episode, user] over all users. NaN is no user.
 
     The intervals are Woodruff's: that of the share of users below each, mapped back to rates.
-    A value that several users share often lies at one end of that interval, so it gets the distance
-    to the farther end as its half-width.
+    A positive value that several users share often lies at one end of that interval, so it gets the
+    distance to the farther end as its half-width.
     """
     ordered = np.sort(user_rate[np.isfinite(user_rate)])
     if len(ordered) == 0:
@@ -74,7 +74,7 @@ def quantiles(user_rate: np.ndarray, levels: Sequence[float]) -> list[Estimate]:
     spread = np.array([ratio((user_rate <= value).sum(axis=1), users).ci95 for value in values])
     low, high = np.quantile(ordered, np.clip([levels - spread, levels + spread], 0, 1))
     tied = np.searchsorted(ordered, values, "right") - np.searchsorted(ordered, values) > 1
-    half = np.where(tied, np.maximum(values - low, high - values), (high - low) / 2)
+    half = np.where(tied & (values > 0), np.maximum(values - low, high - values), (high - low) / 2)
     return list(map(Estimate, values.tolist(), half.tolist()))
 
 
@@ -92,7 +92,7 @@ def quantile_gain(user_rate: np.ndarray, others: np.ndarray, level: float) -> Es
     if not other.value > 0:
         return Estimate(None, None)
     estimate = gain(own.by_episode(), other.by_episode())
-    if estimate.ci95 is None or (own.has_slope() and other.has_slope()):
+    if estimate.ci95 is None or not (own.moves_in_steps() or other.moves_in_steps()):
         return estimate
     return Estimate(estimate.value, _stepwise_ci95(own, other))
 
@@ -112,10 +112,11 @@ class _Quantile:
         """Samples whose mean is the quantile, and has its error if there is a slope."""
         return self.value - (self._high - self._low) / self._level * self.excess
 
-    def has_slope(self) -> bool:
-        """Whether many distinct values lie nearby, which small files' whole slots rule out."""
-        near = self._ordered[(self._ordered >= self._low) & (self._ordered <= self._high)]
-        return len(np.unique(near)) >= max(_LEAST_FOR_SLOPE, len(near) / 2)
+    def moves_in_steps(self) -> bool:
+        """Whether the values nearby repeat, as they do when files take a few whole slots."""
+        ordered = self._ordered[self._ordered > 0]
+        near = ordered[(ordered >= self._low) & (ordered <= self._high)]
+        return len(np.unique(near)) < _LEAST_DISTINCT_SHARE * len(near)
 
     def moved(self, errors: np.ndarray) -> np.ndarray:
         """The quantile under each of these errors of its share."""

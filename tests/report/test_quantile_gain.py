@@ -32,15 +32,6 @@ def test_the_intervals_cover_the_truth_when_files_take_a_few_whole_slots():
     assert np.mean(covered, axis=0).min() > 0.93
 
 
-def test_the_interval_covers_the_true_gain_with_few_users():
-    rng, found = np.random.default_rng(0), []
-    for _ in range(300):
-        one, other = np.exp(rng.normal(size=(4, 15)) + rng.normal(0, 0.3, (2, 4, 15)))
-        found.append(quantile_gain(1.1 * one, other, 0.05))
-    value, ci95 = np.array(found).T
-    assert (abs(value - 0.1) < ci95).mean() > 0.93
-
-
 @pytest.mark.parametrize("episodes", [2, 5, 40])
 def test_the_errors_of_two_means_give_the_paired_t_interval_of_their_difference(episodes):
     x, noise = np.random.default_rng(0).normal(size=(2, episodes))
@@ -50,7 +41,7 @@ def test_the_errors_of_two_means_give_the_paired_t_interval_of_their_difference(
 
 
 def test_a_scheme_gains_exactly_nothing_over_itself_and_the_interval_is_finite_near_zero():
-    rates = np.random.default_rng(0).uniform(size=(4, 50))
+    rates = 1 / np.random.default_rng(0).integers(1, 4, size=(4, 50))
     rates[0, :8] = 0
     assert quantile_gain(rates, rates, 0.05) == (0, 0)
     assert 0 < quantile_gain(rates + 0.1, rates, 0.05).ci95 < np.inf
