@@ -19,7 +19,8 @@ def ui(argv: Sequence[str] | None = None) -> None:
     """Serve the runs until Ctrl-C. Any other option goes to `mlflow ui`."""
     parser = argparse.ArgumentParser("thinbeam ui", description=ui.__doc__, allow_abbrev=False)
     parser.add_argument("--port", "-p", type=int, default=5000)
-    parser.add_argument("--experiment", default="thinbeam", help="the one to open")
+    experiment = os.environ.get("MLFLOW_EXPERIMENT_NAME") or "thinbeam"
+    parser.add_argument("--experiment", default=experiment, help="the one to open")
     parser.add_argument("--no-browser", action="store_true", help="only print the address")
     parser.add_argument("--backend-store-uri", help="the store, in place of MLFLOW_TRACKING_URI")
     chosen, others = parser.parse_known_args(argv)

@@ -6,7 +6,9 @@ import pytest
 from sqlalchemy import event
 from sqlalchemy.orm import Session
 
+from pipeline.experiment.tracking import connection
 from pipeline.experiment.tracking.runs import Tracker
+from pipeline.ui import ui
 
 
 @pytest.fixture
@@ -41,3 +43,19 @@ def test_a_run_whose_logging_stopped_is_neither_running_nor_finished(tracker, ca
         run.log_params({"seed": 1})
     assert "logging to MLflow has stopped" in capsys.readouterr().err
     assert tracker.client.get_run(run.id).info.status == "KILLED"
+
+
+@pytest.mark.parametrize(
+    ("options", "opened"), [([], "team-a"), (["--experiment", "team-b"], "team-b")]
+)
+def test_the_ui_opens_the_experiment_of_mlflows_variable_unless_told_another(
+    monkeypatch, options, opened
+):
+    def connect(experiment, **_):
+        raise LookupError(experiment)
+
+    monkeypatch.setenv("MLFLOW_EXPERIMENT_NAME", "team-a")
+    monkeypatch.setattr(connection, "is_server", lambda: True)
+    monkeypatch.setattr(connection, "connect", connect)
+    with pytest.raises(LookupError, match=opened):
+        ui(options)
