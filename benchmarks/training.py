@@ -13,6 +13,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv
 from benchmarks.measure import Figure, seconds
 from benchmarks.policies import episodes_of, settings_of, trained
 from pipeline.gym import BeamformingEnv
+from pipeline.learning.checkpoint import new_network
 from pipeline.paper.algorithm import TakingTurns
 from pipeline.paper.network import LAYERS
 from pipeline.paper.state import paper_state, state_parts
@@ -91,6 +92,7 @@ def measure(quick: bool) -> Iterator[Figure]:
 
     envs = _TimedEnvs(channels, side_by_side)
     peer = _peer(model, agent, envs)
+    network = new_network(model, 7, seed=0)
     shapes = [[p.shape for p in net.parameters()] for net in (network, peer.q_net)]
     assert shapes[0] == shapes[1], "the two networks differ"
     peer_s = seconds(lambda: peer.learn(transitions))

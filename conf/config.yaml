@@ -22,7 +22,7 @@ wmmse_episodes: 2000
 power_episodes: 2000
 
 cache_dir: outputs/cache
-experiment: thinbeam
+experiment: ${oc.env:MLFLOW_EXPERIMENT_NAME,thinbeam}
 
 hydra:
   job:

@@ -186,11 +186,12 @@ def parallel_env(
     baseline: BaseScheme[Any] | None = None,
     reward: str = "team",
 ) -> "MultiUserEnv":
-    """A PettingZoo `ParallelEnv` with an agent for each BS, whose zero action plays `mu_uplink`.
+    """A PettingZoo `ParallelEnv` with an agent for each BS, whose zero action plays a baseline.
 
-    That scheme is fitted on `training`, unless `baseline` gives it fitted. With neither, it keeps
-    its starting constants, and measures what is typical on `channels`. `reward` is `team` or
-    `local`. The environment needs the extra `pettingzoo`.
+    `baseline` is any fitted `PricedScheme` that is not centralised, and is left as it is. Without
+    one it is `mu_uplink`, fitted on `training`. With neither, that keeps its starting constants,
+    and measures what is typical on `channels`. `reward` is `team` or `local`. The environment needs
+    the extra `pettingzoo`.
     """
     from pipeline.envs.multiuser import MultiUserEnv
 

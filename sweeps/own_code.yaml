@@ -9,4 +9,4 @@ overrides:
 variants:
   dueling: [agent.name=dueling, "model.target=examples/dueling.py:Dueling"]
   fairness: [agent.name=fairness, "agent.reward=examples/fairness.py:fairness"]
-figure: {x: scheme, y: [gain, gain_geomean, gain_p5]}
+figure: {y: [gain, gain_geomean, gain_p5]}

@@ -12,6 +12,7 @@ EXAMPLES: dict[str, dict[str, str]] = {
         "agent=learned_pricing": "another learner",
         "+case=dense_urban": "the 5G policy",
         "init=pretrained power_dbm=20": "fine-tune a policy",
+        "+sweep=paper": "the paper's figures",
         "+sweep=power launcher=local": "a study, on all cores",
     },
     "evaluate": {

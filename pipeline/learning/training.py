@@ -117,7 +117,8 @@ class _NeuralTrainer:
         self.step_episodes = min(self.agent.parallel_episodes, fitting)
         self.figure_names: tuple[str, ...] = ("loss",)
         self._optimiser = Optimiser(self.network, self.agent)
-        self._memory = {"network": self.network, "optimiser": self._optimiser} | self.learner.memory
+        self._memory: dict[str, Any] = {"network": self.network, "optimiser": self._optimiser}
+        self._memory |= self.learner.memory
         self._reference = score(MaxSlnr(), self.validation, self.system, self.seed).settled.mean()
 
     def step(self, episodes: range, progress: float, rng: np.random.Generator) -> Figures:

@@ -285,6 +285,7 @@ def summarise_all(
 def headline(metrics: Mapping[str, Mapping[str, Any]]) -> dict[str, float]:
     """Few enough figures for one line of a terminal: the reference's result and the main gains."""
     shown = [name for name, row in SCHEMES.items() if row.headline and name in metrics]
+    shown += [name for name in metrics if name not in SCHEMES]
     reference = reference_of(metrics)
     level, gained = leading_metrics(metrics[reference])
     levels = [level]

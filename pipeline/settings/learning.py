@@ -148,7 +148,7 @@ class GradientSettings(LearnerSettings):
 class DqnSettings(GradientSettings):
     """The keys of the DQNs."""
 
-    models = ("equivariant", "mlp")
+    models: ClassVar[tuple[str, ...]] = ("equivariant", "mlp")
 
     gamma: float = 0.0
     """The discount factor γ of the TD target."""
@@ -213,7 +213,7 @@ class DqnSettings(GradientSettings):
 class PricingSettings(GradientSettings):
     """The keys of learned pricing."""
 
-    models = ("recurrent",)
+    models: ClassVar[tuple[str, ...]] = ("recurrent",)
 
     unroll_slots: int = 10
     """The number of slots between two updates of learned pricing, which is also how far back a

@@ -213,6 +213,7 @@ def test_a_named_policy_is_scored_beside_the_unchanged_learner_and_imports_nothi
 
     assert "small was trained with model.target=own.py:Small and" in stage("evaluate", *own)
     assert scored() >= {"dqn_paper", "small"}
+    assert "small.gain" in json.loads(Path("outputs/nt2_nc3/headline.json").read_text())
     Path("own.py").write_text(OWN + "open('imported', 'w').close()\n")
     assert "small is left out" in stage("evaluate") and "small" not in scored()
     for given in [], own[:1], ["model.target=mine.py:Mine", own[1]]:

@@ -6,6 +6,7 @@ import pytest
 from sqlalchemy import event
 from sqlalchemy.orm import Session
 
+from pipeline.experiment.config.composition import compose
 from pipeline.experiment.tracking import connection
 from pipeline.experiment.tracking.runs import Tracker
 from pipeline.ui import ui
@@ -59,3 +60,9 @@ def test_the_ui_opens_the_experiment_of_mlflows_variable_unless_told_another(
     monkeypatch.setattr(connection, "connect", connect)
     with pytest.raises(LookupError, match=opened):
         ui(options)
+
+
+def test_mlflows_own_variable_names_the_experiment_unless_the_key_does(monkeypatch):
+    monkeypatch.setenv("MLFLOW_EXPERIMENT_NAME", "team, a: 1")
+    assert compose([]).experiment == "team, a: 1"
+    assert compose(["experiment=mine"]).experiment == "mine"

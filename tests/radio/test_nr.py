@@ -128,7 +128,7 @@ def test_every_mcs_is_chosen_somewhere_and_is_free_of_errors_at_a_high_sinr():
 def test_the_simulation_of_the_added_curves_reproduces_sionnas(mcs, point):
     from sionna.phy import config
 
-    from pipeline.radio.nr.simulation import coded_link
+    from tools.bler_curves import coded_link
 
     config.seed = 0
     snr_db, bler = list(curves.sionna_curves()[mcs, 100].items())[point]

@@ -1,6 +1,7 @@
 """Fitting a scheme once, saving it, and loading it again."""
 
 import json
+import tarfile
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -25,6 +26,7 @@ from pipeline.api import (
     save_scheme,
 )
 from pipeline.schemes.table import LEARNING, SCHEMES
+from pipeline.sources import RESOURCES
 from tests.simulator.toys import drops, matched
 
 FITTED = [n for n in SCHEMES if n not in LEARNING and make_scheme(n).needs_fitting]
@@ -229,3 +231,15 @@ def test_a_file_can_neither_import_nor_call_what_it_names(name, tmp_path, monkey
     with pytest.raises(InputError, match="not built in"):
         load_scheme(edited(path, "scheme", name))
     assert not marker.exists()
+
+
+def test_a_saved_file_names_no_module_of_ours(tmp_path):
+    with tarfile.open(RESOURCES / "tests/released/0.4.0.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    released = sorted((tmp_path / "schemes").iterdir())
+    assert released
+    for path in released:
+        assert '"object": "pipeline.' in path.read_text()
+        save_scheme(load_scheme(path), tmp_path / "again.json")
+        assert "pipeline." not in (tmp_path / "again.json").read_text()
+        load_scheme(tmp_path / "again.json")

@@ -121,7 +121,8 @@ class Config(System):
     cache_dir: str
     """The folder in which drops, policies and scores are kept for later commands."""
     experiment: str
-    """The name of the MLflow experiment that the run is logged to."""
+    """The name of the MLflow experiment that the run is logged to. By default it is
+    `MLFLOW_EXPERIMENT_NAME`, if that is set."""
     run_name: str | None = None
     """The name of the MLflow run. With None it is made of the stage, network and overrides."""
     trace: bool = False

@@ -38,7 +38,7 @@ def run_sweep(name: str, study: Study, jobs: Sequence[Job], overrides: Sequence[
     )
     require(
         sum(bool(job.config.powers_dbm) for job in jobs) <= MAX_FOLDERS,
-        f"With powers_dbm each job gets a panel, so a sweep takes up to {MAX_FOLDERS} jobs: split it.",
+        f"With powers_dbm each job gets a panel: split the sweep into {MAX_FOLDERS} jobs or fewer.",
     )
     science = [text for text in overrides if key_of(text) not in _NOT_SCIENCE]
     changes = [text for text in science if not key_of(text).startswith("hydra")]

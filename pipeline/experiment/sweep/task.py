@@ -13,14 +13,13 @@ from pipeline.experiment.cache.keys import evaluation_recipe
 from pipeline.experiment.cache.policies import PolicyFiles, policy_key, trained
 from pipeline.experiment.sweep.plan import Job
 from pipeline.experiment.tracking.runs import Run, Tracker
-from pipeline.experiment.tracking.views import SWEEP_RUN_TAG
+from pipeline.experiment.tracking.views import PARENT_TAG, SWEEP_RUN_TAG
 from pipeline.records import read_record, write_record, write_text
 from pipeline.report.evaluation import tabulated
 from pipeline.report.metrics import geomean
 from pipeline.schemes.table import SCHEMES
 from pipeline.sources import REPORTING, digest, file_digest, source_digest
 
-PARENT_TAG = "mlflow.parentRunId"
 JOB_TAG = "job_key"
 _SCORING_CODE = ("pipeline.experiment.cache.scorer", "pipeline.report.evaluation")
 _UNFINISHED = "Its process died, or is still at work."

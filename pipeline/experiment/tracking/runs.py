@@ -153,7 +153,7 @@ class Run:
         """
         tree = {key: value for key, value in asdict(config).items() if key not in _LEARNER}
         tree |= {key: asdict(training)[key] for key in _LEARNER} if training else {}
-        self._own_policy = asdict(config.agent).get("name") or config.agent.scheme
+        self._own_policy = config.agent.policy_name
         self._trains = training is not None
         used = with_file_sizes(tree, config) if reads_channels else tree
         self.log_params(used | {"scenario": config.scenario, "run_name": None})

@@ -1,6 +1,6 @@
 """The combiners through which a user with several antennas sounds, one for each layer.
 
-`multiuser_reference` has the same in NumPy.
+The tests hold the same in NumPy.
 """
 
 import numpy as np

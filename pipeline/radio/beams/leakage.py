@@ -1,6 +1,6 @@
 """What a BS's beams leak to other users, and the matrix that prices any beam's leakage.
 
-`multiuser_reference` has the same in NumPy.
+The tests hold the same in NumPy.
 """
 
 import numpy as np

@@ -1,7 +1,7 @@
 """The MMSE-IRC receiver, as one pass over the channels of the users who listen.
 
 Antenna r of a user receives h_r^H w of a beam w. A stream is one layer of one user, and a cell's
-streams are in the order of its users. `multiuser_reference` has the same in NumPy.
+streams are in the order of its users. The tests hold the same in NumPy.
 """
 
 from typing import Any

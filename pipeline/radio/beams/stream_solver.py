@@ -8,7 +8,7 @@ subject to Σ_k ‖w_k‖² ≤ 1, where L = Σ_v π_v h_v h_v^H is summed over 
 self-noise ε is a smooth stand-in for a link's cap. With the power multiplier μ and R = L + μ I,
 every beam lies in the span of V = R⁻¹ H. So after one factorisation all the work is on K × K
 matrices: first the greedy `selection` of users, and then steps of WMMSE within the cell.
-`multiuser_reference` has the same in NumPy.
+The tests hold the same in NumPy.
 """
 
 from typing import Any, NamedTuple
