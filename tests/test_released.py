@@ -31,6 +31,11 @@ STORED = Path(__file__).parent / "format_1"
 RELEASED = json.loads((STORED / "released.json").read_text())
 LATER = Path(surface.__file__).parent
 SURFACES = {path.stem: json.loads(path.read_text()) for path in sorted(LATER.glob("*.json"))}
+CORRECTED = {
+    "+case=dense_urban": {"channel.spec_version": "16.1"},
+    "+case=dense_urban_itu": {"channel.spec_version": "16.1"},
+}
+"""Released settings that gave wrong results, as the changelog lists them."""
 catalogues = cache(surface.catalogues)
 
 
@@ -121,6 +126,7 @@ def test_the_released_config_keys_keep_their_defaults():
 def test_a_released_option_of_a_config_group_gives_the_same_settings(option, changes):
     defaults = SURFACES["0.3.0"]["settings"] | SURFACES["0.4.0"]["settings"]
     now, expected = surface.settings(option), defaults | changes
+    expected |= CORRECTED.get(option, {})
     assert set(now["schemes"] or ()) >= set(expected.pop("schemes") or ())  # `all` may grow.
     assert {key: now[key] for key in expected} == expected
 

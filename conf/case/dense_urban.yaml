@@ -11,6 +11,7 @@ network:
   user_antennas: 4
   neighbours: all
 channel:
+  spec_version: "16.1"  # The industry's results and our calibration use these tables.
   carrier_hz: 4e9
   bandwidth_hz: 10e6
   subbands: 4

@@ -126,8 +126,9 @@ def test_every_mcs_is_chosen_somewhere_and_is_free_of_errors_at_a_high_sinr():
 
 @pytest.mark.parametrize(("mcs", "point"), [(2, 2), (27, 19)])
 def test_the_simulation_of_the_added_curves_reproduces_sionnas(mcs, point):
-    from pipeline.radio.nr.simulation import coded_link
     from sionna.phy import config
+
+    from tools.bler_curves import coded_link
 
     config.seed = 0
     snr_db, bler = list(curves.sionna_curves()[mcs, 100].items())[point]
