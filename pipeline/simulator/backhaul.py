@@ -1,7 +1,6 @@
 """The links between BSs: they carry, delay, lose and count bits."""
 
 from collections import defaultdict, deque
-from copy import copy
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from pipeline.errors import InputError, require
 from pipeline.radio.draws import Draws
 from pipeline.radio.topology import Topology
 from pipeline.settings import Backhaul
-from pipeline.simulator.interface import Inbox, Message
+from pipeline.simulator.interface import Inbox, Message, detached
 
 BITS_PER_COMPLEX = 32
 """A channel or beam coefficient sent to or from the hub is counted as two 16-bit reals."""
@@ -48,9 +47,8 @@ class BackhaulLinks:
         self.last_sent = None
         if message is not None and len(message.senders):
             self._check(message)
-            # The sender may reuse its arrays while the message travels.
-            message = Message(copy(message.senders), copy(message.bits), copy(message.to))
-            self.last_sent = message
+            # The sender may reuse its arrays while the message travels, and so may a recorder.
+            message, self.last_sent = detached(message), detached(message)
             self._bill(self._as_billed(message), own)
             self._in_flight[lane].append((slot + self._settings.delay_slots, message))
             if self._settings.delay_slots:
@@ -161,4 +159,4 @@ class BackhaulLinks:
             bits = message.bits[:, self._rows(message), self._topology.place_at_member]
         else:
             bits = message.bits[:, self._rows(message)]
-        return Inbox(bits * arrived[..., None], arrived)
+        return Inbox(bits * arrived[..., None], arrived.copy())

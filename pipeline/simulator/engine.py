@@ -4,7 +4,6 @@ A slot passes through the blocks in this order: traffic, sounding, the caller's 
 backhaul, the caller's beams, the transmitter, the receivers, and the link with its HARQ.
 """
 
-import copy
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +14,7 @@ from pipeline.radio.draws import Draws
 from pipeline.radio.rates import amplitudes
 from pipeline.settings import System
 from pipeline.simulator.backhaul import BITS_PER_COMPLEX
-from pipeline.simulator.interface import Allocation, CellView, listed_channels
+from pipeline.simulator.interface import Allocation, CellView, detached, listed_channels
 from pipeline.simulator.limits import check_conditions
 from pipeline.simulator.link import Band, Delivery, NrLink, ShannonLink
 from pipeline.simulator.listing import ListedChannels, Listing
@@ -38,8 +37,6 @@ from pipeline.simulator.transmitter import (
 
 MAX_HELD_BYTES = 2**32
 """The most channels that one simulator holds in memory."""
-_READ_AGAIN = ("error", "weight", "interference", "retransmission", "pilots")
-"""The engine reads these fields of a view later, so the caller gets copies that it may change."""
 
 
 class Simulator(Stepping[CellView]):
@@ -126,7 +123,7 @@ class Simulator(Stepping[CellView]):
 
     def _know_gains(self, gain: np.ndarray) -> None:
         """Arrange gain[episode, bs, user] as each BS knows it, and as its users report it."""
-        topology = self.setup.topology
+        topology = self._setup.topology
         by_cell = gain.repeat(self._layers, axis=2).reshape(*gain.shape[:2], topology.n_cells, -1)
         self._mean_gain = topology.in_own_order(by_cell)
         self._user_hears = topology.in_own_order(by_cell.swapaxes(1, 2)).mT
@@ -139,20 +136,21 @@ class Simulator(Stepping[CellView]):
         self._has_data, self._listeners = has_data, np.flatnonzero(self._simulated(has_data))
         self._data_channels: np.ndarray | None = None
         self._air_bits = np.zeros(self._user_shape[:2])
-        if slot % self.setup.system.sounding.period_slots == 0:
+        if slot % self._setup.system.sounding.period_slots == 0:
             self._sound(slot)
 
         episodes, cells, subbands, _, _ = self._view_shape
         estimate = self._estimator.estimate(slot)
-        known = estimate.channels.reshape(episodes, subbands, cells, -1, self.setup.n_antennas)
-        if slot % self.setup.system.sounding.period_slots == 0:
+        known = estimate.channels.reshape(episodes, subbands, cells, -1, self._setup.n_antennas)
+        if slot % self._setup.system.sounding.period_slots == 0:
             self._note_pilot_power(estimate.heard)
         reports, due = self._receivers.reports, self._due(slot)
         self._allowed = self._allowed_streams(due)
         weight = self._by_stream(self._throughput.weight) * self._allowed.any(2)
+        listed = ListedChannels(known, self._listing)
         self._known = CellView(
             slot,
-            ListedChannels(known, self._listing),
+            listed,
             None if estimate.error is None else self._shown(estimate.error),
             self._mean_gain,
             weight,
@@ -166,9 +164,8 @@ class Simulator(Stepping[CellView]):
             self._heard_pilots,
             self._last_charged,
         )
-        view = copy.copy(self._known)
-        vars(view).update({name: copy.copy(getattr(view, name)) for name in _READ_AGAIN})
-        return view
+        _ = listed.own  # It is worked out now, so that all copies of the view share it.
+        return detached(self._known)
 
     def _simulated(self, has_data: np.ndarray) -> np.ndarray:
         """The users whose channels are drawn. With full buffers, an empty place is among them."""
@@ -179,9 +176,9 @@ class Simulator(Stepping[CellView]):
         earlier, self._srs = self._srs, self._srs_control.sound(slot, sounding)
         self._sounded, self._air_bits = self._has_data, self._srs_control.air_bits
         if earlier is None or not self._srs.has_streams_of(earlier):
-            self._listing = Listing.of(self._srs.streams, self.setup.topology, self._view_shape)
+            self._listing = Listing.of(self._srs.streams, self._setup.topology, self._view_shape)
         h = self._fading.of_users(slot, self._listeners, sounded=True)
-        if not self.setup.precoding_hz:
+        if not self._setup.precoding_hz:
             self._data_channels = h
         sounded = self._receivers.sound(slot, h, self._listeners)
         self._estimator.sound(slot, sounded.reshape(-1, *sounded.shape[2:]), self._srs)
@@ -227,7 +224,7 @@ class Simulator(Stepping[CellView]):
         cells, subbands = self._view_shape[1:3]
         sounding = self._simulated(self._sounded).sum(-1) * self._layers
         vectors = ((cells - 1) * sounding.sum(1) + sounding[:, 1:].sum(1)).mean()
-        bits = BITS_PER_COMPLEX * vectors * subbands * self.setup.n_antennas
+        bits = BITS_PER_COMPLEX * vectors * subbands * self._setup.n_antennas
         self._backhaul.count(bits, bits)
 
     def step(self, allocation: Allocation) -> SlotResult:
@@ -240,15 +237,15 @@ class Simulator(Stepping[CellView]):
         )
         beams, power = self._transmitted(allocation.beams, view)
         self._srs_control.command(allocation.pilots, allocation.pilot_power)
-        if self.setup.system.sounding.assignment == "mutual":
+        if self._setup.system.sounding.assignment == "mutual":
             commanded = self._srs_control.commanded_pilots
-            self._srs_control.command(mutual_pilots(view, self.setup, commanded=commanded), None)
+            self._srs_control.command(mutual_pilots(view, self._setup, commanded=commanded), None)
         self._srs_control.note_served(power > 0)
 
         h = self._data_channels
         if h is None:
             h = self._fading.of_users(view.slot, self._listeners)
-        sinr = np.zeros((self.present.size, self.setup.subbands, self._layers))
+        sinr = np.zeros((self.present.size, self._setup.subbands, self._layers))
         sinr[self._listeners] = self._receivers.decode(h, self._listeners, beams.swapaxes(1, 2))
         delivery = self._deliver(view, beams, power, sinr)
 
@@ -259,11 +256,12 @@ class Simulator(Stepping[CellView]):
         self._throughput.add(charged, None if self._queues is None else self._has_data)
         messages = tuple(self._messages)
         outcome = rate, stream_rate, self._by_subband(sinr), beams, power, delivery.blocks
-        return SlotResult(view.slot, *outcome, *self._end_slot(), self._air_bits, messages, view)
+        bill = self._end_slot()
+        return SlotResult(view.slot, *outcome, *bill, self._air_bits, messages, detached(view))
 
     def _transmitted(self, beams: np.ndarray, view: CellView) -> tuple[np.ndarray, np.ndarray]:
         """The beams that go on the air, and their power [episode, bs, subband, stream]."""
-        shape = (*self._view_shape[:3], self._view_shape[4], self.setup.n_antennas)
+        shape = (*self._view_shape[:3], self._view_shape[4], self._setup.n_antennas)
         beams = check_shape(beams, self.sender, "episode, bs, subband, user, antenna", shape)
         beams = np.array(beams, np.complex64, order="C")
         if self._queues is not None or view.retransmission is not None:
@@ -273,7 +271,7 @@ class Simulator(Stepping[CellView]):
         sent = beams
         if view.retransmission is not None:
             sent = with_retransmissions(sent, power, view.retransmission, listed_channels(view).own)
-        if self.setup.system.link.per_port_power:
+        if self._setup.system.link.per_port_power:
             sent = within_port_limit(sent)
         return sent, power if sent is beams else beam_power(sent)
 
@@ -294,7 +292,7 @@ class Simulator(Stepping[CellView]):
         return delivery
 
     def _move_bits(self, queues: Queues, slot: int, delivery: Delivery) -> None:
-        link, shape = self.setup.system.link, self._user_shape
+        link, shape = self._setup.system.link, self._user_shape
         new, delivered = delivery.new_bits.reshape(shape), delivery.delivered_bits.reshape(shape)
         lost = None if delivery.lost_bits is None else delivery.lost_bits.reshape(shape)
         if link.harq:
@@ -320,7 +318,7 @@ class Simulator(Stepping[CellView]):
 
     def _by_subband(self, values: np.ndarray) -> np.ndarray:
         """values[(episode, bs, user), (subband, layer)] as [episode, bs, subband, stream]."""
-        split = values.reshape(*self._user_shape, self.setup.subbands, self._layers)
+        split = values.reshape(*self._user_shape, self._setup.subbands, self._layers)
         return split.swapaxes(2, 3).reshape(*self._view_shape[:3], -1)
 
     def _by_pair(self, values: np.ndarray) -> np.ndarray:

@@ -3,8 +3,11 @@
 Arrays lead with [episode, bs], and each [episode, bs] row belongs to one BS alone: a distributed
 scheme must never combine rows. `pipeline.simulator.locality` checks that. Cells are in the BS's own
 order (`Topology.order`), so index 0 is always its own user. Power and noise are both 1.
+
+All that a scheme is given is its own: it may write into it, and the simulator is not changed.
 """
 
+import copy
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
@@ -140,6 +143,19 @@ def listed_channels(view: CellView) -> ListedChannels:
     """
     given = vars(view)["channels"]
     return given if isinstance(given, ListedChannels) else ListedChannels.of_view(given)
+
+
+RecordT = TypeVar("RecordT")
+
+
+def detached(record: RecordT) -> RecordT:
+    """A view or a message with a copy of each field, so that writing into one spares the other.
+
+    `ListedChannels` share their estimates, which are large. Each shows them in an array of its own.
+    """
+    twin = copy.copy(record)
+    vars(twin).update({name: copy.copy(value) for name, value in vars(record).items()})
+    return twin
 
 
 @dataclass(frozen=True)

@@ -138,7 +138,7 @@ class _RateRecorder:
     def __init__(self, channels: Channels, simulator: Simulator) -> None:
         self._channels, self._simulator = channels, simulator
         self._settled, self._window = _windows(channels, simulator.setup.system)
-        episodes = len(channels)
+        self._has_blocks, episodes = simulator.setup.system.link.kind == "nr", len(channels)
         self._slot_rate = np.empty((episodes, channels.slots), np.float32)
         self._user_rate = np.where(simulator.present, 0.0, np.nan)
         self._bits, self._blocks = np.zeros((2, channels.slots)), np.zeros((episodes, 2))
@@ -174,7 +174,7 @@ class _RateRecorder:
             beams,
             None if kept is None else kept.rates,
             self._streams / len(self._settled),
-            self._blocks if simulator.setup.system.link.kind == "nr" else None,
+            self._blocks if self._has_blocks else None,
             traffic=simulator.traffic_results(),
             utilisation=self._busy / measured,
             radiated_power=self._power / measured,

@@ -5,6 +5,7 @@ antenna on Shannon's link, and takes each subband for an episode of its own, whi
 """
 
 from collections.abc import Container, Iterator
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -88,6 +89,7 @@ class SingleBeamResult:
     """The bits on the backhaul, as a mean over the rows."""
     bits_unicast: float
     view: View
+    """The scheme's own view, with whatever it has written there. The simulator reads none of it."""
     sounded: np.ndarray
     """[row, bs, user, antenna]: the true channels, as all users sound them."""
     channels: np.ndarray
@@ -146,10 +148,10 @@ class SingleBeamSimulator(Stepping[View]):
         reports = now.reports if self._uses_report else None
         return View(
             slot,
-            self.setup.topology.acting(slot),
+            self._setup.topology.acting(slot),
             schedule.local(now.known),
             schedule.weight,
-            None if reports is None else schedule.of_served(reports),
+            None if reports is None else schedule.of_served(reports).copy(),
             schedule.choice.copy(),
             None if now.error is None else schedule.local(now.error[..., None])[..., 0],
         )
@@ -159,18 +161,20 @@ class SingleBeamSimulator(Stepping[View]):
         view, now, schedule = self.observe(), self.now, self._schedule
         at_hub, fresh = self._backhaul.upload(schedule.among_served(now.known), view.slot)
         error = None if now.error is None else schedule.among_served(now.error)
-        beams = scheme.solve(HubView(at_hub, view.weight, view, scored, error, fresh))
+        # The backhaul keeps the estimates, which may be the very array that the slot is scored on.
+        beams = scheme.solve(HubView(copy(at_hub), view.weight, view, scored, copy(error), fresh))
         self._backhaul.count(scheme.reply_bits(), scheme.reply_bits())
         return beams
 
     def step(self, beams: np.ndarray | None, scored: bool = True) -> SingleBeamResult:
         """Send beams[row, bs, antenna], and end the slot. One that is not scored may have none."""
         view, now, schedule = self._observed("step"), self.now, self._schedule
-        shape, cap = view.channels[:, :, 0].shape, self.setup.system.link.cap
+        shape, cap = (*now.known.shape[:2], now.known.shape[-1]), self._setup.system.link.cap
         if beams is None and not scored:
             beams = np.full(shape, np.nan, dtype=np.complex64)
         else:
             beams = check_shape(beams, self.sender, "episode, bs, antenna", shape)
+            beams = copy(beams)  # A scheme may reuse its array in the next slot.
             check_power(np.einsum("...a,...a", beams, beams.conj()).real, self.sender)
         truth = schedule.among_served(now.sounded)
         if self._rates_follow_gains:
@@ -198,7 +202,7 @@ class SingleBeamSimulator(Stepping[View]):
         now = self.now
         sinr = self._receivers.decode_all(now.antennas, beams)
         if self._link is None:
-            rate = np.log2(1 + sinr).clip(max=self.setup.system.link.cap)
+            rate = np.log2(1 + sinr).clip(max=self._setup.system.link.cap)
             return rate, rate, None
         own = _own_links(now.known)
         signal, noise = expected_powers(

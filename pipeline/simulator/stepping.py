@@ -1,5 +1,6 @@
 """What both simulators share: the order of the calls within a slot, and the backhaul."""
 
+import copy
 from functools import partial
 from typing import Generic
 
@@ -32,7 +33,7 @@ class Stepping(Generic[ViewT]):
         n_antennas, places, subbands = sizes
         budget = topology.group if system.backhaul.bits is None else system.backhaul.bits
         uniform = partial(_uniform, draws)
-        self.setup = Setup(
+        self._setup = Setup(
             len(draws.episodes),
             n_antennas,
             topology,
@@ -43,7 +44,11 @@ class Stepping(Generic[ViewT]):
             subbands,
             precoding_hz,
         )
-        """What every BS knows before the episode starts. Pass it to a scheme's `reset`."""
+        self.setup = copy.deepcopy(self._setup)
+        """What every BS knows before the episode starts. Pass it to a scheme's `reset`.
+
+        It is a copy, so a change to it does not reach the simulator.
+        """
         self.slots = slots
         """The number of slots in an episode."""
         self._backhaul = BackhaulLinks(topology, system.backhaul, draws)

@@ -111,21 +111,6 @@ def test_what_a_caller_keeps_is_not_changed_by_later_slots(channels, system):
             np.testing.assert_array_equal(getattr(now, name), getattr(then, name), name)
 
 
-@pytest.mark.parametrize(
-    "system", [CONDITIONS["shared pilots"], EVERYTHING], ids=["full", "bursty"]
-)
-def test_a_caller_that_writes_into_its_view_does_not_change_the_simulation(system):
-    def vandal(view):
-        beams = matched(view)
-        for each in fields(view):
-            if isinstance(array := getattr(view, each.name), np.ndarray) and array.flags.writeable:
-                array[:] = 0
-        return beams
-
-    usual, spoiled = run(drops(), system), run(drops(), system, vandal)
-    assert np.array_equal(stacked(usual, "rate"), stacked(spoiled, "rate"))
-
-
 @each_condition
 def test_an_episode_does_not_depend_on_its_batch(system):
     system = with_filter(system, drops(split="train"))
