@@ -161,7 +161,7 @@ class SingleBeamSimulator(Stepping[View]):
         view, now, schedule = self.observe(), self.now, self._schedule
         at_hub, fresh = self._backhaul.upload(schedule.among_served(now.known), view.slot)
         error = None if now.error is None else schedule.among_served(now.error)
-        # Without errors or delay, the estimates are the very array that the slot is scored on.
+        # The backhaul keeps the estimates, which may be the very array that the slot is scored on.
         beams = scheme.solve(HubView(copy(at_hub), view.weight, view, scored, copy(error), fresh))
         self._backhaul.count(scheme.reply_bits(), scheme.reply_bits())
         return beams
