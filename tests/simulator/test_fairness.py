@@ -8,7 +8,7 @@ from pipeline.radio import nr
 from pipeline.radio.draws import Draws
 from pipeline.simulator.link import Band, NrLink
 from pipeline.simulator.running import play
-from tests.simulator.toys import run, stacked, steady, unit
+from tests.simulator.toys import ready, run, stacked, steady, unit
 
 SLOTS = 300
 QUICK = Scheduler(window_slots=30)
@@ -53,6 +53,14 @@ def test_by_the_engines_weights_it_takes_at_most_its_share(weak_db, harq, traffi
     results = run(cell(weak_db), system, best_user)
     assert 0 < weak_share(results) <= 1 / 4
     assert not stacked(results, "rate")[..., 3].any()
+
+
+@pytest.mark.parametrize("traffic", [Traffic(), Traffic("ftp", 60, 0.001)], ids=["full", "bursty"])
+@pytest.mark.parametrize("short_term_weight", [0.03, 1.0])
+def test_by_the_solvers_weights_it_takes_at_most_its_share(short_term_weight, traffic):
+    scheme = ready("mu_rzf", short_term_weight=short_term_weight, least_sinr=0.01)
+    system = unit(link=Link("nr"), scheduler=QUICK, traffic=traffic)
+    assert 0 < weak_share(list(play(scheme, cell(-9), system))) <= 1 / 4
 
 
 def test_only_blocks_that_can_be_made_no_more_robust_are_charged_although_they_fail():

@@ -192,7 +192,8 @@ class PricedScheme(MultiUserScheme):
             had_data = (
                 None if view.queue_bits is None else self._fair.sum(2).reshape(by_user).sum(-1) > 0
             )
-            self._short_term.add(view.rate.reshape(by_user).sum(-1), had_data)
+            charged = view.rate if view.charged_rate is None else view.charged_rate
+            self._short_term.add(charged.reshape(by_user).sum(-1), had_data)
         share = min(1.0, self.constants.short_term_weight)
         short_term = self._short_term.weight.repeat(layers, axis=-1) * (view.weight > 0)
         self._fair: np.ndarray = ((1 - share) * view.weight + share * short_term)[:, :, None]
