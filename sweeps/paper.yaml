@@ -7,5 +7,5 @@ overrides:
   - checkpoints.dqn=pretrained
   - episodes=2000
   - powers_dbm=[27,28,29,30,31,32,33]
-  - power_episodes=500
+  - power_episodes=1000
 figure: {x: network, y: gain_first_round, table: gain}

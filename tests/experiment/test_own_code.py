@@ -1,6 +1,7 @@
 """A user's network, state, reward and loss get all that a built-in learner gets."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -308,3 +309,11 @@ def test_the_examples_sweep_compares_both_with_the_papers_dqn_over_three_seeds(s
     for name in "dqn_paper", "dueling", "fairness":
         assert sum(line.startswith(f"| {name} ") for line in table) == 1
     assert (out / "figure.png").exists()
+
+
+def test_the_examples_of_the_manual_run_on_the_trainer(stage):
+    page = (RESOURCES / "docs/paper.md").read_text(encoding="utf-8")
+    Path("mine.py").write_text(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1])
+    overrides = re.findall(r"^\| [^|]+ \| `(\S+=mine\.py:\w+)`", page, re.MULTILINE)
+    assert len(overrides) == 4
+    assert "Checkpoint:" in stage("train", *PAPER[:3], *overrides, "+model.hidden=4")
