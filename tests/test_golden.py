@@ -1,21 +1,25 @@
 """The code gives the golden values, and the table has an entry for everything that is built in."""
 
-import re
-
 import pytest
 
-from pipeline.report.metrics import METRICS
+from pipeline.report.metrics import SWEEP_METRICS
 from pipeline.schemes.table import SCHEMES
 from pipeline.settings.radio import MODELS
 from tests.golden import __main__ as command
 from tests.golden import table
-from tests.golden.entries import ENTRIES
+from tests.golden.entries import COMMANDS, ENTRIES
 from tests.golden.measure import measure
 from tests.golden.table import Golden, read_table
-from tests.released.surface import settings
 
 
-@pytest.mark.parametrize("name", ENTRIES)
+def with_tier(name):
+    """An entry that runs a command is slow, since it opens MLflow's store."""
+    subject = name.partition("+")[0]
+    slow = name in COMMANDS or (subject in SCHEMES and SCHEMES[subject].agent)
+    return pytest.param(name, marks=[pytest.mark.slow] if slow else [])
+
+
+@pytest.mark.parametrize("name", [with_tier(name) for name in ENTRIES])
 def test_an_entry_keeps_its_values(name):
     stored = read_table()
     assert name in stored, "Record the new entry with `make golden`."
@@ -25,16 +29,27 @@ def test_an_entry_keeps_its_values(name):
 
 def test_every_scheme_and_channel_model_has_an_entry():
     needed = {*SCHEMES, *(f"channel.model={model}" for model in (*MODELS, "file"))}
-    assert needed - ENTRIES.keys() == set(), "Add them to publishing/golden/entries.py."
+    assert needed - ENTRIES.keys() == set(), "Add them to tests/golden/entries.py."
 
 
 def test_the_table_holds_no_entry_that_is_gone():
     assert read_table().keys() <= ENTRIES.keys()
 
 
-def test_each_condition_in_a_name_is_one_that_a_job_can_meet():
-    known = {*SCHEMES, *settings(), "one_beam", "multi_user", *(f"metric.{m}" for m in METRICS)}
-    assert {re.sub("=.*", "", each) for name in ENTRIES for each in name.split("+")} <= known
+@pytest.mark.parametrize("metric", SWEEP_METRICS)
+def test_a_command_gives_every_metric_a_golden_value_that_is_not_zero(metric):
+    stored = read_table()
+    cases = [case for name in COMMANDS for case in stored[name].cases]
+    assert any(any(case.get(metric, ())) for case in cases), (
+        "Run `make golden ENTRIES='evaluate+* sweep'`. If none of these gives the metric, first "
+        "add a case to COMMANDS in tests/golden/entries.py."
+    )
+
+
+def test_under_traffic_the_golden_values_are_of_a_trained_mu_learned():
+    """Otherwise the entry would cover only the hand-made scheme that it starts from."""
+    for case in read_table()["mu_learned+traffic.kind=ftp"].cases:
+        assert max(case["validation_merit"][1:]) > case["validation_merit"][0]
 
 
 @pytest.mark.parametrize(
@@ -50,7 +65,7 @@ def test_each_condition_in_a_name_is_one_that_a_job_can_meet():
     ],
 )
 def test_values_agree_only_within_the_tolerance(measured, agrees):
-    golden = Golden(1e-4, False, [{"rate": [10.0, 0.0]}])
+    golden = Golden(1e-4, [{"rate": [10.0, 0.0]}])
     assert (golden.differences(measured) == []) == agrees
 
 
@@ -72,7 +87,13 @@ def test_the_command_rewrites_only_named_entries_that_have_moved(rates):
     command.main(["a"])
     assert read_table() == before
     command.main(["*"])
-    assert read_table() == {"a": before["a"], "b": Golden(1e-4, True, [{"rate": [3.0]}])}
+    assert read_table() == {"a": before["a"], "b": Golden(1e-4, [{"rate": [3.0]}])}
+
+
+def test_a_rewritten_entry_keeps_the_numbers_that_still_agree(rates, monkeypatch):
+    monkeypatch.setattr(command, "measure", lambda name, _=0: [{"rate": [1.00001], "bits": [6]}])
+    command.main(["a"])
+    assert read_table()["a"].cases == [{"rate": [1.0], "bits": [6.0]}]
 
 
 def test_the_command_refuses_an_unknown_or_unstable_entry(rates, monkeypatch, capsys):

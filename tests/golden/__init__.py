@@ -1,5 +1,5 @@
-"""Golden values: what each scheme, learner, channel model and simulator block gives at a toy size.
+"""Golden values: what each scheme, learner, channel model, simulator block and metric gives.
 
-The tests check the code against the stored table, and a published study is stale once an entry
-that it uses has been rewritten.
+They are measured at a toy size. tests/test_golden.py checks the code against the stored table, and
+`make golden` records it.
 """

@@ -23,21 +23,25 @@ _LEAST_TOLERANCE, _MOST_TOLERANCE = 1e-4, 1e-2
 
 
 def rewrite(names: Sequence[str]) -> None:
-    """Values that still agree are kept, so that rounding alone makes no study stale."""
+    """Values that still agree are kept, so that a diff shows only those that have moved."""
     table = {name: golden for name, golden in read_table().items() if name in ENTRIES}
     for name in names:
-        measured = measure(name)
-        if name in table and not table[name].differences(measured):
+        measured, old = measure(name), table.get(name)
+        if old and not old.differences(measured):
             print(f"{name}: unchanged.", flush=True)
             continue
-        known = name in table
-        rounded = [
+        cases = [
             {key: [float(f"{number:.7g}") for number in numbers] for key, numbers in case.items()}
             for case in measured
         ]
-        table[name] = Golden(_tolerance(name, measured), known, rounded)
+        tolerance = _tolerance(name, measured)
+        if old and len(old.cases) == len(cases):
+            for case, key, error in list(relative_errors(old.cases, measured)):
+                if error <= min(old.tolerance, tolerance):
+                    cases[case][key] = old.cases[case][key]
+        table[name] = Golden(tolerance, cases)
         write_table(table)
-        print(f"{name}: {'rewritten' if known else 'added'}.", flush=True)
+        print(f"{name}: {'rewritten' if old else 'added'}.", flush=True)
     write_table(table)
 
 
@@ -63,7 +67,7 @@ def main(argv: Sequence[str] | None = None) -> None:
         chosen = ENTRIES.keys() - read_table().keys()
         for pattern in patterns:
             matches = {name for name in ENTRIES if fnmatchcase(name, pattern)}
-            require(bool(matches), f"No entry is named {pattern}: see golden/entries.py.")
+            require(bool(matches), f"No entry is named {pattern}: see tests/golden/entries.py.")
             chosen |= matches
         rewrite([name for name in ENTRIES if name in chosen])
 

@@ -1,23 +1,25 @@
 """The entries of the golden table. Each has a name, and a list of cases.
 
-A name says who uses the entry. It joins conditions with `+`, and a job must meet all of them:
+A case is a line of overrides of `TOY`. A name has one or more parts, joined by `+`, of which these
+decide what its cases run:
 
-    mu_pricing       The job scores or trains that scheme.
-    link.kind=nr     It has that setting.
-    backhaul.loss    It moves that setting from its default.
-    one_beam         It runs a scheme with one beam a BS; `multi_user` stands for the other kind.
-    metric.gain      Its results hold that metric.
+    mu_pricing    A scheme is fitted and scored. One that learns is first trained by `train`.
+    one_beam      The probe with one beam a BS is scored. `multi_user` is the other probe.
+    evaluate      That command runs, and every metric that it writes is kept.
+    sweep         `STUDY` runs, and the metrics of its table are kept.
+    metric.gain   That metric is taken of made-up scores.
 
-A case is a line of overrides of `TOY`. It fits and scores the scheme in the entry's name, after
-training it if it learns. Where the name has no scheme, it scores the probes, so that a block's
-values do not move with any built-in scheme.
+Any other part only says what the entry covers. A case may name its scheme in `schemes`. With no
+scheme at all it scores both probes, so that a block's values do not move with a built-in scheme.
 """
 
 from pipeline.report.metrics import METRICS
 
 TOY = (
     "network.n_antennas=2 network.n_cells=3 channel.slots=30 channel.speed_kmh=10 "
-    "data.train=8 data.validation=4 data.test=3 "
+    "data.train=8 data.validation=4 data.test=3"
+)
+TOY_TRAINING = (
     "agent.episodes=32 agent.parallel_episodes=4 agent.validations=2 agent.batch=16 "
     "agent.transitions_per_update=64 agent.target_period=3 agent.replay=200 agent.broaden=0.5 "
     "agent.learning_rate=0.01 model.width=8"
@@ -44,7 +46,7 @@ _HOPPING = "link.layers=2 sounding.pilots=8 sounding.hopping=true"
 _SEVERAL = f"schemes=[mu_rzf] {_WIDE} channel.slots=40"
 _EVOLVED = (
     f"agent=mu_learned {_CELLS} {_SHARED} channel.slots=12 data.validation=1 agent.episodes=8 "
-    "agent.pairs=2 agent.trial_slots=6 agent.noise_scale=0.3 agent.learning_rate=0.1"
+    "agent.drops=2 agent.pairs=2 agent.trial_slots=6 agent.noise_scale=0.3 agent.learning_rate=0.1"
 )
 
 BLOCKS = {
@@ -174,6 +176,11 @@ SCHEMES = {
     "mu_uplink": [f"{_CELLS} {_SHARED} sounding.alpha=0.7"],
     "mu_pilot_pricing": [f"{_CELLS} {_SHARED} channel.slots=20"],
     "mu_learned": [f"{_EVOLVED} backhaul.bits={bits}" for bits in (0, 3)],
+    # With these seeds, a trained policy beats the untrained one and so is the one that is scored.
+    "mu_learned+traffic.kind=ftp": [
+        f"{_EVOLVED} {_BURSTY} channel.slots=24 agent.trial_slots=16 {own}"
+        for own in ("backhaul.bits=0 seed=0", "backhaul.bits=3 seed=2")
+    ],
     "mu_pricing+traffic.kind=ftp": [f"{_CELLS} {_BURSTY} backhaul.loss=0.05"],
     "mu_wmmse+traffic.kind=ftp": [f"{_CELLS} {_BURSTY} scheme.mu_wmmse.rounds=2 channel.slots=20"],
     "mu_pricing": [
@@ -197,19 +204,48 @@ SCHEMES = {
 }
 
 LEARNERS = {
-    "dqn+agent.scheme=dqn": [
+    "dqn+variants": [
         "model.history=false agent.lookahead_slots=0",
         "model=mlp",
         "agent=double",
     ],
-    "dqn_paper+agent.scheme=dqn_paper": ["agent=algorithm_1", "agent=paper model.log_gains=false"],
+    "dqn_paper+variants": ["agent=algorithm_1", "agent=paper model.log_gains=false"],
 }
 """Learners other than each scheme's own, which the scheme's entry covers."""
+
+_SCORED = f"{_CELLS} reference=mu_rzf channel.slots=16"
+COMMANDS = {
+    "evaluate+paper": [
+        "schemes=[ifu,local_pricing,wmmse,wmmse_best] data.test=12 wmmse_episodes=8 power_dbm=10"
+    ],
+    "evaluate+full_buffers": [
+        f"{_SCORED} {_SHARED} schemes=[mu_local,mu_pilot_pricing,mu_wmmse] "
+        "scheme.mu_wmmse.rounds=2 data.test=6 wmmse_episodes=4"
+    ],
+    f"evaluate+{_NR}": [f"{_SCORED} {_NR} schemes=[] channel.slots=20"],
+    "evaluate+traffic.kind=ftp": [
+        f"{_SCORED} {_BURSTY} schemes=[mu_local] data.test=4 channel.slots=10 power_dbm=10"
+    ],
+    "sweep": [f"{_SCORED} schemes=[mu_mmse]"],
+}
+"""Between them, these give every metric from a real simulation."""
+
+STUDY = {
+    "variants": {"full": [], "weak": ["power_dbm=0"], "bursty": _BURSTY.split()},
+    "figure": {
+        "x": "variant",
+        "y": "share_of_ceiling",
+        "ceiling": ["full", "mu_mmse"],
+        "table": ["gain_typical_user", "gain_weak_user", "share_of_ceiling"],
+    },
+}
+"""A sweep file, with the metrics that only a sweep has."""
 
 ENTRIES = (
     BLOCKS
     | CHANNEL_MODELS
     | SCHEMES
     | LEARNERS
-    | {f"metric.{name}": [""] for name in METRICS}  # These are taken of made-up scores.
+    | COMMANDS
+    | {f"metric.{name}": [""] for name in METRICS}
 )

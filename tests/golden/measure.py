@@ -1,29 +1,27 @@
 """Run the cases of a golden entry, and reduce each to a few numbers."""
 
-import tempfile
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import is_dataclass, replace
 from functools import cache
-from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 import yaml
-from safetensors.numpy import load_file
 
 from pipeline.api import Channel, Channels, draw_channels, load_channels, make_scheme
 from pipeline.errors import require
-from pipeline.experiment.config.composition import GROUPS, compose
+from pipeline.experiment.config.composition import compose
 from pipeline.experiment.config.schema import Config
-from pipeline.learning.evolution import training as evolution
 from pipeline.report.metrics import summarise_all
 from pipeline.schemes.table import SCHEMES
-from pipeline.settings.learning import MU_LEARNED
 from pipeline.simulator.recorders import score
 from pipeline.simulator.scores import Scores
 from pipeline.simulator.sounding.filters import with_filter
 from pipeline.simulator.traffic import TrafficResults
-from tests.golden.entries import ENTRIES, TOY
+from tests.golden import commands
+from tests.golden.entries import ENTRIES, STUDY, TOY, TOY_TRAINING
 from tests.golden.probes import MultiUserProbe, OneBeamProbe
 from tests.golden.table import Values
 
@@ -39,18 +37,55 @@ def measure(name: str, perturbation: int = 0) -> list[Values]:
     """
     if name.startswith("metric."):
         return [_metric(name.removeprefix("metric."))]
-    return [_run(name.split("+"), case_config(case), perturbation) for case in ENTRIES[name]]
+    with _perturbed(perturbation):
+        return [_run(name.split("+"), case) for case in ENTRIES[name]]
 
 
-def case_config(case: str) -> Config:
-    """Hydra is slow, so it composes only the config groups. The other keys are set afterwards."""
-    overrides = dict(text.split("=") for text in f"{TOY} {case}".split())
-    groups = tuple(f"{group}={overrides.pop(group)}" for group in GROUPS if group in overrides)
-    changes = {key: yaml.safe_load(text) for key, text in overrides.items()}
-    return _changed(_composed(groups), changes)
+def _run(subjects: list[str], case: str) -> Values:
+    if "evaluate" in subjects:
+        return commands.evaluated(_overrides(case))
+    if "sweep" in subjects:
+        return commands.swept(STUDY, _overrides(case))
+    name = next((name for name in subjects if name in SCHEMES), None)
+    if name and SCHEMES[name].agent:
+        overrides = _overrides(f"{TOY_TRAINING} {case}")
+        with commands.trained(name, overrides) as (checkpoint, training):
+            scheme = make_scheme(name, checkpoint=checkpoint)
+        return training | _scored({"": scheme}, compose(overrides))
+    config = _config(case)
+    if names := config.schemes or ([name] if name else []):
+        [name] = names
+        return _scored({"": make_scheme(name, options=config.scheme.get(name))}, config)
+    kinds = [kind for kind in subjects if kind in _PROBES] or _PROBES
+    return _scored({f"{kind} ": _PROBES[kind]() for kind in kinds}, config)
 
 
-_composed = cache(compose)
+def _scored(schemes: Mapping[str, Any], config: Config) -> Values:
+    """Fit and score some schemes. Each is given under the prefix of its values' names."""
+    training, test = _channels(config, "train"), _channels(config, "test")
+    system = with_filter(config.system, training)
+    values: Values = {}
+    for prefix, scheme in schemes.items():
+        scheme.fit(training, system)
+        summary = _summary(score(scheme, test, system, config.seed))
+        values |= {prefix + key: numbers for key, numbers in summary.items()}
+    return values
+
+
+def _overrides(case: str) -> list[str]:
+    """Those of the toy and of the case, with only the last for each key."""
+    return list({text.partition("=")[0]: text for text in f"{TOY} {case}".split()}.values())
+
+
+def _config(case: str) -> Config:
+    """Hydra is slow, so it composes only the defaults. The case's keys are set afterwards."""
+    pairs = (text.split("=") for text in _overrides(case))
+    return _changed(_defaults(), {key: yaml.safe_load(text) for key, text in pairs})
+
+
+@cache
+def _defaults() -> Config:
+    return compose([])
 
 
 def _changed(node: Any, changes: Mapping[str, Any]) -> Any:
@@ -60,29 +95,6 @@ def _changed(node: Any, changes: Mapping[str, Any]) -> Any:
         below = {k.partition(".")[2]: v for k, v in changes.items() if k.startswith(f"{name}.")}
         own[name] = _changed(children[name], below) if below else changes[name]
     return node | own if isinstance(node, dict) else replace(node, **own)
-
-
-def _run(conditions: list[str], config: Config, perturbation: int) -> Values:
-    training, validation, test = (
-        _perturbed(_channels(config, split), perturbation)
-        for split in ("train", "validation", "test")
-    )
-    system = with_filter(config.system, training)
-    schemes = config.schemes or [name for name in conditions if name in SCHEMES]
-    values: Values = {}
-    if not schemes:
-        for kind in [name for name in conditions if name in _PROBES] or _PROBES:
-            scores = score(_PROBES[kind](), test, system, config.seed)
-            values |= {f"{kind} {key}": each for key, each in _summary(scores).items()}
-        return values
-    [name] = schemes
-    with tempfile.TemporaryDirectory() as folder:
-        checkpoint = Path(folder, "policy.safetensors")
-        if SCHEMES[name].agent:
-            values = _train(config, training, validation, checkpoint)
-        scheme = make_scheme(name, options=config.scheme.get(name), checkpoint=checkpoint)
-    scheme.fit(training, system)
-    return values | _summary(score(scheme, test, system, config.seed))
 
 
 def _channels(config: Config, split: str) -> Channels:
@@ -96,38 +108,25 @@ def _channels(config: Config, split: str) -> Channels:
     return load_channels(drawn.read(), config.network, assign=config.channel.assign)
 
 
-def _perturbed(channels: Channels, perturbation: int) -> Channels:
-    if not perturbation or channels.streams:
-        return channels
+@contextmanager
+def _perturbed(perturbation: int) -> Iterator[None]:
+    """Perturb all channels that are read meanwhile, by the commands too. Streams stay exact."""
+    exact = Channels.fading
 
-    def read(start: int, stop: int) -> np.ndarray:
-        h = np.asarray(channels.reader(start, stop))
+    def fading(channels: Channels) -> Any:
+        if not perturbation or channels.streams:
+            return exact(channels)
+        h = np.asarray(channels.reader(channels.span.start, channels.span.stop))
         noise = np.random.default_rng(perturbation).normal(size=(*h.shape, 2)) @ (1, 1j)
-        return (h * (1 + _ROUNDING * noise)).astype(np.complex64)
+        moved = (h * (1 + _ROUNDING * noise)).astype(np.complex64)
+        return exact(replace(channels, reader=lambda start, stop: moved))
 
-    return replace(channels, reader=read)
-
-
-def _train(config: Config, training: Channels, validation: Channels, checkpoint: Path) -> Values:
-    settings = config.agent, training, validation, config.system
-    if config.agent.scheme == MU_LEARNED:
-        curve = evolution.train(*settings, seed=config.seed, checkpoint=checkpoint)
-        figures, prefix = ("training_merit", "validation_merit"), "weights/"
-    else:
-        from pipeline.learning.training import train  # torch is slow to import
-
-        curve = train(config.model, *settings, seed=config.seed, checkpoint=checkpoint)
-        figures, prefix = ("loss", "validation_rate"), ""
-    arrays = load_file(checkpoint)
-    weights = np.concatenate([arrays[name].ravel() for name in arrays if name.startswith(prefix)])
-    return {
-        **{key: [row[key] or 0.0 for row in curve] for key in figures},
-        "weights": [float(np.linalg.norm(weights.astype(float)))],
-    }
+    with patch.object(Channels, "fading", fading):
+        yield
 
 
 def _summary(scores: Scores) -> Values:
-    """Means over thirds of the slots and of the users, so that a shift or a swap shows."""
+    """Means over thirds of the slots, the users and the files, so that a shift or a swap shows."""
 
     def thirds(values: np.ndarray) -> np.ndarray:
         parts = np.array_split(np.nan_to_num(values.astype(float)), 3, axis=1)
@@ -137,14 +136,21 @@ def _summary(scores: Scores) -> Values:
         "slot_rate": thirds(scores.slot_rate),
         "user_rate": thirds(scores.user_rate),
         "bits": np.array([scores.bits.mean(), scores.bits_unicast.mean()]),
-        "streams": None if scores.streams is None else scores.streams.mean(keepdims=True),
-        "blocks": None if scores.blocks is None else scores.blocks.mean(0),
     }
-    return {key: values.tolist() for key, values in figures.items() if values is not None}
+    if scores.blocks is not None:
+        figures["blocks"] = scores.blocks.mean(0)
+    for key in "streams", "utilisation", "radiated_power", "air_bits", "efficiency":
+        if (values := getattr(scores, key)) is not None:
+            figures[key] = np.array([np.mean(values)])
+    if traffic := scores.traffic:
+        figures["file_mbps"] = thirds(traffic.file_mbps)
+        for key in "files", "unfinished", "offered_mbps", "served_mbps":
+            figures[key] = getattr(traffic, key).mean(keepdims=True)
+    return {key: values.tolist() for key, values in figures.items()}
 
 
 def _metric(name: str) -> Values:
-    """A metric and its interval."""
+    """A metric and its interval, of scores that no change to the simulator moves."""
     rows = [table["mine"] for table in _made_up_metrics()]
     require(any(name in row for row in rows), f"The made-up scores give no {name}: extend them.")
     return {key: [row[key] for row in rows if key in row] for key in (name, f"{name}_ci95")}

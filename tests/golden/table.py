@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 
 from pipeline.records import FORMAT_VERSION, read_record, write_text
-from pipeline.sources import digest
 
 Values = dict[str, list[float]]
 """The numbers of one case, by what they measure."""
@@ -22,13 +21,7 @@ class Golden:
 
     tolerance: float
     """How far a number may be off, as a share of the largest in its list."""
-    rewritten: bool
-    """Whether the entry has ever had other values."""
     cases: list[Values]
-
-    @property
-    def fingerprint(self) -> str:
-        return digest(self.cases)[:10]
 
     def differences(self, measured: Sequence[Values]) -> list[str]:
         """A line for each list of numbers that is not as stored."""
