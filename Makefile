@@ -50,9 +50,11 @@ repro: $(READY)
 repro-paper repro-5g: $(READY)
 	$(PUBLISH) --part $(@:repro-%=%)
 
-# Runs the DVC stages that are out of date, and the studies of SWEEPS that are not in SKIP.
+# Runs the DVC stages that are out of date, and the studies of SWEEPS that are not in SKIP. It
+# then checks what the README and the manual say against the results.
 publish: $(READY)
 	$(PUBLISH) --package $(if $(FORCE),--force) $(CHOSEN)
+	$(BIN)/python -m pytest tools/checks
 
 # Draws the tables and figures of those studies again, from their published numbers.
 redraw: $(READY)

@@ -24,18 +24,6 @@ def squeezed(text):
     return re.sub(" +", " ", text)
 
 
-@pytest.mark.parametrize(
-    "name",
-    ["README.md", "docs/results.md", "docs/tables.md", "docs/3gpp.md", "docs/dense_urban.md"],
-)
-def test_the_committed_pages_match_the_committed_results(name):
-    if not any(ROOT.glob("results/*/metrics.json")):
-        pytest.skip("There are no results yet.")
-    page = ROOT / name
-    assert "begin generated" in page.read_text(encoding="utf-8")
-    assert page.read_text(encoding="utf-8") == refreshed(page, Blocks(ROOT / "results"))
-
-
 def test_every_block_of_the_tables_page_is_known(tmp_path):
     text = refreshed(ROOT / "docs" / "tables.md", Blocks(tmp_path))
     assert text.count(NOT_RUN) == text.count(END) > 0

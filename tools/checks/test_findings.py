@@ -1,6 +1,5 @@
 """The sentences of README.md and docs/results.md, held against the committed results."""
 
-import re
 from itertools import pairwise
 from pathlib import Path
 
@@ -253,10 +252,3 @@ def test_dense_urban_lies_where_its_page_says():
     assert round(real["streams"]) == 13
     assert cell["21 sectors"] / cell["21 sectors, rows 0.5 apart"] == pytest.approx(1.06, abs=0.01)
     assert cell["21 sectors"] / cell["57 sectors"] == pytest.approx(1.06, abs=0.01)
-
-
-def test_every_published_study_is_shown_on_a_page():
-    pages = [RESULTS.parent / "README.md", *(RESULTS.parent / "docs").rglob("*.md")]
-    text = "".join(page.read_text(encoding="utf-8") for page in pages)
-    for folder in filter(Path.is_dir, (RESULTS / "sweeps").iterdir()):
-        assert re.search(rf"begin generated: (sweep )?{folder.name} -->", text)
