@@ -12,6 +12,8 @@ BIN := .venv/bin
 READY := .venv/.ready
 PUBLISH := $(BIN)/python -m tools.publishing $(if $(JOBS),--jobs $(JOBS))
 QUICK := network=$(NETWORK) $(if $(SECTORED),,data.test=2000)
+# ARGS without those that choose the other learner of `make run`.
+SHARED_ARGS := $(filter-out agent% model% +agent% +model% init=%,$(ARGS)) $(filter agent.episodes=%,$(ARGS))
 
 # DVC's stages run the first `python` on the PATH.
 export PATH := $(CURDIR)/$(BIN):$(PATH)
@@ -21,8 +23,10 @@ export MLFLOW_MODEL_CATALOG_URI :=
 .PHONY: run lint test test-all repro repro-paper repro-5g publish redraw stale golden fits
 .PHONY: sweeps ui bench docs tutorial
 
+# The paper's learner trains for its 20,000 episodes. A network that it refuses goes on without it.
 run: $(READY)
 	$(BIN)/python -m pipeline.generate $(QUICK) $(ARGS)
+	$(if $(SECTORED),,$(BIN)/python -m pipeline.train network=$(NETWORK) agent=paper $(SHARED_ARGS) || [ $$? -eq 2 ])
 	$(BIN)/python -m pipeline.train network=$(NETWORK) agent.episodes=$(if $(SECTORED),1280,4000) $(ARGS)
 	$(BIN)/python -m pipeline.evaluate $(QUICK) 'powers_dbm=[27,30,33]' power_episodes=1000 $(ARGS)
 	$(BIN)/python -m pipeline.figures network=$(NETWORK) $(ARGS)

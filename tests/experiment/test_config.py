@@ -144,7 +144,7 @@ def test_a_result_depends_on_all_that_its_scheme_imports_and_on_no_other(tmp_pat
     names = (
         "evaluate.py",
         "schemes/table.py",
-        "schemes/paper/ifu.py",
+        "paper/ifu.py",
         "radio/beams/regularised.py",
     )
     changes = [list(map(ne, *pair)) for pair in pairwise(map(after_editing, names))]

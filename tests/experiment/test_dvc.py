@@ -67,6 +67,27 @@ def test_a_bad_params_yaml_is_refused(folder, text, named):
         sections()
 
 
+@pytest.mark.slow
+def test_an_experiments_params_change_with_the_users_file(shell):
+    """This composes params.yaml as `dvc exp run -S` does."""
+    Path("own.py").write_text("WIDTH = 1\n")
+    Path("conf").symlink_to(ROOT / "conf")
+    program = (
+        "import os, sys; from dvc.utils.hydra import compose_and_dump as dump; "
+        "conf = os.path.abspath('conf'); "
+        "dump('params.yaml', conf, None, 'experiment', conf, sys.argv[1:])"
+    )
+
+    def composed():
+        shell.finish(shell.python("-c", program, "model.target=own.py:Own", "+model.hidden=3"))
+        return Path("params.yaml").read_text()
+
+    before = composed()
+    assert configure.changes() == ["++model.target='own.py:Own'", "++model.hidden=3"]
+    Path("own.py").write_text("WIDTH = 2\n")
+    assert composed() != before
+
+
 def test_the_committed_params_yaml_changes_nothing(monkeypatch):
     monkeypatch.chdir(ROOT)
     assert changes() == []
