@@ -1,9 +1,10 @@
 """Fitting a scheme once, and keeping the result in a JSON file."""
 
+import copy
 import json
 import math
 import sys
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from numbers import Real
 from pathlib import Path
 from typing import Any, TypeVar, overload
@@ -106,7 +107,9 @@ def fit_with_seed(scheme: Any, training: Channels, system: System, seed: int) ->
     options = {"seed": seed} if takes(scheme.fit, "seed") else {}
     name, _ = vars(scheme).get("_built_in", (type(scheme).__name__, None))
     with fit_progress(name):
-        scheme.fit(training, system, **options)
+        # The scheme may write into what it is given.
+        own = replace(training, topology=copy.deepcopy(training.topology))
+        scheme.fit(own, copy.deepcopy(system), **options)
 
 
 def note_fit(scheme: Any, training: Channels, system: System) -> None:

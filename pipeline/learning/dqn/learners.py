@@ -1,5 +1,6 @@
 """The learner that an agent's settings ask for, and our two alternatives to the paper's targets."""
 
+import copy
 from collections import deque
 from collections.abc import Callable
 from functools import partial
@@ -46,7 +47,7 @@ def _reward(target: str | None) -> Reward:
     if target is None:
         return papers
     own = own_reward(target)
-    return lambda parts: own(papers(parts), parts)
+    return lambda parts: own(papers(parts), copy.deepcopy(parts))  # It may write into them.
 
 
 def _against_held(scheme: Dqn, slots: Slots, reward: Reward, lookahead_slots: int) -> Transitions:
