@@ -158,4 +158,4 @@ def uncrowded(panel: Panel, hue: str, yardstick: str | None, with_yardstick: boo
 
 def _family(scheme: str) -> str:
     row = SCHEMES.get(scheme.partition(" ")[0])
-    return _FAMILIES.get(row.code.split(".")[1], "others") if row else "your own"
+    return _FAMILIES.get(row.code.split(".")[-2], "others") if row else "your own"

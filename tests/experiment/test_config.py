@@ -161,7 +161,7 @@ def test_adding_a_scheme_changes_the_recipe_of_no_other(tmp_path):
         return {path.stem: yaml.safe_load(path.read_text()) for path in tmp_path.glob("recipes/*")}
 
     before, schemes = recipes(), tmp_path / "pipeline" / "schemes"
-    shutil.copy(schemes / "paper/max_slnr.py", schemes / "new.py")
+    shutil.copy(schemes.parent / "paper/max_slnr.py", schemes / "new.py")
     with (schemes / "table.py").open("a") as table:
         table.write('SCHEMES["new"] = SchemeEntry("schemes.new:MaxSlnr", "New", "#123456", "x")\n')
     after = recipes()

@@ -47,7 +47,8 @@ def test_the_examples_in_the_help_are_valid_commands(thinbeam, stage):
 
 def test_the_reference_has_every_key_of_the_config():
     names = [key.name for key in every_key()]
-    assert sorted(names) == sorted([*pd.json_normalize(asdict(compose([]))), "+scheme.NAME.target"])
+    added = ["+scheme.NAME.target", "+model.KEY"]
+    assert sorted(names) == sorted([*pd.json_normalize(asdict(compose([]))), *added])
 
 
 def test_each_default_can_be_typed_as_it_is_shown():

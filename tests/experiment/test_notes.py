@@ -311,7 +311,7 @@ def test_a_packaged_sweep_sets_no_key_in_vain(name):
 def test_the_network_of_a_file_is_logged_in_place_of_the_configs(stage):
     save_channels()
     printed = stage("train", *FILE.split(), "network.user_antennas=4")
-    assert "network.user_antennas has no effect" in printed
+    assert "network.user_antennas have no effect" in printed
     stage("evaluate", *FILE.split(), "network.user_antennas=4", "schemes=[dqn]")
     sizes = {"n_antennas": 3, "n_cells": 4, "users_per_cell": 1, "user_antennas": 1}
     scored = json.loads(Path("outputs/h/tables/scenario.json").read_text())["scored"]

@@ -30,7 +30,7 @@ def test_every_figure_shows_its_data(tmp_path, make_folder, paper_scores, drawn)
     assert ends.ravel() == pytest.approx([0, 6, 9, 8], rel=1e-5)
     assert drawn.points("gain_vs_slot", "wmmse")[:, 1] == pytest.approx(20)
     assert drawn.points("gain_vs_power", "dqn").ravel() == pytest.approx([27, 8, 33, 8])
-    papers = ["Max-SLNR", "Beta-random", "IFU-selection", "DQN, the paper's"]
+    papers = ["Max-SLNR", "Beta-random", "IFU-selection", "DQN, the paper's", "DQN, all actions"]
     assert list(drawn["rate_vs_power"].legend) == list(drawn["bits_vs_slot"].legend) == papers
     assert {row["scheme"] for row in read_rows(tmp_path / "rate_vs_slot.csv")} == set(paper_scores)
     assert drawn.points("bits_vs_slot", "ifu")[-1].tolist() == [9, 860]

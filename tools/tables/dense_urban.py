@@ -57,7 +57,7 @@ def dense_urban(results: Path) -> str:
 def _spread_over_seeds(results: Path, entry: ResultRow) -> str:
     """What the study `mu_learned` says of the luck of training, on the same budget of bits.
 
-    A seed also draws the files that are scored, so only a paired gain shows the training alone.
+    The gain is paired, so that it shows the training alone.
     """
     rows = [
         row

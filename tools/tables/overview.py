@@ -1,5 +1,6 @@
 """The small tables of the README and of the page of findings, on the paper's networks and UMi."""
 
+from collections import Counter
 from itertools import product
 from pathlib import Path
 from statistics import fmean
@@ -51,7 +52,7 @@ def summary(results: Path) -> str:
         return ""
     header = [
         *("Scheme", "Backhaul bits per slot", "Rate per cell (bit/s/Hz)", "Gain"),
-        f"Range over {sum(row['scheme'] == REFERENCE for row in rows)} training seeds",
+        f"Range over {max(Counter(row['scheme'] for row in rows).values())} training seeds",
     ]
     return f"{markdown(header, body)}\n\n{_summary_caption(results, rows)}"
 

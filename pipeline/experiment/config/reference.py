@@ -11,7 +11,7 @@ from itertools import groupby, pairwise
 from typing import Any
 
 from pipeline.experiment.config.composition import compose
-from pipeline.experiment.config.when_read import GO_WITHOUT_SAYING, conditions_of
+from pipeline.experiment.config.when_read import GO_WITHOUT_SAYING, conditions_of, listed
 
 _INTRODUCTION = """\
 # Config keys
@@ -39,7 +39,7 @@ class Key:
     def when_read(self) -> str:
         """A sentence with the key's conditions, or nothing if it has none worth telling."""
         words = [each.words for each in conditions_of(self.name) if each not in GO_WITHOUT_SAYING]
-        return f"It is read only {', '.join(words)}." if words else ""
+        return f"It is read only {listed(words)}." if words else ""
 
 
 def every_key() -> list[Key]:

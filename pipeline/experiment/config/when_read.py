@@ -63,7 +63,8 @@ def _ports_have_rows(work: Work) -> bool:
 _HEXAGONAL = [name for name in MODELS if name not in STANDARD_MODELS]
 _USES_CHANNELS = _by("generate", "train", "evaluate", "inspect")
 _NEEDS_SCENARIO = _when(Work.needs_scenario)
-GO_WITHOUT_SAYING = (_USES_CHANNELS, _NEEDS_SCENARIO)
+_CHOSEN_LEARNER = _when(Work.has_chosen_learner)
+GO_WITHOUT_SAYING = (_USES_CHANNELS, _NEEDS_SCENARIO, _CHOSEN_LEARNER)
 """The list of keys leaves these conditions out."""
 _NAMING = "network.n_antennas network.n_cells channel.model channel.path"
 _ACTING = "agent.name agent.state model.target"
@@ -131,7 +132,7 @@ RULES: list[tuple[str, Condition]] = [
     ("wmmse_episodes", _when(Work.is_costly)),
     ("training_seed", _when(Work.learns_from_seed)),
     # The learners. Which kind of learner reads a key of `agent` follows from its settings.
-    ("model.* agent.* init ! agent.episodes", _when(Work.has_chosen_learner)),
+    ("model.* agent.* init ! agent.episodes", _CHOSEN_LEARNER),
     ("device model.*", _when(Work.has_neural_network)),
     ("model.sort_users model.*_gains", _when(Work.reads_paper_state)),
     ("model.history", _when(Work.has_equivariant_network)),

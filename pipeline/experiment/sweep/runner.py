@@ -42,7 +42,7 @@ def run_sweep(name: str, study: Study, jobs: Sequence[Job], overrides: Sequence[
     )
     science = [text for text in overrides if key_of(text) not in _NOT_SCIENCE]
     changes = [text for text in science if not key_of(text).startswith("hydra")]
-    spec = plot_spec(study, changes)
+    spec = _plot_spec(study, changes)
     _check_ceiling(spec, study, jobs)
     launcher = Launcher([*study.overrides, *overrides], config.cache_dir)
     tracker = Tracker(config.experiment)
@@ -98,7 +98,7 @@ def stored_summary(out: Path) -> dict[str, Any]:
 
 def show_again(name: str, study: Study, config: Config, summary: dict[str, Any]) -> None:
     """Write the table and figure of stored results, as the sweep file now asks."""
-    shown = {"title": study.title or name, "figure": asdict(plot_spec(study))}
+    shown = {"title": study.title or name, "figure": asdict(_plot_spec(study))}
     _report(summary | shown, name, config)
 
 
@@ -115,7 +115,7 @@ def redraw(name: str, config: Config) -> None:
     raise InputError(f"MLflow holds no results of +sweep={name}: run it with the train stage.")
 
 
-def plot_spec(study: Study, changes: Sequence[str] = ()) -> PlotSpec:
+def _plot_spec(study: Study, changes: Sequence[str] = ()) -> PlotSpec:
     texts = [*study.overrides, *changes, *(t for own in study.variants.values() for t in own)]
     keys = dict.fromkeys([*map(key_of, texts), *(["variant"] if study.variants else [])])
     return PlotSpec.parse(study.figure, list(keys))
