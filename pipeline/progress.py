@@ -63,7 +63,7 @@ class _ProgressLog:
     def show(self) -> None:
         elapsed_s, unit = monotonic() - self._started_s, f" {self._unit}"
         line = tqdm.format_meter(
-            self._done, self._total, elapsed_s, ncols=0, prefix=self._label, unit=unit
+            self._done, self._total or 0, elapsed_s, ncols=0, prefix=self._label, unit=unit
         )
         print(f"{line}\n", end="", file=sys.stderr, flush=True)
         self.shown = True

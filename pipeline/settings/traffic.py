@@ -6,7 +6,7 @@ from pipeline.errors import one_of, require, within
 
 WARM_UP_PARTS = 5
 """By default the warm-up is the first of this many parts of an episode."""
-_MOST_FILES_PER_S = 10_000
+MOST_FILES_PER_S = 10_000
 
 
 @dataclass
@@ -32,9 +32,9 @@ class Traffic:
             f"traffic.warm_up_slots={self.warm_up_slots} is not a whole number: round it.",
         )
         require(
-            self.files_per_s <= _MOST_FILES_PER_S,
+            self.files_per_s <= MOST_FILES_PER_S,
             f"Each cell would get {self.files_per_s:,.0f} files a second, and the limit is "
-            f"{_MOST_FILES_PER_S:,}: raise traffic.file_mb, or lower traffic.load_mbps.",
+            f"{MOST_FILES_PER_S:,}: raise traffic.file_mb, or lower traffic.load_mbps.",
         )
 
     @property

@@ -9,6 +9,7 @@ import numpy as np
 from pipeline.errors import require
 from pipeline.radio.channels import Channels
 from pipeline.settings import System, Traffic
+from pipeline.settings.traffic import MOST_FILES_PER_S
 from pipeline.simulator.interface import (
     BaseScheme,
     Centralised,
@@ -23,8 +24,8 @@ _RECORDED_BYTES = 2**29
 """The check ends the episodes when their views take this much memory."""
 _BUSY_SLOTS, _BUSY_FILES = 40, 4
 """In the run under a heavy load, which has at most these slots, a user gets about these files."""
-_BUSY_FILE_MB, _BUSY_FILES_PER_S = 1.0, 10_000
-"""The size of those files, and the most that `Traffic` lets a cell get."""
+_BUSY_FILE_MB = 1.0
+"""The size of those files."""
 _SHARED = ("slot", "acting")
 _RESULTS = {
     "send": "message",
@@ -86,7 +87,7 @@ def _heavy_traffic(channels: Channels, system: System) -> Traffic:
     """Traffic under which nearly all users get data, one by one, before the last sounding."""
     period = system.sounding.period_slots
     arrival_s = ((channels.slots - 1) // period * period + 1) * channels.slot_s
-    files_per_s = min(_BUSY_FILES * channels.users_per_cell / arrival_s, _BUSY_FILES_PER_S)
+    files_per_s = min(_BUSY_FILES * channels.users_per_cell / arrival_s, MOST_FILES_PER_S)
     return Traffic("ftp", 8 * _BUSY_FILE_MB * files_per_s, _BUSY_FILE_MB, warm_up_slots=0)
 
 

@@ -1,8 +1,8 @@
 """Evolution strategies, and the `mu_learned` policies that they train."""
 
 import copy
-import warnings
 import json
+import warnings
 from dataclasses import asdict, replace
 
 import numpy as np

@@ -21,6 +21,7 @@ from pipeline.api import (
     Sounding,
     System,
     draw_channels,
+    fit,
 )
 from pipeline.simulator.interface import Centralised
 from pipeline.simulator.recorders import score
@@ -180,11 +181,11 @@ def test_the_readmes_example_gives_the_same_if_it_divides_in_place():
 
 
 def test_a_fit_that_writes_into_its_arguments_changes_nothing_else():
-    class Writing(type(api.make_scheme("max_slnr"))):
+    class Writing(Scheme):
         def fit(self, training, system):
             system.link.max_rate = 1
             training.topology.order[:] = 0
 
-    training, system = api.draw_channels(api.Network(2, 3), api.Channel(slots=2), 2), api.System()
-    api.fit(Writing(), training, system)
-    assert system == api.System() and training.topology.order.any()
+    training, system = draw_channels(Network(2, 3), Channel(slots=2), 2), System()
+    fit(Writing(), training, system)
+    assert system == System() and training.topology.order.any()

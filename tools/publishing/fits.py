@@ -4,6 +4,7 @@ import argparse
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import cast
 
 from pipeline.errors import one_of
 from pipeline.experiment.cache.datasets import Dataset
@@ -16,6 +17,7 @@ from pipeline.experiment.sweep.from_case import with_cases
 from pipeline.experiment.workers import worker_pool
 from pipeline.records import write_record, write_text
 from pipeline.schemes.multiuser.carrying import surveyed
+from pipeline.schemes.multiuser.priced import PricedScheme
 from pipeline.simulator.sounding.filters import with_filter
 
 
@@ -65,7 +67,7 @@ def package_fits(names: Sequence[str], keep_constants: bool = False) -> None:
     # The cache finds a kept fit by the packaged files, so all are read before any is replaced.
     texts = {key: each.fit_path.read_text(encoding="utf-8") for key, each in scorings.items()}
     surveys = {
-        key: vars(surveyed(each.fitted(), each.training, each.system()))
+        key: vars(surveyed(cast(PricedScheme, each.fitted()), each.training, each.system()))
         for key, each in scorings.items()
     }
     for (name, scheme), text in texts.items():
