@@ -225,7 +225,7 @@ def _check_built_in(scheme: BaseScheme[Any], saved: dict[str, Any]) -> None:
             valid = isinstance(value, Real) and math.isfinite(value)
             valid = valid and (value >= 0 or not key.endswith("_std"))
         elif key in ("constants", "typical"):
-            valid = isinstance(value, SolverConstants | Typical)
+            valid = isinstance(value, SolverConstants if key == "constants" else Typical)
         else:
             # A hub's highest price level is infinite, and `vector` is None if no code helped.
             valid = not np.isnan(value).any() if is_array else value is not None or key == "vector"

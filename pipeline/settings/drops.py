@@ -1,11 +1,12 @@
 """What makes drawn episodes the same drops, so that none is both trained and scored on."""
 
+import hashlib
+import json
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from typing import Any
 
 from pipeline.settings.radio import Channel, Network
-from pipeline.sources import digest
 
 _SAMPLING = (
     *("slots", "slot_s", "speed_kmh", "outdoor_speed_kmh"),
@@ -25,7 +26,8 @@ def drops_hash(recipe: Mapping[str, Any], split: str) -> str:
         for key, value in recipe[group].items()
         if key not in _SAMPLING and _plain(value) != _plain(defaults.get(key))
     }
-    return digest(changed, int(recipe["data_seed"]), split)
+    text = json.dumps([changed, int(recipe["data_seed"]), split], sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()[:20]
 
 
 def _plain(value: Any) -> Any:

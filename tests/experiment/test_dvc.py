@@ -83,7 +83,7 @@ def test_an_experiments_params_change_with_the_users_file(shell):
         return Path("params.yaml").read_text()
 
     before = composed()
-    assert configure.changes() == ["++model.target='own.py:Own'", "++model.hidden=3"]
+    assert changes() == ["++model.target='own.py:Own'", "++model.hidden=3"]
     Path("own.py").write_text("WIDTH = 2\n")
     assert composed() != before
 

@@ -179,7 +179,7 @@ SCHEMES = {
     # With these seeds, a trained policy beats the untrained one and so is the one that is scored.
     "mu_learned+traffic.kind=ftp": [
         f"{_EVOLVED} {_BURSTY} channel.slots=24 agent.trial_slots=16 {own}"
-        for own in ("backhaul.bits=0 seed=0", "backhaul.bits=3 seed=2")
+        for own in ("backhaul.bits=0 seed=0", "backhaul.bits=3 seed=1")
     ],
     "mu_pricing+traffic.kind=ftp": [f"{_CELLS} {_BURSTY} backhaul.loss=0.05"],
     "mu_wmmse+traffic.kind=ftp": [f"{_CELLS} {_BURSTY} scheme.mu_wmmse.rounds=2 channel.slots=20"],

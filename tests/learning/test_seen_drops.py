@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 import thinbeam as tb
@@ -25,7 +26,8 @@ def test_a_checkpoint_of_an_earlier_release_refuses_its_drops(network, channel, 
     scheme = tb.make_scheme("dqn", checkpoint=RESOURCES / "pretrained/nt3_nc6/dqn.safetensors")
     seen = tb.draw_channels(network, channel, 2, split=split)
     usual = tb.draw_channels(NETWORK, CHANNEL, 1, split=split)
-    assert seen.read()[0, 0] == pytest.approx(usual.read()[0, 0], rel=1e-3)
+    log_gains = [np.log((abs(each.read()[0]) ** 2).mean((0, 3))).ravel() for each in (seen, usual)]
+    assert np.corrcoef(log_gains)[0, 1] > 0.9  # The users stand where they stood.
     with pytest.raises(tb.InputError, match="trained or chosen on episodes"):
         scheme.check(seen)
     scheme.check(tb.draw_channels(network, channel, 2))

@@ -181,9 +181,9 @@ def test_a_damaged_file_gets_a_short_error(keys, value, tmp_path):
 
 
 @pytest.mark.parametrize(("key", "value"), [("typical", None), ("constants", TYPICAL)])
-def test_a_fit_of_the_wrong_kind_is_refused_before_the_first_slot(key, value, tmp_path):
-    with pytest.raises(InputError, match="MuLocal is not fitted"):
-        row(load_scheme(edited(tmp_path / "it.json", f"attributes.{key}", value)))
+def test_a_fit_of_the_wrong_kind_is_refused_as_it_is_loaded(key, value, tmp_path):
+    with pytest.raises(InputError, match=f"is damaged.*{key} is"):
+        load_scheme(edited(tmp_path / "it.json", f"attributes.{key}", value))
 
 
 @pytest.mark.parametrize(

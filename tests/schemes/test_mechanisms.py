@@ -90,7 +90,7 @@ def test_on_an_nr_link_nobody_joins_a_subband_at_a_sinr_that_would_spoil_a_block
 
 @pytest.mark.parametrize(("share", "comes_back"), [(0.0, 0), (0.3, 1)])
 def test_the_short_term_weight_brings_a_starved_user_back(share, comes_back):
-    h, starved = np.reshape([10, 4], (1, 2, 1, 1)), {"rate": np.array([[[6.0, 0]]])}
+    h, starved = np.reshape([10, 4], (1, 2, 1, 1)), {"charged_rate": np.array([[[6.0, 0]]])}
     power = shown(ready("mu_rzf", short_term_weight=share), h, None, [starved] * 12)
     assert not power[0, 0, 1]
     assert power[-1, 0, 1] == pytest.approx(comes_back)
