@@ -42,6 +42,7 @@ def test_the_scheme_of_the_readme_has_ten_lines_and_beats_rzf(run_page):
     assert mine.gain_geomean > mine.gain_geomean_ci95 and mine.bits_per_slot == 0
 
 
+@pytest.mark.slow
 def test_the_examples_of_the_library_run_and_the_trace_holds_the_counted_bits(run_page):
     page = run_page("library.md")
     assert list(page.table.index) == ["max_slnr", "ifu", "pricing"]
@@ -51,6 +52,7 @@ def test_the_examples_of_the_library_run_and_the_trace_holds_the_counted_bits(ru
     assert traced_bits > 0 and page.streams.rate.max() == pytest.approx(7.4)
 
 
+@pytest.mark.slow
 def test_the_example_schemes_run_and_their_bits_are_counted(run_page):
     Path("weak_first.py").write_text(examples("own_scheme.md")[0])
     page = run_page("own_scheme.md")
@@ -74,6 +76,7 @@ def test_the_examples_of_the_simulator_run_and_a_copy_plays_the_same_slot(run_pa
     assert page.louder.power.any() and page.louder.power == pytest.approx(4 * page.softer.power)
 
 
+@pytest.mark.slow
 def test_the_examples_of_the_environments_run_and_the_scheme_scores_the_same(run_page):
     pytest.importorskip("pettingzoo")
     page = run_page("environments.md")
@@ -108,6 +111,7 @@ def test_the_manual_lists_exactly_the_public_names():
     assert set(re.findall(r"`(\w+)`", re.sub(r"\(.*?\)", "", "".join(rows)))) == set(api.__all__)
 
 
+@pytest.mark.slow
 def test_the_library_imports_no_framework():
     code = "import sys, pipeline.api; print({'hydra', 'mlflow', 'torch'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT).strip() == b"set()"

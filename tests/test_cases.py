@@ -88,6 +88,7 @@ def test_an_override_that_the_case_does_not_hold_draws_a_warning():
     assert [warning.filename for warning in caught] == [__file__]
 
 
+@pytest.mark.slow
 def test_it_works_before_and_inside_a_hydra_application_in_another_folder(tmp_path):
     (tmp_path / "application.py").write_text(APPLICATION)
     printed = subprocess.check_output(

@@ -12,14 +12,8 @@ from tests.golden.measure import measure
 from tests.golden.table import Golden, read_table
 
 
-def with_tier(name):
-    """An entry that runs a command is slow, since it opens MLflow's store."""
-    subject = name.partition("+")[0]
-    slow = name in COMMANDS or (subject in SCHEMES and SCHEMES[subject].agent)
-    return pytest.param(name, marks=[pytest.mark.slow] if slow else [])
-
-
-@pytest.mark.parametrize("name", [with_tier(name) for name in ENTRIES])
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ENTRIES)
 def test_an_entry_keeps_its_values(name):
     stored = read_table()
     assert name in stored, "Record the new entry with `make golden`."

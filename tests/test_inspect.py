@@ -21,6 +21,7 @@ def python(folder, *arguments):
     return subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
 
 
+@pytest.mark.slow
 def test_a_file_is_described_and_its_scale_doubted(tmp_path):
     np.save(tmp_path / "h.npy", np.full((4, 2, 2, 5), 1j))
     options = "channel=file", "channel.path=h.npy", "channel.axes=[antenna,user,bs,episode]"
@@ -30,11 +31,13 @@ def test_a_file_is_described_and_its_scale_doubted(tmp_path):
     assert "look normalised" in done.stderr
 
 
+@pytest.mark.slow
 def test_drawn_channels_are_described(tmp_path):
     done = python(tmp_path, "-m", "pipeline.inspect", "network=nt4_nc7", "episodes=3")
     assert re.search(r"Episodes +3\n.*\nBSs \(N_C\) +7\nAntennas \(N_T\) +4", done.stdout)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not sionna_version(), reason="no Sionna")
 def test_the_calibration_is_printed_and_saved_beside_3gpps(tmp_path, capsys):
     toy = "episodes=1", "network.users_per_cell=1", f"out={tmp_path / 'calibration'}"

@@ -216,6 +216,7 @@ def test_a_sweep_file_of_0_3_gives_the_same_jobs(workspace):
     ]
 
 
+@pytest.mark.slow
 def test_the_results_and_mlflow_runs_of_0_3_are_drawn_again_and_kept(workspace):
     from mlflow import MlflowClient
 

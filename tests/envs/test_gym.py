@@ -93,6 +93,7 @@ def test_on_a_real_link_rewards_add_up_to_the_change_in_delivered_rate():
     )
 
 
+@pytest.mark.slow
 def test_spawned_workers_play_as_the_parent_does():
     make = partial(BeamformingEnv, small())
     env, workers = make(), gymnasium.vector.AsyncVectorEnv([make], context="spawn")

@@ -180,6 +180,7 @@ def test_a_baseline_that_cannot_be_steered_is_refused(name, named):
         rollout(env, zero(env))
 
 
+@pytest.mark.slow
 def test_the_baseline_is_fitted_on_training_or_given_or_else_keeps_its_starting_constants(tmp_path):
     training, system = drops(2, 8, "train"), replace(EVERYTHING, traffic=Traffic())
     fitted = api.fit("mu_uplink", training, system)
@@ -395,6 +396,7 @@ def test_mistakes_are_named(call, named):
         call(parallel_env(drops(slots=4)))
 
 
+@pytest.mark.slow
 def test_the_library_imports_without_the_extra_and_then_names_it():
     code = (
         "import sys; sys.modules.update(pettingzoo=None, gymnasium=None); import thinbeam; "

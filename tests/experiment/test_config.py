@@ -22,6 +22,7 @@ from pipeline.settings import System
 from pipeline.sources import RESOURCES, code_digest
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("group", ["network", "channel", "model", "agent", "launcher"])
 def test_every_config_file_composes(group):
     needs = {"file": ["channel.path=h.npy"], "recurrent": ["agent=learned_pricing"]}
@@ -124,6 +125,7 @@ def test_an_interpolation_that_fails_is_named():
         compose(["out=${absent}"])
 
 
+@pytest.mark.slow
 def test_a_result_depends_on_all_that_its_scheme_imports_and_on_no_other(tmp_path):
     shutil.copytree(
         RESOURCES / "pipeline", tmp_path / "pipeline", ignore=lambda *_: ["__pycache__"]
@@ -151,6 +153,7 @@ def test_a_result_depends_on_all_that_its_scheme_imports_and_on_no_other(tmp_pat
     assert changes == [[0, 0, 0, 0], [1, 0, 0, 0], [0, 1, 1, 1]]
 
 
+@pytest.mark.slow
 def test_adding_a_scheme_changes_the_recipe_of_no_other(tmp_path):
     shutil.copytree(RESOURCES / "pipeline", tmp_path / "pipeline")
     shutil.copytree(RESOURCES / "conf", tmp_path / "conf")

@@ -105,6 +105,7 @@ def test_drops_that_are_drawn_as_they_are_read_are_refused_too(tmp_path, monkeyp
     assert not (tmp_path / "data").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["generate", "evaluate"])
 def test_splits_that_fit_the_disk_only_one_at_a_time_are_refused(stage, folder, monkeypatch, name):
     # Each split takes one block of 262 kB. The multi-user run is treated as a large one.

@@ -40,6 +40,7 @@ def commit_all(shell):
         subprocess.run(["git", *arguments], check=True, capture_output=True, env=environment)
 
 
+@pytest.mark.slow
 def test_params_yaml_wins_and_a_learners_keys_reach_only_its_scheme(folder):
     before = sections("power_dbm=20")
     Path("params.yaml").write_text(
@@ -146,6 +147,7 @@ def test_a_clone_with_windows_line_ends_has_the_same_bytes_and_a_dry_run_works(s
     assert "dqn.gain" in paper and max(map(len, paper.splitlines())) < 200
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("edit", "affected"),
     [
@@ -256,6 +258,7 @@ def test_dvc_reruns_only_what_an_edit_affects(shell, tmp_path):
     assert not any(name.endswith("nt3_nc6") for name in stale)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flag", ["headline", "costly"])
 def test_a_flag_in_the_table_of_schemes_reruns_evaluate(folder, monkeypatch, flag):
     before = sections()

@@ -16,6 +16,7 @@ def described(out):
     return json.loads(Path(out, "tables/scenario.json").read_text())
 
 
+@pytest.mark.slow
 def test_a_score_carries_the_settings_hash_and_run_of_its_checkpoint(stage):
     stage("train", "out=m", *OTHER)
     assert "outside the conditions of training (power_dbm=10.0): dqn" in stage("evaluate", "out=m")
@@ -34,6 +35,7 @@ def test_a_score_carries_the_settings_hash_and_run_of_its_checkpoint(stage):
     assert "model.kind" not in stage.store().runs("evaluate")[-1].data.params
 
 
+@pytest.mark.slow
 def test_runs_fill_the_dataset_and_source_columns_and_curves_start_at_zero(stage):
     stage(
         "train",
@@ -54,6 +56,7 @@ def test_runs_fill_the_dataset_and_source_columns_and_curves_start_at_zero(stage
     assert steps["loss"] == steps["exploration"][1:] == list(range(4, 33, 4))
 
 
+@pytest.mark.slow
 def test_figures_draw_the_folders_own_layout_and_the_curve_of_what_was_scored(stage):
     stage("train", "network=nt2_nc4", "out=c")
     stage("evaluate", "network=nt2_nc4", "out=c", "schemes=[dqn]", "export=npz")
@@ -78,6 +81,7 @@ def test_figures_draw_the_folders_own_layout_and_the_curve_of_what_was_scored(st
     assert "has changed since it was scored" in stage("figures", "out=c", code=2)
 
 
+@pytest.mark.slow
 def test_exports_of_other_scores_or_channels_are_set_aside(stage):
     stage("generate", "out=c", "export=npz")
     stage("evaluate", "out=c", "schemes=[ifu]", "export=npz")
@@ -90,6 +94,7 @@ def test_exports_of_other_scores_or_channels_are_set_aside(stage):
     assert [path.name for path in Path("c").glob("channels_*")] == ["channels_test.mat"]
 
 
+@pytest.mark.slow
 def test_a_sweep_whose_jobs_all_fail_leaves_no_table(stage):
     mine = ["-m", "+scheme.mine.target=mine.py:Mine", "schemes=[mine]", "out=s"]
     stage("evaluate", *mine)
@@ -111,12 +116,14 @@ def test_a_size_past_the_limit_is_blamed_on_its_own_key(stage, name, overrides, 
     assert f"Error: {named} is out of range" in stage(name, *large, *overrides, code=2)
 
 
+@pytest.mark.slow
 def test_fitting_draws_only_the_training_drops_that_it_reads(stage):
     large = ["network=nt1_nc61", "network.users_per_cell=32", "data.train=5000", "channel.slots=3"]
     stage("evaluate", *large, "episodes=1", "schemes=[pricing]")
     assert len(list(Path("outputs/cache/data").glob("train-*/*"))) < 100
 
 
+@pytest.mark.slow
 def test_the_packaged_policies_are_scored_and_fine_tuned_by_name(stage):
     stage("evaluate", "network=nt4_nc7", "checkpoints.dqn=pretrained", "schemes=[dqn]", "out=p")
     assert described("p")["checkpoints"]["dqn"]["network"]["n_antennas"] == 4
@@ -125,6 +132,7 @@ def test_the_packaged_policies_are_scored_and_fine_tuned_by_name(stage):
     assert "No pretrained dqn fits 2 antennas" in stage("train", "init=pretrained", code=2)
 
 
+@pytest.mark.slow
 def test_an_unscored_checkpoint_and_earlier_scores_are_kept(stage):
     stage("train", "out=c")
     first = Path("c/dqn.safetensors").read_bytes()

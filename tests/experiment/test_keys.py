@@ -37,6 +37,7 @@ def test_help_fits_one_screen(thinbeam, command):
     assert len(lines) <= 24 and max(map(len, lines)) <= 80
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stage", EXAMPLES)
 def test_the_examples_in_the_help_are_valid_commands(thinbeam, stage):
     examples = re.findall(r"^  thinbeam (.*?) +#", thinbeam(stage, "--help"), flags=re.MULTILINE)
@@ -69,6 +70,7 @@ def test_the_page_of_keys_is_current(thinbeam, folder):
     assert pages[0] == pages[1], "Run `thinbeam keys --write docs/keys.md`."
 
 
+@pytest.mark.slow
 def test_keys_are_found_by_their_start_or_else_by_any_part(thinbeam):
     def found(text):
         return re.findall(r"^([\w.+]+)=", thinbeam("keys", text), flags=re.MULTILINE)

@@ -42,6 +42,7 @@ def metrics(out=OUT):
     return json.loads((out / "metrics.json").read_text())
 
 
+@pytest.mark.slow
 def test_a_policy_is_trained_logged_and_scored_with_the_others(stage):
     printed = stage("train", *TOY)
     assert f"Best gain in the geometric-mean rate over {MuLearned.hand_made} on" in printed
@@ -67,6 +68,7 @@ def test_a_policy_is_trained_logged_and_scored_with_the_others(stage):
     assert "outside the conditions of training" in stage("evaluate", *own, *other)
 
 
+@pytest.mark.slow
 def test_the_packaged_policy_is_chosen_by_traffic_and_bits_or_left_out(stage):
     assert "mu_learned is left out. No packaged" in stage("evaluate", *NETWORK)
     sweep = {"overrides": [*TINY, *TOY, "schemes=[mu_learned]", "backhaul.bits=0,3", "seed=0,1"]}
@@ -110,6 +112,7 @@ def test_a_packaged_policy_runs_on_another_network(path):
     api.check_locality(api.fit(scheme, drops(split="train"), system), drops(), system)
 
 
+@pytest.mark.slow
 def test_a_sweep_trains_each_policy_once_and_scores_it_under_other_conditions(stage):
     stage("train", *TOY)
     overrides = [*TOY, "schemes=[mu_learned]", "data.seed=0", "seed=0,1", "backhaul.bits=0,3"]
@@ -124,6 +127,7 @@ def test_a_sweep_trains_each_policy_once_and_scores_it_under_other_conditions(st
     assert fits.count(MuLearned.hand_made) == 1
 
 
+@pytest.mark.slow
 def test_the_ablation_shares_its_first_policy_with_the_case():
     keys = [
         policy_key(job.trainings["mu_learned"])

@@ -92,25 +92,24 @@ UMI = (
 )
 
 
-def trial(name, stage, overrides, starts="", steady="", slow=False):
+def trial(name, stage, overrides, starts="", steady=""):
     """A toy command, on which the keys that have one of these `starts` are tried.
 
     The `steady` keys are read, but their value in `CHANGES` leaves these very results as they are.
     """
     keys = [key for key in CHANGES if key.startswith(tuple(starts.split()) or "")]
-    marks = [pytest.mark.slow] * slow
-    marks += [pytest.mark.skip("no Sionna")] * ("=umi" in overrides and not sionna_version())
+    marks = [pytest.mark.skip("no Sionna")] * ("=umi" in overrides and not sionna_version())
     command = f"{TOY} {overrides}".split()
     return pytest.param(stage, command, keys, steady.split(), id=name, marks=marks)
 
 
 TRIALS = [
-    trial("pricing", "evaluate", "schemes=[pricing]", steady="seed", slow=True),
+    trial("pricing", "evaluate", "schemes=[pricing]", steady="seed"),
     trial("silent", "evaluate", "schemes=[max_slnr]", f"{SLOT} data"),
     trial("scheduled", "evaluate", "schemes=[] network.users_per_cell=2 csi_error_db=-9", SLOT),
     trial("central", "evaluate", "schemes=[wmmse] powers_dbm=[25]", f"{SLOT} wmmse power_"),
     trial("multi-user", "evaluate", MULTI_USER, SLOT),
-    trial("full buffers", "evaluate", MULTI_USER, "link sounding traffic channel.b", slow=True),
+    trial("full buffers", "evaluate", MULTI_USER, "link sounding traffic channel.b"),
     trial(
         "5g",
         "evaluate",
@@ -118,9 +117,8 @@ TRIALS = [
         "sounding.alpha=0.5",
         "link.h link.r link.d sounding.t traffic channel.b",
         steady="link.harq traffic.kind",
-        slow=True,
     ),
-    trial("file", "evaluate", f"schemes=[pricing] {FILE}", RADIO, steady="seed", slow=True),
+    trial("file", "evaluate", f"schemes=[pricing] {FILE}", RADIO, steady="seed"),
     trial("rician", "inspect", "channel=rician", "channel.r power noise csi agent.episodes data"),
     trial("static", "inspect", "channel=static network=nt2_nc7", "channel.s channel.c network.w"),
     trial("generate", "generate", "export=npz", "power network.ne data seed split episodes"),
@@ -130,21 +128,18 @@ TRIALS = [
         UMI,
         "channel.ro channel.t channel.b channel.spec channel.pan channel.si channel.mi channel.i "
         "channel.o network.w",
-        slow=True,
     ),
     trial(
         "umi panel",
         "generate",
         f"{UMI} channel.rows_per_port=4 channel.subbands=2",
         "channel.t channel.b channel.row_",
-        slow=True,
     ),
     trial(
         "dqn",
         "train",
         LEARNER,
         "model agent training data schemes reference episodes split",
-        slow=True,
     ),
     trial(
         "discounted dqn",
@@ -152,16 +147,14 @@ TRIALS = [
         f"{LEARNER} agent=double agent.double=false model.sort_users=false model.width=32",
         "model agent",
         steady="agent.all_actions",
-        slow=True,
     ),
-    trial("prices", "train", f"{LEARNER} agent=learned_pricing", "model agent", slow=True),
+    trial("prices", "train", f"{LEARNER} agent=learned_pricing", "model agent"),
     trial(
         "evolution",
         "train",
         "agent=mu_learned network.users_per_cell=2 sounding.power_dbm=0 agent.episodes=8 "
         "agent.pairs=2 agent.validations=1",
         "model agent backhaul.b backhaul.d seed",
-        slow=True,
     ),
 ]
 
@@ -215,6 +208,7 @@ def test_every_key_has_a_test_of_its_conditions_and_every_rule_has_its_keys():
     assert not [pattern for pattern in patterns - of_hydra if not fnmatch.filter(names, pattern)]
 
 
+@pytest.mark.slow
 def test_each_key_is_tried_somewhere_that_reads_it(folder):
     save_channels()
     untried = set(CHANGES)
@@ -224,6 +218,7 @@ def test_each_key_is_tried_somewhere_that_reads_it(folder):
     assert not untried
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("stage", "command", "keys", "steady"), TRIALS)
 def test_a_key_changes_the_results_exactly_when_it_draws_no_note(
     results, stage, command, keys, steady
@@ -311,6 +306,7 @@ def test_a_packaged_sweep_sets_no_key_in_vain(name):
     assert not notes(overrides, work_of_sweep(expand(study, [], trains=True)))
 
 
+@pytest.mark.slow
 def test_the_network_of_a_file_is_logged_in_place_of_the_configs(stage):
     save_channels()
     printed = stage("train", *FILE.split(), "network.user_antennas=4")
@@ -326,6 +322,7 @@ def test_the_network_of_a_file_is_logged_in_place_of_the_configs(stage):
     assert "Figures:" in stage("figures", *FILE.split())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["multiuser", "dense_urban"])
 def test_a_case_runs_on_a_file(stage, case):
     save_channels(users_per_cell=10)

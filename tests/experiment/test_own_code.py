@@ -98,6 +98,7 @@ def trained(*overrides, **options):
     return b"".join(state[key].tobytes() for key in sorted(state) if key.startswith("network/"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("agent", ["agent=paper", "agent=td model=mlp agent.lookahead_slots=2"])
 @pytest.mark.parametrize(
     ("same", "other"),
@@ -114,6 +115,7 @@ def test_own_code_is_the_only_thing_that_differs(agent, same, other):
     assert trained(*agent.split(), other) != usual
 
 
+@pytest.mark.slow
 def test_a_network_with_dropout_resumes_exactly_and_is_scored_without_it():
     own, seen = [NETWORK, "model.dropout=0.5"], []
     whole = trained(*own)
@@ -131,6 +133,7 @@ def test_a_network_with_dropout_resumes_exactly_and_is_scored_without_it():
     tb.check_locality(scheme, tb.draw_channels(tb.Network(2, 3), tb.Channel(slots=10), 4))
 
 
+@pytest.mark.slow
 def test_hydras_spelling_and_other_keys_reach_the_constructor():
     Path("conf/model").mkdir(parents=True)
     Path("conf/model/small.yaml").write_text("_target_: own.Small\nhidden: 3\n")
@@ -202,6 +205,7 @@ def test_an_edit_retrains_only_the_policies_that_depend_on_it():
     assert changed_by("scale.py", "FACTOR = 2\n") == [False, False, True]
 
 
+@pytest.mark.slow
 def test_a_named_policy_is_scored_beside_the_unchanged_learner_and_imports_nothing_itself(stage):
     own = [NETWORK, "agent.state=own.py:weights_only"]
     stage("train", *PAPER)
@@ -244,6 +248,7 @@ def test_the_unchanged_learner_lacks_the_own_code_or_else_the_changed_settings()
     }
 
 
+@pytest.mark.slow
 def test_dvc_trains_both_and_an_edit_reaches_only_their_recipes(stage):
     params = {
         "agent": {"scheme": "dqn_paper", "name": "small"},
@@ -278,6 +283,7 @@ class Seeded(Mine):
 """
 
 
+@pytest.mark.slow
 def test_the_training_seed_reaches_training_and_a_users_fit_and_nothing_else(stage, monkeypatch):
     monkeypatch.syspath_prepend(".")
     Path("seeded.py").write_text(SEEDED)

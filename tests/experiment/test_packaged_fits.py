@@ -45,6 +45,7 @@ def test_constants_serve_only_the_settings_that_they_were_fitted_for(override, k
     assert {name for name in ("mu_rzf", "mu_pricing") if packaged_fit(config, name)} == kept
 
 
+@pytest.mark.slow
 def test_packaged_constants_give_the_scores_of_the_fit_and_spare_it(tmp_path, monkeypatch):
     toy = ("network=nt2_nc3", "network.users_per_cell=2", "channel.slots=12", "data.train=1")
     toy += ("data.test=2", "reference=mu_rzf", "schemes=[mu_rzf]")
@@ -61,6 +62,7 @@ def test_packaged_constants_give_the_scores_of_the_fit_and_spare_it(tmp_path, mo
     assert "The constants of mu_rzf come with the package." in scorer.notes
 
 
+@pytest.mark.slow
 def test_kept_constants_spare_the_search_and_the_network_is_surveyed_again(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(PricedScheme, "fit", lambda *_: pytest.fail("It was fitted in full."))
@@ -85,6 +87,7 @@ def test_a_case_under_its_own_settings_keeps_its_whole_fit():
     assert packaged_fit(config, "mu_local") and not packaged_fits.kept_fit(config, "mu_local")
 
 
+@pytest.mark.slow
 def test_a_fit_that_is_carried_over_to_its_own_network_stays_as_it_is(tmp_path, monkeypatch):
     toy = ("network=nt2_nc3", "network.users_per_cell=2", "channel.slots=12", "data.train=1")
     toy += ("data.test=2", "reference=mu_local", "schemes=[]", "sounding.power_dbm=0")

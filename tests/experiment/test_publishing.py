@@ -49,6 +49,7 @@ def test_a_failure_stops_only_what_needs_it(folder, capsys):
     assert "as asked" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGTERM")
 def test_an_interrupt_ends_the_children_of_the_commands_too(folder):
     child = "import os, time; open('pid', 'w').write(str(os.getpid())); time.sleep(600)"

@@ -49,6 +49,7 @@ def test_no_stage_lists_code_by_hand(name):
         assert recipes[0] in (*COMPUTED_BY, "${item}")
 
 
+@pytest.mark.slow
 def test_no_recipe_misses_a_module_that_its_stage_imports(folder, monkeypatch):
     """The import graph comes from grimp, and each hash is replaced by the files that it covers."""
     monkeypatch.setattr(sources, "digest", lambda hashes: " ".join(hashes))

@@ -33,6 +33,7 @@ def drawn(episodes):
     return draw_channels(Network(n_antennas=2, n_cells=3), Channel(slots=10), episodes).read()
 
 
+@pytest.mark.slow
 def test_the_stages_end_in_metrics_figures_and_runs(stage):
     stage("generate")
     stage("train", "seed=0")
@@ -61,6 +62,7 @@ def test_the_stages_end_in_metrics_figures_and_runs(stage):
     assert "already trained" in stage("train", "out=again")
 
 
+@pytest.mark.slow
 def test_the_same_seed_gives_the_same_metrics_with_no_cache_in_common(stage):
     for out, seed in (("a", 1), ("b", 1), ("c", 2)):
         for name in ("train", "evaluate"):
@@ -71,6 +73,7 @@ def test_the_same_seed_gives_the_same_metrics_with_no_cache_in_common(stage):
     assert metrics("a")["beta_random"] != metrics("c")["beta_random"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "edit", ["scheme.ifu.quantiser_bits=3", "data.train=5", "backhaul.loss=0.5"]
 )
@@ -86,6 +89,7 @@ def test_wmmse_is_scored_on_its_subset(stage):
     assert [entry["episodes"] for entry in metrics().values()] == [8, 3]
 
 
+@pytest.mark.slow
 def test_a_scheme_that_cannot_scale_is_refused_if_named_and_else_left_out(stage):
     large = ["network=nt2_nc19", "episodes=2", "data.train=2"]
     assert "ifu" in stage("evaluate", *large, "schemes=[ifu]", code=2)
@@ -106,6 +110,7 @@ def test_a_users_scheme_runs_beside_ours_and_its_export_gives_its_rate(stage):
     assert metrics()["mine"]["bits_per_slot"] == 3
 
 
+@pytest.mark.slow
 def test_a_file_is_scored_whole_until_a_checkpoint_has_seen_it(stage):
     np.save("my.npy", drawn(20))
     stage("train", "out=drawn")
@@ -127,6 +132,7 @@ def test_a_file_is_scored_whole_until_a_checkpoint_has_seen_it(stage):
     assert "trained or chosen on" in stage("evaluate", *FILE, "split=all", code=2)
 
 
+@pytest.mark.slow
 def test_a_file_of_one_episode_is_scored_and_a_normalised_one_is_warned_of(stage):
     h = drawn(1)
     np.save("my.npy", h / abs(h).mean())
@@ -135,6 +141,7 @@ def test_a_file_of_one_episode_is_scored_and_a_normalised_one_is_warned_of(stage
     assert "too short" in stage("evaluate", *FILE, "split=validation", code=2)
 
 
+@pytest.mark.slow
 def test_the_advice_to_fine_tune_is_a_command_that_works(stage):
     np.save("my (1).npy", drawn(20)[:, :4])
     own = ["channel=file", "channel.path=my (1).npy", "power_dbm=35"]
@@ -152,6 +159,7 @@ def test_training_on_one_drop_says_what_to_do(stage):
     assert "three drops or more" in stage("train", *FILE, code=2)
 
 
+@pytest.mark.slow
 def test_3gpp_drops_are_kept_one_by_one_and_serve_every_stage(stage):
     pytest.importorskip("sionna")
     umi = ["channel=umi", "network=nt2_nc7", "data.train=4", "data.validation=2", "out=u"]
@@ -189,6 +197,7 @@ def test_a_newer_or_damaged_file_is_refused_by_name(tmp_path):
         entries.read_arrays(cut)
 
 
+@pytest.mark.slow
 def test_a_multi_user_run_is_exported_and_drawn(stage):
     case = ["network.users_per_cell=2", "reference=mu_rzf", "data.train=2", "data.test=2", "out=m"]
     stage("evaluate", *case, "schemes=[mu_mmse]", "export=npz")

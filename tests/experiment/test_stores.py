@@ -63,6 +63,7 @@ def log_a_run():
     return tracker
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("named", [False, True], ids=["in the folder", "named"])
 def test_a_users_older_store_is_left_alone_though_it_holds_runs_of_ours(
     make_store, monkeypatch, capsys, named
@@ -76,6 +77,7 @@ def test_a_users_older_store_is_left_alone_though_it_holds_runs_of_ours(
     assert f"runs go to {SUBSTITUTE.absolute()}" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_a_newer_store_is_left_alone_and_its_substitute_outlasts_it(make_store, empty_store):
     make_store(TAGS_OF_RELEASE_0_1, revision=None)
     query(STORE, "UPDATE alembic_version SET version_num = 'future'")
@@ -87,6 +89,7 @@ def test_a_newer_store_is_left_alone_and_its_substitute_outlasts_it(make_store, 
     assert query(SUBSTITUTE, "SELECT count(*) FROM runs") == [(2,)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("runs", [[TAGS_OF_RELEASE_0_1, {}], []], ids=["with runs", "without"])
 def test_our_own_older_store_is_backed_up_and_migrated(make_store, capsys, runs):
     make_store(*runs)

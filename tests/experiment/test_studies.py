@@ -37,6 +37,7 @@ def steps():
     return configs("assumptions")
 
 
+@pytest.mark.slow
 def test_the_assumptions_lead_from_one_case_to_the_other_key_by_key(steps):
     assert differing(steps[0], compose(["+case=multiuser"])) == {"out", "schemes"}
     # No job trains, so none reads the keys of the agent or the validation split.
@@ -53,6 +54,7 @@ def test_each_step_changes_what_its_name_says_and_no_key_changes_twice(steps):
     assert "link.layers" in layers and traffic == {"traffic.kind", "channel.slots"}
 
 
+@pytest.mark.slow
 def test_studies_share_the_scores_of_equal_conditions(steps):
     def recipe(config):
         return scoring_recipe(config), fit_digests(config, steps[-1].default_schemes)
@@ -92,6 +94,7 @@ figure: {x: scheme, hue: variant, y: share_of_ceiling, ceiling: [%s]}
 """
 
 
+@pytest.mark.slow
 def test_a_share_of_the_ceiling_is_paired_across_jobs(stage):
     write_sweep(CEILING % "exact, max_slnr")
     stage("evaluate", "+sweep=own", "out=s")
@@ -115,6 +118,7 @@ def test_a_ceiling_that_no_job_scores_is_refused_before_any_work(stage, ceiling,
     assert not Path("outputs/cache/jobs").exists()
 
 
+@pytest.mark.slow
 def test_a_note_names_the_variants_for_which_it_holds(stage):
     write_sweep(
         "overrides: [reference=mu_rzf, 'schemes=[]']\n"

@@ -52,12 +52,14 @@ def test_every_sweep_file_composes(name):
         assert [job.trainings["dqn"].power_dbm for job in jobs] == list(range(27, 34))
 
 
+@pytest.mark.slow
 def test_the_ablation_runs_from_dqn_paper_to_dqn():
     first, *_, last = (job.config for job in expand(load_study("ablation"), [], trains=True))
     printed = compose(["agent=paper", "agent.scheme=dqn"])
     assert (policy_key(first), policy_key(last)) == (policy_key(printed), policy_key(compose([])))
 
 
+@pytest.mark.slow
 def test_variants_multiply_the_grid_and_the_command_line_wins():
     variants = {"a": ["backhaul.loss=0.5", "episodes=3"], "b": ["backhaul.delay_slots=range(1,3)"]}
     study = Study(overrides=["seed=0,1", "episodes=2"], variants=variants, training=["seed=7"])
@@ -91,6 +93,7 @@ def test_a_bad_sweep_file_is_refused_before_any_job(folder, text, named):
         expand(load_study("own"), [], trains=True)
 
 
+@pytest.mark.slow
 def test_a_sweep_is_one_parent_with_children_and_can_be_redrawn_from_the_store(stage):
     assert "figure.png" in stage("train", *POWER)
     table = Path("outputs/sweeps/power/table.csv").read_text()
@@ -117,6 +120,7 @@ def test_a_sweep_is_one_parent_with_children_and_can_be_redrawn_from_the_store(s
     assert "no results of +sweep=speed" in stage("figures", "+sweep=speed", code=2)
 
 
+@pytest.mark.slow
 def test_one_policy_is_scored_under_many_conditions_and_equal_jobs_run_once(stage):
     write_sweep(
         "overrides: ['schemes=[dqn]']\n"
@@ -129,6 +133,7 @@ def test_one_policy_is_scored_under_many_conditions_and_equal_jobs_run_once(stag
     assert len(pd.read_csv("outputs/sweeps/own/table.csv")) == 8
 
 
+@pytest.mark.slow
 def test_failed_jobs_are_logged_and_listed_and_the_others_go_on(stage):
     printed = stage("evaluate", *MINE, "+scheme.mine.fault=raise,exit,none", code=1)
     assert "Failed: scheme.mine.fault=raise: ZeroDivisionError: as asked" in printed
@@ -147,6 +152,7 @@ def test_failed_jobs_are_logged_and_listed_and_the_others_go_on(stage):
     assert Path("calls.txt").read_text().split() == ["raise", "exit", "none", "raise", "exit"]
 
 
+@pytest.mark.slow
 def test_an_edit_of_a_users_scheme_reruns_its_jobs(stage):
     stage("evaluate", *MINE)
     Path("mine.py").write_text(Path("mine.py").read_text().replace("acting), 3)", "acting), 12)"))
@@ -154,6 +160,7 @@ def test_an_edit_of_a_users_scheme_reruns_its_jobs(stage):
     assert pd.read_csv("outputs/sweeps/multirun/table.csv").bits_per_slot.tolist() == [0, 12]
 
 
+@pytest.mark.slow
 def test_slurm_needs_a_shared_server(stage):
     assert "MLFLOW_TRACKING_URI" in stage("train", *POWER, "launcher=slurm", code=2)
 
@@ -175,6 +182,7 @@ def test_a_sweep_file_in_a_code_page_is_refused_by_line(folder):
         load_study("own")
 
 
+@pytest.mark.slow
 def test_a_sweep_follows_its_reference(stage):
     write_sweep(
         "overrides: ['power_dbm=20,30', 'schemes=[beta_random,max_slnr]']\nfigure: {y: gain}"

@@ -4,11 +4,13 @@ import json
 
 import numpy as np
 import pandas as pd
+import pytest
 
 TOY = "network.users_per_cell=2", "channel.slots=4", "data.train=1", "data.test=2"
 RZF = *TOY, "reference=mu_rzf", "schemes=[mu_rzf]", "out=run"
 
 
+@pytest.mark.slow
 def test_the_trace_agrees_with_the_export_and_an_earlier_one_is_set_aside(stage, folder):
     assert "Trace: " in stage("evaluate", *RZF, "trace=true", "export=npz")
     rows = pd.read_parquet("run/trace/mu_rzf.parquet")
@@ -24,6 +26,7 @@ def test_the_trace_agrees_with_the_export_and_an_earlier_one_is_set_aside(stage,
     assert sorted(each.equals(rows) for each in kept) == [False, True]
 
 
+@pytest.mark.slow
 def test_a_cached_fit_with_a_wrong_key_gets_a_short_error_whose_advice_works(stage, folder):
     stage("evaluate", *RZF)
     [path] = folder.rglob("fits/*.json")

@@ -27,6 +27,7 @@ def own_scheme(folder):
     Path("mine.py").write_text(SCHEME)
 
 
+@pytest.mark.slow
 def test_evaluate_reports_throughput_and_notes_an_overload(stage):
     printed = stage("evaluate", *MINE, *FTP, "traffic.load_mbps=200", "out=ftp")
     assert "Mean Mbit/s" in printed
@@ -38,6 +39,7 @@ def test_evaluate_reports_throughput_and_notes_an_overload(stage):
     assert median == pytest.approx(metrics["upt_median_mbps"])
 
 
+@pytest.mark.slow
 def test_a_sweep_notes_only_the_load_that_is_too_high(stage):
     stage("train", "-m", *MINE, *FTP, "traffic.load_mbps=1,200", "out=ftp")
     table = Path("ftp/table.md").read_text(encoding="utf-8")

@@ -150,6 +150,7 @@ def test_the_headline_metrics_follow_what_was_logged(tracker, logged, shown, bes
     assert [chart["metricKey"] for chart in view["compareRunCharts"]] == results[:2]
 
 
+@pytest.mark.slow
 def test_the_view_of_a_stage_shows_its_result_and_the_overrides_that_differ(stage, tracker):
     stage("evaluate", "schemes=[ifu]", "seed=1", "power_dbm=20", "network=nt2_nc4")
     printed = stage("train", "seed=1")
@@ -166,6 +167,7 @@ def test_the_view_of_a_stage_shows_its_result_and_the_overrides_that_differ(stag
     assert run.data.metrics["best_validation_gain"] == max(point.value for point in curve)
 
 
+@pytest.mark.slow
 def test_a_sweeps_run_has_the_best_of_all_its_jobs_and_its_view_has_a_swept_group(stage, tracker):
     printed = stage("evaluate", "-m", "schemes=[ifu,pricing]", "network=nt2_nc3,nt2_nc4")
     store = stage.store()
@@ -183,6 +185,7 @@ def test_a_sweeps_run_has_the_best_of_all_its_jobs_and_its_view_has_a_swept_grou
     assert "network.n_cells" in columns(view) and "network.n_antennas" not in columns(view)
 
 
+@pytest.mark.slow
 def test_a_multirun_over_seeds_is_summed_up_and_notes_a_scheme_that_ignores_them(stage):
     mine = ["+scheme.mine.target=mine.py:Mine", "schemes=[beta_random,mine]"]
     printed = stage("evaluate", "-m", *mine, "seed=0,1,2", "data.seed=0")
@@ -199,6 +202,7 @@ def test_a_long_description_ends_on_a_whole_row_and_names_the_file(tracker):
     assert set(rows) == {"|row|"} and not gap and "table.md" in last
 
 
+@pytest.mark.slow
 def test_old_views_make_room_and_the_users_own_stay(tracker):
     tracker.client.set_experiment_tag(tracker.experiment_id, f"{VIEW_TAG}mine", "not ours")
     keys = []

@@ -106,6 +106,7 @@ def test_schemes_that_share_their_channels_score_as_they_do_alone(model):
     assert fairness(together[0]) != fairness(together[1])
 
 
+@pytest.mark.slow
 def test_training_starts_as_the_hand_made_scheme_and_beats_it_on_other_drops(learned):
     path, curve, start = learned
     assert curve[0]["validation_gain"] == pytest.approx(0, abs=1e-4)
@@ -120,6 +121,7 @@ def test_the_checkpoint_is_the_policy_that_did_best_on_validation_data(tmp_path)
     assert fairness(score(policy(tmp_path / "policy"), VALIDATION, SYSTEM)) == max(merits)
 
 
+@pytest.mark.slow
 def test_a_killed_training_resumes_to_the_same_bytes(tmp_path):
     def kill(episodes):
         if episodes and (tmp_path / "state").exists():
@@ -134,6 +136,7 @@ def test_a_killed_training_resumes_to_the_same_bytes(tmp_path):
     assert trained(tmp_path / "other", seed=1) != whole
 
 
+@pytest.mark.slow
 def test_fine_tuning_starts_from_the_checkpoint_and_remembers_what_it_saw(learned, tmp_path):
     path, curve, start = learned
     other = drops(2, slots=12, split="validation")
@@ -145,6 +148,7 @@ def test_fine_tuning_starts_from_the_checkpoint_and_remembers_what_it_saw(learne
             policy(tmp_path / "far").check(seen)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bits", [0, 1, 2])
 def test_a_policy_is_local_and_sends_its_bits(tmp_path, bits):
     system = replace(EVERYTHING, backhaul=Backhaul(3 * bits, delay_slots=1, loss=0.1))
@@ -253,6 +257,7 @@ def test_a_checkpoint_that_does_not_fit_its_header_is_refused(learned, tmp_path,
         policy(tmp_path / "damaged")
 
 
+@pytest.mark.slow
 def test_a_wild_trial_counts_no_more_than_a_large_ordinary_one(tmp_path, monkeypatch):
     def distance(outlier):
         def merits(self, number, schemes):

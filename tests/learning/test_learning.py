@@ -79,6 +79,7 @@ def test_learned_schemes_are_local_and_send_n_c_bits(case, tmp_path):
     assert set(score(scheme, data("test"), System()).bits[1:]) == {3}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["dqn", "dqn_paper", "learned_pricing"])
 def test_a_resumed_run_ends_with_the_weights_of_an_unbroken_one(case, tmp_path):
     fit(case, tmp_path / "whole", state=tmp_path / "whole state")
@@ -100,6 +101,7 @@ def test_a_resumed_run_ends_with_the_weights_of_an_unbroken_one(case, tmp_path):
     assert not torch.equal(weights(tmp_path / "other"), weights(tmp_path / "whole"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["dqn", "dqn_paper"])
 def test_a_dqn_learns_to_silence_a_bs_that_only_interferes(case, tmp_path):
     # BS 1 barely reaches its own user and drowns user 0, so the optimum is log2(1 + 1000) / 2.
@@ -133,6 +135,7 @@ def test_learned_pricing_starts_as_pricing(tmp_path):
     assert table.rate["start"] == pytest.approx(table.rate["pricing"], rel=1e-4)
 
 
+@pytest.mark.slow
 def test_learned_pricing_learns_what_prices_cannot_say(tmp_path):
     # With every message lost, plain pricing pays the typical price for ever.
     deaf, path = System(backhaul=Backhaul(loss=1)), tmp_path / "policy"
@@ -195,6 +198,7 @@ def test_the_papers_network_has_seven_layers_and_its_state_size():
     assert (len(layers), layers[0].in_features, layers[-1].out_features) == (7, 6 * 70, 64)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["dqn", "learned_pricing"])
 def test_a_policy_from_19_cells_runs_at_61_and_trains_with_many_users(case, tmp_path):
     scheme = fit(case, tmp_path / "policy", Network(2, 19), changes={"episodes": 4})

@@ -151,6 +151,7 @@ def test_the_equivariant_network_ranks_as_its_q_does_and_counts_no_rate_past_the
         assert ranking(3).max() <= 2 * CELLS + 1e-5 < ranking(np.inf).max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["mlp_64", "equivariant"])
 @pytest.mark.parametrize("agent", ["all_actions", "double"])
 def test_every_model_learns_with_every_tuned_agent(model, agent, tmp_path):

@@ -115,6 +115,7 @@ def test_a_row_is_the_same_in_any_batch_or_layout():
     np.testing.assert_array_equal(gain_table(stacked, 0), table.reshape(5, 6, 128, 7))
 
 
+@pytest.mark.slow
 def test_threads_do_not_change_the_result(tmp_path):
     h = hard_channels(100, 7, 4, "blocked")
     np.save(tmp_path / "h.npy", h)

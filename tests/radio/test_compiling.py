@@ -43,6 +43,7 @@ def test_threads_of_the_caller_and_forked_children_get_the_same_tables(monkeypat
     assert all(np.array_equal(table, expected) for table in tables)
 
 
+@pytest.mark.slow
 def test_a_kernel_runs_where_no_folder_can_be_written(tmp_path):
     # Files stand where Numba wants its folders, which stops even a user who may write anywhere.
     for name in "__pycache__", "home":

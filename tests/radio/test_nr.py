@@ -124,6 +124,7 @@ def test_every_mcs_is_chosen_somewhere_and_is_free_of_errors_at_a_high_sinr():
     assert 10 * np.log10(blocks.needed[0, :2]) == pytest.approx([-6.0, -4.0], abs=0.3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("mcs", "point"), [(2, 2), (27, 19)])
 def test_the_simulation_of_the_added_curves_reproduces_sionnas(mcs, point):
     from sionna.phy import config

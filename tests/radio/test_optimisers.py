@@ -26,6 +26,7 @@ def sum_rate(h, w, weight=1):
     return (weight * rates(link_gains(h, w))).sum(-1)
 
 
+@pytest.mark.slow
 @settings(max_examples=120, deadline=None, derandomize=True)
 @given(
     st.integers(0, 10**6),

@@ -66,6 +66,7 @@ def test_a_users_scheme_is_among_the_six_drawn(tmp_path, make_folder, make_score
         assert len(shown) == 6 and {"mine", "Local pricing"} <= shown
 
 
+@pytest.mark.slow
 def test_the_sweeps_beside_the_figures_give_seeds_and_budgets(
     tmp_path, make_folder, paper_scores, drawn
 ):
@@ -99,6 +100,7 @@ def test_folders_of_one_name_get_a_panel_each(tmp_path, make_folder, make_scores
     assert scenarios == {folder.as_posix() for folder in folders}
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 def test_one_silent_episode_gives_the_same_bytes_twice(tmp_path, make_folder, make_scores):
     scores = dict.fromkeys(("max_slnr", "_mine"), make_scores(0, episodes=1))

@@ -9,6 +9,7 @@ from pipeline.simulator.recorders import score
 from tests.schemes.toys import data, fitted
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("users", [1, 2])
 def test_prices_sent_to_chosen_receivers_are_local_and_their_signalling_is_counted(users):
     network = Network(2, 12, users_per_cell=users, neighbours="all")
@@ -22,6 +23,7 @@ def test_prices_sent_to_chosen_receivers_are_local_and_their_signalling_is_count
         assert scores.bits_unicast[1:].min() > 20
 
 
+@pytest.mark.slow
 def test_a_repeated_bit_leaves_every_listener_with_the_senders_copy():
     network = Network(2, 12, neighbours="all")
     scheme, system = fitted("adaptive_pricing", network, System(), slots=6, receivers=2)
@@ -38,6 +40,7 @@ def test_a_repeated_bit_leaves_every_listener_with_the_senders_copy():
     np.testing.assert_allclose(heard, kept, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_adaptive_pricing_falls_back_when_nothing_gets_through_and_fits_its_code_to_loss():
     network, names = Network(3, 6), ["local_pricing", "adaptive_pricing"]
     test, training = data(network, 150), data(network, 300, "train")

@@ -29,6 +29,7 @@ def test_the_rows_that_learn_are_the_learned_schemes():
     assert [name for name, row in SCHEMES.items() if row.agent] == list(LEARNING)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("system", [System(), ROUGH], ids=["perfect", "rough"])
 @pytest.mark.parametrize("name", FITTED)
 def test_the_fitted_schemes_are_local(name, system):
@@ -93,6 +94,7 @@ def test_a_network_that_does_not_suit_is_refused(name, network, named):
         make_scheme(name).check(data(network, 1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "network",
     [Network(2, 21, neighbours="all"), Network(32, 3)],
@@ -105,6 +107,7 @@ def test_the_schemes_that_scale_run(network):
     assert table.bits_per_slot["pricing"] <= network.n_cells
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "system", [System(), replace(ROUGH, link=Link(max_rate=4))], ids=["perfect", "rough and capped"]
 )
@@ -117,6 +120,7 @@ def test_every_scheme_takes_blocked_links(system):
     assert table.gain["wmmse"] > 0 or system.csi_filter
 
 
+@pytest.mark.slow
 def test_under_a_cap_each_scheme_that_allows_for_it_beats_max_slnr():
     network, system = Network(4, 7), System(link=Link(max_rate=7.4))
     test, training = data(network, 24, slots=20), data(network, 60, "train", slots=20)
@@ -133,6 +137,7 @@ def test_they_are_local_under_a_cap(name):
     check_locality(scheme, data(Network(2, 3), 3, slots=14), system)
 
 
+@pytest.mark.slow
 def test_a_power_for_each_bs_is_the_same_as_channels_scaled_by_it():
     h = data(Network(2, 3), 12, slots=8).read_antennas()
     halved = h * np.array([1, 0.5, 1], np.float32)[:, None, None, None]
@@ -144,6 +149,7 @@ def test_a_power_for_each_bs_is_the_same_as_channels_scaled_by_it():
     assert one.to_dict() == pytest.approx(other.to_dict(), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_every_scheme_runs_on_a_stream_with_user_antennas_sounding_and_blocks(monkeypatch):
     channels = held(data(Network(2, 3, user_antennas=2), 5, slots=12).read_antennas(), streams=True)
     # Too little to read an episode whole, and just enough for the part that a fit takes.

@@ -38,6 +38,7 @@ def test_the_trials_are_the_rates_of_the_priced_beams_and_the_search_ends_at_a_l
         assert value[row] == pytest.approx(found[row, (every != chosen[row]).sum(1) <= 1].max())
 
 
+@pytest.mark.slow
 def test_a_hub_matches_wmmse_on_half_of_the_bits_of_table_1():
     table = compare(
         data(Network(3, 6), 120),
@@ -71,6 +72,7 @@ def test_a_parity_rebuilds_any_one_lost_message(monkeypatch):
     assert [np.allclose(copy, copies[0], rtol=1e-3, atol=1e-2) for copy in copies] == [1, 1, 1, 0]
 
 
+@pytest.mark.slow
 def test_more_bits_do_not_harm_the_hubs_copy_of_fast_channels():
     network = Network(3, 4)
     training = draw_channels(network, Channel(speed_kmh=20), 100, split="train")

@@ -36,6 +36,7 @@ def test_the_initial_weights_play_the_hand_made_scheme(bits):
     np.testing.assert_allclose(learned, hand_made, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_every_weight_changes_a_decision():
     start = {name: each + np.float32(0.2) for name, each in initial_weights(1).items()}
     before = decisions(with_weights(start))

@@ -27,6 +27,7 @@ def test_the_mm_beam_is_a_maximum_of_its_objective():
     assert objective(path[-1]) >= objective(near).max() - 1e-5
 
 
+@pytest.mark.slow
 def test_local_pricing_agrees_with_a_prototype_and_gains_more_by_a_plan():
     schemes = {"alike": make_scheme("local_pricing", options={"per_cell": False})}
     schemes["local_pricing"] = make_scheme("local_pricing")

@@ -221,6 +221,7 @@ def test_proportional_fairness_shares_one_antenna_equally():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("cells", [1, 3])
 def test_all_run_on_a_file_with_uneven_and_empty_cells_or_a_single_bs(cells):
@@ -239,6 +240,7 @@ def test_all_run_on_a_file_with_uneven_and_empty_cells_or_a_single_bs(cells):
     assert (table.bits_per_slot["mu_pricing"] > 0) == (cells > 1)
 
 
+@pytest.mark.slow
 def test_each_step_from_rzf_to_the_ceiling_gains():
     network, channel = Network(6, 7, 3, cell_radius_m=40), Channel(slots=60, shadowing_db=6)
     train, test = (

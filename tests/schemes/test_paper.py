@@ -11,6 +11,7 @@ from pipeline.radio.beams.actions import action_gains
 from tests.schemes.toys import data
 
 
+@pytest.mark.slow
 def test_the_baselines_agree_with_an_independent_prototype():
     table = compare(
         data(Network(3, 6), 600),

@@ -246,6 +246,7 @@ def test_conditions_that_cannot_work_are_refused_before_the_fit(system, named):
     assert scheme.constants is None
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("everything", [False, True])
 def test_a_network_in_which_no_file_ever_arrives_is_silent(everything):

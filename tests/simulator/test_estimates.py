@@ -66,6 +66,7 @@ def test_max_slnr_allows_for_the_error_that_remains():
     assert abs(np.vdot(w, slot.beams[1, 2])) == pytest.approx(np.linalg.norm(w))
 
 
+@pytest.mark.slow
 def test_every_scheme_gains_from_the_filter_which_needs_training_data():
     names, test = (
         ["local_pricing", "ifu", "pricing", "best_response", "wmmse"],

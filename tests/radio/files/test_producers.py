@@ -91,6 +91,7 @@ def test_uneven_and_empty_cells_score_the_same_in_any_order():
     assert row.silenced == pytest.approx((real < 0.01).mean())
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*uneven in power")  # Its subcarriers are different drops.
 def test_all_subcarriers_are_scored_and_split_by_drop_with_their_bits_added():
     wide = np.concatenate(np.split(sionna(drawn(24)), 3), axis=-1)

@@ -90,6 +90,7 @@ def test_bss_with_different_numbers_of_antennas(tmp_path, load, h):
         from_array(arrays, axes=["user", "episode", "bs", "antenna"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("slots", [1, 6])
 def test_quadriga_lib(tmp_path, load, h, slots):
     sizes, order = (4, 3, 8, 1), np.zeros((4, 3, 8), np.uint32)
