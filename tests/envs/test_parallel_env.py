@@ -199,6 +199,7 @@ def test_the_baseline_is_fitted_on_training_or_given_or_else_keeps_its_starting_
         api.compare(training, {"zero": envs[0].as_scheme(zero(env))}, system, reference="zero")
 
 
+@pytest.mark.slow
 @each_condition
 @pytest.mark.filterwarnings("ignore:.*files are unfinished")
 def test_a_policys_scheme_is_local_and_scores_what_the_environment_did(system):

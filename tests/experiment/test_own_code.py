@@ -150,6 +150,7 @@ def test_hydras_spelling_and_other_keys_reach_the_constructor():
     assert load_file("policy")["0.bias"].shape == (3,)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("overrides", "cause"),
     [

@@ -66,6 +66,7 @@ def test_the_locality_check_catches_a_scheme_that_peeks():
         check_locality(Peeks(), data(Network(2, 4), 2, slots=2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["pricing", "adaptive_pricing", "hub_pricing", "wmmse_thin"])
 @pytest.mark.parametrize(
     "backhaul", [Backhaul(0), Backhaul(3), Backhaul(30), Backhaul(9, 1, 0.2)], ids=str

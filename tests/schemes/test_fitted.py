@@ -61,6 +61,7 @@ def row(scheme, channels=TEST, system=None, **more):
     return compare(channels, {"it": scheme}, system, reference="it", **more)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FITTED)
 def test_a_built_in_scheme_scores_the_same_after_it_is_saved_and_loaded(name, tmp_path):
     training, test, system = TRAINING, TEST, FILTERED

@@ -23,6 +23,7 @@ def recipes_after_editing(monkeypatch):
     sources.source_digest.cache_clear()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "path", [*FILES, sources.PACKAGE / "settings/file_keys.py"], ids=lambda path: path.stem
 )
