@@ -210,6 +210,7 @@ def test_an_edit_retrains_only_the_policies_that_depend_on_it():
 def test_a_named_policy_is_scored_beside_the_unchanged_learner_and_imports_nothing_itself(stage):
     own = [NETWORK, "agent.state=own.py:weights_only"]
     stage("train", *PAPER)
+    assert "model.target has no effect, as no scored policy" in stage("evaluate", NETWORK)
     stage("train", *PAPER, *own, "agent.name=small")
     assert read_header(Path("outputs/nt2_nc3/small.safetensors")).inputs == 9
     assert any(key.startswith("small") for key in stage.store().runs()[-1].data.metrics)

@@ -171,8 +171,11 @@ class Scorer:
 
     def _note_own_code(self) -> None:
         now = own_code_digests(self.config)
-        for name, path in self.checkpoints.items():
-            header = read_header(path)
+        headers = {name: read_header(path) for name, path in self.checkpoints.items()}
+        for key in NEEDED_TO_ACT:
+            if key in now and not any(key in header.own_code for header in headers.values()):
+                self.notes.append(f"{key} has no effect, as no scored policy was trained with it.")
+        for name, header in headers.items():
             if named := [f"{key}={target}" for key, target in header.own_code.items()]:
                 self.notes.append(f"{name} was trained with {' and '.join(named)}.")
             self.notes += [
