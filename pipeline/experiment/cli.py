@@ -11,7 +11,6 @@ import textwrap
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, replace
-from itertools import chain
 from pathlib import Path
 
 import yaml
@@ -158,8 +157,7 @@ def _run_many(stage: Stage, sweep: str | None, overrides: list[str], *, show: bo
         for job in jobs:
             print(f"--- # {job.name}", _listing(job.config), sep="\n")
     elif name in ("train", "evaluate"):
-        in_file = chain(study.overrides, study.training, *study.variants.values())
-        _begin([*in_file, *overrides], work_of_sweep(jobs))
+        _begin([*study.every_override, *overrides], work_of_sweep(jobs))
         from pipeline.experiment.sweep.runner import run_sweep
 
         run_sweep(sweep or "multirun", study, jobs, overrides)

@@ -7,7 +7,6 @@ import re
 import shutil
 from contextlib import nullcontext
 from dataclasses import replace
-from itertools import chain
 from pathlib import Path
 from unittest.mock import Mock
 
@@ -302,7 +301,7 @@ def test_a_sweep_notes_only_what_none_of_its_jobs_reads():
 @pytest.mark.parametrize("name", sweep_files())
 def test_a_packaged_sweep_sets_no_key_in_vain(name):
     study = load_study(name)
-    overrides = [*chain(study.overrides, study.training, *study.variants.values())]
+    overrides = study.every_override
     assert not notes(overrides, work_of_sweep(expand(study, [], trains=True)))
 
 

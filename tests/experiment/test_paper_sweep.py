@@ -29,6 +29,13 @@ def test_the_sweep_of_powers_trains_the_papers_learner_for_the_papers_episodes()
     assert episodes("agent.episodes=8") == {"dqn_paper": 8, "dqn": 8}
 
 
+def test_the_sweep_of_powers_trains_the_papers_learner_and_its_variants_once():
+    named = ["agent=paper", "agent.gamma=0.5", "agent.name=mine"]
+    for job in expand(load_study("power"), ["power_dbm=27,33", *named], trains=True):
+        powers = {name: config.power_dbm for name, config in job.trainings.items()}
+        assert powers == {"dqn_paper": 30, "mine": 30, "dqn": job.config.power_dbm}
+
+
 @pytest.mark.slow
 def test_it_draws_what_evaluate_and_figures_draw_and_judges_each_claim(stage):
     powers = "powers_dbm=[27,33]"

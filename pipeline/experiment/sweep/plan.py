@@ -13,7 +13,7 @@ import yaml
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from pipeline.errors import InputError, readable, require
+from pipeline.errors import InputError, one_of, readable, require
 from pipeline.experiment.config import checkpoints
 from pipeline.experiment.config.composition import (
     compose,
@@ -52,8 +52,19 @@ class Study:
     """Each variant also takes the overrides of those before it."""
     training: list[str] = field(default_factory=list)
     """Overrides for training alone, so that one policy is scored under many conditions."""
+    training_of: dict[str, list[str]] = field(default_factory=dict)
+    """Further such overrides, each list for the training of one learned scheme."""
     figure: dict[str, Any] = field(default_factory=dict)
     """What the table and the figure show; passed to `pipeline.report`."""
+
+    @property
+    def every_override(self) -> list[str]:
+        lists = self.overrides, self.training, *self.training_of.values(), *self.variants.values()
+        return list(chain(*lists))
+
+    def for_training(self, scheme: str) -> dict[str, str]:
+        """The overrides that apply only to the training of this scheme, by key."""
+        return {key_of(text): text for text in (*self.training, *self.training_of.get(scheme, ()))}
 
 
 @dataclass(frozen=True)
@@ -120,7 +131,9 @@ def load_study(name: str) -> Study:
         ValueError,
     ) as error:
         raise InputError(f"{path} is not a sweep file: {yaml_fault(error)}.") from error
-    for text in chain(study.overrides, study.training, *study.variants.values()):
+    for scheme in study.training_of:
+        one_of(f"{path}: training_of", scheme, LEARNING)
+    for text in study.every_override:
         require(isinstance(text, str), f"{files[name]}: write {text} as KEY=VALUE.")
     shared = study.overrides
     return replace(
@@ -128,6 +141,7 @@ def load_study(name: str) -> Study:
         overrides=with_cases(shared, shared),
         variants={variant: with_cases(own, shared) for variant, own in study.variants.items()},
         training=with_cases(study.training, shared),
+        training_of={name: with_cases(own, shared) for name, own in study.training_of.items()},
     )
 
 
@@ -150,15 +164,14 @@ def expand(study: Study, overrides: Sequence[str], *, trains: bool) -> list[Job]
             points.append((variant, dict(zip(choices, chosen, strict=True)), swept))
 
     composed = cache(compose)
-    training = {key_of(text): text for text in study.training}
-    return [_job(*point, training if trains else None, composed) for point in points]
+    return [_job(*point, study if trains else None, composed) for point in points]
 
 
 def _job(
     variant: str,
     texts: dict[str, str],
     swept: list[str],
-    training: dict[str, str] | None,
+    training: Study | None,
     composed: Callable[[tuple[str, ...]], Config],
 ) -> Job:
     config = composed(tuple(texts.values()))
@@ -167,8 +180,9 @@ def _job(
         found = checkpoints.found_checkpoints(config)
     else:
         found = checkpoints.given_checkpoints(config)
-        under = tuple((texts | training).values())
         for name in _to_train(config, found):
+            scheme = config.agent.scheme if name == config.agent.name else name
+            under = tuple((texts | training.for_training(scheme)).values())
             trainings[name] = _training_of(name, config, under, composed)
             checkpoints.check_training(trainings[name])
         packaged = checkpoints.packaged_checkpoints(config)

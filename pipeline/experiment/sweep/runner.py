@@ -63,6 +63,9 @@ def run_sweep(name: str, study: Study, jobs: Sequence[Job], overrides: Sequence[
             finished = [task for task in tasks if task.result.exists()]
             if finished:
                 summary = _summary(finished, len(tasks), study.title or name, changes)
+                for scheme, own in study.training_of.items():
+                    if any(scheme in task.job.trainings for task in finished):
+                        summary["scale"] += f" {scheme} is trained with {' '.join(own)}."
                 if spec.ceiling:
                     summary["geomeans"] = _geomeans(finished)
                 stored = Path(config.cache_dir, "sweeps", key, _SUMMARY)
