@@ -172,7 +172,7 @@ def conditions_of(key: str) -> list[Condition]:
         words = f"for {listed(readers or ['no learner'])}"
         found.insert(1, Condition(words, lambda work: work.built_in in readers))
     if _names(_SIZES, key):
-        words = "where it decides a size that no file or other key settles"
+        words = "for data that is used and whose size no file or other key settles"
         found.append(Condition(words, lambda work: work.takes_size_from(key)))
     return found
 
