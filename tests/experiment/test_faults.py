@@ -40,7 +40,7 @@ def test_training_resumes_to_the_same_weights_after_each_signal(shell):
         out = Path(sent.name)
         command = ["train", *LONG, f"out={out}", f"cache_dir={out}/cache"]
         process = shell.start(*command)
-        shell.wait_until(lambda: any(out.glob("cache/policies/*/*.state.*")), process)  # noqa: B023
+        shell.wait_until(lambda: any(out.glob("cache/policies/*/training.*")), process)  # noqa: B023
         process.send_signal(sent)
         assert "Traceback" not in shell.finish(process, code)
         assert not (out / "dqn.safetensors").exists()
