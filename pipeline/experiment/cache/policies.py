@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -154,16 +155,16 @@ def _from_start(data: Dataset, hand_made: str) -> dict[str, Any]:
     config, agent, training = data.config, data.config.agent, data.episodes("train")
     check_trials(agent, training, data.episodes("validation"), config.system)
     played = min(agent.drops or len(training), -(-agent.episodes // 2))
-    start = Scoring(hand_made, config, None, training, training, lambda: system)
+    filtered = cache(partial(with_filter, config.system, training))
+    start = Scoring(hand_made, config, None, training, training, filtered)
     announce_fits([start])
     drops, validation = data.prepare("train", played), data.prepare("validation")
-    system = with_filter(config.system, training)
     if not start.fit_path.exists():
         print(f"Fitting {hand_made}, from which {agent.policy_name} starts.", flush=True)
     return {
         "training": training,
         "validation": validation,
-        "system": system,
+        "system": filtered(),
         "drops": drops,
         "hand_made": start.fitted(),
     }
