@@ -35,6 +35,7 @@ from pipeline.schemes.table import LEARNING, REFERENCE, SCHEMES
 from pipeline.settings import (
     Backhaul,
     Channel,
+    Feedback,
     Link,
     Network,
     Report,
@@ -55,11 +56,11 @@ from pipeline.simulator.interface import (
     Setup,
     View,
 )
+from pipeline.simulator.knowledge.sounding.filters import with_filter
 from pipeline.simulator.limits import check_conditions
 from pipeline.simulator.locality import check_locality
 from pipeline.simulator.recorders import score, trace_recorders
 from pipeline.simulator.results import SlotResult
-from pipeline.simulator.sounding.filters import with_filter
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -72,6 +73,7 @@ __all__ = [
     "CellView",
     "Channel",
     "Channels",
+    "Feedback",
     "Inbox",
     "InputError",
     "Link",

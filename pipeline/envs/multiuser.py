@@ -21,10 +21,10 @@ from pipeline.schemes.multiuser.uplink import MuUplink
 from pipeline.settings import System
 from pipeline.simulator.engine import Simulator
 from pipeline.simulator.interface import BaseScheme, CentralisedMultiUser
+from pipeline.simulator.knowledge.sounding.filters import with_filter
 from pipeline.simulator.limits import check_conditions
 from pipeline.simulator.results import SlotResult
 from pipeline.simulator.running import play_slot
-from pipeline.simulator.sounding.filters import with_filter
 
 try:
     from gymnasium.spaces import Box

@@ -15,9 +15,9 @@ from pipeline.radio.drawing import draw_channels
 from pipeline.settings import Channel, Network, System
 from pipeline.settings.learning import check_scale
 from pipeline.simulator.interface import Scheme, Setup, View
+from pipeline.simulator.knowledge.sounding.filters import with_filter
 from pipeline.simulator.limits import check_conditions
 from pipeline.simulator.single_beam import ScaledFading, SingleBeamResult, SingleBeamSimulator
-from pipeline.simulator.sounding.filters import with_filter
 
 try:
     import gymnasium

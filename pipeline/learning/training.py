@@ -28,8 +28,8 @@ from pipeline.radio.models._threads import one_thread
 from pipeline.schemes.tuning import readable_part
 from pipeline.settings import Agent, Model, System
 from pipeline.settings.learning import DqnSettings, check_scale
+from pipeline.simulator.knowledge.sounding.filters import with_filter
 from pipeline.simulator.recorders import score
-from pipeline.simulator.sounding.filters import with_filter
 
 
 def train(

@@ -22,8 +22,8 @@ from pipeline.schemes.table import LEARNING, SCHEMES
 from pipeline.schemes.tuning import fit_progress
 from pipeline.settings import System
 from pipeline.simulator.interface import BaseScheme, MultiUserScheme
+from pipeline.simulator.knowledge.sounding.filters import FilteredSystem, with_filter
 from pipeline.simulator.limits import check_conditions
-from pipeline.simulator.sounding.filters import FilteredSystem, with_filter
 from pipeline.targets import takes
 
 SchemeT = TypeVar("SchemeT", bound=BaseScheme[Any])

@@ -6,8 +6,8 @@ stored by its location, which only a user's scheme that keeps one of our inner o
 
 _LOCATIONS = {
     "fit_record": "pipeline.schemes.fitted:FitRecord",
-    "predictor": "pipeline.simulator.sounding.prediction:Predictor",
-    "pilot_filter": "pipeline.simulator.sounding.pilot_filter:PilotFilter",
+    "predictor": "pipeline.simulator.knowledge.sounding.prediction:Predictor",
+    "pilot_filter": "pipeline.simulator.knowledge.sounding.pilot_filter:PilotFilter",
     "ifu_sets": "pipeline.paper.ifu:_CandidateSets",
     "channel_prior": "pipeline.schemes.pricing.sign_coding:ChannelPrior",
     "gap_filling_predictor": "pipeline.schemes.central.wmmse_predicted:_GapFillingPredictor",
@@ -23,7 +23,10 @@ _LOCATIONS = {
     "training_record": "pipeline.schemes.multiuser.trained:TrainingRecord",
 }
 _NAMES = {location: name for name, location in _LOCATIONS.items()}
-_MOVED_PACKAGES = {"pipeline.schemes.paper.": "pipeline.paper."}
+_MOVED_PACKAGES = {
+    "pipeline.schemes.paper.": "pipeline.paper.",
+    "pipeline.simulator.sounding.": "pipeline.simulator.knowledge.sounding.",
+}
 """Files of format version 1 hold locations in place of names. These have changed since."""
 
 

@@ -3,6 +3,7 @@
 The library takes these directly, and the stages use them as Hydra's schema.
 """
 
+from pipeline.settings.feedback import Feedback
 from pipeline.settings.learning import Agent, Model
 from pipeline.settings.radio import Channel, Network
 from pipeline.settings.schemes import IfuOptions, PricingOptions, WmmseOptions
@@ -13,6 +14,7 @@ __all__ = [
     "Agent",
     "Backhaul",
     "Channel",
+    "Feedback",
     "IfuOptions",
     "Link",
     "Model",

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from pipeline.errors import one_of, require, whole, within
-from pipeline.settings.radio import MAX_CELLS, MAX_USER_ANTENNAS, MAX_USERS_PER_CELL
+from pipeline.settings.feedback import Feedback
+from pipeline.settings.radio import MAX_ANTENNAS, MAX_CELLS, MAX_USER_ANTENNAS, MAX_USERS_PER_CELL
 from pipeline.settings.traffic import Traffic
 
 NR_MAX_RATE = 8 * 948 / 1024
@@ -85,6 +86,16 @@ class Link:
     """The resource elements that carry data, of the 168 in a resource block and slot."""
     per_port_power: bool = False
     """Whether a BS scales its beams down until no port sends more than its share of the power."""
+    max_streams: int | None = None
+    """The most streams that a cell sends in one subband, from 1 to 64.
+
+    Release 15 has DMRS ports for 12. By default there is no such limit.
+    """
+    covariance_samples: int | None = None
+    """The samples from which a receiver estimates its interference's covariance, from 4 to 1,000.
+
+    By default it knows that covariance exactly.
+    """
 
     def __post_init__(self) -> None:
         one_of("link.kind", self.kind, ("shannon", "nr"))
@@ -92,6 +103,13 @@ class Link:
         whole("link.layers", self.layers, 1, MAX_USER_ANTENNAS)
         whole("link.harq_round_trip_slots", self.harq_round_trip_slots, 1, 100)
         whole("link.resource_blocks", self.resource_blocks, 1, 275)
+        whole("link.max_streams", self.max_streams, 1, MAX_ANTENNAS)
+        whole("link.covariance_samples", self.covariance_samples, MAX_USER_ANTENNAS, 1000)
+        require(
+            self.layers <= (self.max_streams or self.layers),
+            f"link.layers={self.layers} is more than link.max_streams={self.max_streams}: lower "
+            "the first, or raise the second.",
+        )
         # Stored results may name up to all elements of a block, so only a run refuses those.
         elements = self.data_elements_per_block
         if elements not in range(NR_MAX_DATA_ELEMENTS, _ELEMENTS_PER_BLOCK + 1):
@@ -217,6 +235,7 @@ class System:
     link: Link = field(default_factory=Link)
     sounding: Sounding = field(default_factory=Sounding)
     traffic: Traffic = field(default_factory=Traffic)
+    feedback: Feedback = field(default_factory=Feedback)
 
     def __post_init__(self) -> None:
         given = self.power_dbm.tolist() if hasattr(self.power_dbm, "tolist") else self.power_dbm
@@ -270,7 +289,7 @@ class System:
         """The settings in force that only a multi-user scheme can follow, each as key=value."""
         link, sounding = self.link, self.sounding
         in_force = {
-            f"traffic.kind={self.traffic.kind}": self.traffic.bursty,
+            f"feedback.kind={self.feedback.kind}": self.feedback.fdd,
             f"link.layers={link.layers}": link.layers > 1,
             "link.harq=true": link.harq,
             "link.per_port_power=true": link.per_port_power,

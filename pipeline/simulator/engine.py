@@ -15,16 +15,16 @@ from pipeline.radio.rates import amplitudes
 from pipeline.settings import System
 from pipeline.simulator.backhaul import BITS_PER_COMPLEX
 from pipeline.simulator.interface import Allocation, CellView, detached, listed_channels
+from pipeline.simulator.knowledge.sounding.assignment import mutual_pilots
+from pipeline.simulator.knowledge.sounding.estimates import Estimator
+from pipeline.simulator.knowledge.sounding.filters import with_filter
+from pipeline.simulator.knowledge.sounding.srs import Srs, SrsControl
 from pipeline.simulator.limits import check_conditions
 from pipeline.simulator.link import Band, Delivery, NrLink, ShannonLink
 from pipeline.simulator.listing import ListedChannels, Listing
 from pipeline.simulator.receiver import Receivers
 from pipeline.simulator.results import SlotResult, expected_of
 from pipeline.simulator.scheduler import Throughput
-from pipeline.simulator.sounding.assignment import mutual_pilots
-from pipeline.simulator.sounding.estimates import Estimator
-from pipeline.simulator.sounding.filters import with_filter
-from pipeline.simulator.sounding.srs import Srs, SrsControl
 from pipeline.simulator.stepping import Stepping
 from pipeline.simulator.traffic import Queues, TrafficResults
 from pipeline.simulator.transmitter import (

@@ -17,8 +17,8 @@ from pipeline.simulator.interface import (
     Inbox,
     Message,
 )
+from pipeline.simulator.knowledge.sounding.filters import with_filter
 from pipeline.simulator.running import play
-from pipeline.simulator.sounding.filters import with_filter
 
 _RECORDED_BYTES = 2**29
 """The check ends the episodes when their views take this much memory."""

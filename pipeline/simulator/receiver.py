@@ -110,6 +110,11 @@ class Receivers:
         return 10 ** (np.round(10 * np.log10(reports) / step_db) * step_db / 10)
 
     @property
+    def covariance(self) -> np.ndarray:
+        """[user of the batch, subband, antenna, antenna]: the mean of noise and other cells."""
+        return self._covariance
+
+    @property
     def reports(self) -> np.ndarray | None:
         """[user of the batch, subband, layer]: the reports that arrive now, or None at first."""
         return self._measured[0] if len(self._measured) == self._measured.maxlen else None

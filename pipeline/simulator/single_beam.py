@@ -17,12 +17,12 @@ from pipeline.radio.rates import amplitudes, link_gains, rates
 from pipeline.radio.topology import Topology
 from pipeline.settings import System
 from pipeline.simulator.interface import Centralised, HubView, Scheme, View
+from pipeline.simulator.knowledge.sounding.estimates import Estimator
 from pipeline.simulator.limits import check_band, refuse_multi_user_keys
 from pipeline.simulator.link import Band, NrLink, TransportBlocks
 from pipeline.simulator.link_adaptation import expected_powers
 from pipeline.simulator.receiver import Receivers
 from pipeline.simulator.scheduler import Schedule
-from pipeline.simulator.sounding.estimates import Estimator
 from pipeline.simulator.stepping import Stepping
 from pipeline.simulator.transmitter import check_power, check_shape
 

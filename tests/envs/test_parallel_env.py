@@ -17,9 +17,9 @@ from pipeline import api
 from pipeline.api import InputError, System, Traffic, parallel_env
 from pipeline.schemes.fitted import note_fit
 from pipeline.schemes.table import SCHEMES
+from pipeline.simulator.knowledge.sounding.filters import with_filter
 from pipeline.simulator.recorders import score
 from pipeline.simulator.running import play
-from pipeline.simulator.sounding.filters import with_filter
 from pipeline.sources import RESOURCES
 from tests.simulator.toys import (
     CONDITIONS,

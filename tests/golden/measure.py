@@ -16,9 +16,9 @@ from pipeline.experiment.config.composition import compose
 from pipeline.experiment.config.schema import Config
 from pipeline.report.metrics import summarise_all
 from pipeline.schemes.table import SCHEMES
+from pipeline.simulator.knowledge.sounding.filters import with_filter
 from pipeline.simulator.recorders import score
 from pipeline.simulator.scores import Scores
-from pipeline.simulator.sounding.filters import with_filter
 from pipeline.simulator.traffic import TrafficResults
 from tests.golden import commands
 from tests.golden.entries import ENTRIES, STUDY, TOY, TOY_TRAINING

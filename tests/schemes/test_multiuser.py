@@ -29,9 +29,9 @@ from pipeline.radio import channels as channels_module
 from pipeline.schemes.multiuser.fitting import coordinate_search
 from pipeline.schemes.multiuser.price_code import BISECTION_ROUNDS, PriceTracker, PricingConstants
 from pipeline.schemes.table import SCHEMES
+from pipeline.simulator.knowledge.sounding.filters import with_filter
 from pipeline.simulator.recorders import score
 from pipeline.simulator.running import play
-from pipeline.simulator.sounding.filters import with_filter
 from tests.simulator.toys import ready, stacked
 
 NAMES = [name for name, row in SCHEMES.items() if row.multi_user and not row.agent]

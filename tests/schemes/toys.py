@@ -8,7 +8,7 @@ from pipeline.api import Backhaul, Channel, Network, Report, System, draw_channe
 from pipeline.radio.channels import Channels
 from pipeline.radio.fading import ArrayFading
 from pipeline.radio.topology import Topology
-from pipeline.simulator.sounding.filters import with_filter
+from pipeline.simulator.knowledge.sounding.filters import with_filter
 
 SMALL = Network(2, 4)
 ROUGH = System(

@@ -24,9 +24,9 @@ from pipeline.api import (
     load_channels,
     make_scheme,
 )
+from pipeline.simulator.knowledge.sounding.filters import with_filter
 from pipeline.simulator.recorders import score
 from pipeline.simulator.running import play, play_slot
-from pipeline.simulator.sounding.filters import with_filter
 from tests.simulator.toys import (
     CONDITIONS,
     EVERYTHING,

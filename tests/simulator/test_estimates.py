@@ -12,10 +12,10 @@ from pipeline.schemes.pricing.sign_coding import (
     ChannelPrior,
     SignEncoder,
 )
+from pipeline.simulator.knowledge.sounding.estimates import estimates_of
+from pipeline.simulator.knowledge.sounding.filters import with_filter
+from pipeline.simulator.knowledge.sounding.prediction import ORDER, Predictor, unit_series
 from pipeline.simulator.single_beam import play_single_beam
-from pipeline.simulator.sounding.estimates import estimates_of
-from pipeline.simulator.sounding.filters import with_filter
-from pipeline.simulator.sounding.prediction import ORDER, Predictor, unit_series
 
 NETWORK = Network(3, 4)
 

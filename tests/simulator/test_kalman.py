@@ -10,7 +10,7 @@ from pipeline.api import Allocation, Channel, Link, Network, Sounding, System, d
 from pipeline.errors import InputError
 from pipeline.radio.models.tr38901.antennas import Directions, Panel, axes_of
 from pipeline.radio.models.tr38901.installed import sionna_version
-from pipeline.simulator.sounding import assignment, kalman
+from pipeline.simulator.knowledge.sounding import assignment, kalman
 from tests.simulator.toys import FTP, drops, gaussian, given, matched, run, stacked, steady, unit
 
 KALMAN = Sounding(power_dbm=0, estimator="kalman")

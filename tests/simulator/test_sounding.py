@@ -7,9 +7,9 @@ from scipy.special import j0
 from pipeline.api import Channel, Network, Sounding, System, draw_channels, make_scheme
 from pipeline.radio.draws import Draws
 from pipeline.radio.rates import at_power
+from pipeline.simulator.knowledge.sounding.estimates import as_estimated, estimates_of
+from pipeline.simulator.knowledge.sounding.filters import with_filter
 from pipeline.simulator.running import play
-from pipeline.simulator.sounding.estimates import as_estimated, estimates_of
-from pipeline.simulator.sounding.filters import with_filter
 
 
 def test_a_pilot_has_the_same_noise_on_every_link_and_is_kept_until_the_next():

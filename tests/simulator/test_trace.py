@@ -8,8 +8,8 @@ import pytest
 
 from pipeline.api import InputError, Link, Message, MultiUserScheme, System, compare
 from pipeline.simulator import trace
+from pipeline.simulator.knowledge.sounding.filters import with_filter
 from pipeline.simulator.recorders import score
-from pipeline.simulator.sounding.filters import with_filter
 from tests.simulator.toys import EVERYTHING, drops, matched, ready, steady, unit
 
 

@@ -18,7 +18,7 @@ from pipeline.experiment.workers import worker_pool
 from pipeline.records import write_record, write_text
 from pipeline.schemes.multiuser.carrying import surveyed
 from pipeline.schemes.multiuser.priced import PricedScheme
-from pipeline.simulator.sounding.filters import with_filter
+from pipeline.simulator.knowledge.sounding.filters import with_filter
 
 
 @dataclass(frozen=True)

@@ -150,7 +150,7 @@ def _from_start(data: Dataset, hand_made: str) -> dict[str, Any]:
     """What a training that corrects a hand-made scheme is given, with that scheme fitted."""
     from pipeline.experiment.cache.scores import Scoring, announce_fits
     from pipeline.learning.evolution.training import check_trials
-    from pipeline.simulator.sounding.filters import with_filter
+    from pipeline.simulator.knowledge.sounding.filters import with_filter
 
     config, agent, training = data.config, data.config.agent, data.episodes("train")
     check_trials(agent, training, data.episodes("validation"), config.system)

@@ -24,10 +24,10 @@ from pipeline.schemes.multiuser.fitting import fitting_part
 from pipeline.schemes.table import SCHEMES
 from pipeline.settings import System
 from pipeline.simulator.interface import BaseScheme, MultiUserScheme
+from pipeline.simulator.knowledge.sounding.filters import with_filter
 from pipeline.simulator.limits import check_conditions
 from pipeline.simulator.recorders import check_kept_size
 from pipeline.simulator.scores import Scores
-from pipeline.simulator.sounding.filters import with_filter
 
 _COSTLY = [name for name, row in SCHEMES.items() if row.costly]
 _WORTH_WORKERS_BYTES = 2**30

@@ -17,8 +17,8 @@ from pipeline.paper.state import paper_state, state_parts
 from pipeline.radio.channels import Channels
 from pipeline.radio.models._threads import one_thread
 from pipeline.settings import Agent, Model, System
+from pipeline.simulator.knowledge.sounding.filters import with_filter
 from pipeline.simulator.single_beam import ScaledFading, SingleBeamSimulator
-from pipeline.simulator.sounding.filters import with_filter
 from pipeline.targets import blamed
 
 _EPISODES = 5

@@ -27,9 +27,9 @@ from pipeline.schemes.multiuser.learned import MuLearned, initial_weights
 from pipeline.schemes.multiuser.trained import TrainingRecord, network_size
 from pipeline.settings import Agent, System
 from pipeline.settings.learning import bits_per_bs
+from pipeline.simulator.knowledge.sounding.filters import with_filter
 from pipeline.simulator.limits import check_conditions
 from pipeline.simulator.recorders import score
-from pipeline.simulator.sounding.filters import with_filter
 
 _MOST_DIFFERENCE = 0.03
 """The merits of a pair count as at most this far apart. One starved user can put them much further,

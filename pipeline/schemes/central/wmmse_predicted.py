@@ -12,9 +12,9 @@ from pipeline.schemes.central.wmmse import Wmmse
 from pipeline.settings import System
 from pipeline.settings.schemes import PredictedWmmseOptions, WmmseOptions
 from pipeline.simulator.interface import HubView, Setup
-from pipeline.simulator.sounding.estimates import as_estimated
-from pipeline.simulator.sounding.filters import fitting_sample
-from pipeline.simulator.sounding.prediction import Past, Predictor, unit_series
+from pipeline.simulator.knowledge.sounding.estimates import as_estimated
+from pipeline.simulator.knowledge.sounding.filters import fitting_sample
+from pipeline.simulator.knowledge.sounding.prediction import Past, Predictor, unit_series
 
 _WINDOW_SLOTS = 24
 _WINDOW_STEP_SLOTS = 8

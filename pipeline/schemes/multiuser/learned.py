@@ -17,7 +17,7 @@ from pipeline.schemes.multiuser.uplink import MuPilotPricing
 from pipeline.schemes.multiuser.user_code import UserCode
 from pipeline.schemes.table import LEARNING
 from pipeline.simulator.interface import CellView, Inbox, Message, Setup
-from pipeline.simulator.sounding.assignment import mutual_pilots
+from pipeline.simulator.knowledge.sounding.assignment import mutual_pilots
 
 _FEATURES = {"price": 7, "pilot_power": 9, "covariance": 2}
 _FEATURES_WITH_BITS = {"message": 4, "price_by_message": 2, "pilots_by_message": 1}

@@ -21,10 +21,10 @@ from pipeline.schemes.multiuser.fitting import coordinate_search, fairness, fitt
 from pipeline.schemes.tuning import count_trials
 from pipeline.settings import System
 from pipeline.simulator.interface import CellView, MultiUserScheme, Setup, listed_channels
+from pipeline.simulator.knowledge.sounding.filters import with_filter
 from pipeline.simulator.recorders import score
 from pipeline.simulator.running import play
 from pipeline.simulator.scheduler import Throughput
-from pipeline.simulator.sounding.filters import with_filter
 
 _SURVEYS, _SURVEY_SLOTS, _BURSTY_SURVEY_SLOTS = 3, 30, 180
 _SILENT_SINR = 0.05

@@ -16,7 +16,7 @@ from pipeline.errors import require
 from pipeline.schemes.multiuser.constants import Typical
 from pipeline.schemes.multiuser.pricing import MOST_BITS
 from pipeline.simulator.interface import CellView, Inbox, Message, Setup, listed_channels
-from pipeline.simulator.sounding.srs import (
+from pipeline.simulator.knowledge.sounding.srs import (
     POWER_STEP_DB,
     UNSCHEDULED_DB,
     fractional_power,

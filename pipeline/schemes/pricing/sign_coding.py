@@ -17,7 +17,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipeline.radio.topology import Topology
-from pipeline.simulator.sounding.prediction import Past, Predictor, unit_series, window_covariance
+from pipeline.simulator.knowledge.sounding.prediction import (
+    Past,
+    Predictor,
+    unit_series,
+    window_covariance,
+)
 
 # These constants were chosen on validation data.
 _MODEL_NOISE = 1e-4

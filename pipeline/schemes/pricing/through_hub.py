@@ -34,9 +34,9 @@ from pipeline.schemes.pricing.sign_coding import (
 )
 from pipeline.settings import System
 from pipeline.simulator.interface import HUB, Inbox, Message, Setup, View
-from pipeline.simulator.sounding.estimates import as_estimated
-from pipeline.simulator.sounding.filters import fitting_sample
-from pipeline.simulator.sounding.prediction import unit_series, window_covariance
+from pipeline.simulator.knowledge.sounding.estimates import as_estimated
+from pipeline.simulator.knowledge.sounding.filters import fitting_sample
+from pipeline.simulator.knowledge.sounding.prediction import unit_series, window_covariance
 
 OFF = 1e-30, 1e30, 0.0
 """The price, interference and signal limit of a user who is not served."""

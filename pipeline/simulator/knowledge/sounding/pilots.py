@@ -18,8 +18,8 @@ from pipeline.radio.beams.compiling import kernel, over_rows
 from pipeline.radio.draws import Draws
 from pipeline.radio.rates import amplitudes
 from pipeline.settings import System
-from pipeline.simulator.sounding.pilot_filter import PilotFilter
-from pipeline.simulator.sounding.srs import Srs
+from pipeline.simulator.knowledge.sounding.pilot_filter import PilotFilter
+from pipeline.simulator.knowledge.sounding.srs import Srs
 
 LEAST_HEARD_SNR = 0.1
 """Where pilots are shared or traffic is bursty, a BS does not notice another cell's pilot that

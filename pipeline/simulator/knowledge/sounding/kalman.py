@@ -21,8 +21,8 @@ from scipy.linalg import dft
 from pipeline.radio.beams.compiling import kernel, over_rows
 from pipeline.radio.draws import Draws
 from pipeline.settings import System
-from pipeline.simulator.sounding.pilots import LEAST_HEARD_SNR, Estimate, PilotReceiver
-from pipeline.simulator.sounding.srs import Srs
+from pipeline.simulator.knowledge.sounding.pilots import LEAST_HEARD_SNR, Estimate, PilotReceiver
+from pipeline.simulator.knowledge.sounding.srs import Srs
 
 FLAT_SPECTRUM_SAMPLES = 1.0
 """The first guess, a flat spectrum, counts as much as this many samples that are free of noise."""

@@ -8,11 +8,11 @@ from pipeline.errors import require
 from pipeline.radio.draws import Draws
 from pipeline.radio.fading import ArrayFading
 from pipeline.settings import System
-from pipeline.simulator.sounding.filters import FilteredSystem
-from pipeline.simulator.sounding.kalman import KalmanEstimator
-from pipeline.simulator.sounding.pilots import Estimate, PilotEstimator
-from pipeline.simulator.sounding.prediction import Past, Predictor
-from pipeline.simulator.sounding.srs import Srs
+from pipeline.simulator.knowledge.sounding.filters import FilteredSystem
+from pipeline.simulator.knowledge.sounding.kalman import KalmanEstimator
+from pipeline.simulator.knowledge.sounding.pilots import Estimate, PilotEstimator
+from pipeline.simulator.knowledge.sounding.prediction import Past, Predictor
+from pipeline.simulator.knowledge.sounding.srs import Srs
 
 
 class _NoisyEstimator:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pipeline.simulator.sounding.prediction import window_covariance
+from pipeline.simulator.knowledge.sounding.prediction import window_covariance
 
 _PILOTS = 8
 """The number of past pilots that the filter reads."""

@@ -7,9 +7,9 @@ import numpy as np
 from pipeline.errors import InputError
 from pipeline.radio.channels import MAX_EPISODE_BYTES, Channels
 from pipeline.settings import System
+from pipeline.simulator.knowledge.sounding.pilot_filter import PilotFilter
+from pipeline.simulator.knowledge.sounding.prediction import Predictor, unit_series
 from pipeline.simulator.receiver import Receivers
-from pipeline.simulator.sounding.pilot_filter import PilotFilter
-from pipeline.simulator.sounding.prediction import Predictor, unit_series
 
 _FIT_LINKS = 10_000
 _FIT_SLOTS = 100
