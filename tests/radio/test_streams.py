@@ -30,7 +30,8 @@ def cells(seed, k, n, rows=11):
 def test_the_solver_matches_numpy_and_keeps_to_the_power(seed, k, n, self_noise):
     own, leakage, weight, interference = cells(seed, k, n)
     own[0], weight[1], own[2, 0] = 0, 0, own[2, -1]  # No link; an empty cell; twins.
-    problem = own, leakage, weight, interference, Solver(self_noise, seed % 2)
+    solver = Solver(self_noise, seed % 2, most_streams=seed % 5 or None)
+    problem = own, leakage, weight, interference, solver
     first = np.random.default_rng(seed).random(weight.shape) < 0.2 * (seed % 3 == 0)
     first[2] = False
     found, expected = (
@@ -41,7 +42,7 @@ def test_the_solver_matches_numpy_and_keeps_to_the_power(seed, k, n, self_noise)
     np.testing.assert_allclose(found.signal, abs(np.vecdot(own, found.beams)) ** 2, 1e-5, 1e-6)
     assert (np.linalg.norm(found.beams, axis=(1, 2)) <= 1 + 1e-6).all()
     assert not found.beams[:2].any()
-    assert (found.beams.any(-1).sum(-1) <= n).all()
+    assert (found.beams.any(-1).sum(-1) <= min(n, solver.most_streams or n)).all()
 
 
 def test_orthogonal_users_get_water_filling():
@@ -66,6 +67,23 @@ def test_a_user_who_must_go_first_is_served_although_another_is_better():
     assert stream_beams(own, None, one, one, Solver()).beams.any(-1).tolist() == [True, False]
     forced = stream_beams(own, None, one, one, Solver(), first=np.array([False, True]))
     assert forced.beams.any(-1).tolist() == [False, True]
+
+
+@pytest.mark.parametrize("solve", [stream_beams, reference.stream_beams])
+@pytest.mark.parametrize(
+    ("most", "due", "served"),
+    [
+        (None, [], [0, 1, 2, 3]),
+        (2, [], [0, 1]),
+        (2, [3], [0, 3]),
+        (2, [2, 3], [2, 3]),
+        (3, [4], [0, 1]),  # The last user is out of reach, but the transmitter will send to it.
+    ],
+)
+def test_the_limit_of_streams_keeps_those_who_are_due_and_then_the_best(solve, most, due, served):
+    own, one, first = np.diag([40.0, 30, 20, 10, 0]), np.ones(5), np.isin(range(5), due)
+    found = solve(own, None, one, one, Solver(most_streams=most), first=first)
+    assert np.flatnonzero(found.beams.any(-1)).tolist() == served
 
 
 def test_greedy_selection_is_the_literal_one():

@@ -120,9 +120,11 @@ def zero_forcing_signals(
     # The served users' rows of `swept` hold G_S⁻¹ G, and the others' the Schur complement.
     swept, cost = gram.copy(), np.full((rows, k), np.inf)
     reached, goes_on = np.zeros(rows), np.ones(rows, dtype=bool)
-    for _ in range(most):
+    limit, due = solver.most_streams or k, np.broadcast_to(first, (rows, k)) > 0
+    for _ in range(min(most, limit)):
         rest = np.einsum("rii->ri", swept).real
         free = np.isinf(cost) & (rest > 1e-10 * gain)
+        free &= due | ((due | np.isfinite(cost)).sum(1, keepdims=True) < limit)
         rest = np.where(free, rest, 1)
         trials = cost[:, None] + (np.abs(swept) ** 2).mT / rest[..., None]
         trials[:, range(k), range(k)] = 1 / rest

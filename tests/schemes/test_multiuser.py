@@ -8,6 +8,7 @@ import pytest
 from scipy.optimize import brentq
 
 from pipeline.api import (
+    Allocation,
     Backhaul,
     Channel,
     InputError,
@@ -17,6 +18,7 @@ from pipeline.api import (
     PricedScheme,
     Report,
     Scheduler,
+    Simulator,
     Sounding,
     System,
     check_locality,
@@ -25,8 +27,10 @@ from pipeline.api import (
     load_channels,
     make_scheme,
 )
+from pipeline.learning.evolution.checkpoint import new_scheme
 from pipeline.radio import channels as channels_module
 from pipeline.schemes.multiuser.fitting import coordinate_search
+from pipeline.schemes.multiuser.learned import initial_weights
 from pipeline.schemes.multiuser.price_code import BISECTION_ROUNDS, PriceTracker, PricingConstants
 from pipeline.schemes.table import SCHEMES
 from pipeline.simulator.knowledge.sounding.filters import with_filter
@@ -285,3 +289,28 @@ def test_prices_that_can_only_mean_the_last_axes_are_broadcast(shape):
     whole = np.broadcast_to(prices, (2, 3, 5, 3, 4))
     short, full = (beams_at(lambda _, each=each: each, 2, 5, 4) for each in (prices, whole))
     np.testing.assert_array_equal(short, full)
+
+
+@pytest.mark.parametrize("name", [*NAMES, "mu_learned"])
+def test_a_scheme_keeps_to_the_limit_of_streams_with_its_retransmissions(name):
+    scheme = ready(new_scheme() if name == "mu_learned" else name)
+    if name == "mu_learned":
+        scheme.weights = initial_weights(0)
+
+    def most_streams(limit):
+        """The most that the scheme asks for or that are due, and whether any were due."""
+        link = Link("nr", layers=2, harq=True, harq_round_trip_slots=2, max_streams=limit)
+        system = System(link=link, backhaul=Backhaul(bits=0), sounding=Sounding(power_dbm=23))
+        simulator, most, any_due = Simulator(data(slots=8), system), 0, False
+        scheme.reset(simulator.setup)
+        for _ in range(simulator.slots):
+            view = simulator.observe()
+            simulator.run_exchanges(scheme)
+            beams = scheme.beams(view)
+            most = max(most, (beams.any(-1) | view.retransmission).sum(-1).max())
+            any_due |= view.retransmission.any()
+            simulator.step(Allocation(beams))
+        return most, any_due
+
+    assert most_streams(None)[0] > 2
+    assert most_streams(2) == (2, True)

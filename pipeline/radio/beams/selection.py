@@ -53,7 +53,7 @@ def selection_size(k: int) -> int:
 @compiled
 def select(
     k: int,
-    most: int,
+    most: tuple[int, int],
     gram: Any,
     users: Any,
     first: Any,
@@ -61,12 +61,15 @@ def select(
     work: Any,
     heard: Any,
 ) -> None:
-    """Choose up to `most` of k users, each users[j] = weight + i interference.
+    """Choose some of k users, each users[j] = weight + i interference.
 
-    A user whose first[j] is 1 is chosen before the others, whatever that costs them. `limits` are
-    the self-noise and the least SINR. The function writes heard[j], which is the signal (0 if the
-    user is not served) plus i times the interference.
+    A user whose first[j] is 1 is chosen before the others, whatever that costs them. `most` holds
+    the antennas and the limit of streams. Such a user counts against that limit even if it is not
+    chosen, since the transmitter will then add its beam. `limits` are the self-noise and the least
+    SINR. The function writes heard[j], which is the signal (0 if the user is not served) plus i
+    times the interference.
     """
+    antennas, most_streams = most
     self_noise, least_sinr = limits
     rest, reach = work, after(work, k * k)
     # For each user that is served these hold its entry of `users`, and cost + i · index.
@@ -74,15 +77,18 @@ def select(
     column, taken = after(cost, k), after(cost, 2 * k)
     for j in range(k * k):
         rest[j] = gram[j]
+    room = spread(float(most_streams))
     for j in range(k):
         taken[j], cost[j] = join(0.0, 0.0), join(1.0, -1.0)
+        room -= real(first[j])
     reached, count = spread(0.0), 0
-    while count < most:
+    while count < min(k, antennas, most_streams):
         best, pivot, urgency = reached * (1.0 + 1e-9), spread(-1.0), spread(0.0)
         for j in range(k):
             free = (real(rest[j * k + j]) > _DEPENDENT * real(gram[j * k + j])) * (
                 1.0 - real(taken[j])
             )
+            free = free * where(room > 0.5, 1.0, real(first[j]))
             if not anywhere(free):
                 continue
             gain = where(free, real(rest[j * k + j]), 1.0)
@@ -99,7 +105,7 @@ def select(
         goes_on = pivot > -0.5
         if not anywhere(goes_on):
             break
-        reached = best
+        reached, room = best, room - (1.0 - urgency)
         gain, chosen[count] = spread(1.0), join(0.0, 1.0)
         for i in range(k):
             column[i] = join(0.0, 0.0)

@@ -53,6 +53,8 @@ class Solver(NamedTuple):
     """The number of WMMSE iterations that follow the selection."""
     slack: float = 2.0
     """μ is kept once the power is within this factor of 1. Scaling the beams does the rest."""
+    most_streams: int | None = None
+    """The most users that are selected, counting all who must go first. None sets no limit."""
 
 
 @compiled
@@ -170,7 +172,7 @@ def _solve(n: int, k: int, given: Any, found: Any, work: Any, solver: Solver, wa
         else:
             scratch = after(terms, k)
             limits = solver.self_noise, solver.least_sinr
-            select(k, min(k, n), gram, users, before, limits, scratch, heard)
+            select(k, (n, solver.most_streams), gram, users, before, limits, scratch, heard)
         for _ in range(solver.steps):
             cost = _wmmse_step(k, gram, users, solver.self_noise, heard, x, terms)
         power = spread(0.0)

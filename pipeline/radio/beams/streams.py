@@ -132,7 +132,14 @@ def stream_beams(
     matrix = np.zeros((len(h), 0), np.complex64)
     if leakage is not None:
         matrix = contiguous(leakage, np.complex64).reshape(len(h), -1)
-    solver = Solver(float(solver[0]), float(solver[1]), solver.steps, float(solver.slack))
+    # The kernel is compiled for one type of each field.
+    solver = Solver(
+        float(solver.self_noise),
+        float(solver.least_sinr),
+        solver.steps,
+        float(solver.slack),
+        int(solver.most_streams or k),
+    )
     given = h, matrix, values.reshape(-1, 4, k), solver, start is not None
     over_rows(_solve_rows, len(h), 256, *given, mu.reshape(-1), beams.reshape(h.shape))
     return Streams(beams, values[..., 2, :], values[..., 3, :], mu)

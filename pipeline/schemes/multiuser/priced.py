@@ -160,7 +160,8 @@ class PricedScheme(MultiUserScheme):
         )
         constants, link = self.constants, setup.system.link
         least_sinr = constants.least_sinr if link.kind == "nr" else 0.0
-        self._solver = Solver(constants.self_noise / link.max_sinr, least_sinr)
+        self_noise = constants.self_noise / link.max_sinr
+        self._solver = Solver(self_noise, least_sinr, most_streams=link.max_streams)
         self.last: Streams | None = None
         """The last slot's `beams`, with the `signal` and `interference` expected of them."""
         self._reports, self._covariance_slot, self._busy_slots = 0, -1, np.zeros(1)
