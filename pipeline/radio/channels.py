@@ -14,6 +14,8 @@ from pipeline.radio.topology import Topology
 BATCH_BYTES = 2**28
 BATCH_EPISODES = 512
 MAX_EPISODE_BYTES = 2**30
+STEPPED_SLOT_BYTES, STEPPED_EPISODES = 2**23, 8
+"""The most that streamed drops take `side_by_side`. A slot of more is no faster for each drop."""
 ONE_SUBCARRIER = (
     "The Gymnasium environment takes one band: set channel.subcarrier=0, or channel.subbands=1."
 )
@@ -59,6 +61,8 @@ class Channels:
     """The `network`, `channel` and `data_seed` with which the episodes are drawn, if they are."""
     drops_hash: str | None = None
     """A hash that, unlike `origin`, is the same however many slots of the drops are read."""
+    stepped: bool = False
+    """Whether the `batches` are only stepped slot by slot, and so may be too large to `read`."""
 
     def __post_init__(self) -> None:
         if not self.streams:
@@ -184,9 +188,21 @@ class Channels:
         batches = replace(self, span=range(start, stop)).batches()
         return np.concatenate([batch.read_antennas()[:, :slots].copy() for batch in batches])
 
+    def side_by_side(self) -> "Channels":
+        """The same episodes, in the `batches` that a multi-user simulator steps fastest.
+
+        A slot of a small network is mostly Python's overhead, which the drops of a batch share.
+        Drawn drops that stream take little memory however long they are, so several fit.
+        """
+        if not self.streams or self.model == "file":
+            return self
+        fitting = STEPPED_SLOT_BYTES * self.slots // self.episode_bytes
+        together = max(1, min(STEPPED_EPISODES, fitting))
+        return replace(self, batch_episodes=together, stepped=True)
+
     def batches(self) -> Iterator["Channels"]:
-        """Consecutive pieces, each small enough to `read`."""
+        """Consecutive pieces, each small enough to `read` unless they are `stepped`."""
         most = min(self.batch_episodes, BATCH_EPISODES // self.subcarriers)
-        size = max(1, min(most, BATCH_BYTES // self.episode_bytes))
+        size = max(1, most if self.stepped else min(most, BATCH_BYTES // self.episode_bytes))
         for start in range(0, len(self), size):
             yield self[start : start + size]
