@@ -37,6 +37,19 @@ class Fading(Protocol):
         The time is that of the episode, or all time for drops that are summed on demand.
         """
 
+    @property
+    def covariance(self) -> np.ndarray:
+        """complex64 [episode, bs, user, antenna, antenna]: the mean of h h^H.
+
+        It is taken over the subbands, the user's antennas and the same time as `mean_gain`.
+        """
+
+
+def mean_outer_product(h: np.ndarray) -> np.ndarray:
+    """The mean h h^H [bs, antenna, antenna] of one user's h[..., bs, user antenna, antenna]."""
+    samples = np.moveaxis(h, -3, 0).reshape(h.shape[-3], -1, h.shape[-1])
+    return (samples.mT @ samples.conj() / samples.shape[1]).astype(np.complex64)
+
 
 class ArrayFading:
     """The `Fading` of an array h[row, slot, bs, user, antenna], or [..., user antenna, antenna]."""
@@ -59,3 +72,9 @@ class ArrayFading:
     @cached_property
     def mean_gain(self) -> np.ndarray:
         return (np.abs(self.h) ** 2).mean(axis=(1, 4, 5))
+
+    @cached_property
+    def covariance(self) -> np.ndarray:
+        episodes = self.h.reshape(-1, len(self._own), *self.h.shape[1:])
+        by_user = np.moveaxis(episodes, 4, 1)
+        return np.array([list(map(mean_outer_product, users)) for users in by_user]).swapaxes(1, 2)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from pipeline.errors import one_of, require, whole, within
-from pipeline.settings.feedback import Feedback
+from pipeline.settings.feedback import MAX_RANK, Feedback
 from pipeline.settings.radio import MAX_ANTENNAS, MAX_CELLS, MAX_USER_ANTENNAS, MAX_USERS_PER_CELL
 from pipeline.settings.traffic import Traffic
 
@@ -260,6 +260,11 @@ class System:
             "csi_filter and sounding.estimator=kalman both filter the pilots over time: set "
             "csi_filter=false, or sounding.estimator=scalar.",
         )
+        require(
+            not self.feedback.fdd or self.link.layers <= MAX_RANK,
+            f"Feedback reports at most {MAX_RANK} layers: lower link.layers={self.link.layers}, or "
+            "set feedback.kind=none.",
+        )
 
     def check_cells(self, n_cells: int) -> None:
         """Refuse a list of powers that is not of this network."""
@@ -282,7 +287,13 @@ class System:
     @property
     def by_pilots(self) -> bool:
         """Whether estimates come from simulated pilots, which can follow users who come and go."""
-        return self.sounding.by_pilots or (self.traffic.bursty and self.csi_error_db is not None)
+        noisy_bursts = self.traffic.bursty and self.csi_error_db is not None
+        return not self.feedback.fdd and (self.sounding.by_pilots or noisy_bursts)
+
+    @property
+    def shares_pilots(self) -> bool:
+        """Whether users sound, and have only a limited number of pilots for it."""
+        return not self.feedback.fdd and self.sounding.pilots is not None
 
     @property
     def multi_user_keys(self) -> list[str]:
@@ -303,7 +314,8 @@ class System:
     @property
     def needs_filter(self) -> bool:
         """Whether a filter must be fitted: exact and fresh estimates need none."""
-        return self.csi_filter and (self.csi_error_db is not None or self.sounding.by_pilots)
+        inexact = self.csi_error_db is not None or self.sounding.by_pilots
+        return self.csi_filter and inexact and not self.feedback.fdd
 
     @property
     def amplitude(self) -> float:

@@ -1,10 +1,9 @@
 """The engine for BSs that serve several users at once. Its caller owns the loop.
 
-A slot passes through the blocks in this order: traffic, sounding, the caller's messages on the
-backhaul, the caller's beams, the transmitter, the receivers, and the link with its HARQ.
+A slot passes through the blocks in this order: traffic, sounding or feedback, the caller's
+messages on the backhaul, the caller's beams, the transmitter, the receivers, and the link with its
+HARQ.
 """
-
-from dataclasses import replace
 
 import numpy as np
 
@@ -13,15 +12,14 @@ from pipeline.radio.channels import Channels
 from pipeline.radio.draws import Draws
 from pipeline.radio.rates import amplitudes
 from pipeline.settings import System
-from pipeline.simulator.backhaul import BITS_PER_COMPLEX
 from pipeline.simulator.interface import Allocation, CellView, detached, listed_channels
-from pipeline.simulator.knowledge.sounding.assignment import mutual_pilots
-from pipeline.simulator.knowledge.sounding.estimates import Estimator
+from pipeline.simulator.knowledge.feedback.knowledge import CodebookFeedback
+from pipeline.simulator.knowledge.interface import Knowledge, Scene
 from pipeline.simulator.knowledge.sounding.filters import with_filter
-from pipeline.simulator.knowledge.sounding.srs import Srs, SrsControl
+from pipeline.simulator.knowledge.sounding.reciprocity import Reciprocity
 from pipeline.simulator.limits import check_conditions
 from pipeline.simulator.link import Band, Delivery, NrLink, ShannonLink
-from pipeline.simulator.listing import ListedChannels, Listing
+from pipeline.simulator.listing import streams_by_subband
 from pipeline.simulator.receiver import Receivers
 from pipeline.simulator.results import SlotResult, expected_of
 from pipeline.simulator.scheduler import Throughput
@@ -33,6 +31,7 @@ from pipeline.simulator.transmitter import (
     check_shape,
     with_retransmissions,
     within_port_limit,
+    within_stream_limit,
 )
 
 MAX_HELD_BYTES = 2**32
@@ -73,39 +72,31 @@ class Simulator(Stepping[CellView]):
             channels.topology, system, draws, channels.slots, sizes, channels.precoding_hz
         )
         self._user_shape = episodes, cells, users
-        self._view_shape = episodes, cells, subbands, cells, users * self._layers
 
         self._fading = channels.fading()
         factors = amplitudes(system, cells).astype(np.float32)
         by_row = self._fading.mean_gain * factors[:, None] ** 2
-        gain = by_row.reshape(episodes, subbands, cells, -1).mean(1)
+        scene = Scene(channels, system, draws, factors, by_row)
+        self._view_shape, self._user_hears = scene.view_shape, scene.gain_from_cells()
         self.present = np.ones(self._user_shape, dtype=bool)
         """bool [episode, bs, user]: false for an empty place, where cells differ in size."""
         if channels.topology.uneven:
-            self.present = gain.any(1).reshape(self._user_shape)
-        self._know_gains(gain)
+            self.present = scene.gain.any(1).reshape(self._user_shape)
 
         self._queues: Queues | None = None
         if system.traffic.bursty:
             self._queues = Queues(system.traffic, self.present, channels.slot_s, draws)
-        self._srs_control = SrsControl(system, gain / factors[:, None] ** 2, subbands, draws)
-        self._srs: Srs | None = None
-        self._heard_pilots: np.ndarray | None = None
-        row_draws = replace(draws, episodes=channels.rows)
-        self._estimator = Estimator(
-            lambda: by_row, system, row_draws, subbands, channels.array_shape
-        )
         # Until it has measured anything, a user assumes that other BSs send in all directions.
         assumed = 1 + self._user_hears[:, :, :: self._layers, 1:].sum(-1, dtype=float)
         shape = episodes, subbands, cells * users, channels.user_antennas
         self._receivers = Receivers(system, factors, shape, assumed)
+        self._knowledge = self._knowledge_of(scene)
         band = Band(channels.bandwidth_hz, channels.slot_s, subbands)
         self._link: NrLink | ShannonLink = ShannonLink(system.link, band)
         if system.link.kind == "nr":
             self._link = NrLink(system.link, band, cells * users, draws)
         self._throughput = Throughput(system.scheduler.window_slots, self._user_shape)
         self._last_rate = self._last_charged = np.zeros((episodes, cells, users * self._layers))
-        self._full_power = np.broadcast_to(np.float32(1), self._view_shape)
 
     @property
     def efficiency(self) -> float:
@@ -121,110 +112,76 @@ class Simulator(Stepping[CellView]):
         """The throughput of each file, after the last slot. None with full buffers."""
         return None if self._queues is None else self._queues.results(self._slot)
 
-    def _know_gains(self, gain: np.ndarray) -> None:
-        """Arrange gain[episode, bs, user] as each BS knows it, and as its users report it."""
-        topology = self._setup.topology
-        by_cell = gain.repeat(self._layers, axis=2).reshape(*gain.shape[:2], topology.n_cells, -1)
-        self._mean_gain = topology.in_own_order(by_cell)
-        self._user_hears = topology.in_own_order(by_cell.swapaxes(1, 2)).mT
+    def _knowledge_of(self, scene: Scene) -> Knowledge:
+        feedback = scene.system.feedback
+        if not feedback.fdd:
+            return Reciprocity(scene, self._setup, self._receivers)
+        covariance = self._fading.covariance if feedback.uplink_covariance else None
+        return CodebookFeedback(scene, covariance)
 
     def _observe(self, slot: int) -> CellView:
-        has_data = self.present
+        self._has_data = self.present
+        # With full buffers the channels of an empty place are drawn too.
+        self._listeners = np.arange(self.present.size)
         if self._queues is not None:
             self._queues.arrive(slot)
-            has_data = self._queues.pending > 0
-        self._has_data, self._listeners = has_data, np.flatnonzero(self._simulated(has_data))
+            self._has_data = self._queues.pending > 0
+            self._listeners = np.flatnonzero(self._has_data)
         self._data_channels: np.ndarray | None = None
-        self._air_bits = np.zeros(self._user_shape[:2])
-        if slot % self._setup.system.sounding.period_slots == 0:
-            self._sound(slot)
+        if slot % self._knowledge.period_slots == 0:
+            h = self._fading.of_users(slot, self._listeners, sounded=True)
+            if not self._setup.precoding_hz:
+                self._data_channels = h
+            self._knowledge.measure(slot, h, self._listeners, self._has_data)
 
-        episodes, cells, subbands, _, _ = self._view_shape
-        estimate = self._estimator.estimate(slot)
-        known = estimate.channels.reshape(episodes, subbands, cells, -1, self._setup.n_antennas)
-        if slot % self._setup.system.sounding.period_slots == 0:
-            self._note_pilot_power(estimate.heard)
-        reports, due = self._receivers.reports, self._due(slot)
-        self._allowed = self._allowed_streams(due)
-        weight = self._by_stream(self._throughput.weight) * self._allowed.any(2)
-        listed = ListedChannels(known, self._listing)
+        self._csi = csi = self._knowledge.csi(slot)
+        due = self._due(slot)
+        self._allowed = self._allowed_streams(csi.usable, due)
         self._known = CellView(
-            slot,
-            listed,
-            None if estimate.error is None else self._shown(estimate.error),
-            self._mean_gain,
-            weight,
-            self._last_rate,
-            None if reports is None else self._by_subband(reports),
-            self._user_hears,
-            None if self._queues is None else self._by_stream(self._queues.waiting),
-            due,
-            self._pilot_power,
-            self._srs_control.pilots,
-            self._heard_pilots,
-            self._last_charged,
+            slot=slot,
+            channels=csi.channels,
+            error=csi.error,
+            mean_gain=csi.mean_gain,
+            weight=self._by_stream(self._throughput.weight) * self._allowed.any(2),
+            rate=self._last_rate,
+            interference=csi.interference,
+            user_hears=self._user_hears,
+            queue_bits=None if self._queues is None else self._by_stream(self._queues.waiting),
+            retransmission=due,
+            pilot_power=csi.pilot_power,
+            pilots=csi.pilots,
+            heard_pilots=csi.heard_pilots,
+            charged_rate=self._last_charged,
+            active=csi.active,
+            covariance=csi.covariance,
+            neighbour_cells=csi.neighbour_cells,
+            neighbour_channels=csi.neighbour_channels,
         )
-        _ = listed.own  # It is worked out now, so that all copies of the view share it.
+        _ = csi.channels.own  # It is worked out now, so that all copies of the view share it.
         return detached(self._known)
-
-    def _simulated(self, has_data: np.ndarray) -> np.ndarray:
-        """The users whose channels are drawn. With full buffers, an empty place is among them."""
-        return np.ones_like(has_data) if self._queues is None else has_data
-
-    def _sound(self, slot: int) -> None:
-        sounding = self._simulated(self._has_data).reshape(len(self.present), -1)
-        earlier, self._srs = self._srs, self._srs_control.sound(slot, sounding)
-        self._sounded, self._air_bits = self._has_data, self._srs_control.air_bits
-        if earlier is None or not self._srs.has_streams_of(earlier):
-            self._listing = Listing.of(self._srs.streams, self._setup.topology, self._view_shape)
-        h = self._fading.of_users(slot, self._listeners, sounded=True)
-        if not self._setup.precoding_hz:
-            self._data_channels = h
-        sounded = self._receivers.sound(slot, h, self._listeners)
-        self._estimator.sound(slot, sounded.reshape(-1, *sounded.shape[2:]), self._srs)
-
-    def _note_pilot_power(self, heard: np.ndarray | None) -> None:
-        assert self._srs is not None
-        if self._srs.power is None and heard is None and self._queues is None:
-            self._pilot_power = self._full_power
-            return
-        episodes, cells, subbands, _, _ = self._view_shape
-        power = np.ones((episodes, subbands, cells, self._srs.streams.shape[1]), np.float32)
-        if self._srs.power is not None:
-            power *= self._srs.power[:, :, None]
-        self._pilot_power = self._shown(
-            power if heard is None else power * heard.reshape(power.shape)
-        )
-        if self._srs.pilot is not None:
-            numbers = np.broadcast_to(self._srs.pilot[:, None, None], power.shape)
-            self._heard_pilots = np.where(
-                self._pilot_power.any(2), self._shown(numbers)[:, :, 0], -1
-            )
 
     def _due(self, slot: int) -> np.ndarray | None:
         pairs = self._link.retransmissions(slot) if isinstance(self._link, NrLink) else None
         return None if pairs is None else self._by_subband(pairs)
 
-    def _allowed_streams(self, due: np.ndarray | None) -> np.ndarray:
+    def _allowed_streams(self, usable: np.ndarray, due: np.ndarray | None) -> np.ndarray:
         """bool [episode, bs, subband or 1, stream]: where a beam would carry data.
 
-        A user must have sounded, and have bits that wait. One with a retransmission gets only that.
+        A stream must be usable, and have bits that wait. A user with a retransmission gets only
+        that.
         """
-        ready = (
-            self._sounded if self._queues is None else self._sounded & (self._queues.waiting > 0)
-        )
+        ready = usable
+        if self._queues is not None:
+            ready = usable & self._by_stream(self._queues.waiting > 0)
         if due is None:
-            return self._by_stream(ready)[:, :, None]
+            return ready[:, :, None]
         repeats = due.any(2).reshape(*self._user_shape, -1).any(-1)
-        return due | self._by_stream(ready & ~repeats)[:, :, None]
+        return due | (ready & ~self._by_stream(repeats))[:, :, None]
 
     def bill_hub(self) -> None:
         """Count the bits with which a hub at BS 0 gathers all estimates and returns all beams."""
         self._observed("bill_hub")
-        cells, subbands = self._view_shape[1:3]
-        sounding = self._simulated(self._sounded).sum(-1) * self._layers
-        vectors = ((cells - 1) * sounding.sum(1) + sounding[:, 1:].sum(1)).mean()
-        bits = BITS_PER_COMPLEX * vectors * subbands * self._setup.n_antennas
+        bits = self._knowledge.hub_bits()
         self._backhaul.count(bits, bits)
 
     def step(self, allocation: Allocation) -> SlotResult:
@@ -236,11 +193,7 @@ class Simulator(Stepping[CellView]):
             "`step` takes an Allocation: pass Allocation(beams).",
         )
         beams, power = self._transmitted(allocation.beams, view)
-        self._srs_control.command(allocation.pilots, allocation.pilot_power)
-        if self._setup.system.sounding.assignment == "mutual":
-            commanded = self._srs_control.commanded_pilots
-            self._srs_control.command(mutual_pilots(view, self._setup, commanded=commanded), None)
-        self._srs_control.note_served(power > 0)
+        self._knowledge.note_slot(view, allocation, beams)
 
         h = self._data_channels
         if h is None:
@@ -255,23 +208,41 @@ class Simulator(Stepping[CellView]):
         rate, charged = self._by_user(self._last_rate), self._by_user(self._last_charged)
         self._throughput.add(charged, None if self._queues is None else self._has_data)
         messages = tuple(self._messages)
-        outcome = rate, stream_rate, self._by_subband(sinr), beams, power, delivery.blocks
-        bill = self._end_slot()
-        return SlotResult(view.slot, *outcome, *bill, self._air_bits, messages, detached(view))
+        bits, bits_unicast = self._end_slot()
+        return SlotResult(
+            slot=view.slot,
+            rate=rate,
+            stream_rate=stream_rate,
+            sinr=self._by_subband(sinr),
+            beams=beams,
+            power=power,
+            blocks=delivery.blocks,
+            bits=bits,
+            bits_unicast=bits_unicast,
+            air_bits=self._csi.air_bits,
+            messages=messages,
+            view=detached(view),
+            feedback_bits=self._csi.feedback_bits,
+        )
 
     def _transmitted(self, beams: np.ndarray, view: CellView) -> tuple[np.ndarray, np.ndarray]:
         """The beams that go on the air, and their power [episode, bs, subband, stream]."""
         shape = (*self._view_shape[:3], self._view_shape[4], self._setup.n_antennas)
         beams = check_shape(beams, self.sender, "episode, bs, subband, user, antenna", shape)
         beams = np.array(beams, np.complex64, order="C")
-        if self._queues is not None or view.retransmission is not None:
+        system = self._setup.system
+        if self._queues is not None or system.link.harq or system.feedback.fdd:
             beams[~np.broadcast_to(self._allowed, shape[:-1])] = 0
         power = beam_power(beams)
         check_power(power.sum(-1), self.sender)
+        if system.link.max_streams is not None:
+            beams, power = within_stream_limit(
+                beams, power, view.retransmission, system.link.max_streams
+            )
         sent = beams
         if view.retransmission is not None:
             sent = with_retransmissions(sent, power, view.retransmission, listed_channels(view).own)
-        if self._setup.system.link.per_port_power:
+        if system.link.per_port_power:
             sent = within_port_limit(sent)
         return sent, power if sent is beams else beam_power(sent)
 
@@ -303,11 +274,6 @@ class Simulator(Stepping[CellView]):
             queues.requeue(lost)
         queues.deliver(slot, delivered)
 
-    def _shown(self, links: np.ndarray) -> np.ndarray:
-        """links[row, bs, entry] as the view shows them."""
-        episodes, cells, subbands, _, _ = self._view_shape
-        return self._listing.shown(links.reshape(episodes, subbands, cells, -1))
-
     def _by_stream(self, values: np.ndarray) -> np.ndarray:
         """values[episode, bs, user], repeated for each layer."""
         return values.repeat(self._layers, axis=-1)
@@ -318,8 +284,7 @@ class Simulator(Stepping[CellView]):
 
     def _by_subband(self, values: np.ndarray) -> np.ndarray:
         """values[(episode, bs, user), (subband, layer)] as [episode, bs, subband, stream]."""
-        split = values.reshape(*self._user_shape, self._setup.subbands, self._layers)
-        return split.swapaxes(2, 3).reshape(*self._view_shape[:3], -1)
+        return streams_by_subband(values, self._view_shape, self._layers)
 
     def _by_pair(self, values: np.ndarray) -> np.ndarray:
         """The inverse of `_by_subband`, as [episode, user of the network, pair]."""

@@ -17,7 +17,7 @@ import numpy as np
 from pipeline.radio.channels import Channels
 from pipeline.radio.topology import Topology
 from pipeline.settings import System
-from pipeline.simulator.listing import ListedChannels
+from pipeline.simulator.listing import ListedChannels, SharedArray
 
 HUB = 0
 """The BS at which a central controller stands."""
@@ -67,16 +67,24 @@ class View:
 
 
 class _ShownOnDemand:
-    """A field that may be given `ListedChannels`, and shows them in full only if it is read."""
+    """A field that may be given in a shared form, and is shown in full only if it is read."""
 
-    def __get__(self, view: Any, owner: type | None = None) -> np.ndarray:
+    def __init__(self, optional: bool = False) -> None:
+        self._optional = optional
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, view: Any, owner: type | None = None) -> Any:
         if view is None:
+            if self._optional:
+                return None
             raise AttributeError("The field has no default.")
-        given = vars(view)["channels"]
-        return given.shown if isinstance(given, ListedChannels) else given
+        given = vars(view)[self._name]
+        return given.shown if isinstance(given, ListedChannels | SharedArray) else given
 
-    def __set__(self, view: Any, channels: np.ndarray | ListedChannels) -> None:
-        vars(view)["channels"] = channels
+    def __set__(self, view: Any, given: np.ndarray | ListedChannels | SharedArray | None) -> None:
+        vars(view)[self._name] = given
 
 
 @dataclass(frozen=True)
@@ -90,24 +98,30 @@ class CellView:
     channels: _ShownOnDemand = _ShownOnDemand()
     """complex64 [episode, bs, subband, cell, user, antenna]: its estimates. Cell 0 is its own.
 
-    They are zero for a user whose pilot the BS did not hear in the last sounding.
+    They are zero for a user whose pilot the BS did not hear in the last sounding. With feedback
+    they are the own users' reported directions, and zero for all other cells.
     """
     error: np.ndarray | None  # type: ignore[misc]
     """[episode, bs, subband, cell, user]: the variance of each coefficient's error, if known."""
     mean_gain: np.ndarray  # type: ignore[misc]
-    """[episode, bs, cell, user]: its long-term gain to each user, for one pair of antennas."""
+    """[episode, bs, cell, user]: its long-term gain to each user, for one pair of antennas.
+
+    With feedback it is zero for other cells, unless `feedback.uplink_covariance` is set.
+    """
     weight: np.ndarray  # type: ignore[misc]
     """[episode, bs, user]: each own user's fairness weight, which falls as 1 / its throughput.
 
     It is zero for a user who cannot be served: an empty place, a user with nothing to send, or
-    one who has not yet sounded. Under bursty traffic the BS drops any beam to such a user.
+    one who has not yet sounded or reported, and for a layer beyond the reported rank. Under bursty
+    traffic, HARQ or feedback the BS drops any beam to such a user.
     """
     rate: np.ndarray  # type: ignore[misc]
     """[episode, bs, user]: what each own user got in the last slot, in bit/s/Hz over the band."""
     interference: np.ndarray | None  # type: ignore[misc]
     """[episode, bs, subband, user]: each own user's last report of noise and other cells' power.
 
-    It is None until the first report arrives.
+    It is None until the first report arrives. With feedback it is what the CQI implies, given the
+    strength of `channels`.
     """
     user_hears: np.ndarray  # type: ignore[misc]
     """[episode, bs, user, cell]: each own user's report of its long-term gain from every BS."""
@@ -123,6 +137,7 @@ class CellView:
 
     It is zero for a pilot that the BS did not hear. What a BS measures of another cell's pilot is
     its mean received power, `pilot_power * mean_gain`, and the channel `√pilot_power * channels`.
+    With feedback there are no pilots, and this is None.
     """
     pilots: np.ndarray | None = None
     """[episode, bs, user]: each own user's pilot, or −1. None unless `sounding.pilots` is set."""
@@ -133,6 +148,26 @@ class CellView:
 
     A block that failed on an NR link, although it could be made no more robust, counts as the rate
     that the BS expected. Otherwise a user out of reach would win every slot.
+    """
+    active: np.ndarray | None = None
+    """bool [episode, bs, cell, user]: the users whose last reports are in force. None in TDD.
+
+    It is false for other cells, unless `feedback.uplink_covariance` is set.
+    """
+    covariance: _ShownOnDemand = _ShownOnDemand(optional=True)
+    """complex64 [episode, bs, cell, user, antenna, antenna]: the long-term mean of h h^H.
+
+    It has one entry for all layers of a user, and is None without `feedback.uplink_covariance`.
+    """
+    neighbour_cells: np.ndarray | None = None
+    """[episode, bs, user, neighbour]: the other cells that each own user reports, strongest first.
+
+    They index the BS's own order of cells. This is None without `feedback.neighbours`.
+    """
+    neighbour_channels: _ShownOnDemand = _ShownOnDemand(optional=True)
+    """complex64 [episode, bs, subband, user, neighbour, antenna]: the reports of those cells.
+
+    A beam w of that cell would add |h^H w|² to the user's `interference`.
     """
 
 
@@ -145,13 +180,19 @@ def listed_channels(view: CellView) -> ListedChannels:
     return given if isinstance(given, ListedChannels) else ListedChannels.of_view(given)
 
 
+def shared_array(view: CellView, name: str) -> np.ndarray:
+    """A view's `covariance` or `neighbour_channels`, without the copy that reading it makes."""
+    given = vars(view)[name]
+    return given.values if isinstance(given, SharedArray) else given
+
+
 RecordT = TypeVar("RecordT")
 
 
 def detached(record: RecordT) -> RecordT:
     """A view or a message with a copy of each field, so that writing into one spares the other.
 
-    `ListedChannels` share their estimates, which are large. Each shows them in an array of its own.
+    The largest arrays are shared. Each record shows them in an array of its own.
     """
     twin = copy.copy(record)
     vars(twin).update({name: copy.copy(value) for name, value in vars(record).items()})

@@ -2,13 +2,15 @@
 
 import math
 
-from pipeline.errors import require
+from pipeline.errors import InputError, require
 from pipeline.radio import nr
 from pipeline.radio.channels import Channels
-from pipeline.settings import Link, System
+from pipeline.radio.nr.codebooks import codebook
+from pipeline.settings import Feedback, Link, System
 from pipeline.settings.system import NR_MAX_DATA_ELEMENTS
 
 MAX_TRACE_ROWS = 10**9
+_MAX_COVARIANCE_BYTES = 2**29
 
 
 def check_conditions(
@@ -21,7 +23,8 @@ def check_conditions(
         refuse_multi_user_keys(system, name, channels.precoding_hz, trace)
         return
     system.traffic.check_slots(channels.slots)
-    layers, pilots = system.link.layers, system.sounding.pilots
+    check_feedback(channels, system.feedback)
+    layers, pilots = system.link.layers, system.sounding.pilots if system.shares_pilots else None
     more = (
         "set channel.rx_antenna=all" if channels.model == "file" else "raise network.user_antennas"
     )
@@ -42,6 +45,33 @@ def check_conditions(
         not trace or rows <= MAX_TRACE_ROWS,
         f"The trace could have {rows:.1e} rows, over the limit of {MAX_TRACE_ROWS:.0e}: "
         "lower episodes.",
+    )
+
+
+def check_feedback(channels: Channels, feedback: Feedback) -> None:
+    """Refuse reports that these channels do not allow."""
+    if not feedback.fdd:
+        return
+    if feedback.kind != "exact":
+        from_file = channels.model == "file"
+        mend = "add channel.panel=[ROWS,COLUMNS]" if from_file else "use 3GPP's channels"
+        if channels.panel is None:
+            raise InputError(
+                f"feedback.kind={feedback.kind} needs a panel of cross-polarised pairs of ports: "
+                f"{mend}, or set feedback.kind=exact."
+            )
+        rows, columns = channels.panel
+        codebook(feedback.kind, (rows, columns), 1)
+    require(
+        feedback.neighbours < channels.n_cells,
+        f"A user has {channels.n_cells - 1} other cells to report: lower "
+        f"feedback.neighbours={feedback.neighbours}.",
+    )
+    size = 8 * channels.users_per_cell * (channels.n_cells * channels.n_antennas) ** 2
+    require(
+        not feedback.uplink_covariance or size <= _MAX_COVARIANCE_BYTES,
+        f"With feedback.uplink_covariance, an episode's matrices take {size / 2**20:.0f} MiB, and "
+        f"the limit is {_MAX_COVARIANCE_BYTES // 2**20}: use fewer cells, users or antennas.",
     )
 
 

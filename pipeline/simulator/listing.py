@@ -101,3 +101,24 @@ class ListedChannels:
     def own_power(self) -> np.ndarray:
         """[episode, bs, subband, stream]: the squared norm of each of those channels."""
         return np.vecdot(self.own, self.own).real
+
+
+@dataclass(frozen=True)
+class SharedArray:
+    """A large array that all copies of a view share, until one of them shows it."""
+
+    values: np.ndarray
+
+    @cached_property
+    def shown(self) -> np.ndarray:
+        return self.values.copy()
+
+
+def streams_by_subband(values: np.ndarray, shape: tuple[int, ...], layers: int) -> np.ndarray:
+    """values[(episode, bs, user), (subband, layer)] as [episode, bs, subband, stream].
+
+    `shape` is that of the view.
+    """
+    episodes, cells, subbands, _, streams = shape
+    split = values.reshape(episodes, cells, -1, subbands, layers)
+    return split.swapaxes(2, 3).reshape(episodes, cells, subbands, streams)

@@ -85,7 +85,8 @@ def check_locality(
 
 def _heavy_traffic(channels: Channels, system: System) -> Traffic:
     """Traffic under which nearly all users get data, one by one, before the last sounding."""
-    period = system.sounding.period_slots
+    feedback = system.feedback
+    period = feedback.period_slots if feedback.fdd else system.sounding.period_slots
     arrival_s = ((channels.slots - 1) // period * period + 1) * channels.slot_s
     files_per_s = min(_BUSY_FILES * channels.users_per_cell / arrival_s, MOST_FILES_PER_S)
     return Traffic("ftp", 8 * _BUSY_FILE_MB * files_per_s, _BUSY_FILE_MB, warm_up_slots=0)

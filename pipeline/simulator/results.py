@@ -40,6 +40,8 @@ class SlotResult:
     """What was sent in each exchange."""
     view: CellView
     """What the BSs knew."""
+    feedback_bits: np.ndarray | None = None
+    """[episode, bs]: the bits of the reports that reached each BS. None without feedback."""
 
     @cached_property
     def _expected(self) -> tuple[np.ndarray, np.ndarray]:

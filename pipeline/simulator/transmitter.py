@@ -34,6 +34,21 @@ def beam_power(beams: np.ndarray) -> np.ndarray:
     return np.einsum("...a,...a->...", parts, parts)
 
 
+def within_stream_limit(
+    beams: np.ndarray, power: np.ndarray, due: np.ndarray | None, most: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Drop the weakest of beams[..., stream, antenna], until at most so many streams are left.
+
+    The retransmissions of due[..., stream] keep their places, whether they have a beam yet or not.
+    Returns the beams and their power[..., stream].
+    """
+    priority = power if due is None else np.where(due, np.inf, power)
+    if np.count_nonzero(priority, axis=-1).max() <= most:
+        return beams, power
+    kept = np.argsort(-priority, axis=-1, kind="stable").argsort(axis=-1) < most
+    return beams * kept[..., None], power * kept
+
+
 def with_retransmissions(
     beams: np.ndarray, power: np.ndarray, due: np.ndarray, own: np.ndarray
 ) -> np.ndarray:

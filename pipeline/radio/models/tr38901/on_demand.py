@@ -7,6 +7,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
+from pipeline.radio.fading import mean_outer_product
 from pipeline.radio.models import Drops
 from pipeline.radio.models.tr38901.antennas import Panel
 from pipeline.radio.models.tr38901.stream import Stream
@@ -22,6 +23,8 @@ _WINDOWS_BYTES = 2**31
 _BLOCK_SLOTS = 8
 _ERROR = 1e-7
 """The power of the error in any one ray, as a share of its own, on average over a window."""
+_EARLIER_TIMES_S = -0.5 * np.arange(1, 17)
+"""A link's long-term covariance is measured at these times."""
 
 
 @dataclass(frozen=True)
@@ -137,3 +140,16 @@ class SummedRays(Stream):
         """The mean over all time and frequency, which is the same in each subband."""
         gains = np.reshape(self._gains, (-1, self._shape[2], self._users))
         return gains.repeat(self._shape[1], axis=0)
+
+    @cached_property
+    def covariance(self) -> np.ndarray:
+        """It is sampled before the episode begins, and so tells nothing of its fast fading."""
+        mixing = np.eye(len(_EARLIER_TIMES_S), dtype=np.float32)
+        h = np.empty((len(mixing), *self._shape[1:]), np.complex64)
+
+        def of_user(taps: Taps, user: int) -> np.ndarray:
+            taps.sum(user, self._panel, _EARLIER_TIMES_S, mixing, self._offsets_hz[0], h)
+            return mean_outer_product(h)
+
+        by_user = [[of_user(taps, user) for user in range(self._users)] for taps in self._taps]
+        return np.array(by_user).swapaxes(1, 2)

@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import j0
 
+from pipeline.radio.fading import mean_outer_product
 from pipeline.radio.models import Drops
 from pipeline.radio.models.tr38901.stream import Stream
 
@@ -135,3 +136,14 @@ class StoredWindows(Stream):
         numbers = range(math.ceil(self._slots / self._period))
         energy = [sum(fetch(n)["energy"][0] for n in numbers) for fetch in self._fetchers]
         return np.reshape(energy, (-1, self._shape[2], self._users)) / self._slots
+
+    @cached_property
+    def covariance(self) -> np.ndarray:
+        """It is the mean over the samples from which the slots are interpolated."""
+        numbers = range(math.ceil(self._slots / self._period))
+
+        def of_window(stored: Drops) -> np.ndarray:
+            return np.stack(list(map(mean_outer_product, np.asarray(stored["samples"])[0])), 1)
+
+        totals = [sum(of_window(fetch(n)) for n in numbers) for fetch in self._fetchers]
+        return np.array(totals) / np.float32(len(numbers))

@@ -139,8 +139,7 @@ class SrsControl:
 
     def note_served(self, served: np.ndarray) -> None:
         """Remember served[episode, bs, subband, stream], for `sounding.policy=scheduled`."""
-        if self._settings.policy == "scheduled":
-            self._served |= served.swapaxes(1, 2).reshape(self._served.shape)
+        self._served |= served.swapaxes(1, 2).reshape(self._served.shape)
 
     def sound(self, slot: int, has_data: np.ndarray) -> Srs:
         """The pilots that the users of has_data[episode, user] send now."""
