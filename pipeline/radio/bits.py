@@ -1,6 +1,9 @@
-"""Whole numbers as bits."""
+"""Numbers as bits."""
 
 import numpy as np
+
+BITS_PER_COMPLEX = 32
+"""A channel or beam coefficient that is sent unquantised is counted as two 16-bit reals."""
 
 
 def to_bits(values: np.ndarray, width: int) -> np.ndarray:

@@ -6,13 +6,11 @@ from typing import Any
 import numpy as np
 
 from pipeline.errors import InputError, require
+from pipeline.radio.bits import BITS_PER_COMPLEX
 from pipeline.radio.draws import Draws
 from pipeline.radio.topology import Topology
 from pipeline.settings import Backhaul
 from pipeline.simulator.interface import Inbox, Message, detached
-
-BITS_PER_COMPLEX = 32
-"""A channel or beam coefficient sent to or from the hub is counted as two 16-bit reals."""
 
 
 class BackhaulLinks:
