@@ -19,6 +19,7 @@ from pipeline.radio.files.diagnosis import warn_of
 from pipeline.radio.topology import Topology
 from pipeline.report.metrics import summarise_all
 from pipeline.report.traffic import traffic_warnings
+from pipeline.schemes.feasible import check_feasible
 from pipeline.schemes.fitted import (
     FitRecord,
     fit,
@@ -27,7 +28,7 @@ from pipeline.schemes.fitted import (
     load_scheme,
     save_scheme,
 )
-from pipeline.schemes.making import built_in, class_of, from_target, imported
+from pipeline.schemes.making import built_in, class_of, from_target, imported, name_of
 from pipeline.schemes.multiuser.constants import SolverConstants, fitted
 from pipeline.schemes.multiuser.priced import PricedScheme
 from pipeline.schemes.multiuser.trained import TrainedScheme
@@ -237,6 +238,7 @@ def compare(
         check_conditions(
             channels, system, isinstance(scheme, MultiUserScheme), name, trace is not None
         )
+        check_feasible(name_of(scheme), system)
         needs_fitting = scheme.needs_fitting
         if isinstance(scheme, TrainedScheme):
             scheme.prepare(system, channels.topology.group)

@@ -34,6 +34,8 @@ link:
   harq: true
   data_elements_per_block: 111  # What control, DMRS and CSI-RS leave of 168.
   per_port_power: true
+  max_streams: 12  # The DMRS ports of Release 15.
+  covariance_samples: 16
 sounding:
   period_slots: 5
   power_dbm: 23

@@ -12,6 +12,7 @@ from pipeline.envs.rewards import Rewards
 from pipeline.errors import InputError, one_of, require, whole
 from pipeline.radio.channels import Channels
 from pipeline.radio.files.diagnosis import warn_of
+from pipeline.schemes.feasible import check_feasible
 from pipeline.schemes.fitted import FitRecord, fit, fit_record, note_fit
 from pipeline.schemes.making import built_in
 from pipeline.schemes.multiuser.priced import PricedScheme
@@ -63,6 +64,7 @@ class MultiUserEnv(ParallelEnv):
             "A baseline is fitted already: pass either `training` or `baseline`.",
         )
         check_conditions(channels, system, multi_user=True)
+        check_feasible("mu_uplink", system)
         for each in channels, training:
             warn_of(each, system)
         if training is not None:

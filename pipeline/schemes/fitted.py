@@ -14,7 +14,8 @@ import numpy as np
 from pipeline.errors import InputError, one_of, require
 from pipeline.radio.channels import Channels
 from pipeline.records import current, encoding_of, write_record
-from pipeline.schemes.making import built_in
+from pipeline.schemes.feasible import check_feasible
+from pipeline.schemes.making import built_in, name_of
 from pipeline.schemes.multiuser.constants import SolverConstants, Typical
 from pipeline.schemes.multiuser.trained import TrainedScheme
 from pipeline.schemes.plain_data import as_plain_data, from_plain_data
@@ -90,6 +91,7 @@ def fit(scheme: Any, training: Channels, system: System | None = None, *, seed: 
     require(len(training) > 0, "There are no training episodes to fit on.")
     system = system or System()
     check_conditions(training, system, isinstance(scheme, MultiUserScheme), type(scheme).__name__)
+    check_feasible(name_of(scheme), system)
     if isinstance(scheme, TrainedScheme):
         # Its check would refuse the episodes that it has seen. Its fit is for one policy alone.
         scheme.prepare(system, training.topology.group)
@@ -105,8 +107,7 @@ def fit(scheme: Any, training: Channels, system: System | None = None, *, seed: 
 def fit_with_seed(scheme: Any, training: Channels, system: System, seed: int) -> None:
     """Call a scheme's own `fit`, with the seed if it takes one, and show its progress."""
     options = {"seed": seed} if takes(scheme.fit, "seed") else {}
-    name, _ = vars(scheme).get("_built_in", (type(scheme).__name__, None))
-    with fit_progress(name):
+    with fit_progress(name_of(scheme)):
         # The scheme may write into what it is given.
         own = replace(training, topology=copy.deepcopy(training.topology))
         scheme.fit(own, copy.deepcopy(system), **options)

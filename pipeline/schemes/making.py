@@ -42,6 +42,11 @@ def _named(scheme: Any, name: str, options: Any) -> BaseScheme[Any]:
     return scheme
 
 
+def name_of(scheme: BaseScheme[Any]) -> str:
+    """A built-in scheme's name in the table, or else that of its class."""
+    return vars(scheme).get("_built_in", (type(scheme).__name__,))[0]
+
+
 def target_class(target: str) -> type[BaseScheme[Any]]:
     """Import the class of a user's scheme, named as `file.py:Class` or `module:Class`."""
     return import_class("target", target, Scheme, MultiUserScheme)

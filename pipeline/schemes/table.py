@@ -64,6 +64,8 @@ class SchemeEntry:
     """Whether it reads prices off pilots. It is then scored unasked only with `sounding.pilots`."""
     comes_packaged: bool = False
     """Whether it plays a packaged policy when it is given no checkpoint."""
+    needs: str | None = None
+    """What it must know of other cells' users: their `pilots`, or only their `directions`."""
 
     @property
     def agent(self) -> str | None:
@@ -165,7 +167,12 @@ SCHEMES = {
         "schemes.multiuser.priced:PricedScheme", "RZF", "#444444", "s", **_WITHOUT_BACKHAUL
     ),
     "mu_mmse": SchemeEntry(
-        "schemes.multiuser.local:MuMmse", "Multicell MMSE", "#6699CC", "1", **_WITHOUT_BACKHAUL
+        "schemes.multiuser.local:MuMmse",
+        "Multicell MMSE",
+        "#6699CC",
+        "1",
+        needs="directions",
+        **_WITHOUT_BACKHAUL,
     ),
     "mu_local": SchemeEntry(
         "schemes.multiuser.local:MuLocal",
@@ -173,6 +180,7 @@ SCHEMES = {
         "#009E73",
         "2",
         headline=True,
+        needs="directions",
         **_WITHOUT_BACKHAUL,
     ),
     "mu_uplink": SchemeEntry(
@@ -182,6 +190,7 @@ SCHEMES = {
         "^",
         headline=True,
         reads_pilot_power=True,
+        needs="pilots",
         **_WITHOUT_BACKHAUL,
     ),
     "mu_pilot_pricing": SchemeEntry(
@@ -191,6 +200,7 @@ SCHEMES = {
         "D",
         headline=True,
         reads_pilot_power=True,
+        needs="pilots",
         **_WITHOUT_BACKHAUL,
     ),
     "mu_pricing": SchemeEntry(
@@ -200,6 +210,7 @@ SCHEMES = {
         "o",
         MuPricingOptions(),
         headline=True,
+        needs="directions",
         **_MULTI_USER,
     ),
     "mu_learned": SchemeEntry(
@@ -216,6 +227,7 @@ SCHEMES = {
         headline=True,
         multi_user=True,
         comes_packaged=True,
+        needs="pilots",
     ),
     "mu_wmmse": SchemeEntry(
         "schemes.multiuser.wmmse:MuWmmse",
@@ -224,6 +236,7 @@ SCHEMES = {
         "3",
         MuWmmseOptions(),
         headline=True,
+        needs="pilots",
         **_WITHOUT_BACKHAUL,
         **_CENTRAL_SOLVER,
     ),

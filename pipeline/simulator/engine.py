@@ -78,10 +78,10 @@ class Simulator(Stepping[CellView]):
         by_row = self._fading.mean_gain * factors[:, None] ** 2
         scene = Scene(channels, system, draws, factors, by_row)
         self._view_shape, self._user_hears = scene.view_shape, scene.gain_from_cells()
-        self.present = np.ones(self._user_shape, dtype=bool)
+        self.present: np.ndarray = np.ones(self._user_shape, dtype=bool)
         """bool [episode, bs, user]: false for an empty place, where cells differ in size."""
         if channels.topology.uneven:
-            self.present = scene.gain.any(1).reshape(self._user_shape)
+            self.present = scene.gain.sum(1).reshape(self._user_shape) > 0
 
         self._queues: Queues | None = None
         if system.traffic.bursty:
@@ -175,7 +175,7 @@ class Simulator(Stepping[CellView]):
             ready = usable & self._by_stream(self._queues.waiting > 0)
         if due is None:
             return ready[:, :, None]
-        repeats = due.any(2).reshape(*self._user_shape, -1).any(-1)
+        repeats = self._by_user(due.sum(2)) > 0
         return due | (ready & ~self._by_stream(repeats))[:, :, None]
 
     def bill_hub(self) -> None:

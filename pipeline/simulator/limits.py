@@ -60,8 +60,7 @@ def check_feedback(channels: Channels, feedback: Feedback) -> None:
                 f"feedback.kind={feedback.kind} needs a panel of cross-polarised pairs of ports: "
                 f"{mend}, or set feedback.kind=exact."
             )
-        rows, columns = channels.panel
-        codebook(feedback.kind, (rows, columns), 1)
+        codebook(feedback.kind, channels.panel, 1)
     require(
         feedback.neighbours < channels.n_cells,
         f"A user has {channels.n_cells - 1} other cells to report: lower "

@@ -27,6 +27,7 @@ from pipeline.api import (
 from pipeline.simulator.knowledge.sounding.filters import with_filter
 from pipeline.simulator.recorders import score
 from pipeline.simulator.running import play, play_slot
+from pipeline.simulator.transmitter import within_stream_limit
 from tests.simulator.toys import (
     CONDITIONS,
     EVERYTHING,
@@ -299,3 +300,13 @@ def test_nothing_is_nan_at_the_limits_of_power_and_noise(name, power_dbm, noise_
             assert np.isfinite(stacked(results, field)).all(), field
         assert (stacked(results, "sinr") >= 0).all()
         assert power_dbm < noise_dbm or noise_dbm > 0 or stacked(results, "rate").mean() > 0.1
+
+
+def test_the_transmitter_keeps_the_strongest_streams_and_the_retransmissions():
+    beams = np.sqrt([[0.1], [0.4], [0.0], [0.3], [0.2]])
+    power, due = beams[:, 0] ** 2, np.arange(5) == 2
+    assert within_stream_limit(beams, power, None, 2)[1] == pytest.approx([0, 0.4, 0, 0.3, 0])
+    assert within_stream_limit(beams, power, due, 2)[1] == pytest.approx([0, 0.4, 0, 0, 0])
+    link = Link("nr", layers=2, harq=True, harq_round_trip_slots=2, max_streams=3)
+    streams = (stacked(run(drops(), System(link=link)), "power") > 0).sum(-1)
+    assert streams.max() == 3

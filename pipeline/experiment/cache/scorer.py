@@ -20,6 +20,7 @@ from pipeline.radio.channels import Channels
 from pipeline.radio.models.tr38901.installed import check_sionna
 from pipeline.report.metrics import summarise_all
 from pipeline.report.traffic import traffic_warnings
+from pipeline.schemes.feasible import check_feasible
 from pipeline.schemes.multiuser.fitting import fitting_part
 from pipeline.schemes.table import SCHEMES
 from pipeline.settings import System
@@ -202,6 +203,7 @@ class Scorer:
 
     def _accepts(self, name: str) -> bool:
         try:
+            check_feasible(self.config.built_in(name), self.config)
             self._make(name).check(self.channels)
         except InputError as error:
             config = self.config

@@ -10,6 +10,7 @@ from typing import Any
 from pipeline.errors import InputError, one_of, require, within
 from pipeline.learning.header import own_code, read_header
 from pipeline.learning.pretrained import PRETRAINED
+from pipeline.schemes.feasible import refusal
 from pipeline.schemes.table import LEARNING, REFERENCE, SCHEMES
 from pipeline.settings import Agent, Channel, Model, Network, System
 from pipeline.sources import RESOURCES
@@ -193,7 +194,7 @@ class Config(System):
         if self.schemes is None:
             return
         if self.schemes == ["all"]:
-            scarce_pilots = self.sounding.pilots is not None
+            scarce_pilots = self.shares_pilots
             built_in = [
                 name
                 for name in self._like_reference
@@ -243,14 +244,18 @@ class Config(System):
 
     @property
     def _like_reference(self) -> list[str]:
-        """The built-in schemes with one beam a BS, or those with several."""
+        """The built-in schemes that can run, with one beam a BS or else with several."""
         several = self.is_multi_user(self.reference)
-        return [name for name, row in SCHEMES.items() if row.multi_user == several]
+        return [
+            name
+            for name, row in SCHEMES.items()
+            if row.multi_user == several and not refusal(name, self)
+        ]
 
     @property
     def default_schemes(self) -> list[str]:
         """The built-in schemes that are scored unasked, besides those that have a checkpoint."""
-        shared = self.sounding.pilots is not None
+        shared = self.shares_pilots
         entries = {name: SCHEMES[name] for name in self._like_reference}
         return [
             name
@@ -267,7 +272,7 @@ class Config(System):
         names = [name for name, row in SCHEMES.items() if row.comes_packaged]
         if self.schemes is not None:
             return [name for name in names if name in self.schemes]
-        if self.sounding.pilots is not None and self.is_multi_user(self.reference):
+        if self.shares_pilots and self.is_multi_user(self.reference):
             return names
         return [name for name in names if name == self.reference]
 

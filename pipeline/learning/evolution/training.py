@@ -21,6 +21,7 @@ from pipeline.learning.evolution.trials import Trials
 from pipeline.learning.header import FORMAT_VERSION, Header
 from pipeline.learning.loop import CurvePoint, Figures, check_splits, run_training
 from pipeline.radio.channels import Channels
+from pipeline.schemes.feasible import check_feasible
 from pipeline.schemes.fitted import fit
 from pipeline.schemes.multiuser.fitting import fairness, fitting_part
 from pipeline.schemes.multiuser.learned import MuLearned, initial_weights
@@ -89,6 +90,7 @@ def check_trials(agent: Agent, training: Channels, validation: Channels, system:
     """Refuse what cannot be trained, before anything is drawn or fitted."""
     check_splits(training, validation)
     check_conditions(training, system, multi_user=True)
+    check_feasible("mu_learned", system)
     bits_per_bs(system.backhaul.bits, training.topology.group)
     slots = _trial_slots(agent, training, system)
     require(

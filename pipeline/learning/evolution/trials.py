@@ -57,3 +57,7 @@ class _Later:
     @property
     def mean_gain(self) -> np.ndarray:
         return self.fading.mean_gain
+
+    @property
+    def covariance(self) -> np.ndarray:
+        return self.fading.covariance

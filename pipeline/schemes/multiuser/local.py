@@ -6,6 +6,7 @@ import numpy as np
 
 from pipeline.radio.beams.leakage import leaked_power
 from pipeline.schemes.multiuser.constants import SolverConstants, fitted
+from pipeline.schemes.multiuser.covariances import mean_leakage
 from pipeline.schemes.multiuser.priced import PricedScheme
 from pipeline.simulator.interface import CellView, Setup, listed_channels
 
@@ -67,8 +68,10 @@ class MuLocal(PricedScheme):
         prices, listed = self.estimated_prices(view), listed_channels(view)
         if self.last is None:
             return prices
-        leaked = listed.listing.shown(
-            leaked_power(listed.estimates, self.last.beams.swapaxes(1, 2))
-        )
+        if self.setup.system.feedback.fdd:
+            leaked = mean_leakage(view, self.last.beams)
+        else:
+            beams = self.last.beams.swapaxes(1, 2)
+            leaked = listed.listing.shown(leaked_power(listed.estimates, beams))
         share = self.constants.own_leakage_share / self.typical.weight
         return prices / (1 + share * prices * leaked)

@@ -17,6 +17,7 @@ from pipeline.radio.beams.leakage import leakage_matrix
 from pipeline.radio.beams.streams import Solver, Streams, stream_beams
 from pipeline.radio.channels import Channels
 from pipeline.schemes.multiuser.constants import SolverConstants, Typical
+from pipeline.schemes.multiuser.covariances import priced_covariances
 from pipeline.schemes.multiuser.fitting import coordinate_search, fairness, fitting_part
 from pipeline.schemes.tuning import count_trials
 from pipeline.settings import System
@@ -104,18 +105,22 @@ class PricedScheme(MultiUserScheme):
 
     def starting_constants(self, system: System) -> list[SolverConstants]:
         """The starts that a fit tries. The last is the one that is meant for these conditions."""
-        impaired = system.link.kind == "nr" or system.by_pilots or system.csi_error_db is not None
-        starts = [self.Constants(), *[self.Constants.impaired()] * impaired]
-        return starts + [starts[-1].for_bursty_traffic()] * system.traffic.bursty
+        starts = [self.Constants()]
+        inexact = system.by_pilots or system.csi_error_db is not None or system.feedback.fdd
+        if inexact or system.link.kind == "nr":
+            starts.append(self.Constants.impaired())
+        if system.traffic.bursty:
+            starts.append(starts[-1].for_bursty_traffic())
+        return starts
 
     def unused_constants(self, system: System) -> set[str]:
         """The constants that do nothing under these conditions, and so need no fitting."""
         sounding = system.sounding
+        filtered = system.needs_filter or sounding.pilots or sounding.estimator == "kalman"
         unused = {
             "self_noise": system.link.max_sinr == np.inf,
-            "csi_error_scale": not (
-                system.needs_filter or sounding.pilots or sounding.estimator == "kalman"
-            ),
+            "csi_error_scale": not (filtered or system.feedback.fdd),
+            "covariance_share": system.feedback.fdd,
             "least_sinr": system.link.kind != "nr",
         }
         return {name for name, is_unused in unused.items() if is_unused}
@@ -134,7 +139,9 @@ class PricedScheme(MultiUserScheme):
                 # Under bursty traffic one slot has too few users, so several are taken.
                 if result.slot == sample.slots - 1 or (bursty and result.slot % 10 == 9):
                     weight = self._fair.max(2)
-                    power = result.view.pilot_power[:, :, :, 0].mean(2)
+                    power = np.ones(weight.shape, np.float32)
+                    if result.view.pilot_power is not None:
+                        power = result.view.pilot_power[:, :, :, 0].mean(2)
                     values = np.stack([prices, self._reported.mean(2), weight, power])
                     found.append(values[:, (prices > 0) & (weight > 0)])
             price, interference, weight, power = np.concatenate(found, axis=1)
@@ -240,14 +247,19 @@ class PricedScheme(MultiUserScheme):
         _check_axes(np.shape(prices), listing.shape, name)
         if self._steered_by is not None:
             prices = prices * self._steered_by
+        if self.setup.system.feedback.fdd:
+            require(
+                self.setup.system.feedback.uplink_covariance,
+                f"{name} gave prices, but with feedback a BS knows no direction to other cells' "
+                "users: set feedback.uplink_covariance=true.",
+            )
+            _check_values(np.asarray(prices), name)
+            return priced_covariances(view, prices)
         paid = listing.listed(np.asarray(prices, np.float32))
         # A BS pays nothing for its own users, and one with nobody to serve needs no matrix.
         pays = (listing.places >= listing.shape[-1]) & view.weight.any(-1, keepdims=True)
         paid = np.where(pays[:, None], paid, np.float32(0))
-        require(
-            paid.min() >= 0 and paid.max() < np.inf,
-            f"{name} gave a price that is negative or not finite: every price must be 0 or more.",
-        )
+        _check_values(paid, name)
         variance = None if view.error is None else listing.listed(view.error)
         matrix = leakage_matrix(self._listed.estimates, paid, variance).swapaxes(1, 2)
         return self._with_covariance(view, matrix) if self.setup.precoding_hz else matrix
@@ -274,6 +286,13 @@ class PricedScheme(MultiUserScheme):
             0.0 if view.error is None else self.constants.csi_error_scale * view.error[:, :, :, 0]
         )
         return self.constants.interference_margin * interference + error
+
+
+def _check_values(prices: np.ndarray, name: str) -> None:
+    require(
+        prices.min() >= 0 and prices.max() < np.inf,
+        f"{name} gave a price that is negative or not finite: every price must be 0 or more.",
+    )
 
 
 def _check_axes(given: tuple[int, ...], full: tuple[int, ...], name: str) -> None:

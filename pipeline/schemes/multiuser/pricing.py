@@ -103,8 +103,10 @@ class MuPricing(MuLocal):
         heard: Any = np.ones(1, dtype=bool)
         sounding: Any = heard
         priced: Any = heard
-        if view.queue_bits is not None and view.pilot_power is not None:
-            heard = view.pilot_power[:, :, :, : self.setup.topology.group].any(2)
+        if view.queue_bits is not None:
+            active = view.active if view.pilot_power is None else view.pilot_power.max(2) > 0
+            assert active is not None
+            heard = active[:, :, : self.setup.topology.group]
             sounding, priced = heard[:, :, 0], now.any(2)
         self._code.age(heard)
         self._priced_slots = (self._priced_slots + priced) * sounding

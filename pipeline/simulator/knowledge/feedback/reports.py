@@ -48,8 +48,7 @@ class Reporter:
     def __init__(self, channels: Channels, system: System) -> None:
         kind, link = system.feedback.kind, system.link
         subbands = reported_subbands(channels, system)
-        rows, columns = channels.panel or (1, 1)
-        self._codebook = codebook(kind, (rows, columns), subbands)
+        self._codebook = codebook(kind, channels.panel, subbands)
         self._exact, self._layers, self._max_sinr = kind == "exact", link.layers, link.max_sinr
         self._cqi_bits = cqi.WIDEBAND_BITS + cqi.SUBBAND_BITS * subbands
         if self._exact:

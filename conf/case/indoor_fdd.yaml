@@ -1,0 +1,13 @@
+# @package _global_
+# +case=indoor in FDD, with Type II feedback: `thinbeam evaluate +case=indoor_fdd`.
+defaults:
+  - indoor
+  - _self_
+
+feedback:
+  kind: type2
+  neighbours: 3
+traffic:
+  load_mbps: 16
+
+out: outputs/indoor_fdd
