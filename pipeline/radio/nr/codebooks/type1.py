@@ -6,8 +6,8 @@ from pipeline.radio.nr.codebooks.eigenvectors import power
 from pipeline.radio.nr.codebooks.grid import BeamGrid
 from pipeline.radio.nr.codebooks.report import Pmi, index_bits
 
-_SHORTLIST = {1: 16, 2: 8}
-"""By rank, how many first beams are tried with each offset. Four ports have no more than these."""
+_SHORTLIST = 8
+"""So many first beams are tried with each offset. Four ports have no more than these."""
 _PHASES = np.array([1, 1j, -1, -1j], np.complex64)
 """The co-phasings φ_n between the polarisations. Rank 2 has only the first two."""
 
@@ -53,7 +53,7 @@ class TypeI:
         self, channels: np.ndarray, powers: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """The beams[user, candidate, layer], and their rates[i_2, candidate, subband, user]."""
-        beams = _greatest(powers, _SHORTLIST[1])
+        beams = _shortlist(powers)
         own, cross = _gains(self._grid.through(channels, beams))
         gains = np.stack([own + cross.real, own - cross.imag, own - cross.real, own + cross.imag])
         return beams[..., None], np.log1p(np.maximum(gains, 0))
@@ -62,9 +62,7 @@ class TypeI:
         self, channels: np.ndarray, powers: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """As for rank 1. The layers are (v, φ v) and (v', −φ v'), each with half of the power."""
-        shortlists = [
-            _greatest(powers * powers[:, second], _SHORTLIST[2]) for second in self._second
-        ]
+        shortlists = [_shortlist(powers * powers[:, second]) for second in self._second]
         first = np.hstack(shortlists)
         second = np.hstack(
             [row[beams] for row, beams in zip(self._second, shortlists, strict=True)]
@@ -92,10 +90,9 @@ class TypeI:
         return beam + index_bits(len(self._second)) + self._reported_subbands
 
 
-def _greatest(values: np.ndarray, count: int) -> np.ndarray:
-    """[user, count]: where the greatest of values[user, beam] are, or all if there are no more."""
-    count = min(count, values.shape[1])
-    return np.argpartition(values, -count)[:, -count:]
+def _shortlist(values: np.ndarray) -> np.ndarray:
+    """[user, candidate]: the beams of the greatest values[user, beam]."""
+    return np.argpartition(values, -_SHORTLIST)[:, -_SHORTLIST:]
 
 
 def _gains(received: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
