@@ -6,6 +6,8 @@ import numpy as np
 
 from pipeline.radio.beams.combiners import combine, measure_interference, track_combiners
 from pipeline.radio.beams.receiver import by_user, receive
+from pipeline.radio.draws import Draws
+from pipeline.radio.wishart import white_estimates
 from pipeline.settings import System
 
 _MEMORY_SLOTS = 20
@@ -20,7 +22,7 @@ class Receivers:
     A user sounds each layer through a combiner, so that a BS sees one vector for each stream. The
     combiners are those of best SINR from the own BS against the mean interference. A report, which
     stands for the CQI, gives the power of noise and other cells through a combiner. Decoding uses
-    all antennas, by MMSE-IRC.
+    all antennas, by MMSE-IRC, with a covariance that `link.covariance_samples` makes an estimate.
 
     Users are listed as `Fading.of_users` takes them. Channels are scaled by factors[bs] on the way,
     which saves a pass over the largest array.
@@ -32,10 +34,12 @@ class Receivers:
         factors: np.ndarray,
         shape: tuple[int, int, int, int],
         first_report: np.ndarray | float = 1.0,
+        draws: Draws | None = None,
     ) -> None:
         """`shape` counts the episodes, subbands, users of an episode and antennas of a user.
 
         `first_report[user]` stands in for the report of a user who has not yet measured anything.
+        Receivers that decode with an estimated covariance need the `draws` of their episodes.
         """
         episodes, subbands, self._users, rx = shape
         self._factors, self._layers = factors.astype(np.float32), system.link.layers
@@ -46,6 +50,9 @@ class Receivers:
         self._sounding, self._decoded = np.zeros(each[0], dtype=bool), np.zeros(each[0], dtype=int)
         self._latest = np.broadcast_to(np.reshape(first_report, (-1, 1, 1)), (*each, self._layers))
         self._measured: deque[np.ndarray] = deque(maxlen=system.report.delay_slots)
+        # With one antenna a combiner is a mere factor, and its error changes no SINR.
+        self._samples = system.link.covariance_samples if rx > 1 else None
+        self._draws, self._slot = draws, 0
 
     def sound(self, slot: int, h: np.ndarray, users: np.ndarray) -> np.ndarray:
         """The channels [episode, subband, bs, entry, antenna] of the listed users' streams.
@@ -74,10 +81,11 @@ class Receivers:
     def decode(self, h: np.ndarray, users: np.ndarray, beams: np.ndarray) -> np.ndarray:
         """The SINR [listed user, subband, layer] of beams[episode, subband, bs, stream, antenna].
 
-        The listed users also measure their next reports.
+        Call this once in every slot. The listed users also measure their next reports.
         """
         scaled = np.multiply(beams, self._factors[:, None, None], order="C")
-        sinr, outside = receive(h, users, scaled, self._layers)
+        sinr, outside = receive(h, users, scaled, self._layers, self._estimates(users))
+        self._slot += 1
         self._decoded[users] += 1
         memory = np.minimum(self._decoded[users], _MEMORY_SLOTS)
         through = measure_interference(outside, users, memory, self._combiners, self._covariance)
@@ -86,6 +94,17 @@ class Receivers:
         self._latest[users] = self._quantised(np.maximum(through, 1.0))
         self._measured.append(self._latest)
         return sinr
+
+    def _estimates(self, users: np.ndarray) -> np.ndarray | None:
+        """The listed users' `white_estimates` in this slot, or None if they know the truth."""
+        if self._samples is None:
+            return None
+        assert self._draws is not None, "An estimated covariance needs draws."
+        _, subbands, rx, _ = self._covariance.shape
+        picks = self._draws.uniform(f"covariance {self._slot}", (self._users, subbands))
+        return white_estimates(
+            self._draws.seed, rx, self._samples, picks.reshape(-1, subbands)[users]
+        )
 
     def sound_all(self, slot: int, h: np.ndarray) -> np.ndarray:
         """[row, bs, user, antenna] from every user's h[row, bs, user, user antenna, antenna]."""

@@ -121,17 +121,14 @@ def _take_own(y: np.ndarray, first: int, streams: np.ndarray, user: int, own: np
 
 
 @borrowing
-def _equalise(
-    y: np.ndarray,
-    place: tuple[int, int, int],
-    own: np.ndarray,
-    scratch: np.ndarray,
-    sinr: np.ndarray,
-    outside: np.ndarray,
+def _sum_covariances(
+    y: np.ndarray, place: tuple[int, int, int], others: np.ndarray, outside: np.ndarray
 ) -> None:
-    """Finish one user. `place` is its first row in the tiles y, and the range of its BS's tiles."""
-    (layers, rx), (first, start, stop) = own.shape, place
-    others, matrix, x = scratch[:rx], scratch[rx : 2 * rx], scratch[2 * rx]
+    """Sum the noise and other cells into `outside`, and those and other users into `others`.
+
+    `place` is the user's first row in the tiles y, and the range of its BS's tiles.
+    """
+    rx, (first, start, stop) = len(others), place
     for r in range(rx):
         for q in range(r, rx):
             before = _correlation(y, first + r, first + q, 0, start)
@@ -141,6 +138,54 @@ def _equalise(
             outside[q, r], outside[r, q] = np.conj(entry), entry
             entry += _lane_sum(_correlation(y, first + r, first + q, start, stop))
             others[q, r], others[r, q] = np.conj(entry), entry
+
+
+@borrowing
+def _whiten(own: np.ndarray, others: np.ndarray) -> None:
+    """Replace each own[layer] by L⁻¹ own[layer], where L L^H is `others`, which is overwritten."""
+    layers, rx = own.shape
+    trace = 0.0
+    for k in range(rx):
+        trace += others[k, k].real
+    for k in range(rx):
+        inverse = 1 / max(others[k, k].real, _LEAST_PIVOT * trace)
+        for i in range(k + 1, rx):
+            ratio = others[i, k] * inverse
+            for layer in range(layers):
+                own[layer, i] -= ratio * own[layer, k]
+            for j in range(k + 1, rx):
+                others[i, j] -= ratio * others[k, j]
+        for layer in range(layers):
+            own[layer, k] *= np.sqrt(inverse)
+
+
+@borrowing
+def _sinr_in_white_noise(own: np.ndarray, layer: int, combiner: np.ndarray) -> float:
+    """The SINR of a layer through any combiner, against the other layers and noise of power 1."""
+    signal = unwanted = 0.0
+    for other in range(len(own)):
+        heard = 0j
+        for r in range(len(combiner)):
+            heard += np.conj(combiner[r]) * own[other, r]
+        if other == layer:
+            signal = heard.real**2 + heard.imag**2
+        else:
+            unwanted += heard.real**2 + heard.imag**2
+    for r in range(len(combiner)):
+        unwanted += combiner[r].real ** 2 + combiner[r].imag ** 2
+    return signal / unwanted
+
+
+@borrowing
+def _equalise(
+    own: np.ndarray, others: np.ndarray, estimated: bool, scratch: np.ndarray, sinr: np.ndarray
+) -> None:
+    """The SINRs of a user who builds its combiners from own[layer, antenna] and `others`.
+
+    If that covariance is `estimated`, then both are whitened by the true one.
+    """
+    layers, rx = own.shape
+    matrix, x = scratch[:rx], scratch[rx]
     for layer in range(layers):
         sinr[layer] = 0
         if not _is_sent(own[layer]):
@@ -153,8 +198,11 @@ def _equalise(
                     if other != layer:
                         matrix[r, q] += own[other, r] * np.conj(own[other, q])
         solve_in_place(matrix, x)
-        for r in range(rx):
-            sinr[layer] += (np.conj(own[layer, r]) * x[r]).real
+        if estimated:
+            sinr[layer] = _sinr_in_white_noise(own, layer, x)
+        else:
+            for r in range(rx):
+                sinr[layer] += (np.conj(own[layer, r]) * x[r]).real
 
 
 @borrowing
@@ -162,6 +210,7 @@ def _receive_row(
     h: np.ndarray,
     users: np.ndarray,
     beams: np.ndarray,
+    estimates: np.ndarray,
     place: tuple[int, int, int],
     work: tuple[np.ndarray, ...],
     sinr: np.ndarray,
@@ -169,7 +218,8 @@ def _receive_row(
 ) -> None:
     """Do one subband for the listed users from start to stop, of whom a tile holds a few."""
     (_, subbands, cells, rx, width), (subband, start, stop) = h.shape, place
-    packed, streams, ends, y, rows, own, scratch = work
+    packed, streams, ends, y, rows, own, others, scratch = work
+    estimated = len(estimates) > 0
     per_cell, together = beams.shape[1] // len(own), TILE_ROWS // rx
     for bs in range(cells):
         ends[bs + 1] = pack_beams(beams[bs], packed, streams, ends[bs])
@@ -190,10 +240,13 @@ def _receive_row(
             own[:] = 0
             for group in range(ends[home], ends[home + 1]):
                 _take_own(y[group], i * rx, streams[group], user, own)
-            results = sinr[first + i, subband], outside[first + i, subband]
-            _equalise(
-                y[: ends[cells]], (i * rx, ends[home], ends[home + 1]), own, scratch, *results
-            )
+            tiles = i * rx, ends[home], ends[home + 1]
+            _sum_covariances(y[: ends[cells]], tiles, others, outside[first + i, subband])
+            believed = others
+            if estimated:
+                _whiten(own, others)
+                believed = estimates[first + i, subband]
+            _equalise(own, believed, estimated, scratch, sinr[first + i, subband])
 
 
 @kernel
@@ -203,6 +256,7 @@ def _receive_rows(
     h: np.ndarray,
     users: np.ndarray,
     beams: np.ndarray,
+    estimates: np.ndarray,
     sinr: np.ndarray,
     outside: np.ndarray,
 ) -> None:
@@ -216,13 +270,14 @@ def _receive_rows(
         aligned_tiles(groups, TILE_ROWS),
         np.zeros(TILE_ROWS, np.int64),
         np.empty((layers, rx), np.complex128),
-        np.empty((2 * rx + 1, rx), np.complex128),
+        np.empty((rx, rx), np.complex128),
+        np.empty((rx + 1, rx), np.complex128),
     )
     bounds = np.searchsorted(users, np.arange(len(beams) + 1) * cells * beams.shape[3] // layers)
     for row in range(start, stop):
         episode, subband = divmod(row, subbands)
         place = subband, bounds[episode], bounds[episode + 1]
-        _receive_row(h, users, beams[episode, subband], place, work, sinr, outside)
+        _receive_row(h, users, beams[episode, subband], estimates, place, work, sinr, outside)
 
 
 def as_floats(h: np.ndarray) -> np.ndarray:
@@ -231,7 +286,11 @@ def as_floats(h: np.ndarray) -> np.ndarray:
 
 
 def receive(
-    h: np.ndarray, users: np.ndarray, beams: np.ndarray, layers: int = 1
+    h: np.ndarray,
+    users: np.ndarray,
+    beams: np.ndarray,
+    layers: int = 1,
+    estimates: np.ndarray | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The SINR a^H C⁻¹ a of each stream behind an MMSE-IRC receiver.
 
@@ -242,12 +301,16 @@ def receive(
     would list, and beams[episode, subband, bs, stream, antenna]. Returns
     sinr[listed user, subband, layer], and the part of C that is due to noise and other cells,
     [listed user, subband, user antenna, user antenna].
+
+    With `estimates` of that shape, from `white_estimates`, a user knows only its own layers
+    exactly. It builds its combiners from an estimate of the rest of C, and is scored on the truth.
     """
     listed, subbands, _, rx, _ = h.shape
     beams = contiguous(beams, np.complex64)
     sinr = np.empty((listed, subbands, layers))
     outside = np.empty((listed, subbands, rx, rx), np.complex128)
-    arguments = as_floats(h), np.array(users, np.int64), beams, sinr, outside
+    estimates = outside[:0] if estimates is None else contiguous(estimates, np.complex128)
+    arguments = as_floats(h), np.array(users, np.int64), beams, estimates, sinr, outside
     over_rows(_receive_rows, len(beams) * subbands, 64, *arguments)
     return sinr, outside
 
