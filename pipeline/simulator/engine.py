@@ -98,7 +98,7 @@ class Simulator(Stepping[CellView]):
         # Until it has measured anything, a user assumes that other BSs send in all directions.
         assumed = 1 + self._user_hears[:, :, :: self._layers, 1:].sum(-1, dtype=float)
         shape = episodes, subbands, cells * users, channels.user_antennas
-        self._receivers = Receivers(system, factors, shape, assumed)
+        self._receivers = Receivers(system, factors, shape, assumed, draws)
         band = Band(channels.bandwidth_hz, channels.slot_s, subbands)
         self._link: NrLink | ShannonLink = ShannonLink(system.link, band)
         if system.link.kind == "nr":

@@ -116,7 +116,8 @@ class SingleBeamSimulator(Stepping[View]):
         rows, cells, users, user_antennas, n_antennas = self._first.shape
         draws = Draws(seed, range(first_row, first_row + rows))
         super().__init__(topology, system, draws, source.slots, (n_antennas, users // cells, 1))
-        self._receivers = Receivers(system, source.factors, (rows, 1, users, user_antennas))
+        shape = rows, 1, users, user_antennas
+        self._receivers = Receivers(system, source.factors, shape, draws=draws)
         self._estimator = Estimator(source.mean_gain, system, draws, subbands)
         self._link = None
         if system.link.kind == "nr":
