@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from pipeline.errors import one_of, require, within
+from pipeline.errors import one_of, require, whole, within
 
 WARM_UP_PARTS = 5
 """By default the warm-up is the first of this many parts of an episode."""
@@ -21,6 +21,10 @@ class Traffic:
     """The size of every file under `ftp`, in millions of bytes."""
     warm_up_slots: int | None = None
     """The first slots of an episode, which the results of `ftp` leave out. None: a fifth of it."""
+    fit_slots: int | None = None
+    """The slots that a multi-user scheme's fit plays under `ftp`, over all its trials and drops,
+    from 15,000 to 10,000,000. It then moves all constants at once. With None it moves one after
+    another, in trials of about 250 files, which is noisier."""
 
     def __post_init__(self) -> None:
         one_of("traffic.kind", self.kind, ("full_buffer", "ftp"))
@@ -31,6 +35,7 @@ class Traffic:
             self.warm_up_slots is None or self.warm_up_slots % 1 == 0,
             f"traffic.warm_up_slots={self.warm_up_slots} is not a whole number: round it.",
         )
+        whole("traffic.fit_slots", self.fit_slots, 15_000, 10_000_000)
         require(
             self.files_per_s <= MOST_FILES_PER_S,
             f"Each cell would get {self.files_per_s:,.0f} files a second, and the limit is "
@@ -41,6 +46,11 @@ class Traffic:
     def bursty(self) -> bool:
         """Whether users have queues, which can be empty."""
         return self.kind == "ftp"
+
+    @property
+    def fits_at_once(self) -> bool:
+        """Whether a multi-user scheme's fit moves all constants at once, and follows a seed."""
+        return self.bursty and self.fit_slots is not None
 
     @property
     def file_bits(self) -> float:

@@ -22,6 +22,7 @@ from pipeline.report.metrics import summarise_all
 from pipeline.report.traffic import traffic_warnings
 from pipeline.schemes.feasible import check_feasible
 from pipeline.schemes.multiuser.fitting import fitting_part
+from pipeline.schemes.multiuser.rounds import MOST_TRAINING_DROPS
 from pipeline.schemes.table import SCHEMES
 from pipeline.settings import System
 from pipeline.simulator.interface import BaseScheme, MultiUserScheme
@@ -106,8 +107,11 @@ class Scorer:
         announce_fits(scorings)
         if self.multi_user and len(channels) * channels.episode_bytes >= _WORTH_WORKERS_BYTES:
             to_fit = config.needs_filter or not all(each.packaged_fit for each in scorings)
-            fitting = len(fitting_part(self._fitting, config)) * to_fit
-            draws = self.data.missing([("train", fitting), (self.split, len(channels))])
+            fitting = fitting_part(self._fitting, config)
+            if config.traffic.fits_at_once:
+                fitting = self._fitting[:MOST_TRAINING_DROPS]
+            wanted = [("train", len(fitting))] if to_fit else []
+            draws = self.data.missing([*wanted, (self.split, len(channels))])
             self._system()  # Fitted here, so that each worker is sent it.
             make_ahead(draws, scorings[::-1])
         self.data.prepare(self.split, config.episodes)
@@ -241,4 +245,6 @@ class Scorer:
 
     def _scoring(self, name: str, config: Config, count: int | None) -> Scoring:
         checkpoint, channels = self.checkpoints.get(name), self.channels[:count]
+        if name in self.multi_user:
+            channels = channels.side_by_side()
         return Scoring(name, config, checkpoint, channels, self._fitting, self._system)

@@ -89,17 +89,25 @@ class Scoring:
 
     @property
     def fit_path(self) -> Path:
-        # A fit has random draws of its own, so one serves every `seed`.
-        unseeded = replace(self, config=replace(self.config, seed=0))
+        # A fit has random draws of its own, so one serves every `seed` but that of training.
+        unseeded = replace(self, config=replace(self.config, seed=0, training_seed=self._fit_seed))
         return self.packaged_fit or unseeded._path("fits", self.training, "json")
 
     @property
+    def _fit_seed(self) -> int:
+        """That of training, if the scheme's constants come from a search that follows it."""
+        given = self.checkpoint or self.packaged_fit or kept_fit(self.config, self.name)
+        seeded = self.in_pieces and self.config.traffic.fits_at_once and not given
+        return self.config.seed_of_training if seeded else 0
+
+    @property
     def needs_long_fit(self) -> bool:
-        """Whether a large network's constants must be searched for, as none are stored or kept."""
+        """Whether a long search for constants must be made, as none are stored or kept."""
         if not self.in_pieces or self.checkpoint or kept_fit(self.config, self.name):
             return False
         part = fitting_part(self.training, self.config.system)
-        return len(part) * part.episode_bytes >= _LONG_FIT_BYTES and not self.fit_path.exists()
+        large = len(part) * part.episode_bytes >= _LONG_FIT_BYTES
+        return (large or self.config.traffic.fits_at_once) and not self.fit_path.exists()
 
     @property
     def path(self) -> Path:
@@ -115,6 +123,7 @@ class Scoring:
             given and file_digest(given),
             (channels.origin, channels.span.start, channels.span.stop),
             config.link.kind == "nr" and untested_sionna(),
+            self._fit_seed,
         )
         return Path(config.cache_dir, folder, f"{key}.{suffix}")
 
@@ -143,7 +152,7 @@ class Scoring:
         """Fit the scheme in full, or carry the kept fit over to this network."""
         system, kept = self._system(), kept_fit(self.config, self.name)
         if kept is None:
-            return fit(scheme, self.training, system)
+            return fit(scheme, self.training, system, seed=self._fit_seed)
         packaged = load_scheme(kept)
         there = Typical(**read_record(kept.with_name(SURVEYS_FILE))[self.name])
         here = surveyed(scheme, self.training, system)

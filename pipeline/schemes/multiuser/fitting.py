@@ -27,13 +27,17 @@ _RATE_FLOOR = 0.05
 ConstantsT = TypeVar("ConstantsT", bound=SolverConstants)
 
 
+def least_bursty_slots(system: System) -> int:
+    """The shortest episode that a fit plays under bursty traffic, if the drops are that long."""
+    return max(2 * _MOST_SLOTS, 2 * (system.traffic.warm_up_slots or 0))
+
+
 def fitting_part(training: Channels, system: System) -> Channels:
-    """The episodes that a fit plays, again and again."""
+    """The episodes that a coordinate search plays, again and again."""
     if system.traffic.bursty:
         files_per_slot = system.traffic.files_per_s * training.slot_s * training.n_cells
         slots = round(_TRIAL_FILES / files_per_slot)
-        least = max(2 * _MOST_SLOTS, 2 * (system.traffic.warm_up_slots or 0))
-        part = training.cut(max(least, min(_MOST_BURSTY_SLOTS, slots)))
+        part = training.cut(max(least_bursty_slots(system), min(_MOST_BURSTY_SLOTS, slots)))
         return part[: min(_MOST_BURSTY_EPISODES, max(1, round(slots / part.slots)))]
     slots = int(_TRIAL_BYTES * training.slots / training.episode_bytes)
     part = training.cut(min(_MOST_SLOTS, max(_LEAST_SLOTS, slots)))

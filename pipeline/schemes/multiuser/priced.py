@@ -19,6 +19,8 @@ from pipeline.radio.channels import Channels
 from pipeline.schemes.multiuser.constants import SolverConstants, Typical
 from pipeline.schemes.multiuser.covariances import priced_covariances
 from pipeline.schemes.multiuser.fitting import coordinate_search, fairness, fitting_part
+from pipeline.schemes.multiuser.rounds import Rounds, first_batch
+from pipeline.schemes.multiuser.simultaneous import simultaneous_search
 from pipeline.schemes.tuning import count_trials
 from pipeline.settings import System
 from pipeline.simulator.interface import CellView, MultiUserScheme, Setup, listed_channels
@@ -41,6 +43,8 @@ class PricedScheme(MultiUserScheme):
     Constants: ClassVar[type[SolverConstants]] = SolverConstants
     """The class of `constants`. A subclass may extend it with constants of its own."""
     fitted_attributes = ("constants", "typical")
+    fit_share: ClassVar[float] = 1.0
+    """The share of `traffic.fit_slots` that its fit plays. A slow scheme may lower it."""
 
     constants: Any = None
     """The fitted constants, which are None before the fit."""
@@ -78,10 +82,43 @@ class PricedScheme(MultiUserScheme):
         least = silent_sinr * np.minimum(noise, self._listed.own_power)
         return self._weight * (streams.signal + least) / (noise * (streams.signal + noise))
 
-    def fit(self, training: Channels, system: System) -> None:
-        """Measure what is typical, and then search for the constants of the best mean log rate."""
+    def fit(self, training: Channels, system: System, *, seed: int = 0) -> None:
+        """Measure what is typical, and then search for the constants of the best mean log rate.
+
+        With `traffic.fit_slots`, `seed` decides the files and the candidates of that search.
+        """
         require(len(training) > 0, "A multi-user scheme has no training episodes to be fitted on.")
-        part, system = fitting_part(training, system), with_filter(system, training)
+        system = with_filter(system, training)
+        unused = self.unused_constants(system)
+        # Only a wide precoder meets the covariance, and only in a scheme that pays for leakage.
+        if not training.precoding_hz or type(self) is PricedScheme:
+            unused |= {"covariance_share"}
+        strides = {name: by for name, by in self.Constants.strides().items() if name not in unused}
+        if system.traffic.fits_at_once:
+            self._fit_at_once(strides, training, system, seed)
+        else:
+            self._fit_in_turn(strides, fitting_part(training, system), system)
+
+    def _fit_at_once(
+        self, strides: dict[str, float], training: Channels, system: System, seed: int
+    ) -> None:
+        assert system.traffic.fit_slots is not None
+        rounds = Rounds.within(self.fit_share * system.traffic.fit_slots, training, system, seed)
+        surveyed = copy.deepcopy(self)
+        surveyed.survey_from_start(training, system)
+
+        def merits(number: int, candidates: list[SolverConstants]) -> np.ndarray:
+            # They take each slot in turn, so they must share nothing that a scheme writes into.
+            trials = [copy.deepcopy(surveyed) for _ in candidates]
+            for trial, constants in zip(trials, candidates, strict=True):
+                trial.constants = constants
+            return rounds.merits(number, trials)
+
+        rng = np.random.default_rng(seed)
+        self.constants = simultaneous_search(surveyed.constants, strides, merits, rng)
+        self.typical = surveyed.typical
+
+    def _fit_in_turn(self, strides: dict[str, float], part: Channels, system: System) -> None:
         trial = copy.copy(self)
 
         def merit(constants: SolverConstants) -> float:
@@ -95,12 +132,7 @@ class PricedScheme(MultiUserScheme):
             trial.survey(start, part, system)
             starts.append((merit(start), start, trial.typical))
         reached, start, trial.typical = max(starts, key=lambda each: each[0])
-        unused = self.unused_constants(system)
-        # Only a wide precoder meets the covariance, and only in a scheme that pays for leakage.
-        if not training.precoding_hz or type(self) is PricedScheme:
-            unused |= {"covariance_share"}
-        strides = [each for each in self.Constants.strides().items() if each[0] not in unused]
-        self.constants = coordinate_search(start, reached, strides, merit)
+        self.constants = coordinate_search(start, reached, strides.items(), merit)
         self.typical = trial.typical
 
     def starting_constants(self, system: System) -> list[SolverConstants]:
@@ -157,7 +189,8 @@ class PricedScheme(MultiUserScheme):
     def survey_from_start(self, training: Channels, system: System) -> None:
         """Take the starting constants that are meant for these conditions, and survey with them."""
         start = self.starting_constants(system)[-1]
-        self.survey(start, fitting_part(training, system), with_filter(system, training))
+        part = first_batch if system.traffic.fits_at_once else fitting_part
+        self.survey(start, part(training, system), with_filter(system, training))
 
     def reset(self, setup: Setup) -> None:
         super().reset(setup)
