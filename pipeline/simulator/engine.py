@@ -219,7 +219,7 @@ class Simulator(Stepping[CellView]):
             blocks=delivery.blocks,
             bits=bits,
             bits_unicast=bits_unicast,
-            air_bits=self._csi.air_bits,
+            air_bits=self._csi.air_bits.copy(),
             messages=messages,
             view=detached(view),
             feedback_bits=self._csi.feedback_bits,

@@ -21,6 +21,7 @@ from pipeline.api import (
     draw_channels,
     fit,
 )
+from pipeline.schemes.multiuser.constants import Typical
 from pipeline.schemes.multiuser.covariances import mean_leakage, priced_covariances
 from pipeline.simulator.knowledge.feedback import cqi
 from pipeline.simulator.recorders import score
@@ -214,7 +215,8 @@ def test_the_covariance_of_long_3gpp_drops_is_the_mean_over_time(precoding_hz, m
     h = channels.read_antennas()
     mean = np.einsum("stburi,stburj->buij", h, h.conj()) / (2 * 100 * 2)
     error = np.linalg.norm(channels.fading().covariance[0] - mean, axis=(2, 3))
-    assert np.median(error / np.linalg.norm(mean, axis=(2, 3))) < 0.25
+    # On demand there are 64 samples of four ports, which alone leave an error of a quarter.
+    assert np.median(error / np.linalg.norm(mean, axis=(2, 3))) < (0.35 if precoding_hz else 0.15)
 
 
 @pytest.mark.parametrize("name", ["mu_mmse", "mu_local", "mu_pricing"])
@@ -226,7 +228,8 @@ def test_the_priced_schemes_are_local_and_gain_with_the_uplinks_covariances(name
     h[0, 0] = h[1, 1] = [30, 30, 0, 0]
     h[0, 1] = h[1, 0] = [40, 0, 0, 0]
     channels, system = steady(h, slots=40), unit(feedback=system.feedback)
-    ours, rzf = (score(ready(each), channels, system).settled for each in (name, "mu_rzf"))
+    schemes = [ready(each, Typical(price=0.1, interference=100.0)) for each in (name, "mu_rzf")]
+    ours, rzf = (score(scheme, channels, system).settled for scheme in schemes)
     assert ours > 1.5 * rzf
 
 

@@ -92,7 +92,11 @@ class CodebookFeedback:
         self._update_error_share(users, reports)
         self._keep(users, reports)
         self._latest = self._as_csi()
-        return self._latest
+        return replace(self._latest, feedback_bits=self._bits_by_bs)
+
+    @property
+    def _bits_by_bs(self) -> np.ndarray:
+        return self._bits.reshape(*self._shape[:2], -1).sum(-1, dtype=float)
 
     def note_slot(self, view: CellView, allocation: Allocation, beams: np.ndarray) -> None:
         require(
@@ -106,8 +110,7 @@ class CodebookFeedback:
 
     def hub_bits(self) -> float:
         _, _, subbands, _, _ = self._shape
-        assert self._latest.feedback_bits is not None
-        reports = self._latest.feedback_bits[:, 1:].sum(1) / self.period_slots
+        reports = self._bits_by_bs[:, 1:].sum(1) / self.period_slots
         coefficients = self._latest.usable[:, 1:].sum((1, 2)) * subbands * self._precoders.shape[-1]
         return float((reports + BITS_PER_COMPLEX * coefficients).mean())
 
@@ -153,7 +156,6 @@ class CodebookFeedback:
             interference=self._by_stream(self._interference),
             usable=usable,
             air_bits=np.zeros((episodes, cells)),
-            feedback_bits=self._bits.reshape(episodes, cells, -1).sum(-1, dtype=float),
             active=self._active(),
             covariance=self._covariance,
             neighbour_cells=self._neighbour_cells if reports_neighbours else None,

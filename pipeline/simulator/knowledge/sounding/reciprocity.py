@@ -32,7 +32,6 @@ class Reciprocity:
         self._srs: Srs | None = None
         self._heard_pilots: np.ndarray | None = None
         self._pilot_power = np.broadcast_to(np.float32(1), self._shape)
-        self._no_bits = np.zeros(self._shape[:2])
 
     def measure(self, slot: int, h: np.ndarray, users: np.ndarray, has_data: np.ndarray) -> None:
         sounding = np.zeros(has_data.size, dtype=bool)
@@ -61,7 +60,7 @@ class Reciprocity:
             mean_gain=self._mean_gain,
             interference=reports,
             usable=self._usable,
-            air_bits=self._control.air_bits if sounds else self._no_bits.copy(),
+            air_bits=self._control.air_bits if sounds else np.zeros((episodes, cells)),
             pilot_power=self._pilot_power,
             pilots=self._control.pilots,
             heard_pilots=self._heard_pilots,
