@@ -253,7 +253,7 @@ class Simulator(Stepping[CellView]):
         queues, by_user = self._queues, (len(self.present), self.present[0].size, -1)
         waiting = None if queues is None else queues.waiting.reshape(by_user[:2])
         if isinstance(self._link, NrLink):
-            signal, noise = expected_of(view, beams)
+            signal, noise = expected_of(view, beams, self._layers)
             sent, expected = self._by_pair(power > 0), self._by_pair(signal / noise)
             delivery = self._link.transmit(view.slot, sent, expected, sinr, waiting)
         else:

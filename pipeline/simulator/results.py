@@ -8,6 +8,7 @@ import numpy as np
 from pipeline.simulator.interface import CellView, Message, listed_channels
 from pipeline.simulator.link import TransportBlocks
 from pipeline.simulator.link_adaptation import expected_powers
+from pipeline.simulator.transmitter import beam_power
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class SlotResult:
 
     @cached_property
     def _expected(self) -> tuple[np.ndarray, np.ndarray]:
-        return expected_of(self.view, self.beams)
+        return expected_of(self.view, self.beams, self.power.shape[-1] // self.rate.shape[-1])
 
     @property
     def expected_sinr(self) -> np.ndarray:
@@ -62,8 +63,14 @@ class SlotResult:
         return self.view.weight[:, :, None] * signal / (noise * (signal + noise))
 
 
-def expected_of(view: CellView, beams: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def expected_of(view: CellView, beams: np.ndarray, layers: int) -> tuple[np.ndarray, np.ndarray]:
     """The signal, and the interference plus noise, that each BS expects of its beams."""
+    own = listed_channels(view).own
     reports = 1.0 if view.interference is None else view.interference
     error = 0.0 if view.error is None else view.error[:, :, :, 0]
-    return expected_powers(listed_channels(view).own, beams, reports, error)
+    if view.active is None:
+        return expected_powers(own, beams, reports, error)
+    # A CQI allows for its user's own layers, so only other users' beams leak through the error.
+    by_user = beam_power(beams).reshape(*beams.shape[:3], -1, layers).sum(-1)
+    of_others = (by_user.sum(-1, keepdims=True) - by_user).repeat(layers, axis=-1)
+    return expected_powers(own, beams, reports + error * of_others, 0.0)

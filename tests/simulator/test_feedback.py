@@ -140,6 +140,19 @@ def test_a_bs_learns_the_error_from_how_the_reports_change():
     assert share(np.broadcast_to(h[:, :1], h.shape)) < 1e-3
 
 
+def test_a_bs_expects_the_error_to_let_in_only_other_users():
+    h = np.zeros((2, 4, 2, 4), complex)
+    h[0, 0], h[0, 1] = 30 * np.eye(4)[:2], 30 * np.eye(4)[2:]
+    h[1, 2:] = h[0, :2]
+    channels, system = steady(h, slots=1), unit(feedback=AT_ONCE, link=Link(layers=2))
+    alone = run(channels, system, lambda view: matched(view) * [[1], [1], [0], [0]])[0]
+    assert alone.expected_sinr[0, 0, 0, :2] == pytest.approx(900 / 4, rel=1e-3)
+    both = run(channels, system)[0]
+    noise = both.view.interference + both.view.error[:, :, :, 0] / 2
+    signal = 4 * both.view.mean_gain[0, 0, 0] / 4
+    assert both.expected_sinr[0, 0, 0] == pytest.approx(signal / noise[0, 0, 0], rel=1e-3)
+
+
 def contents(view, bs):
     values = {each.name: getattr(view, each.name) for each in fields(view)}
     return {key: value[:, bs] for key, value in values.items() if isinstance(value, np.ndarray)}
