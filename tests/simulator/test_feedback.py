@@ -21,6 +21,7 @@ from pipeline.api import (
     draw_channels,
     fit,
 )
+from pipeline.schemes.multiuser.constants import Typical
 from pipeline.schemes.multiuser.covariances import mean_leakage, priced_covariances
 from pipeline.simulator.knowledge.feedback import cqi
 from pipeline.simulator.recorders import score
@@ -139,6 +140,19 @@ def test_a_bs_learns_the_error_from_how_the_reports_change():
     assert share(np.broadcast_to(h[:, :1], h.shape)) < 1e-3
 
 
+def test_a_bs_expects_the_error_to_let_in_only_other_users():
+    h = np.zeros((2, 4, 2, 4), complex)
+    h[0, 0], h[0, 1] = 30 * np.eye(4)[:2], 30 * np.eye(4)[2:]
+    h[1, 2:] = h[0, :2]
+    channels, system = steady(h, slots=1), unit(feedback=AT_ONCE, link=Link(layers=2))
+    alone = run(channels, system, lambda view: matched(view) * [[1], [1], [0], [0]])[0]
+    assert alone.expected_sinr[0, 0, 0, :2] == pytest.approx(900 / 4, rel=1e-3)
+    both = run(channels, system)[0]
+    noise = both.view.interference + both.view.error[:, :, :, 0] / 2
+    signal = 4 * both.view.mean_gain[0, 0, 0] / 4
+    assert both.expected_sinr[0, 0, 0] == pytest.approx(signal / noise[0, 0, 0], rel=1e-3)
+
+
 def contents(view, bs):
     values = {each.name: getattr(view, each.name) for each in fields(view)}
     return {key: value[:, bs] for key, value in values.items() if isinstance(value, np.ndarray)}
@@ -214,7 +228,8 @@ def test_the_covariance_of_long_3gpp_drops_is_the_mean_over_time(precoding_hz, m
     h = channels.read_antennas()
     mean = np.einsum("stburi,stburj->buij", h, h.conj()) / (2 * 100 * 2)
     error = np.linalg.norm(channels.fading().covariance[0] - mean, axis=(2, 3))
-    assert np.median(error / np.linalg.norm(mean, axis=(2, 3))) < 0.25
+    # On demand there are 64 samples of four ports, which alone leave an error of a quarter.
+    assert np.median(error / np.linalg.norm(mean, axis=(2, 3))) < (0.35 if precoding_hz else 0.15)
 
 
 @pytest.mark.parametrize("name", ["mu_mmse", "mu_local", "mu_pricing"])
@@ -226,7 +241,8 @@ def test_the_priced_schemes_are_local_and_gain_with_the_uplinks_covariances(name
     h[0, 0] = h[1, 1] = [30, 30, 0, 0]
     h[0, 1] = h[1, 0] = [40, 0, 0, 0]
     channels, system = steady(h, slots=40), unit(feedback=system.feedback)
-    ours, rzf = (score(ready(each), channels, system).settled for each in (name, "mu_rzf"))
+    schemes = [ready(each, Typical(price=0.1, interference=100.0)) for each in (name, "mu_rzf")]
+    ours, rzf = (score(scheme, channels, system).settled for scheme in schemes)
     assert ours > 1.5 * rzf
 
 
