@@ -23,7 +23,7 @@ class Traffic:
     """The first slots of an episode, which the results of `ftp` leave out. None: a fifth of it."""
     fit_slots: int | None = None
     """The slots that a multi-user scheme's fit plays under `ftp`, over all its trials and drops,
-    from 15,000 to 10,000,000. It then moves all constants at once. With None it moves one after
+    from 20,000 to 10,000,000. It then moves all constants at once. With None it moves one after
     another, in trials of about 250 files, which is noisier."""
 
     def __post_init__(self) -> None:
@@ -35,7 +35,7 @@ class Traffic:
             self.warm_up_slots is None or self.warm_up_slots % 1 == 0,
             f"traffic.warm_up_slots={self.warm_up_slots} is not a whole number: round it.",
         )
-        whole("traffic.fit_slots", self.fit_slots, 15_000, 10_000_000)
+        whole("traffic.fit_slots", self.fit_slots, 20_000, 10_000_000)
         require(
             self.files_per_s <= MOST_FILES_PER_S,
             f"Each cell would get {self.files_per_s:,.0f} files a second, and the limit is "

@@ -16,19 +16,19 @@ from scipy.linalg import block_diag, helmert, polar
 
 from pipeline.schemes.multiuser.fitting import ConstantsT
 
-ROUNDS, CANDIDATES = 4, 8
+ROUNDS, CANDIDATES = 4, 12
 _CONTRASTS = helmert(CANDIDATES)
 """[contrast, candidate]: orthonormal rows that each add up to zero."""
-_SPREAD = 0.8
+_SPREAD = 0.75
 """The RMS distance of a candidate from its round's centre, in strides of each constant."""
 _MOVES = np.linspace(-1.25, 1.25, 51)
 """The strides by which one round may move a constant."""
 _SWEEPS = 5
 
 # These describe the belief about the mean log throughput before any trial.
-_CURVATURE = 0.005
+_CURVATURE = 0.015
 """At x it is expected to be less than at the start by half this, times ‖x‖²."""
-_OWN_EFFECT, _OWN_STRIDES = 0.05, 2.5
+_OWN_EFFECT, _OWN_STRIDES = 0.04, 2.5
 """Each constant adds a smooth effect of about this size, which changes over so many strides."""
 _JOINT_EFFECT, _JOINT_STRIDES = 0.04, 3.0
 """The same for what the constants do together."""
