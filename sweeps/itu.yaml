@@ -1,17 +1,20 @@
-# TR 37.910 gives 11.04 bit/s/Hz in a cell and 0.37 at the 5th percentile, for feedback of type II.
-title: Spectral efficiency of RZF in Dense Urban with full buffers
+# The three networks have the same link, feedback and scheme. All were fixed before any result was
+# compared with the companies' means, which are for Type II feedback and are as NR_DL_SLS quotes them.
+title: Spectral efficiency of RZF in FDD, beside the industry's
 overrides:
-  - +case=dense_urban_itu
   - out=null
   - schemes=[mu_rzf]
+  - feedback.kind=type1,type2,exact
 variants:
-  57 sectors: []
-  57 sectors, exact channels:
-    - sounding=case(multiuser)
-    - channel.precoding_hz=0
-  21 sectors: [network.n_cells=21]
-  21 sectors, rows 0.5 apart: [network.n_cells=21, channel.row_spacing=0.5]
+  Dense Urban: [+case=dense_urban_itu, channel.slots=400]
+  Indoor Hotspot: [+case=indoor_itu]
+  Rural: [+case=rural_itu]
 figure:
-  x: variant
+  x: feedback.kind
   y: [spectral_efficiency, spectral_efficiency_p5]
-  table: [bler, streams, radiated_power]
+  table: [bler, streams, radiated_power, feedback_bits]
+  quoted:
+    TR 37.910:
+      Dense Urban: {spectral_efficiency: 11.04, spectral_efficiency_p5: 0.37}
+      Indoor Hotspot: {spectral_efficiency: 10.95, spectral_efficiency_p5: 0.36}
+      Rural: {spectral_efficiency: 5.92, spectral_efficiency_p5: 0.16}

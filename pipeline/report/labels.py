@@ -40,6 +40,8 @@ _KEYS = {
     "link.layers": "Most layers per user",
     "link.harq": "HARQ",
     "channel.precoding_hz": "Precoding bandwidth (Hz)",
+    "link.max_streams": "Most streams per cell",
+    "feedback.kind": "Feedback",
     "traffic.kind": "Traffic",
     "traffic.load_mbps": "Offered load per cell (Mbit/s)",
     "traffic.file_mb": "File size (MB)",
@@ -64,6 +66,7 @@ _VALUES = {
     },
     "reference": {name: row.label for name, row in SCHEMES.items()},
     "link.kind": {"shannon": "Shannon", "nr": "5G NR"},
+    "feedback.kind": {"none": "TDD", "type1": "Type I", "type2": "Type II", "exact": "Unquantised"},
     "traffic.kind": {"full_buffer": "Full buffers", "ftp": "FTP model 3"},
     "scheduler.kind": {"proportional_fair": "Proportional fair", "round_robin": "Round robin"},
 }

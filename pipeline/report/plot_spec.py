@@ -1,11 +1,12 @@
 """What a sweep's table and figure show: the `figure:` entry of a sweep file."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 from pipeline.errors import one_of, require
 from pipeline.report.metrics import BIT_COUNTS, SWEEP_METRICS
+from pipeline.report.quoted import Quoted, check_quoted
 
 
 @dataclass(frozen=True)
@@ -25,12 +26,14 @@ class PlotSpec:
     """Further metrics, for the table alone."""
     ceiling: tuple[str, ...] = ()
     """The variant and the scheme that `share_of_ceiling` compares with, episode by episode."""
+    quoted: Quoted = field(default_factory=dict)
+    """Published results for some of the variants, which are shown beside those of the sweep."""
 
     @classmethod
     def parse(cls, figure: Mapping[str, Any], keys: Sequence[str]) -> "PlotSpec":
         """Check a `figure:` entry against the keys that its sweep sets."""
         for key in figure:
-            one_of("figure.KEY", key, tuple(field.name for field in fields(cls)))
+            one_of("figure.KEY", key, tuple(each.name for each in fields(cls)))
         given = dict(figure)
         for key in given.keys() & {"x", "y", "schemes", "table", "ceiling"}:
             names = given[key] if isinstance(given[key], list | tuple) else [given[key]]
@@ -52,4 +55,5 @@ class PlotSpec:
             "share_of_ceiling and figure.ceiling go together: show that metric, and give "
             "ceiling: [VARIANT, SCHEME].",
         )
+        check_quoted(spec.quoted)
         return spec

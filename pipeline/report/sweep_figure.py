@@ -29,6 +29,7 @@ from pipeline.report.csv_rows import ResultRow, missing, write_rows
 from pipeline.report.labels import condition, in_words, label, setting
 from pipeline.report.metrics import BIT_COUNTS, SWEEP_METRICS, in_order, leading_metrics, local_of
 from pipeline.report.plot_spec import PlotSpec
+from pipeline.report.quoted import Quoted, quoted_for, quoted_table
 from pipeline.report.sweep_metrics import underlying
 from pipeline.report.sweep_panels import (
     UNSET,
@@ -79,7 +80,8 @@ def report_sweep(
     if not any(key in SEED_KEYS and key in asked for key in keys):
         shown, local = over_seeds(shown, keys), over_seeds(local, keys)
     spec = _fitted(spec, shown)
-    write_text(out / "table.md", sweep_table(tabulated, spec, scale, reference))
+    beside = quoted_table(spec.quoted, tabulated, keys)
+    write_text(out / "table.md", sweep_table(tabulated, spec, scale, reference) + beside)
     with themed():
         return paths + _draw(shown, local, spec, reference, title, out / "figure")
 
@@ -139,6 +141,7 @@ def _draw(
         else:
             _dots(canvas, axes, panel, series)
         _level(canvas, axes, panel, local)
+        _quoted_levels(canvas, axes, panel, spec.quoted)
         if of_bits:  # What the bits must beat, and what they aim for.
             for name in yardstick, *_CEILINGS:
                 _level(canvas, axes, panel, [row for row in panel.rows if row["scheme"] == name])
@@ -206,6 +209,18 @@ def _level(canvas: Canvas, axes: Axes, panel: Panel, rows: list[ResultRow]) -> N
     if len(values) == 1 and not missing(value := values.pop()):
         style = replace(scheme_style(rows[0]["scheme"]), marker="", dashes=":")
         across = axes.axhline if panel.numeric else axes.axvline
+        across(value * SWEEP_METRICS[panel.y].factor, linewidth=1, zorder=1, **style.keywords)
+        canvas.enter(style)
+
+
+def _quoted_levels(canvas: Canvas, axes: Axes, panel: Panel, quoted: Quoted) -> None:
+    """Each quoted value as a dashed line across the panel, if that shows a single variant."""
+    if len({row.get("variant") for row in panel.rows}) > 1:
+        return
+    across = axes.axhline if panel.numeric else axes.axvline
+    values = quoted_for(quoted, panel.rows[0], panel.y)
+    for (source, value), dashes in zip(values, cycle(["--", "-."])):
+        style = Style(source, "#CC3311", "", dashes)
         across(value * SWEEP_METRICS[panel.y].factor, linewidth=1, zorder=1, **style.keywords)
         canvas.enter(style)
 

@@ -358,3 +358,24 @@ def test_the_titles_of_narrow_panels_stay_within_them(report, drawn):
     report(rows, x="seed")
     for axes in drawn["figure"].axes:
         assert axes.title.get_window_extent().width < axes.get_window_extent().width
+
+
+def test_quoted_results_stand_beside_those_of_their_variant(report, drawn):
+    rows = [
+        row("dqn", rate, {"variant": variant, "link.kind": kind})
+        for variant, rates in {"near": (6, 4.5), "far": (2, 3)}.items()
+        for kind, rate in zip(("shannon", "nr"), rates, strict=True)
+    ]
+    table = report(rows, x="link.kind", quoted={"A report": {"near": {"rate": 5}}})
+    assert [line[-4:] for line in table[-2:]] == [
+        ["A report", "5.00", "6.00 ± 0.10", "+20%"],
+        ["A report", "5.00", "4.50 ± 0.10", "-10%"],
+    ]
+    levels = [
+        [line.get_xdata()[0] for line in axes.lines if line.get_linestyle() == "--"]
+        for axes in drawn["figure"].axes
+    ]
+    assert levels == [[5], []]
+    for quoted in {"A": {"rate": 5}}, {"A": {"near": {"speed": 5}}}, {"A": {"near": {"rate": "5"}}}:
+        with pytest.raises(InputError, match=r"figure\.quoted"):
+            report(rows, quoted=quoted)
