@@ -121,7 +121,10 @@ def redraw(name: str, config: Config) -> None:
 def _plot_spec(study: Study, changes: Sequence[str] = ()) -> PlotSpec:
     texts = [*study.overrides, *changes, *(t for own in study.variants.values() for t in own)]
     keys = dict.fromkeys([*map(key_of, texts), *(["variant"] if study.variants else [])])
-    return PlotSpec.parse(study.figure, list(keys))
+    spec = PlotSpec.parse(study.figure, list(keys))
+    for variant in (name for variants in spec.quoted.values() for name in variants):
+        one_of("figure.quoted.VARIANT", variant, tuple(study.variants))
+    return spec
 
 
 def _check_ceiling(spec: PlotSpec, study: Study, jobs: Sequence[Job]) -> None:
