@@ -11,7 +11,6 @@ defaults:
   - override hydra/hydra_logging: none
   - _self_
 
-power_dbm: 30
 seed: 0
 device: cpu
 

@@ -54,6 +54,8 @@ _VALUES = {
         "rician": "Rician",
         "umi": "3GPP UMi",
         "uma": "3GPP UMa",
+        "rma": "3GPP RMa",
+        "inh": "3GPP InH",
     },
     "model": {
         "equivariant": "Equivariant",

@@ -4,9 +4,11 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from pipeline.errors import one_of, require, within
 from pipeline.settings.file_keys import FILE_KEYS, check_file_keys
+from pipeline.settings.site_list import checked_sites
 
 MAX_ANTENNAS = 64
 MAX_CELLS = 61
@@ -15,14 +17,18 @@ MAX_USERS_PER_CELL = 32
 MAX_USER_ANTENNAS = 4
 MAX_SLOTS = 5000
 MAX_STANDARD_SLOTS = 100_000
-"""Of `umi` and `uma`, whose memory does not grow with the slots."""
+"""Of the standard models, whose memory does not grow with the slots."""
 MAX_SUBBANDS = 64
 MAX_ROWS_PER_PORT = 16
 FULL_RINGS = (7, 19, 37, 61)
 MODELS = sorted(path.stem for path in Path(__file__).parents[1].glob("radio/models/[!_.]*.py"))
-STANDARD_MODELS = ("umi", "uma")
+URBAN_MODELS = ("umi", "uma")
+OUTDOOR_MODELS = (*URBAN_MODELS, "rma")
+STANDARD_MODELS = (*OUTDOOR_MODELS, "inh")
+"""The scenarios of TR 38.901."""
+SITE_DISTANCES_M = (100, 2000)
 LAYOUT_KEYS = ("site_distance_m", "min_distance_m", "indoor_share")
-SCENARIO_KEYS = ("panel", "row_spacing", *LAYOUT_KEYS, "outdoor_speed_kmh")
+SCENARIO_KEYS = ("panel", "row_spacing", *LAYOUT_KEYS, "outdoor_speed_kmh", "sites")
 _STANDARD_KEYS = ("rows_per_port", "tilt_deg", "high_loss_share", "spec_version", *SCENARIO_KEYS)
 LIGHT_M_PER_S = 299_792_458.0
 
@@ -41,7 +47,7 @@ class Network:
     """A base station coordinates with this many nearest cells, from 1 to 9, or with `all`."""
     wrap_around: bool = False
     """Whether the paper's grid of 7, 19, 37 or 61 cells wraps around, so that it has no edge. The
-    grids of `umi` and `uma` always do."""
+    grids of `umi`, `uma` and `rma` always do, and the office and `channel.sites` never do."""
     cell_radius_m: float = 70.0
     """The distance in metres from a site to the corners of its hexagon, in the paper's models."""
     min_distance_m: float = 10.0
@@ -81,8 +87,8 @@ class Channel:
     model: str = "jakes"
     """The name of the model, or `file`. On the command line, choose it with `channel=NAME`."""
     slots: int = 50
-    """The number of slots in an episode: up to 5,000, or 100,000 with `umi` and `uma`. A file with
-    a time axis has its own."""
+    """The number of slots in an episode: up to 5,000, or 100,000 with 3GPP's models. A file with a
+    time axis has its own."""
     slot_s: float = 1e-3
     """The length of a slot in seconds."""
     speed_kmh: float = 5.0
@@ -127,8 +133,8 @@ class Channel:
     taken to be reciprocal."""
     assign: str | None = None
     """With `strongest`, each user joins the base station that it hears best. By default a file is
-    in cell order, and `umi` and `uma` take `strongest`. Those two also take `sector`, which gives
-    the drops of 0.2.0."""
+    in cell order, and 3GPP's models take `strongest`. `umi` and `uma` also take `sector`, which
+    gives the drops of 0.2.0."""
     ofdm_subcarriers: int | None = None
     """The number of subcarriers by which DeepMIMO divided every gain. That division is undone."""
     antennas: int | None = None
@@ -141,14 +147,15 @@ class Channel:
     """The width in Hz of the band that the subbands, or a file's subcarriers, divide. It does not
     set `noise_dbm`."""
 
-    # Read only when model is "umi" or "uma".
+    # Read only when model is one of `STANDARD_MODELS`.
     rows_per_port: int = 1
     """The number of elements, one above the other, that each port feeds, from 1 to 16."""
     tilt_deg: float = 102.0
     """The direction in which those rows point, in degrees from the zenith as in TR 38.901. So 102
     is 12° below the horizon."""
     high_loss_share: float = 0.0
-    """The share of the indoor users who are behind high-loss walls. It needs 6 GHz or more."""
+    """The share of the indoor users who are behind high-loss walls. It needs `umi` or `uma`, and
+    6 GHz or more."""
     spec_version: str = "19.2"
     """The version of TR 38.901 whose tables are used: 16.1 or 19.2."""
 
@@ -156,7 +163,7 @@ class Channel:
     arrays: list[list[int]] | None = None
     """For each BS, the indices from 0 of its antennas along the file's axis `bs*antenna`."""
 
-    # Read only when model is "umi" or "uma".
+    # Read only when model is one of `STANDARD_MODELS`.
     panel: list[int] | None = None
     """The rows and columns of a base station's pairs of ports, as in [2,8] for 32 ports. By default
     they follow from the number of ports."""
@@ -164,10 +171,11 @@ class Channel:
     """The distance in wavelengths from one row of elements to the next, from 0.25 to 2."""
     site_distance_m: float | None = None
     """The distance in metres between adjacent sites, from 100 to 2,000. By default it is 200 with
-    `umi` and 500 with `uma`."""
+    `umi`, 500 with `uma` and 1,732 with `rma`. With `sites`, users stand within 0.71 of it from a
+    site, and by default it is the median distance from a site to the next."""
     min_distance_m: float | None = None
     """The least distance in metres of open air from a user to a site, from 10 to a quarter of the
-    site distance. By default it is 10 with `umi` and 35 with `uma`."""
+    site distance. By default it is 10 with `umi`, and 35 with `uma` and `rma`."""
     indoor_share: float = 0.8
     """The share of the users who are indoors, from 0 to 1."""
     outdoor_speed_kmh: float | None = None
@@ -176,7 +184,13 @@ class Channel:
 
     precoding_hz: float = 0.0
     """The width in Hz of the band that shares one precoder, up to `bandwidth_hz`. With 0, data is
-    scored on the subcarrier that was sounded. It needs `umi`, `uma` or a file of subcarriers."""
+    scored on the subcarrier that was sounded. It needs a 3GPP model or a file of subcarriers."""
+    sites: list[Any] | None = None
+    """Your own sites, in place of the layout of a 3GPP model and with no wrap-around: one
+    [x_m, y_m, height_m, bearing_deg] for each cell. x and y are within 20 km of 0, and the bearing
+    runs anticlockwise from the x axis. Heights are 5 to 20 m with `umi`, 20 to 50 with `uma`, 10 to
+    150 with `rma` and 2.5 to 6 with `inh`. Sites are at most 5 km apart, or 10 km with `rma` and
+    150 m with `inh`."""
 
     def __post_init__(self) -> None:
         one_of("channel.model", self.model, (*MODELS, "file"))
@@ -196,7 +210,9 @@ class Channel:
             self._check_standard_keys()
             self._check_scenario_keys()
         else:
-            self._unset(_STANDARD_KEYS, "is read only with channel=umi or uma: set it to {}")
+            self._unset(
+                _STANDARD_KEYS, "is read only with channel=umi, uma, rma or inh: set it to {}"
+            )
         if self.model == "file":
             require(bool(self.path), "channel=file needs a file: add channel.path=FILE.")
             self._unset(["subbands"], "is for a model: a file takes channel.subcarrier=all")
@@ -204,10 +220,10 @@ class Channel:
         else:
             self._unset(FILE_KEYS, "is read only with channel=file: add that")
             if self.model not in STANDARD_MODELS:
-                self._unset(["assign"], "is read only with channel=file, umi or uma: add one")
+                self._unset(["assign"], "is read only with channel=file or a 3GPP model: add one")
                 self._unset(
                     ["precoding_hz"],
-                    f"needs a delay spread, which channel={self.model} lacks: use umi or uma",
+                    f"needs a delay spread, which channel={self.model} lacks: use a 3GPP model",
                 )
 
     def _unset(self, keys: Iterable[str], complaint: str) -> None:
@@ -220,7 +236,13 @@ class Channel:
         self.spec_version = str(self.spec_version)
         one_of("channel.spec_version", self.spec_version, ("16.1", "19.2"))
         if self.assign is not None:
-            one_of("channel.assign", self.assign, ("strongest", "sector"))
+            sector = ["sector"] if self.model in URBAN_MODELS else []
+            one_of("channel.assign", self.assign, ("strongest", *sector))
+        if self.model not in URBAN_MODELS:
+            self._unset(["high_loss_share"], "is read only with channel=umi or uma: set it to {}")
+        if self.model not in OUTDOOR_MODELS:
+            outdoor_keys = *LAYOUT_KEYS, "outdoor_speed_kmh"
+            self._unset(outdoor_keys, "is read only with channel=umi, uma or rma: set it to {}")
         within("channel.rows_per_port", self.rows_per_port, 1, MAX_ROWS_PER_PORT)
         within("channel.high_loss_share", self.high_loss_share, 0, 1)
         require(
@@ -239,10 +261,12 @@ class Channel:
             )
             self.panel = [int(side) for side in sides]
         within("channel.row_spacing", self.row_spacing, 0.25, 2)
-        within("channel.site_distance_m", self.site_distance_m, 100, 2000)
+        within("channel.site_distance_m", self.site_distance_m, *SITE_DISTANCES_M)
         within("channel.min_distance_m", self.min_distance_m, 10, 500)
         within("channel.indoor_share", self.indoor_share, 0, 1)
         within("channel.outdoor_speed_kmh", self.outdoor_speed_kmh, 0, 500)
+        if self.sites is not None:
+            self.sites = checked_sites(self.sites, MAX_CELLS)
 
     def doppler_hz_at(self, speed_kmh: float) -> float:
         """The largest Doppler shift of a user at this speed."""

@@ -16,7 +16,7 @@ from pipeline.radio.models import model_of, umi
 from pipeline.radio.models.tr38901 import installed, scattering, sector, strongest
 from pipeline.radio.models.tr38901 import model as standard
 from pipeline.radio.models.tr38901.antennas import Directions, Panel, axes_of
-from pipeline.radio.models.tr38901.layout import Layout
+from pipeline.radio.models.tr38901.layouts import Hexagons
 from pipeline.radio.models.tr38901.windows import Sampling
 
 needs_sionna = pytest.mark.skipif(not installed.sionna_version(), reason="no Sionna")
@@ -147,7 +147,7 @@ def test_cells_that_a_crowd_leaves_short_are_filled_from_the_next(monkeypatch):
 
 @pytest.mark.parametrize(("carrier_hz", "mean_depth_m"), [(3.5e9, 25 / 2), (6e9, 25 / 3)])
 def test_users_stand_on_the_standards_floors(carrier_hz, mean_depth_m):
-    layout = Layout(umi.Model.scenario, 21)
+    layout = Hexagons(umi.Model.scenario, 21)
     users = layout.users(np.random.default_rng(0), 3000, carrier_hz, 0.5)
     assert users.indoor.mean() == pytest.approx(0.8, abs=0.01)
     assert users.high_loss.mean() == pytest.approx(0.4, abs=0.01)
@@ -314,10 +314,10 @@ def test_the_ray_tracer_alone_is_not_sionna(tmp_path, monkeypatch):
         (Network(2, 7, min_distance_m=20), {}, "use channel.min_distance_m"),
         (SMALL, {"model": "jakes", "slots": 5001}, "1 to 5000"),
         (SMALL, {"model": "jakes", "precoding_hz": 1e6}, "needs a delay spread"),
-        (SMALL, {"model": "jakes", "panel": [1, 1]}, "umi or uma: set it to null"),
+        (SMALL, {"model": "jakes", "panel": [1, 1]}, "rma or inh: set it to null"),
         (SMALL, {"spec_version": "18"}, "16.1, 19.2"),
-        (SMALL, {"model": "jakes", "rows_per_port": 2}, "umi or uma: set it to 1"),
-        (SMALL, {"model": "jakes", "assign": "sector"}, "only with channel=file, umi or uma"),
+        (SMALL, {"model": "jakes", "rows_per_port": 2}, "rma or inh: set it to 1"),
+        (SMALL, {"model": "jakes", "assign": "sector"}, "only with channel=file or a 3GPP model"),
         (SMALL, {"model": "file", "path": "h.npy", "subbands": 2}, "channel.subcarrier=all"),
     ],
 )

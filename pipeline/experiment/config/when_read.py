@@ -12,7 +12,7 @@ from typing import Any
 
 from pipeline.experiment.config.work import Work
 from pipeline.settings.learning import LEARNERS, LearnerSettings
-from pipeline.settings.radio import MODELS, STANDARD_MODELS
+from pipeline.settings.radio import MODELS, OUTDOOR_MODELS, STANDARD_MODELS, URBAN_MODELS
 
 
 @dataclass(frozen=True)
@@ -100,10 +100,11 @@ RULES: list[tuple[str, Condition]] = [
     ("channel.speed_kmh channel.carrier_hz", _on(*(name for name in MODELS if name != "static"))),
     ("channel.rician_k_db", _on("rician")),
     (
-        "channel.row* channel.tilt_deg channel.panel channel.spec_version channel.*_distance_m "
-        "channel.high_loss_share channel.indoor_share channel.outdoor_speed_kmh",
+        "channel.row* channel.tilt_deg channel.panel channel.spec_version channel.sites",
         _on(*STANDARD_MODELS),
     ),
+    ("channel.*_distance_m channel.indoor_share channel.outdoor_speed_kmh", _on(*OUTDOOR_MODELS)),
+    ("channel.high_loss_share", _on(*URBAN_MODELS)),
     (
         "channel.path channel.layout channel.axes channel.key channel.*subcarrier* channel.drops "
         "channel.*antenna* channel.arrays channel.scale_db channel.direction "

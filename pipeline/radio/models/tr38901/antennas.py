@@ -5,8 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-_BEAMWIDTH = math.radians(65)
-_PEAK_DB, _FLOOR_DB = 8.0, 30.0
+
+@dataclass(frozen=True)
+class Element:
+    """A pattern of the form of Table 7.3-1, with the same beamwidth in both cuts."""
+
+    peak_db: float
+    beamwidth_deg: float
+    floor_db: float
+
+
+SECTOR_ELEMENT = Element(peak_db=8.0, beamwidth_deg=65, floor_db=30.0)
+CEILING_ELEMENT = Element(peak_db=5.0, beamwidth_deg=90, floor_db=25.0)
+"""That of Indoor Hotspot in ITU-R M.2412."""
 
 
 def phasor(angle: np.ndarray) -> np.ndarray:
@@ -66,6 +77,8 @@ class Panel:
     """From one row of elements to the next, in wavelengths."""
     grid: tuple[int, ...] | None = None
     """Rows and columns of pairs, where the number of ports is not to decide them."""
+    element: Element = SECTOR_ELEMENT
+    """The pattern of each element, if it is `directional`."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -90,8 +103,9 @@ class Panel:
             return rows
         # Table 7.3-1. The floor of each cut is that of their sum, so one floor does.
         azimuth = np.arctan2(rays.along(axes[1]), rays.along(axes[0]))
-        loss_db = np.minimum(12 / _BEAMWIDTH**2 * (np.arcsin(up) ** 2 + azimuth**2), _FLOOR_DB)
-        return rows * np.exp(math.log(10) / 20 * (_PEAK_DB - loss_db))
+        slope = 12 / math.radians(self.element.beamwidth_deg) ** 2
+        loss_db = np.minimum(slope * (np.arcsin(up) ** 2 + azimuth**2), self.element.floor_db)
+        return rows * np.exp(math.log(10) / 20 * (self.element.peak_db - loss_db))
 
     def fields(self, rays: Directions, axes: np.ndarray) -> np.ndarray:
         """F_θ + j F_φ [polarisation, ...] of a pair of ports."""

@@ -13,7 +13,7 @@ from pipeline.radio.models.tr38901.installed import sionna_version
 from pipeline.radio.models.tr38901.model import StandardModel
 from pipeline.radio.models.tr38901.singular_values import singular_values_db
 from pipeline.settings import Channel, Network
-from pipeline.settings.radio import SCENARIO_KEYS, STANDARD_MODELS
+from pipeline.settings.radio import SCENARIO_KEYS, URBAN_MODELS
 
 POWER_DBM = {"umi": 44.0, "uma": 49.0}
 NOISE_DBM = -174 + 10 * np.log10(20e6) + 9
@@ -46,7 +46,7 @@ REFERENCE_DB = {
 def is_calibration(network: Network, channel: Channel) -> bool:
     """Whether these are the settings of Table 7.8-1, the only ones for which 3GPP has curves."""
     return (
-        channel.model in STANDARD_MODELS
+        channel.model in URBAN_MODELS
         and channel.assign != "sector"
         and (network.n_cells, channel.carrier_hz, channel.high_loss_share) == (57, 6e9, 0.5)
         and (channel.rows_per_port, channel.tilt_deg) == (10, 102)
@@ -59,7 +59,7 @@ def calibrate(
 ) -> dict[str, Any]:
     """The percentiles in dB of UMi and of UMa, ours from 1 to 99% and 3GPP's at `PERCENTILES`."""
     results, drops_with_rays = {}, math.ceil(drops / _DROPS_FOR_ONE_WITH_RAYS)
-    for name in STANDARD_MODELS:
+    for name in URBAN_MODELS:
         model = cast(StandardModel, model_of(network, replace(channel, model=name)))
         gains, singular = [], []
         for drop, uniform in enumerate(Draws(seed, range(drops)).uniform("calibration", ())):

@@ -1,4 +1,4 @@
-"""The channel model that UMi and UMa share."""
+"""The channel model that the scenarios of TR 38.901 share."""
 
 import math
 from dataclasses import replace
@@ -11,11 +11,12 @@ from pipeline.errors import require
 from pipeline.radio.draws import Draws
 from pipeline.radio.fading import Fading
 from pipeline.radio.models import ChannelModel, Drops, Parts, setting_keys
-from pipeline.radio.models.tr38901.antennas import Panel
+from pipeline.radio.models.tr38901.antennas import CEILING_ELEMENT, SECTOR_ELEMENT, Panel
 from pipeline.radio.models.tr38901.installed import check_sionna, untested_sionna
-from pipeline.radio.models.tr38901.layout import GRIDS, WALL_MODELS_FROM_HZ, Layout, Scenario
+from pipeline.radio.models.tr38901.layouts import layout_of
 from pipeline.radio.models.tr38901.on_demand import SummedRays
 from pipeline.radio.models.tr38901.rays import Drop
+from pipeline.radio.models.tr38901.scenario import WALL_MODELS_FROM_HZ, Scenario
 from pipeline.radio.models.tr38901.taps import Taps, stored_bytes
 from pipeline.radio.models.tr38901.windows import (
     MAX_SAMPLES,
@@ -54,26 +55,26 @@ class StandardModel(ChannelModel):
     def __init__(self, network: Network, channel: Channel) -> None:
         super().__init__(network, channel)
         self._by_sector = channel.assign == "sector"
-        given = {key: getattr(channel, key) for key in LAYOUT_KEYS}
+        given = {key: getattr(channel, key) for key in LAYOUT_KEYS if not self.scenario.indoors}
         scenario = replace(self.scenario, **{k: v for k, v in given.items() if v is not None})
         self._check()
-        self._check_scenario(scenario)
-        self.layout = Layout(scenario, network.n_cells)
+        self._check_scenario()
+        self.layout = layout_of(scenario, network, channel)
         self.panel = Panel(
             network.n_antennas,
             channel.rows_per_port,
             channel.tilt_deg,
-            self.layout.n_sectors == 3,
+            self.layout.directional,
             channel.row_spacing,
             tuple(channel.panel) if channel.panel else None,
+            CEILING_ELEMENT if scenario.indoors else SECTOR_ELEMENT,
         )
         self.panel_shape = self.panel.shape
         large = channel.slots * self._slot_bytes > _HELD_EPISODE_BYTES
         changed = any(self.settings()[f"channel.{k}"] != getattr(Channel, k) for k in SCENARIO_KEYS)
         # Drops that a release could draw stay in windows, so that they keep their values.
-        self.on_demand = (
-            channel.precoding_hz > 0 or channel.slots > MAX_SLOTS or (large and changed)
-        )
+        new = changed or not scenario.urban
+        self.on_demand = channel.precoding_hz > 0 or channel.slots > MAX_SLOTS or (large and new)
         """Whether a drop is stored as rays, which are summed when a user is asked for."""
         self.block, self.streams = 1, large or self.on_demand
         if self.on_demand:
@@ -93,17 +94,19 @@ class StandardModel(ChannelModel):
         network, channel, name = self.network, self.channel, f"channel={self.scenario.name}"
         check_sionna(name)
         require(
-            network.n_cells in GRIDS and network.n_antennas % 2 == 0,
-            f"{name} has 21 or 57 sectors (or 7 or 19 whole sites), and pairs of cross-polarised "
-            "antennas: use network=nt4_nc21, or another such size.",
+            network.n_antennas % 2 == 0,
+            f"{name} has pairs of cross-polarised antennas: use network="
+            f"{'nt4_nc12' if self.scenario.indoors else 'nt4_nc21'}, or another such size.",
         )
         for group, own in ("network", network), ("channel", channel):
             for key in _SET_BY_THE_STANDARD[group]:
                 unset = getattr(own, key) == getattr(type(own), key)
                 mend = _INSTEAD.get(key, "leave it out")
                 require(unset, f"{group}.{key} is set by the standard with {name}: {mend}.")
+        highest_hz = self.scenario.highest_carrier_hz
         require(
-            5e8 <= channel.carrier_hz <= 1e11, f"{name} takes channel.carrier_hz of 5e8 to 1e11."
+            5e8 <= channel.carrier_hz <= highest_hz,
+            f"{name} takes a channel.carrier_hz of 0.5e9 to {highest_hz / 1e9:g}e9.",
         )
         require(
             channel.bandwidth_hz <= channel.carrier_hz / 10,
@@ -121,12 +124,7 @@ class StandardModel(ChannelModel):
             f"{_MAX_SLOT_BYTES // 2**20}: use fewer users, antennas or subbands.",
         )
 
-    def _check_scenario(self, scenario: Scenario) -> None:
-        require(
-            scenario.min_distance_m <= scenario.site_distance_m / 4,
-            f"channel.min_distance_m={scenario.min_distance_m:g} leaves too little room between "
-            f"sites {scenario.site_distance_m:g} m apart: use at most a quarter of that.",
-        )
+    def _check_scenario(self) -> None:
         if self.channel.panel:
             rows, columns = self.channel.panel
             require(
@@ -134,7 +132,7 @@ class StandardModel(ChannelModel):
                 f"channel.panel=[{rows},{columns}] has {2 * rows * columns} ports, in pairs, and "
                 f"a BS has {self.network.n_antennas}: change one, or set channel.panel=null.",
             )
-        for key in (*LAYOUT_KEYS, "outdoor_speed_kmh") if self._by_sector else ():
+        for key in (*LAYOUT_KEYS, "outdoor_speed_kmh", "sites") if self._by_sector else ():
             require(
                 getattr(self.channel, key) == getattr(Channel, key),
                 f"channel.{key} needs channel.assign=strongest: leave out one of them.",
@@ -144,9 +142,10 @@ class StandardModel(ChannelModel):
         """A key that only repeats the scenario's own value counts as unset."""
         usual = {
             "channel.panel": repr(list(replace(self.panel, grid=None).shape)),
-            "channel.site_distance_m": self.scenario.site_distance_m,
             "channel.min_distance_m": self.scenario.min_distance_m,
         }
+        if self.channel.sites is None:
+            usual["channel.site_distance_m"] = self.scenario.site_distance_m
         every = super().settings()
         return every | {key: None for key, value in usual.items() if every[key] == value}
 
@@ -190,7 +189,7 @@ class StandardModel(ChannelModel):
             from pipeline.radio.models.tr38901 import sector
 
             return sector.plan(self.scenario, self.network.n_cells)
-        return self.layout.planned_loss_db(), self.layout.sites_m.repeat(self.layout.n_sectors, 0)
+        return self.layout.planned_loss_db(), self.layout.cells_m
 
     def topology(self) -> Topology:
         return Topology.plan(self._plan[0], self.network.group)

@@ -4,6 +4,7 @@ import math
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -46,9 +47,18 @@ def scenario_of(name: str, channel: Channel, walls: str, *topology: Any, **named
 
     # Rays do not depend on the arrays.
     antenna = tr38901.Antenna("single", "V", "omni", channel.carrier_hz)
-    make = {"umi": tr38901.UMiScenario, "uma": tr38901.UMaScenario}[name]
+    make = {
+        "umi": partial(tr38901.UMiScenario, o2i_model=walls),
+        "uma": partial(tr38901.UMaScenario, o2i_model=walls),
+        "rma": tr38901.RMaScenario,
+        "inh": partial(tr38901.InHScenario, indoor_scenario="open"),
+    }[name]
     scenario = make(
-        channel.carrier_hz, walls, antenna, antenna, "downlink", spec_version=channel.spec_version
+        channel.carrier_hz,
+        ut_array=antenna,
+        bs_array=antenna,
+        direction="downlink",
+        spec_version=channel.spec_version,
     )
     scenario.set_topology(*topology, **named)
     return scenario

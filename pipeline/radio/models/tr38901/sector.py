@@ -11,8 +11,9 @@ import numpy as np
 import torch
 
 from pipeline.radio.models.tr38901 import scattering
-from pipeline.radio.models.tr38901.layout import Layout, Scenario
+from pipeline.radio.models.tr38901.layouts import Hexagons, Layout
 from pipeline.radio.models.tr38901.rays import Drop
+from pipeline.radio.models.tr38901.scenario import Scenario
 from pipeline.settings import Channel
 
 
@@ -39,7 +40,7 @@ def draw(layout: Layout, channel: Channel, users_per_cell: int, seed: int) -> Dr
 @cache
 def plan(scenario: Scenario, n_cells: int) -> tuple[np.ndarray, np.ndarray]:
     """The mean loss in dB [bs, cell], and sites_m[bs, xy]."""
-    layout = Layout(scenario, n_cells)
+    layout = Hexagons(scenario, n_cells)
     with scattering.seeded(0):
         at, bs_at, _, bs_facing, *_, images = _placed(layout, 100, 0.0)
     offsets_m = (at[0, :, :2] - images[0, :, :, :2]).numpy() @ np.array([1, 1j])

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pipeline.radio.models.tr38901.antennas import Panel
-from pipeline.radio.models.tr38901.layout import Layout
+from pipeline.radio.models.tr38901.layouts import Layout
 from pipeline.radio.models.tr38901.rays import Drop
 from pipeline.settings import Channel
 

@@ -6,14 +6,17 @@ from collections.abc import Iterator
 import numpy as np
 import torch
 
+from pipeline.errors import require
 from pipeline.radio.models.tr38901 import scattering
 from pipeline.radio.models.tr38901.antennas import Panel
-from pipeline.radio.models.tr38901.layout import Layout, Users
+from pipeline.radio.models.tr38901.layouts.base import Layout, Users
 from pipeline.radio.models.tr38901.rays import Drop, Rays
 from pipeline.settings import Channel
 
 _GROUP_USERS = 64
 """With fewer users than this, a call of Sionna is mostly overhead."""
+_PATIENCE = 50
+"""A cell is given up once it has clearly drawn less than one in so many of an even share."""
 _CAR_LOSS_DB, _CAR_LOSS_DEVIATION_DB = 9.0, 5.0
 """The penetration loss of a car with ordinary windows is normal in dB (7.4.3.2)."""
 
@@ -58,32 +61,41 @@ def attached(
     """
     # Enough to fill every cell nearly always, since shadowing is correlated only within a crowd.
     per_site = math.ceil(layout.n_sectors * (users_per_cell + 2.5 * users_per_cell**0.5 + 2))
+    per_site = layout.crowd(per_site)
     members: list[list[int]] = [[] for _ in range(layout.n_cells)]
-    everyone, groups, arrived = [], [], 0
+    stayed, their_rays, arrived = [], [], 0
     with scattering.seeded(int(rng.integers(2**63))):
         while min(map(len, members)) < users_per_cell:
+            _check_chosen(members, arrived)
             crowd = layout.users(rng, per_site, channel.carrier_hz, channel.high_loss_share)
-            cells = []
-            for users in _by_floor(crowd):
-                everyone.append(users)
-                groups.append(_rays(layout, channel, users, scattered))
-                cells += groups[-1].coupling(panel, layout.sectors).argmax(0).tolist()
+            groups = list(_by_floor(crowd))
+            rays = [layout.at_sites(_rays(layout, channel, users, scattered)) for users in groups]
+            cells = np.concatenate(
+                [each.coupling(panel, layout.sectors).argmax(0) for each in rays]
+            )
+            joins = np.zeros(len(cells), bool)
             for user in rng.permutation(len(cells)):
-                members[cells[user]].append(arrived + user)
+                if len(members[cells[user]]) < users_per_cell:
+                    members[cells[user]].append(arrived + user)
+                    joins[user] = True
             arrived += len(cells)
-    kept = np.array([cell[:users_per_cell] for cell in members]).ravel()
-    return Users.joined(everyone)[kept], _picked(groups, kept)
+            for users in groups:
+                own, joins = np.split(joins, [len(users.indoor)])
+                stayed.append(users[own])
+                their_rays.append(rays.pop(0)[:, own])
+    order = np.argsort(np.argsort(np.ravel(members)))
+    return Users.joined(stayed)[order], Rays.of_users(their_rays)[:, order]
 
 
-def _picked(groups: list[Rays], users: np.ndarray) -> Rays:
-    """`Rays.of_users(groups)[:, users]`, with no copy of those who left."""
-    ordered, first, parts = np.sort(users), 0, []
-    while groups:
-        group = groups.pop(0)
-        count = group.power.shape[1]
-        parts.append(group[:, ordered[(first <= ordered) & (ordered < first + count)] - first])
-        first += count
-    return Rays.of_users(parts)[:, np.searchsorted(ordered, users)]
+def _check_chosen(members: list[list[int]], arrived: int) -> None:
+    """Refuse a cell that hardly any user hears best, since it might never fill."""
+    cell = min(range(len(members)), key=lambda each: len(members[each]))
+    joined = len(members[cell])
+    require(
+        arrived < _PATIENCE * len(members) * (joined + 2),
+        f"Only {joined} of {arrived:,} users heard cell {cell} best, so it cannot be filled: move "
+        "it, turn it or leave it out of channel.sites.",
+    )
 
 
 def _by_floor(crowd: Users) -> Iterator[Users]:
@@ -104,22 +116,24 @@ def _rays(layout: Layout, channel: Channel, users: Users, scattered: bool) -> Ra
     def batch(values: np.ndarray) -> torch.Tensor:
         return torch.from_numpy(np.ascontiguousarray(values[None], np.float32))
 
-    def raised(points_m: np.ndarray) -> np.ndarray:
-        return np.insert(points_m, 2, layout.scenario.bs_height_m, -1)
-
     images_m = users.positions_m[:, :2] - layout.offsets_m(users.positions_m)
+    heights_m = np.broadcast_to(layout.masts_m[:, None, 2:], (*images_m.shape[:2], 1))
     topology = {
         "ut_loc": batch(users.positions_m),
-        "bs_loc": batch(raised(layout.sites_m)),
-        "bs_virtual_loc": batch(raised(images_m)),
+        "bs_loc": batch(layout.masts_m),
+        "bs_virtual_loc": batch(np.concatenate([images_m, heights_m], -1)),
         "in_state": torch.from_numpy(users.indoor[None]),
-        "distance_2d_in": batch(users.depth_m.T),
         # Sionna asks for these, but they matter only once the rays are summed.
         "ut_orientations": batch(0 * users.positions_m),
         "ut_velocities": batch(0 * users.positions_m),
-        "bs_orientations": batch(0 * raised(layout.sites_m)),
+        "bs_orientations": batch(0 * layout.masts_m),
     }
     name = layout.scenario.name
+    if not layout.scenario.indoors:
+        topology["distance_2d_in"] = batch(users.depth_m.T)
+    if name == "rma":
+        # Sionna would put every outdoor user in a car. `draw` does that, in any scenario.
+        topology["in_car"] = torch.zeros_like(topology["in_state"])
     scenario = scattering.scenario_of(name, channel, "low", **topology)
     lsp = scattering.large_scale(scenario)
     if users.high_loss.any():

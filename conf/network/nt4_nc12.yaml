@@ -1,0 +1,2 @@
+n_antennas: 4
+n_cells: 12
