@@ -157,7 +157,8 @@ class Simulator(Stepping[CellView]):
             neighbour_cells=csi.neighbour_cells,
             neighbour_channels=csi.neighbour_channels,
         )
-        _ = csi.channels.own  # It is worked out now, so that all copies of the view share it.
+        # These are worked out now, so that all copies of the view share them.
+        _ = csi.channels.own, csi.channels.own_power
         return detached(self._known)
 
     def _due(self, slot: int) -> np.ndarray | None:

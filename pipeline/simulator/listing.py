@@ -50,6 +50,23 @@ class Listing:
     def _is_full(self) -> bool:
         return self.places.shape[-1] == self.shape[-2] * self.shape[-1] and self.places.min() >= 0
 
+    @cached_property
+    def _episodes_by_length(self) -> dict[int, np.ndarray]:
+        """The episodes whose list has each length, without the empty entries that end it."""
+        lengths = (self.places[:, 0] >= 0).sum(-1)
+        return {length: np.flatnonzero(lengths == length) for length in set(lengths.tolist())}
+
+    def dot(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Σ x y over the entries, for two arrays [episode, subband, bs, entry].
+
+        The rounding of a dot product depends on its length. So the empty entries are left out, and
+        an episode's result does not depend on the others in its batch.
+        """
+        total = np.empty(x.shape[:-1], np.result_type(x, y))
+        for length, episodes in self._episodes_by_length.items():
+            total[episodes] = np.vecdot(x[episodes, ..., :length], y[episodes, ..., :length])
+        return total
+
     def shown(self, values: np.ndarray, own_cell: bool = False) -> np.ndarray:
         """values[episode, subband, bs, entry, ...] as a view shows them, with zeros for the rest.
 

@@ -4,6 +4,8 @@ The functions take and return what their namesakes in `receiver`, `combiners`, `
 `streams` do.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from pipeline.radio.beams.stream_solver import LEAST_MULTIPLIER, MOST_FACTOR, MOST_PASSES, Solver
@@ -90,11 +92,14 @@ def combine(
 
 
 def leakage_matrix(
-    h: np.ndarray, prices: np.ndarray, error: np.ndarray | None = None
+    h: np.ndarray,
+    prices: np.ndarray,
+    error: np.ndarray | None = None,
+    dot: Callable[[np.ndarray, np.ndarray], np.ndarray] = np.vecdot,
 ) -> np.ndarray:
     matrix = (h * prices.astype(h.real.dtype)[..., None]).mT @ h.conj()
     if error is not None:
-        matrix += (prices * error).sum(-1)[..., None, None] * np.eye(h.shape[-1])
+        matrix += dot(prices, error)[..., None, None] * np.eye(h.shape[-1])
     return matrix
 
 

@@ -89,10 +89,10 @@ def test_a_lost_message_leaves_the_last_one_which_ages():
 def test_price_corrections_multiply_the_prices_of_the_loudest_pilots_and_of_all(monkeypatch):
     asked, factors = [], []
 
-    def leakage(estimates, paid, variance):
+    def leakage(estimates, paid, *errors):
         ratio = scheme.baseline._listed.listing.shown(paid) / asked.pop()
         factors.append(ratio[:, :, 0, 1:].reshape(3, 3, 6))
-        return leakage_matrix(estimates, paid, variance)
+        return leakage_matrix(estimates, paid, *errors)
 
     class Watched(MuUplink):
         def prices(self, view):

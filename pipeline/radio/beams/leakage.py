@@ -3,6 +3,8 @@
 The tests hold the same in NumPy.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from pipeline.radio.beams.compiling import contiguous, kernel, over_rows
@@ -58,12 +60,15 @@ def _matrix_rows(start: int, stop: int, h: np.ndarray, prices: np.ndarray, out: 
 
 
 def leakage_matrix(
-    h: np.ndarray, prices: np.ndarray, error: np.ndarray | None = None
+    h: np.ndarray,
+    prices: np.ndarray,
+    error: np.ndarray | None = None,
+    dot: Callable[[np.ndarray, np.ndarray], np.ndarray] = np.vecdot,
 ) -> np.ndarray:
     """L = Σ_v π_v (h_v h_v^H + σ_v² I) [..., antenna, antenna], so that a beam w costs w^H L w.
 
     Takes h[..., user, antenna], prices[..., user] that are not negative, and the variance
-    error[..., user] of each coefficient of h.
+    error[..., user] of each coefficient of h. `dot` sums the product of those two over the users.
     """
     *lead, users, n = h.shape
     out = np.zeros((*lead, n, n), np.complex64)
@@ -72,7 +77,7 @@ def leakage_matrix(
     parts = as_floats(h).reshape(len(flat), users, 2 * n)
     over_rows(_matrix_rows, len(flat), 256, parts, each.reshape(len(flat), users), flat)
     if error is not None:
-        flat.reshape(len(flat), -1)[:, :: n + 1] += np.vecdot(each, error).reshape(-1, 1)
+        flat.reshape(len(flat), -1)[:, :: n + 1] += dot(each, error).reshape(-1, 1)
     return out
 
 

@@ -294,7 +294,7 @@ class PricedScheme(MultiUserScheme):
         paid = np.where(pays[:, None], paid, np.float32(0))
         _check_values(paid, name)
         variance = None if view.error is None else listing.listed(view.error)
-        matrix = leakage_matrix(self._listed.estimates, paid, variance).swapaxes(1, 2)
+        matrix = leakage_matrix(self._listed.estimates, paid, variance, listing.dot).swapaxes(1, 2)
         return self._with_covariance(view, matrix) if self.setup.precoding_hz else matrix
 
     def _with_covariance(self, view: CellView, matrix: np.ndarray) -> np.ndarray:

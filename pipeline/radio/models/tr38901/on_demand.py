@@ -11,7 +11,7 @@ from pipeline.radio.fading import mean_outer_product
 from pipeline.radio.models import Drops
 from pipeline.radio.models.tr38901.antennas import Panel
 from pipeline.radio.models.tr38901.stream import Stream
-from pipeline.radio.models.tr38901.taps import Taps
+from pipeline.radio.models.tr38901.taps import Factors, Taps
 from pipeline.radio.models.tr38901.windows import Sampling
 
 _WINDOW_SLOTS = (128, 64, 32, 16, 8, 4, 2, 1)
@@ -20,6 +20,9 @@ _MOST_TERMS = 24
 """The most terms in a window. Interpolating a slot costs as many products."""
 _WINDOWS_BYTES = 2**31
 """The most memory that the windows of all the users of a drop may take."""
+_FACTORS_BYTES = 2**26
+"""A drop keeps its users' `Factors` from one window to the next if they all fit in this. That is so
+with few ports, where they are half the work of a window."""
 _BLOCK_SLOTS = 8
 _ERROR = 1e-7
 """The power of the error in any one ray, as a share of its own, on average over a window."""
@@ -99,6 +102,7 @@ class SummedRays(Stream):
         super().__init__(len(drops), shape, slots, period)
         self._windows: dict[int, tuple[range, np.ndarray]] = {}
         """By user: the slots, and [term, kind, subband, bs, user antenna, antenna]."""
+        self._kept_factors: dict[int, Factors] = {}
 
     def of_users(self, slot: int, users: np.ndarray, sounded: bool = False) -> np.ndarray:
         if not sounded or len(self._offsets_hz) == 1:
@@ -116,14 +120,22 @@ class SummedRays(Stream):
         basis = self._bases[user]
         if user not in self._windows or slot not in self._windows[user][0]:
             first, terms = slot - slot % len(basis.weights), self._room(user, slot)
-            episode, own = divmod(user, self._users)
             times_s = (first + basis.times) * self._slot_s
             out = terms.reshape(len(terms), -1, *self._shape[2:])
-            offsets_hz = self._offsets_hz.ravel()
-            self._taps[episode].sum(own, self._panel, times_s, basis.mixing, offsets_hz, out)
+            self._factors(user).sum(times_s, basis.mixing, out)
             self._windows[user] = range(first, first + len(basis.weights)), terms
         slots, terms = self._windows[user]
         return basis.weights[slot - slots.start :], terms
+
+    def _factors(self, user: int) -> Factors:
+        if user in self._kept_factors:
+            return self._kept_factors[user]
+        episode, own = divmod(user, self._users)
+        taps, antennas = self._taps[episode], self._shape[3]
+        factors = taps.factors(own, self._panel, antennas, self._offsets_hz.ravel())
+        if taps.factor_bytes(self._panel, antennas) <= _FACTORS_BYTES:
+            self._kept_factors[user] = factors
+        return factors
 
     def _room(self, user: int, slot: int) -> np.ndarray:
         """Memory for a user's next window: its own, that of a window that has ended, or new."""
@@ -148,7 +160,8 @@ class SummedRays(Stream):
         h = np.empty((len(mixing), *self._shape[1:]), np.complex64)
 
         def of_user(taps: Taps, user: int) -> np.ndarray:
-            taps.sum(user, self._panel, _EARLIER_TIMES_S, mixing, self._offsets_hz[0], h)
+            factors = taps.factors(user, self._panel, h.shape[3], self._offsets_hz[0])
+            factors.sum(_EARLIER_TIMES_S, mixing, h)
             return mean_outer_product(h)
 
         by_user = [[of_user(taps, user) for user in range(self._users)] for taps in self._taps]

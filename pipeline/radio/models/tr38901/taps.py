@@ -66,37 +66,55 @@ class Taps:
     def from_stored(cls, stored: Drops) -> "Taps":
         return cls(*(np.asarray(stored[each.name][0]) for each in fields(cls)))
 
-    def sum(
-        self,
-        user: int,
-        panel: Panel,
-        times_s: np.ndarray,
-        mixing: np.ndarray,
-        offsets_hz: np.ndarray,
-        out: np.ndarray,
-    ) -> None:
-        """Write one user's channels by (7.5-22) to out[term, frequency, bs, user antenna, port].
-
-        A term is a weighted sum of the channels at `times_s`, by float32 mixing[term, time].
-        `out` must be C-contiguous.
-        """
+    def factors(
+        self, user: int, panel: Panel, user_antennas: int, offsets_hz: np.ndarray
+    ) -> "Factors":
+        """What one user's channels at these frequencies are made of, at any time."""
         values = self.rays[:, self.first_ray[user] : self.first_ray[user + 1]]
         *named, phases = *values[: len(_RAY_FIELDS)], values[len(_RAY_FIELDS) :]
         rays = Rays(**dict(zip(_RAY_FIELDS, named, strict=True)), direct_phase=np.empty(0))
         arriving = Directions(rays.arrival_zenith, rays.arrival_azimuth)
-        received = handset(out.shape[3], arriving, axes_of(self.orientations[user]))
+        received = handset(user_antennas, arriving, axes_of(self.orientations[user]))
         turn = phasor(phases).reshape(len(self.sectors), 4, -1)
         pair, steering = spatial_factors(rays, turn, received, panel, self.sectors)
-        at_times = turned(times_s, arriving.along(self.velocities[user]))
-        in_time = (mixing @ at_times.view(np.float32)).view(np.complex64)
 
         sizes = self.sizes[user]
         last_rays = sizes[sizes > 0].cumsum() - 1
-        in_frequency = turned(-offsets_hz, rays.delay_s[last_rays])
         by_sector = len(self.sectors), -1, len(rays.power)
-        factors = pair.reshape(by_sector), steering.reshape(by_sector), in_time, in_frequency
+        return Factors(
+            pair=np.ascontiguousarray(pair.reshape(by_sector)),
+            steering=np.ascontiguousarray(steering.reshape(by_sector)),
+            doppler_hz=arriving.along(self.velocities[user]),
+            in_frequency=turned(-offsets_hz, rays.delay_s[last_rays]),
+            sizes=np.ascontiguousarray(sizes),
+        )
+
+    def factor_bytes(self, panel: Panel, user_antennas: int) -> int:
+        """About the memory that the `factors` of all users take."""
+        return 8 * self.rays.shape[1] * len(self.sectors) * (2 * user_antennas + panel.ports // 2)
+
+
+@dataclass(frozen=True)
+class Factors:
+    """The factors of one user's rays in (7.5-22) that time does not change, for `sum_taps`."""
+
+    pair: np.ndarray
+    steering: np.ndarray
+    doppler_hz: np.ndarray
+    """[ray]."""
+    in_frequency: np.ndarray
+    sizes: np.ndarray
+
+    def sum(self, times_s: np.ndarray, mixing: np.ndarray, out: np.ndarray) -> None:
+        """Write the channels to out[term, frequency, bs, user antenna, port].
+
+        A term is a weighted sum of the channels at `times_s`, by float32 mixing[term, time].
+        `out` must be C-contiguous.
+        """
+        at_times = turned(times_s, self.doppler_hz)
+        in_time = (mixing @ at_times.view(np.float32)).view(np.complex64)
         by_bs = out.reshape(*out.shape[:3], -1, copy=False)
-        sum_taps(*map(np.ascontiguousarray, (*factors, sizes)), by_bs)
+        sum_taps(self.pair, self.steering, in_time, self.in_frequency, self.sizes, by_bs)
 
 
 def _phases(link: Rays, scattered: np.ndarray) -> np.ndarray:

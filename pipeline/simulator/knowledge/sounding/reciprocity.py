@@ -9,6 +9,7 @@ from pipeline.simulator.interface import Allocation, CellView, Setup
 from pipeline.simulator.knowledge.interface import Csi, Scene
 from pipeline.simulator.knowledge.sounding.assignment import mutual_pilots
 from pipeline.simulator.knowledge.sounding.estimates import Estimator
+from pipeline.simulator.knowledge.sounding.pilots import Estimate
 from pipeline.simulator.knowledge.sounding.srs import Srs, SrsControl
 from pipeline.simulator.listing import ListedChannels, Listing, streams_by_subband
 from pipeline.simulator.receiver import Receivers
@@ -46,17 +47,19 @@ class Reciprocity:
         self._estimator.sound(slot, sounded.reshape(-1, *sounded.shape[2:]), self._srs)
 
     def csi(self, slot: int) -> Csi:
-        episodes, cells, subbands, _, _ = self._shape
+        episodes, cells, _, _, _ = self._shape
         estimate, reports = self._estimator.estimate(slot), self._receivers.reports
         sounds = slot % self.period_slots == 0
         if sounds:
             self._note_pilot_power(estimate.heard)
         if reports is not None:
             reports = streams_by_subband(reports, self._shape, self._setup.system.link.layers)
-        known = estimate.channels.reshape(episodes, subbands, cells, -1, self._setup.n_antennas)
+        # Most estimators hold their arrays from one sounding to the next.
+        if sounds or estimate.channels is not self._estimate.channels:
+            self._show(estimate)
         return Csi(
-            channels=ListedChannels(known, self._listing),
-            error=None if estimate.error is None else self._shown(estimate.error),
+            channels=self._channels,
+            error=self._error,
             mean_gain=self._mean_gain,
             interference=reports,
             usable=self._usable,
@@ -80,6 +83,12 @@ class Reciprocity:
         streams = self._sounding.sum(-1) * self._setup.system.link.layers
         vectors = ((cells - 1) * streams.sum(1) + streams[:, 1:].sum(1)).mean()
         return float(BITS_PER_COMPLEX * vectors * subbands * self._setup.n_antennas)
+
+    def _show(self, estimate: Estimate) -> None:
+        episodes, cells, subbands, _, _ = self._shape
+        known = estimate.channels.reshape(episodes, subbands, cells, -1, self._setup.n_antennas)
+        self._estimate, self._channels = estimate, ListedChannels(known, self._listing)
+        self._error = None if estimate.error is None else self._shown(estimate.error)
 
     def _note_pilot_power(self, heard: np.ndarray | None) -> None:
         assert self._srs is not None
