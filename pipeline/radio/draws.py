@@ -3,8 +3,13 @@
 import math
 import zlib
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
+
+_MOST_REMEMBERED = 2**15
+"""The last few draws of up to so many numbers are remembered. Seeding is most of their cost, and
+schemes that play side by side ask for the same ones."""
 
 
 @dataclass(frozen=True)
@@ -20,11 +25,9 @@ class Draws:
 
     def uniform(self, purpose: str, shape: tuple[int, ...]) -> np.ndarray:
         """[episode, *shape], uniform on [0, 1)."""
-        branch = self.branch if any(self.branch) else ()
-        name = self.prefix + purpose
-        stream = np.random.PCG64([self.seed, zlib.crc32(name.encode()), *branch])
-        stream.advance(self.episodes.start * math.prod(shape))
-        return np.random.Generator(stream).random((len(self.episodes), *shape))
+        if len(self.episodes) * math.prod(shape) > _MOST_REMEMBERED:
+            return _uniform(self, purpose, shape)
+        return _remembered(self, purpose, tuple(shape)).copy()
 
     def complex_normal(self, purpose: str, shape: tuple[int, ...]) -> np.ndarray:
         """complex64 [episode, *shape], circular Gaussian of variance 1.
@@ -37,3 +40,14 @@ class Draws:
         angle = (2 * np.pi * uniform[:, 1]).astype(np.float32)
         parts = np.stack([radius * np.cos(angle), radius * np.sin(angle)], axis=-1)
         return parts.view(np.complex64)[..., 0]
+
+
+def _uniform(draws: Draws, purpose: str, shape: tuple[int, ...]) -> np.ndarray:
+    branch = draws.branch if any(draws.branch) else ()
+    name = draws.prefix + purpose
+    stream = np.random.PCG64([draws.seed, zlib.crc32(name.encode()), *branch])
+    stream.advance(draws.episodes.start * math.prod(shape))
+    return np.random.Generator(stream).random((len(draws.episodes), *shape))
+
+
+_remembered = lru_cache(maxsize=32)(_uniform)

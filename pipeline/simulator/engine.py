@@ -5,6 +5,8 @@ messages on the backhaul, the caller's beams, the transmitter, the receivers, an
 HARQ.
 """
 
+from functools import partial
+
 import numpy as np
 
 from pipeline.errors import require
@@ -231,10 +233,12 @@ class Simulator(Stepping[CellView]):
         shape = (*self._view_shape[:3], self._view_shape[4], self._setup.n_antennas)
         beams = check_shape(beams, self.sender, "episode, bs, subband, user, antenna", shape)
         beams = np.array(beams, np.complex64, order="C")
-        system = self._setup.system
+        system, power_of = self._setup.system, beam_power
         if self._queues is not None or system.link.harq or system.feedback.fdd:
-            beams[~np.broadcast_to(self._allowed, shape[:-1])] = 0
-        power = beam_power(beams)
+            # Under bursty traffic few streams are allowed, so only those are copied and measured.
+            allowed = np.flatnonzero(np.broadcast_to(self._allowed, shape[:-1]))
+            beams, power_of = _only(allowed, beams), partial(_power_of, allowed)
+        power = power_of(beams)
         check_power(power.sum(-1), self.sender)
         if system.link.max_streams is not None:
             beams, power = within_stream_limit(
@@ -245,7 +249,7 @@ class Simulator(Stepping[CellView]):
             sent = with_retransmissions(sent, power, view.retransmission, listed_channels(view).own)
         if system.link.per_port_power:
             sent = within_port_limit(sent)
-        return sent, power if sent is beams else beam_power(sent)
+        return sent, power if sent is beams else power_of(sent)
 
     def _deliver(
         self, view: CellView, beams: np.ndarray, power: np.ndarray, sinr: np.ndarray
@@ -291,6 +295,21 @@ class Simulator(Stepping[CellView]):
         """The inverse of `_by_subband`, as [episode, user of the network, pair]."""
         split = values.reshape(*values.shape[:3], -1, self._layers).swapaxes(2, 3)
         return split.reshape(len(values), self.present[0].size, -1)
+
+
+def _only(streams: np.ndarray, beams: np.ndarray) -> np.ndarray:
+    """beams[..., antenna], with zeros for all but the streams of these flat indices."""
+    flat = beams.reshape(-1, beams.shape[-1])
+    kept = np.zeros_like(flat)
+    kept[streams] = flat.take(streams, axis=0)
+    return kept.reshape(beams.shape)
+
+
+def _power_of(streams: np.ndarray, beams: np.ndarray) -> np.ndarray:
+    """`beam_power` of beams that are zero for all but the streams of these flat indices."""
+    power = np.zeros(beams.shape[:-1], np.float32)
+    np.put(power, streams, beam_power(beams.reshape(power.size, -1).take(streams, axis=0)))
+    return power
 
 
 def _draws(seed: int, channels: Channels, system: System) -> Draws:

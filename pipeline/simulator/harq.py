@@ -5,6 +5,7 @@ same MCS. The receiver adds the SINRs of all its transmissions, in each subband 
 """
 
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -26,7 +27,7 @@ class Transmissions:
     number: np.ndarray
     """[block]: how often it has been sent."""
 
-    @property
+    @cached_property
     def pairs(self) -> np.ndarray:
         """[block]: how many pairs it spans."""
         return np.count_nonzero(self.sinr, axis=-1)

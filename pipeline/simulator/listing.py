@@ -5,6 +5,7 @@ values for the listed streams only, as [episode, subband, bs, entry]. A `CellVie
 instead, as [episode, bs, subband, cell, stream] with the cells in each BS's own order.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -72,12 +73,16 @@ class Listing:
 
         With `own_cell` only cell 0 is returned, without the axis of cells.
         """
-        entries = self._entry_of_place[:, :, :, 0] if own_cell else self._entry_of_place
         flat = values.reshape(-1, *values.shape[4:])
-        if self._is_full:
-            return flat.take(entries, axis=0)
-        shown, listed = np.zeros((*entries.shape, *flat.shape[1:]), flat.dtype), entries >= 0
-        shown[listed] = flat.take(entries[listed], axis=0)
+        if not (own_cell or self._is_full):
+            # The empty entries land in one spare place at the end.
+            shown = np.zeros((math.prod(self.shape) + 1, *flat.shape[1:]), flat.dtype)
+            shown[self._place_of_entry.ravel()] = flat
+            return shown[:-1].reshape(*self.shape, *flat.shape[1:])
+        entries = self._entry_of_place[:, :, :, 0] if own_cell else self._entry_of_place
+        shown = flat.take(entries, axis=0)
+        if not self._is_full:
+            shown[entries < 0] = 0
         return shown
 
     def listed(self, values: np.ndarray) -> np.ndarray:
