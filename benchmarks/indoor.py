@@ -1,0 +1,108 @@
+"""The indoor cases: a slot beside Dense Urban's, and the time and the steadiness of a fit."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from benchmarks.measure import Figure
+from pipeline.api import Channels, System, draw_channels, fit, load_case, make_scheme
+from pipeline.simulator.recorders import score
+
+_QUICK = (
+    "network.n_cells=6",
+    "network.users_per_cell=2",
+    "channel.slots=20",
+    "traffic.file_mb=0.01",
+    "traffic.fit_slots=null",
+    "data.train=1",
+    "data.validation=1",
+)
+_QUICK_URBAN = (
+    "network.n_cells=7",
+    "network.n_antennas=4",
+    "network.users_per_cell=2",
+    "channel.panel=[1,2]",
+    "channel.slots=20",
+)
+_FITTED = {"indoor": "mu_pricing", "indoor_fdd": "mu_uplink"}
+"""In each case, the scheme whose gain is compared between the seeds."""
+
+
+def _drawn(case: Any, drops: int, split: str) -> Channels:
+    """Drops whose rays are drawn now, so that no measurement includes that."""
+    channels = draw_channels(case.network, case.channel, drops, split=split)
+    channels.fading()
+    return channels.side_by_side()
+
+
+def _started(drops: Channels, system: System) -> Any:
+    """`mu_rzf` with its starting constants. The survey also loads the kernels."""
+    scheme: Any = make_scheme("mu_rzf")
+    scheme.survey(scheme.starting_constants(system)[-1], drops[:1].cut(20), system)
+    return scheme
+
+
+def _slot_ms(scheme: Any, drops: Channels, system: System) -> float:
+    """The CPU time of a slot of one drop."""
+    start = time.process_time()
+    score(scheme, drops, system)
+    return 1e3 * (time.process_time() - start) / (len(drops) * drops.slots)
+
+
+def slots(quick: bool) -> Iterator[Figure]:
+    office = load_case("indoor_fdd", *(_QUICK if quick else ()))
+    urban = load_case("dense_urban", *(_QUICK_URBAN if quick else ()))
+    offices, city = _drawn(office, 2 if quick else 8, "validation"), _drawn(urban, 1, "validation")
+    runs = [
+        (offices, office.system),
+        (offices[:1], office.system),
+        (city, urban.system),
+        (city, replace(urban.system, feedback=Feedback("type2"))),
+    ]
+    peers = [(_started(*run), *run) for run in runs]
+    # They take turns, since the machine's speed drifts.
+    times_ms = [[_slot_ms(*peer) for peer in peers] for _ in range(1 if quick else 2)]
+    together, alone, sounded, reported = np.min(times_ms, axis=0).tolist()
+    yield Figure("A slot of one drop of `+case=indoor_fdd`, among eight", together, "ms")
+    yield Figure("The same, with the drop stepped alone", alone, "ms")
+    yield Figure("A slot of `+case=dense_urban`", sounded, "ms")
+    yield Figure("Its time over that of an indoor slot among eight", sounded / together, "×")
+    yield Figure("A slot of Dense Urban with Type II feedback for 32 ports", reported, "ms")
+    yield Figure("Its time over that of a slot with sounding", reported / sounded, "×")
+
+
+def _fitted(
+    name: str, training: Channels, validation: Channels, system: System, seed: int
+) -> tuple[float, np.ndarray]:
+    """The CPU seconds of a fit, and the geometric and the plain mean of the files' throughput."""
+    start = time.process_time()
+    scheme = fit(name, training, system, seed=seed)
+    spent_s = time.process_time() - start
+    traffic = score(scheme, validation, system).traffic
+    assert traffic is not None
+    mbps = traffic.file_mbps[np.isfinite(traffic.file_mbps)]
+    return spent_s, np.array([np.expm1(np.log1p(mbps).mean()), mbps.mean()])
+
+
+def fits(quick: bool) -> Iterator[Figure]:
+    """Each seed has training drops of its own. All fits are scored on the same drops and files."""
+    for case_name, name in _FITTED.items():
+        case = load_case(case_name, *(_QUICK if quick else ()))
+        system, count = case.system, case.data.train
+        if system.feedback.fdd:
+            system = replace(system, feedback=replace(system.feedback, uplink_covariance=True))
+        training = _drawn(case, 2 * count, "train")
+        validation, gains, longest_s = _drawn(case, case.data.validation, "validation"), [], 0.0
+        for seed in 0, 1:
+            given = training[seed * count : (seed + 1) * count], validation, system, seed
+            (rzf_s, rzf), (own_s, own) = _fitted("mu_rzf", *given), _fitted(name, *given)
+            gains.append(100 * (own / rzf - 1))
+            longest_s = max(longest_s, rzf_s, own_s)
+        title = f"`{name}` on `+case={case_name}`"
+        yield Figure(f"{title}: the longest fit", longest_s, "s")
+        for kind, (first, second) in zip(("geometric mean", "mean"), np.transpose(gains), strict=True):
+            yield Figure(f"Its gain over `mu_rzf` in the {kind}, with one seed", first, "%")
+            yield Figure("The same with another", second, "%")
