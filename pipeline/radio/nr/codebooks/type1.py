@@ -62,7 +62,7 @@ class TypeI:
         self, channels: np.ndarray, powers: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """As for rank 1. The layers are (v, φ v) and (v', −φ v'), each with half of the power."""
-        shortlists = [_shortlist(powers * powers[:, second]) for second in self._second]
+        shortlists = [_shortlist(powers + powers[:, second]) for second in self._second]
         first = np.hstack(shortlists)
         second = np.hstack(
             [row[beams] for row, beams in zip(self._second, shortlists, strict=True)]

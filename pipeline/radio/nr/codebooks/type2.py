@@ -17,6 +17,9 @@ _SUBBAND_AMPLITUDES = np.sqrt([1 / 2, 1], dtype=np.float32)
 """p^(2) of Table 5.2.2.2.3-3."""
 _FULL_RESOLUTION = {2: 4, 4: 6}
 """K^(2) of Table 5.2.2.2.3-4, by the number of beams L."""
+_TIE_BREAK = 1e-3
+"""Rotations hold equal power if the beams fill a side of the panel, as they always do with four
+ports. This favours the one with the strongest single beam, which leaves the least to be rounded."""
 _PSK = 8
 _PHASES = np.exp(2j * np.pi * np.arange(_PSK) / _PSK).astype(np.complex64)
 
@@ -58,11 +61,8 @@ class TypeII:
     def _choose_beams(self, channels: np.ndarray) -> np.ndarray:
         """[user, L]: the beams that i_{1,1} and i_{1,2} name."""
         powers = self._grid.powers(channels)[:, self._bases]
-        if self._beams == self._bases.shape[1]:
-            # Every rotation holds all the power. The strongest coefficient is the reference and
-            # has no error of rounding, so the best rotation puts the most power there.
-            return self._bases[powers.max(-1).argmax(-1)]
-        rotation = np.sort(powers)[..., -self._beams :].sum(-1).argmax(-1)
+        held = np.sort(powers)[..., -self._beams :]
+        rotation = (held.sum(-1) + _TIE_BREAK * held[..., -1]).argmax(-1)
         strongest = np.argsort(powers[np.arange(len(powers)), rotation])[:, -self._beams :]
         return self._bases[rotation[:, None], np.sort(strongest)]
 
