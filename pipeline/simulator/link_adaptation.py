@@ -12,6 +12,10 @@ from pipeline.simulator.transmitter import beam_power
 
 _BACK_OFF_DB = 1.0
 """A NACK raises the offset by this step."""
+_FIRST_STEPS = 4
+"""Under HARQ, the answers of a new user's round trip share this many steps."""
+_SETTLING_BLOCKS = 100
+"""That number falls evenly to 1 over this many of the user's first transmissions."""
 _MOST_OFFSET_DB = 20.0
 _ENDLESS_SINR = 1e12
 """Every MCS that can be decoded meets its target at this SINR, and none at its reciprocal."""
@@ -61,6 +65,8 @@ class LinkAdaptation:
     Under HARQ, all blocks of a round trip are sent before the first is answered, and so repeat its
     mistake. Their answers share one step: Δ is divided by the user's number of unanswered blocks.
     Retransmissions count in that number, or NACKs would weigh more than ACKs and miss the target.
+    One step in a round trip would be slow to find the offset, so a user's first answers share
+    several. No answer gets more than a whole step, which is what each gets without HARQ.
     """
 
     def __init__(self, blocks: nr.Blocks, users: int, cap: float, delay_slots: int = 1) -> None:
@@ -74,6 +80,8 @@ class LinkAdaptation:
         self._anchor_db = np.zeros(users)
         """Each user's offset after its last block between the lowest and the highest MCS."""
         self._unanswered = np.zeros(users, dtype=int)
+        self._answers = np.zeros(users, dtype=int)
+        """How many of each user's first transmissions have been answered."""
         self._feedback: deque[_Feedback] = deque()
 
     def choose_mcs(self, users: np.ndarray, expected: np.ndarray) -> np.ndarray:
@@ -99,11 +107,13 @@ class LinkAdaptation:
             heard = self._feedback.popleft()
             self._move_offsets(heard)
             self._unanswered[heard.served] -= 1
+            self._answers[heard.users] += 1
 
     def _move_offsets(self, heard: _Feedback) -> None:
         offset, anchor = self._offset_db[heard.users], self._anchor_db[heard.users]
         step = _BACK_OFF_DB * np.where(heard.ack, -nr.TARGET_BLER / (1 - nr.TARGET_BLER), 1)
-        step /= self._unanswered[heard.users]
+        steps = np.interp(self._answers[heard.users], (0, _SETTLING_BLOCKS), (_FIRST_STEPS, 1))
+        step /= np.maximum(1, self._unanswered[heard.users] / steps)
         least = np.where(heard.highest, np.minimum(offset, anchor), -_MOST_OFFSET_DB)
         most = np.where(heard.lowest, np.maximum(offset, anchor), _MOST_OFFSET_DB)
         moved = (offset + step).clip(least, most)

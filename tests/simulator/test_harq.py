@@ -80,16 +80,31 @@ def test_harq_does_not_lower_the_rate_of_a_static_channel(round_trip):
 
 
 @pytest.mark.parametrize(("period", "acks"), [(1, 16), (2, 8), (4, 4), (9, 4)])
-def test_the_blocks_of_one_round_trip_share_one_step(period, acks):
+def test_the_blocks_of_a_settled_users_round_trip_share_one_step(period, acks):
     settings = Link("nr", harq=True, harq_round_trip_slots=4)
     link, sent = NrLink(settings, Band(subbands=2), 1, Draws(0, range(1))), np.ones((1, 1, 2), bool)
+    for slot in range(104):  # ACKs at the highest MCS leave the offset at zero.
+        link.transmit(slot, sent & (slot < 100), 1e6 * sent, 1e6 * sent)
     # A shade under four whole steps of 1/9 dB are missing to the next MCS.
     expected, chosen = sent * needed(MCS + 1) * 10 ** (-3.9 / 90), []
     for slot in range(40):
         served = sent & (slot % period == 0)
-        chosen += link.transmit(slot, served, expected, 1e3 * sent).blocks.mcs.tolist()
+        chosen += link.transmit(104 + slot, served, expected, 1e3 * sent).blocks.mcs.tolist()
     unanswered = 3 // period
     assert chosen.index(MCS + 1) == acks + unanswered
+
+
+@pytest.mark.parametrize("offset_db", [-2, 6])
+def test_olla_finds_a_new_users_offset_within_a_hundred_slots(offset_db):
+    link = NrLink(Link("nr", harq=True), Band(), 100, Draws(0, range(1)))
+    sent, rng = np.ones((1, 100, 1), bool), np.random.default_rng(0)
+    expected = sent * 10 ** (1.3 + offset_db / 10)  # A tenth of the SINRs are below 13 dB.
+    slots = [
+        link.transmit(t, sent, expected, 10 ** rng.normal(1.5, 0.15, sent.shape))
+        for t in range(200)
+    ]
+    new, failed = sum(each.blocks.first_transmissions(1)[0] for each in slots[100:])
+    assert failed / new == pytest.approx(0.1, abs=0.02)
 
 
 def test_olla_counts_first_transmissions_only():
