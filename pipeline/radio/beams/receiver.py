@@ -182,7 +182,7 @@ def _equalise(
 ) -> None:
     """The SINRs of a user who builds its combiners from own[layer, antenna] and `others`.
 
-    If that covariance is `estimated`, then both are whitened by the true one.
+    If that covariance is `estimated`, both must have been whitened by the true one.
     """
     layers, rx = own.shape
     matrix, x = scratch[:rx], scratch[rx]
