@@ -1,7 +1,9 @@
 PYTHON ?= python3
 # 3GPP channels have a standard network, and bring their own smaller sizes of data.
-SECTORED := $(findstring channel=um,$(ARGS))
-NETWORK ?= $(if $(SECTORED),nt4_nc21,nt3_nc6)
+SECTORED := $(filter channel=umi channel=uma channel=rma,$(ARGS))
+OFFICE := $(filter channel=inh,$(ARGS))
+STANDARD := $(SECTORED)$(OFFICE)
+NETWORK ?= $(if $(SECTORED),nt4_nc21,$(if $(OFFICE),nt4_nc6,nt3_nc6))
 WORKERS ?= --numprocesses=auto --maxprocesses=4 --dist=worksteal
 # The studies that are published. The longest start first, so that no core waits long at the end.
 SWEEPS ?= mu_learned assumptions algorithm_1 multiuser noise multiuser_impairments link load itu \
@@ -11,7 +13,7 @@ CHOSEN := $(filter-out $(SKIP),$(SWEEPS))
 BIN := .venv/bin
 READY := .venv/.ready
 PUBLISH := $(BIN)/python -m tools.publishing $(if $(JOBS),--jobs $(JOBS))
-QUICK := network=$(NETWORK) $(if $(SECTORED),,data.test=2000)
+QUICK := network=$(NETWORK) $(if $(STANDARD),,data.test=2000)
 # ARGS without those that choose the other learner of `make run`.
 SHARED_ARGS := $(filter-out agent% model% +agent% +model% init=%,$(ARGS)) $(filter agent.episodes=%,$(ARGS))
 
@@ -26,8 +28,8 @@ export MLFLOW_MODEL_CATALOG_URI :=
 # The paper's learner trains for its 20,000 episodes. A network that it refuses goes on without it.
 run: $(READY)
 	$(BIN)/python -m pipeline.generate $(QUICK) $(ARGS)
-	$(if $(SECTORED),,$(BIN)/python -m pipeline.train network=$(NETWORK) agent=paper $(SHARED_ARGS) || [ $$? -eq 2 ])
-	$(BIN)/python -m pipeline.train network=$(NETWORK) agent.episodes=$(if $(SECTORED),1280,4000) $(ARGS)
+	$(if $(STANDARD),,$(BIN)/python -m pipeline.train network=$(NETWORK) agent=paper $(SHARED_ARGS) || [ $$? -eq 2 ])
+	$(BIN)/python -m pipeline.train network=$(NETWORK) agent.episodes=$(if $(STANDARD),1280,4000) $(ARGS)
 	$(BIN)/python -m pipeline.evaluate $(QUICK) 'powers_dbm=[27,30,33]' power_episodes=1000 $(ARGS)
 	$(BIN)/python -m pipeline.figures network=$(NETWORK) $(ARGS)
 

@@ -34,13 +34,18 @@ def inspect(config: "Config") -> None:
 
 def _calibrate(config: "Config") -> None:
     from pipeline.progress import progress
-    from pipeline.radio.models.tr38901.calibration import POWER_DBM, calibrate
-    from pipeline.report.calibration import calibration_table, save_calibration
+    from pipeline.radio.models.tr38901.calibration import POWER_DBM, calibrate, cells_with_rays
+    from pipeline.radio.models.tr38901.itu_calibration import calibrate_itu, itu_drops
+    from pipeline.report.calibration import calibration_table, itu_table, save_calibration
 
+    network, channel, seed = config.network, config.channel, config.data.seed
     drops = config.episodes or config.data.test
-    with progress("calibrate", len(POWER_DBM) * drops) as advance:
-        record = calibrate(config.network, config.channel, drops, config.data.seed, advance)
-    print(calibration_table(record))
+    cells = cells_with_rays(network, drops)
+    with progress("calibrate", len(POWER_DBM) * drops + sum(itu_drops(cells).values())) as advance:
+        record = calibrate(network, channel, drops, seed, advance)
+        users, version = network.users_per_cell, channel.spec_version
+        record["itu"] = calibrate_itu(cells, users, version, seed, advance)
+    print(calibration_table(record), itu_table(record), sep="\n\n")
     print("\nSaved:", ", ".join(map(str, save_calibration(record, config.out_dir))))
 
 

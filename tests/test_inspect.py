@@ -49,7 +49,13 @@ def test_the_calibration_is_printed_and_saved_beside_3gpps(tmp_path, capsys):
         ours, shown, gap = (np.array(row.split()[1::3], float) for row in rows)
         assert shown.tolist() == theirs and gap == pytest.approx(ours - shown, abs=0.011)
         assert abs(gap[1]) < 4
+    for network, theirs in ("Dense Urban", -99.15), ("Indoor Hotspot", -68.57), ("Rural", -100.76):
+        rows = printed.rpartition(f"{network} coupling gain")[2].splitlines()[:2]
+        ours, shown = (float(row.split()[-3]) for row in rows)
+        assert shown == theirs and ours == pytest.approx(theirs, abs=6)
     assert (tmp_path / "calibration/calibration.png").exists()
+    assert (tmp_path / "calibration/calibration_itu.png").exists()
+    assert re.search(r"\| their mean +\| +-117.70 \|", Blocks(tmp_path).text("calibration_itu"))
     assert re.search(r"\| 3GPP +\| +-6.97 \|", Blocks(tmp_path).text("calibration"))
 
 

@@ -140,6 +140,7 @@ def configure_reports(planned: Sequence[str]) -> None:
     """Write `out`/recipes/STEP.yaml for the calibration that the overrides give, and figures."""
     config = compose(planned)
     computed = ["pipeline.radio.models.tr38901.calibration", "pipeline.report.calibration"]
+    computed += ["pipeline.radio.models.tr38901.itu_calibration"]
     computed += [f"pipeline.radio.models.{model}" for model in STANDARD_MODELS]
     calibration = channel_recipe(config) | {
         "drops": config.episodes or config.data.test,

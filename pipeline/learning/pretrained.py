@@ -7,11 +7,11 @@ from pipeline.learning.header import read_header
 from pipeline.schemes.table import LEARNING
 from pipeline.settings import System
 from pipeline.settings.learning import bits_per_bs
+from pipeline.settings.radio import STANDARD_MODELS
 from pipeline.sources import RESOURCES
 
 PRETRAINED = "pretrained"
 """This word stands for the packaged policy wherever a checkpoint's path is expected."""
-_3GPP = ("umi", "uma")
 
 
 def pretrained(scheme: str, n_antennas: int, n_cells: int, group: int, model: str) -> Path:
@@ -26,7 +26,8 @@ def pretrained(scheme: str, n_antennas: int, n_cells: int, group: int, model: st
     for path in paths:
         header = read_header(path)
         if (header.n_antennas, header.group) == (n_antennas, group):
-            same_kind = (header.config["channel"]["model"] in _3GPP) == (model in _3GPP)
+            trained_on = header.config["channel"]["model"]
+            same_kind = (trained_on in STANDARD_MODELS) == (model in STANDARD_MODELS)
             trained_cells = header.config["network"]["n_cells"]
             distance[path] = (
                 trained_cells <= group < n_cells,

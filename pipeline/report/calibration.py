@@ -1,4 +1,4 @@
-"""The table and the figure of the calibration against 3GPP."""
+"""The tables and the figures of the calibration against 3GPP."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -17,6 +17,8 @@ _METRICS = {
     "second_value": "Second singular value",
     "value_ratio": "Ratio of the two",
 }
+_NETWORKS = {"dense_urban": "Dense Urban", "indoor_hotspot": "Indoor Hotspot", "rural": "Rural"}
+_ITU_METRICS = {"coupling_gain": "Coupling gain", "geometry": "Geometry"}
 _STEM = "calibration"
 
 
@@ -50,8 +52,30 @@ def calibration_table(record: dict[str, Any], style: str = "simple") -> str:
     )
 
 
+def itu_table(record: dict[str, Any], style: str = "simple") -> str:
+    """Our percentiles in the networks of ITU-R M.2412, beside the companies' mean and range."""
+    percentiles = np.array(record["itu"]["percentiles"])
+    median, body, outside = percentiles.tolist().index(50), [], []
+    for network, metric, curves in _itu_curves(record):
+        name, ours = f"{network} {metric.lower()}", np.array(curves["ours_db"])[percentiles - 1]
+        body.append([name, "thinbeam", *(f"{db:.2f}" for db in ours)])
+        for which in "mean", "lowest", "highest":
+            body.append(["", f"their {which}", *(f"{db:.2f}" for db in curves[f"{which}_db"])])
+        if not curves["lowest_db"][median] <= ours[median] <= curves["highest_db"][median]:
+            outside.append(name)
+    header = ["dB", "", *(f"{percentile}%" for percentile in percentiles)]
+    align = ["left", "left", *["right"] * len(percentiles)]
+    users = min(each["users"] for each in record["itu"]["networks"].values())
+    verdict = f"Medians outside their range: {', '.join(outside) or 'none'}."
+    return (
+        "The networks of ITU-R M.2412, beside the companies of 3GPP's RP-180524, with at least "
+        f"{users:,} users each.\n{verdict}\n\n"
+        + tabulate(body, header, style, disable_numparse=True, colalign=align)
+    )
+
+
 def save_calibration(record: dict[str, Any], folder: Path) -> list[Path]:
-    """Write the record, and its figure."""
+    """Write the record, and its figures."""
     from pipeline.report.canvas import Canvas, Style, themed  # Slow to import.
 
     path = folder / f"{_STEM}.json"
@@ -64,7 +88,17 @@ def save_calibration(record: dict[str, Any], folder: Path) -> list[Path]:
             canvas.line(axes, ours, curves["ours_db"], range(1, 100))
             canvas.line(axes, theirs, curves["3gpp_db"], record["3gpp_percentiles"])
             axes.set(title=scenario, xlabel=f"{metric} (dB)", ylabel="Users below (%)")
-        return [path, *canvas.save(folder / _STEM)]
+        paths = [path, *canvas.save(folder / _STEM)]
+
+        canvas = Canvas(len(_NETWORKS) * len(_ITU_METRICS), len(_ITU_METRICS), (3.2, 2.3))
+        theirs = Style("RP-180524: the companies' mean and range", "black", "o", "")
+        percentiles = record["itu"]["percentiles"]
+        for axes, (network, metric, curves) in zip(canvas.axes, _itu_curves(record), strict=True):
+            canvas.line(axes, ours, curves["ours_db"], range(1, 100))
+            axes.hlines(percentiles, curves["lowest_db"], curves["highest_db"], theirs.colour)
+            canvas.line(axes, theirs, curves["mean_db"], percentiles, markersize=4)
+            axes.set(title=network, xlabel=f"{metric} (dB)", ylabel="Users below (%)")
+        return [*paths, *canvas.save(folder / f"{_STEM}_itu")]
 
 
 def _curves(record: dict[str, Any]) -> Iterator[tuple[str, str, dict[str, list[float]]]]:
@@ -72,3 +106,9 @@ def _curves(record: dict[str, Any]) -> Iterator[tuple[str, str, dict[str, list[f
         for key, metric in _METRICS.items():
             if key in record["scenarios"][name]:
                 yield scenario, metric, record["scenarios"][name][key]
+
+
+def _itu_curves(record: dict[str, Any]) -> Iterator[tuple[str, str, dict[str, list[float]]]]:
+    for name, network in _NETWORKS.items():
+        for key, metric in _ITU_METRICS.items():
+            yield network, metric, record["itu"]["networks"][name][key]

@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.patches import RegularPolygon
+from matplotlib.axes import Axes
+from matplotlib.patches import Circle, Rectangle, RegularPolygon
 
 from pipeline.radio.sites import offsets_m, site_positions_m
 from pipeline.report.canvas import Canvas, Style, scheme_style, wrapped
@@ -17,6 +18,7 @@ from pipeline.settings import Network
 
 _SITE, _USER = Style("Base station", "#000000", "^", ""), Style("User", "#0072B2", "o", "")
 _IMAGE = Style("Its wrap-around image", "0.65", "^", "")
+_BEARING = Style("The bearing of a cell", "#D55E00", "")
 _COLOURED_SHARE = 0.95
 """Of the users. The few beyond would leave all others pale."""
 
@@ -29,14 +31,22 @@ class _Map:
         self.cells = np.arange(len(self.users_m)) * len(self.sites_m) // len(self.users_m)
         self.canvas = Canvas(1, size_in=(width_in, 4.0))
         (axes,) = self.canvas.axes
-        for x_m, y_m in self.sites_m if layout["radius_m"] else ():
-            hexagon = RegularPolygon((x_m, y_m), 6, radius=layout["radius_m"], fc="0.97", ec="0.6")
-            axes.add_patch(hexagon)
-        serving_m = _serving_images_m(self.sites_m, self.users_m, self.cells)
+        _draw_ground(axes, layout, self.sites_m)
+        if "reach_m" in layout:
+            # A user's own list does not wrap around, even if it is the standard's grid.
+            serving_m = self.sites_m[self.cells]
+        else:
+            serving_m = _serving_images_m(self.sites_m, self.users_m, self.cells)
         links_m = np.stack([serving_m, self.users_m])
         axes.plot(*links_m.transpose(2, 0, 1), color="0.75", lw=0.5)
         axes.plot(*self.sites_m.T, markersize=7, zorder=4, **_SITE.keywords)
         self.canvas.enter(_SITE, markersize=6)
+        if bearings_deg := layout.get("bearings_deg"):
+            bearings = np.radians(bearings_deg)
+            ahead_m = layout["reach_m"] / 3 * np.column_stack([np.cos(bearings), np.sin(bearings)])
+            strokes_m = np.stack([self.sites_m, self.sites_m + ahead_m])
+            axes.plot(*strokes_m.transpose(2, 0, 1), zorder=3.5, **_BEARING.keywords)
+            self.canvas.enter(_BEARING)
         wrapped_around = np.linalg.norm(serving_m - self.sites_m[self.cells], axis=1) > 1
         if wrapped_around.any():
             axes.plot(*serving_m[wrapped_around].T, markersize=7, zorder=4, **_IMAGE.keywords)
@@ -45,6 +55,20 @@ class _Map:
         axes.set_aspect("equal", adjustable="datalim")
         axes.grid(False)
         self.user_size = min(6, max(1.5, 45 / np.sqrt(len(self.users_m))))
+
+
+def _draw_ground(axes: Axes, layout: Mapping[str, Any], sites_m: np.ndarray) -> None:
+    """Shade where users may stand: the paper's hexagons, a room, or a disc around each site."""
+    if layout["radius_m"]:
+        for x_m, y_m in sites_m:
+            hexagon = RegularPolygon((x_m, y_m), 6, radius=layout["radius_m"], fc="0.97", ec="0.6")
+            axes.add_patch(hexagon)
+    elif "room_m" in layout:
+        (x_m, y_m), (far_x_m, far_y_m) = layout["room_m"]
+        axes.add_patch(Rectangle((x_m, y_m), far_x_m - x_m, far_y_m - y_m, fc="0.97", ec="0.6"))
+    elif "reach_m" in layout:
+        for x_m, y_m in np.unique(sites_m, axis=0):
+            axes.add_patch(Circle((x_m, y_m), layout["reach_m"], fc="0.95", ec="none"))
 
 
 def _serving_images_m(sites_m: np.ndarray, users_m: np.ndarray, cells: np.ndarray) -> np.ndarray:

@@ -28,8 +28,9 @@ STANDARD_MODELS = (*OUTDOOR_MODELS, "inh")
 """The scenarios of TR 38.901."""
 SITE_DISTANCES_M = (100, 2000)
 LAYOUT_KEYS = ("site_distance_m", "min_distance_m", "indoor_share")
-SCENARIO_KEYS = ("panel", "row_spacing", *LAYOUT_KEYS, "outdoor_speed_kmh", "sites")
-_STANDARD_KEYS = ("rows_per_port", "tilt_deg", "high_loss_share", "spec_version", *SCENARIO_KEYS)
+_DEPLOYMENT_KEYS = ("row_spacing", *LAYOUT_KEYS, "outdoor_speed_kmh", "sites")
+SCENARIO_KEYS = ("panel", *_DEPLOYMENT_KEYS)
+_STANDARD_KEYS = ("rows_per_port", "tilt_deg", "high_loss_share", "spec_version", *_DEPLOYMENT_KEYS)
 LIGHT_M_PER_S = 299_792_458.0
 
 
@@ -157,16 +158,19 @@ class Channel:
     """The share of the indoor users who are behind high-loss walls. It needs `umi` or `uma`, and
     6 GHz or more."""
     spec_version: str = "19.2"
-    """The version of TR 38.901 whose tables are used: 16.1 or 19.2."""
+    """The version of TR 38.901 whose tables are used: 16.1 or 19.2. They are the same for `rma`
+    and `inh`."""
 
     # Read only when model is "file".
     arrays: list[list[int]] | None = None
     """For each BS, the indices from 0 of its antennas along the file's axis `bs*antenna`."""
 
-    # Read only when model is one of `STANDARD_MODELS`.
     panel: list[int] | None = None
-    """The rows and columns of a base station's pairs of ports, as in [2,8] for 32 ports. By default
-    they follow from the number of ports."""
+    """The rows and columns of a base station's cross-polarised pairs of ports, as in [2,8] for 32
+    ports. In a 3GPP model they follow from the number of ports by default. A file's antennas must
+    be in the order of polarisation, then column, then row."""
+
+    # Read only when model is one of `STANDARD_MODELS`.
     row_spacing: float = 0.5
     """The distance in wavelengths from one row of elements to the next, from 0.25 to 2."""
     site_distance_m: float | None = None
@@ -206,6 +210,7 @@ class Channel:
         within("channel.subbands", self.subbands, 1, MAX_SUBBANDS)
         within("channel.bandwidth_hz", self.bandwidth_hz, 1e4, 2e9)
         within("channel.precoding_hz", self.precoding_hz, 0, self.bandwidth_hz)
+        self._check_panel()
         if self.model in STANDARD_MODELS:
             self._check_standard_keys()
             self._check_scenario_keys()
@@ -220,7 +225,9 @@ class Channel:
         else:
             self._unset(FILE_KEYS, "is read only with channel=file: add that")
             if self.model not in STANDARD_MODELS:
-                self._unset(["assign"], "is read only with channel=file or a 3GPP model: add one")
+                self._unset(
+                    ["assign", "panel"], "is read only with channel=file or a 3GPP model: add one"
+                )
                 self._unset(
                     ["precoding_hz"],
                     f"needs a delay spread, which channel={self.model} lacks: use a 3GPP model",
@@ -251,7 +258,7 @@ class Channel:
             "so that 102 is 12° below the horizon.",
         )
 
-    def _check_scenario_keys(self) -> None:
+    def _check_panel(self) -> None:
         if self.panel is not None:
             sides = list(self.panel) if isinstance(self.panel, Iterable) else []
             require(
@@ -260,6 +267,20 @@ class Channel:
                 "of ports, as in [2,8].",
             )
             self.panel = [int(side) for side in sides]
+
+    def panel_of(self, ports: int) -> tuple[int, ...] | None:
+        """The rows and columns that `panel` gives, which must make a BS of so many ports."""
+        if self.panel is None:
+            return None
+        rows, columns = self.panel
+        require(
+            2 * rows * columns == ports,
+            f"channel.panel=[{rows},{columns}] has {2 * rows * columns} ports, in pairs, and "
+            f"a BS has {ports}: change one, or set channel.panel=null.",
+        )
+        return rows, columns
+
+    def _check_scenario_keys(self) -> None:
         within("channel.row_spacing", self.row_spacing, 0.25, 2)
         within("channel.site_distance_m", self.site_distance_m, *SITE_DISTANCES_M)
         within("channel.min_distance_m", self.min_distance_m, 10, 500)

@@ -26,6 +26,7 @@ from pipeline.radio.drawing import draw_channels
 from pipeline.radio.models.tr38901.installed import sionna_version
 from pipeline.schemes.table import SCHEMES
 from pipeline.settings import Channel, Network
+from pipeline.settings.radio import STANDARD_MODELS
 
 # For each key, a value that changes the results of a toy command wherever the key is read.
 CHANGES = dict(
@@ -69,7 +70,7 @@ TESTED_ELSEWHERE = """
     channel.path channel.layout channel.axes channel.key channel.subcarrier channel.rx_antenna
     channel.drops channel.direction channel.assign channel.ofdm_subcarriers channel.antennas
     channel.arrays channel.high_loss_share model.kind agent.scheme data.dir device init export trace
-    channel.precoding_hz runs pages out cache_dir experiment run_name constants_from
+    channel.sites channel.precoding_hz runs pages out cache_dir experiment run_name constants_from
     model.target agent.name agent.state agent.reward agent.target
 """.split()  # noqa: SIM905
 
@@ -97,7 +98,8 @@ def trial(name, stage, overrides, starts="", steady=""):
     The `steady` keys are read, but their value in `CHANGES` leaves these very results as they are.
     """
     keys = [key for key in CHANGES if key.startswith(tuple(starts.split()) or "")]
-    marks = [pytest.mark.skip("no Sionna")] * ("=umi" in overrides and not sionna_version())
+    standard = any(f"channel={model}" in overrides for model in STANDARD_MODELS)
+    marks = [pytest.mark.skip("no Sionna")] * (standard and not sionna_version())
     command = f"{TOY} {overrides}".split()
     return pytest.param(stage, command, keys, steady.split(), id=name, marks=marks)
 
@@ -133,6 +135,12 @@ TRIALS = [
         "generate",
         f"{UMI} channel.rows_per_port=4 channel.subbands=2",
         "channel.t channel.b channel.row_",
+    ),
+    trial(
+        "office",
+        "generate",
+        f"{UMI} channel=inh network=nt4_nc6",
+        "channel.si channel.mi channel.i channel.o channel.spec network.w",
     ),
     trial(
         "dqn",
@@ -260,6 +268,7 @@ def test_the_options_and_the_checkpoint_of_a_scheme_need_it_to_be_scored():
         ("evaluate", "hydra.run.dir=here", "out="),
         ("evaluate", "hydra.job.chdir=true hydra.sweeper.max_batch_size=2", "out="),
         ("evaluate", "device=cuda", "only when a learned scheme has a neural network"),
+        ("evaluate", f"{FILE} channel.panel=[1,2]", "feedback or a Kalman estimator"),
         ("figures", "network=nt4_nc7 out=there", "network has no effect"),
         ("inspect", "+case=calibration power_dbm=3", "is not the calibration"),
         ("inspect", "+case=calibration network=nt4_nc21", "add network.n_cells=21"),
@@ -276,6 +285,8 @@ def test_a_note_names_the_cause(folder, stage, overrides, expected):
         ("figures", "network=nt4_nc7"),
         ("figures", FILE),
         ("train", "network=nt4_nc7 agent=paper"),
+        ("evaluate", f"{FILE} channel.panel=[1,2] sounding.estimator=kalman sounding.power_dbm=0"),
+        ("generate", "channel=rma network=nt2_nc2 channel.sites=[[0,0,35,0],[0,0,35,180]]"),
         ("evaluate", "+case=multiuser backhaul.bits=21 network=nt8_nc21 episodes=2"),
         ("evaluate", "+scheme.mine.target=mine.py:Mine schemes=[mine] backhaul.bits=3"),
     ],
@@ -334,6 +345,8 @@ def test_another_channel_drops_only_the_keys_that_the_case_set_for_its_own():
     config = compose(["+case=multiuser", "channel=jakes"])
     assert (config.channel.rows_per_port, config.channel.subbands) == (1, 4)
     assert compose(["+case=multiuser", "channel=uma"]).channel.rows_per_port == 4
+    assert compose(["+case=dense_urban", *FILE.split()]).channel.panel is None
+    assert compose(["+case=dense_urban", "channel=inh"]).channel.site_distance_m is None
     with pytest.raises(InputError, match=r"channel\.rows_per_port"):
         compose(["+case=multiuser", "channel=jakes", "channel.rows_per_port=4"])
 

@@ -29,6 +29,9 @@ COMPUTED_BY = {
     ],
     "calibration": [
         "radio.models.tr38901.calibration",
+        "radio.models.tr38901.itu_calibration",
+        "radio.models.inh",
+        "radio.models.rma",
         "radio.models.umi",
         "radio.models.uma",
         "report.calibration",

@@ -127,6 +127,11 @@ CHANNEL_MODELS = {
         f"channel.model=uma {_SECTORS} network.users_per_cell=2",
         f"channel.model=uma {_SECTORS} channel.carrier_hz=6.0e+9 channel.high_loss_share=0.5",
     ],
+    "channel.model=rma": [
+        f"channel.model=rma {_SECTORS} channel.carrier_hz=7.0e+8 channel.outdoor_speed_kmh=120",
+        "channel.model=rma data.test=1 channel.sites=[[0,0,35,0],[0,0,35,120],[900,300,50,200]]",
+    ],
+    "channel.model=inh": ["channel.model=inh network.n_cells=6 data.test=1 channel.slots=8"],
 }
 
 SCHEMES = {

@@ -314,7 +314,7 @@ def test_the_ray_tracer_alone_is_not_sionna(tmp_path, monkeypatch):
         (Network(2, 7, min_distance_m=20), {}, "use channel.min_distance_m"),
         (SMALL, {"model": "jakes", "slots": 5001}, "1 to 5000"),
         (SMALL, {"model": "jakes", "precoding_hz": 1e6}, "needs a delay spread"),
-        (SMALL, {"model": "jakes", "panel": [1, 1]}, "rma or inh: set it to null"),
+        (SMALL, {"model": "jakes", "panel": [1, 1]}, "channel=file or a 3GPP model"),
         (SMALL, {"spec_version": "18"}, "16.1, 19.2"),
         (SMALL, {"model": "jakes", "rows_per_port": 2}, "rma or inh: set it to 1"),
         (SMALL, {"model": "jakes", "assign": "sector"}, "only with channel=file or a 3GPP model"),

@@ -28,6 +28,8 @@ DOCUMENTED_MEMBERS = {"Channels": ("__len__", "__getitem__", "read")}
 """The classes of which only some members are public."""
 NEEDED_BESIDE = {
     "channel=file": ["channel.path=h.npy"],
+    "channel=inh": ["network=nt4_nc6"],
+    "channel=rma": ["network=nt4_nc21"],
     "channel=uma": ["network=nt4_nc21"],
     "channel=umi": ["network=nt4_nc21"],
     "model=recurrent": ["agent=learned_pricing"],

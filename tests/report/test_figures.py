@@ -166,3 +166,22 @@ def test_a_wrapped_link_ends_at_the_nearest_image_of_its_site(
     assert links[:, 1] == pytest.approx(users_m)
     assert links[:-1, 0] == pytest.approx(sites_m[:-1], abs=0.01)
     assert "Its wrap-around image" in drawn["cell_layout"].legend
+
+
+def test_the_map_shows_a_room_and_never_wraps_a_users_own_list(
+    tmp_path, make_folder, paper_scores, drawn
+):
+    def mapped(**ground):
+        layout = {"radius_m": None, "sites_m": sites_m, "users_m": -1.2 * sites_m + 5, **ground}
+        cell_layout(tmp_path / "cell_layout", replace(evaluation, layout=layout))
+        return drawn["cell_layout"].axes[0]
+
+    evaluation = read_evaluation(make_folder(tmp_path, paper_scores))
+    sites_m = site_positions_m(Network(n_cells=7)).round(3)
+    axes = mapped(reach_m=90, bearings_deg=[90] * 7)
+    ends_m = np.array([line.get_xydata() for line in axes.lines if len(line.get_xdata()) == 2])
+    assert ends_m[:7, 0] == pytest.approx(sites_m)
+    assert ends_m[7:, 1] == pytest.approx(sites_m + np.array([0, 30]))
+    assert [disc.radius for disc in axes.patches] == [90] * 7
+    (room,) = mapped(room_m=[[-60, -25], [0, 25]]).patches
+    assert room.get_bbox().extents.tolist() == [-60, -25, 0, 25]

@@ -20,5 +20,6 @@ BLOCKS: dict[str, Callable[[Path], str]] = {
     "umi": channels.umi,
     "ray_traced": channels.ray_traced,
     "calibration": channels.calibration,
+    "calibration_itu": channels.calibration_itu,
 }
 """Each takes the folder of results, and gives Markdown, which is empty if nothing has been run."""

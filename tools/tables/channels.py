@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from pipeline.records import read_record
-from pipeline.report.calibration import calibration_table
+from pipeline.report.calibration import calibration_table, itu_table
 from pipeline.report.evaluation import read_metrics
 from pipeline.report.tables import scheme_table
 
@@ -35,3 +35,13 @@ def calibration(results: Path) -> str:
         return ""
     figure = "![Each distribution beside 3GPP's](../results/calibration/calibration.png)"
     return f"{calibration_table(read_record(path), 'pipe')}\n\n{figure}"
+
+
+def calibration_itu(results: Path) -> str:
+    """As `calibration`, for the networks of ITU-R M.2412."""
+    path = results / "calibration" / "calibration.json"
+    record = read_record(path) if path.exists() else {}
+    if "itu" not in record:
+        return ""
+    figure = "![Each distribution beside RP-180524's](../results/calibration/calibration_itu.png)"
+    return f"{itu_table(record, 'pipe')}\n\n{figure}"

@@ -97,6 +97,7 @@ class Dataset:
             "radius_m": self.config.network.cell_radius_m if "gain_db" in drops else None,
             "sites_m": self._model.sites_m().astype(float).round(3).tolist(),
             "users_m": users_m.astype(float).round(3).tolist(),
+            **self._model.ground(),
         }
 
     @property

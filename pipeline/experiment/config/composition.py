@@ -160,8 +160,8 @@ def _fit_case_to_channel(tree: DictConfig, overrides: Sequence[str]) -> None:
         for group, settings in ("network", Network), ("channel", Channel):
             for each in fields(settings):
                 key = f"{group}.{each.name}"
-                # Few files have subcarriers that could share a precoder.
-                unshared = (key, model) == ("channel.precoding_hz", "file")
+                # Few files have the case's panel, or subcarriers that could share a precoder.
+                unshared = model == "file" and key in ("channel.panel", "channel.precoding_hz")
                 if key not in typed and (is_unread_with(key, model) or unshared):
                     tree[group][each.name] = each.default
 

@@ -31,12 +31,12 @@ class Data:
     seed: int
     """The seed of the channels. It follows `seed` unless it is set."""
     train: int = 5000
-    """The number of drops in the training split, which `umi` and `uma` lower to 400. A drop is the
+    """The number of drops in the training split, which 3GPP's models lower to 400. A drop is the
     same whatever the size of its split."""
     validation: int = 500
-    """The number of drops in the validation split, which `umi` and `uma` lower to 40."""
+    """The number of drops in the validation split, which 3GPP's models lower to 40."""
     test: int = 20000
-    """The number of drops in the test split, which `umi` and `uma` lower to 200."""
+    """The number of drops in the test split, which 3GPP's models lower to 200."""
     dir: str | None = None
     """The folder in which the drops are kept. With None they are kept in `cache_dir`."""
 

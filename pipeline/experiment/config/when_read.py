@@ -99,19 +99,17 @@ RULES: list[tuple[str, Condition]] = [
     ("network.wrap_around network.*_m channel.path_loss_* channel.shadowing_db", _on(*_HEXAGONAL)),
     ("channel.speed_kmh channel.carrier_hz", _on(*(name for name in MODELS if name != "static"))),
     ("channel.rician_k_db", _on("rician")),
-    (
-        "channel.row* channel.tilt_deg channel.panel channel.spec_version channel.sites",
-        _on(*STANDARD_MODELS),
-    ),
+    ("channel.row* channel.tilt_deg channel.sites", _on(*STANDARD_MODELS)),
     ("channel.*_distance_m channel.indoor_share channel.outdoor_speed_kmh", _on(*OUTDOOR_MODELS)),
-    ("channel.high_loss_share", _on(*URBAN_MODELS)),
+    ("channel.high_loss_share channel.spec_version", _on(*URBAN_MODELS)),
     (
         "channel.path channel.layout channel.axes channel.key channel.*subcarrier* channel.drops "
         "channel.*antenna* channel.arrays channel.scale_db channel.direction "
         "channel.validation_share channel.test_share",
         _on("file"),
     ),
-    ("channel.assign channel.precoding_hz", _on("file", *STANDARD_MODELS)),
+    ("channel.assign channel.panel channel.precoding_hz", _on("file", *STANDARD_MODELS)),
+    ("channel.panel", _when(Work.needs_panel)),
     ("channel.validation_share channel.test_share", _when(Work.splits_file)),
     ("channel.slot_s", _when(Work.needs_slot_time)),
     ("channel.bandwidth_hz", _when(Work.needs_bandwidth)),

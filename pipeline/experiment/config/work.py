@@ -124,6 +124,12 @@ class Work:
         in_bits = self._simulates and (config.link.kind == "nr" or config.traffic.bursty)
         return subbands or in_bits or channel.precoding_hz > 0
 
+    def needs_panel(self) -> bool:
+        """Whether channels are drawn or there is feedback or a Kalman estimator."""
+        config = self.config
+        in_beams = config.feedback.kind != "none" or config.sounding.estimator == "kalman"
+        return not config.from_file or (self._simulates and in_beams)
+
     def has_rows_of_elements(self) -> bool:
         """Whether the panel has several rows of elements."""
         from pipeline.radio.models import model_of

@@ -96,6 +96,7 @@ def make_channels(
         bandwidth_hz=channel.bandwidth_hz,
         slot_s=channel.slot_s,
         precoding_hz=channel.precoding_hz,
+        panel=channel.panel_of(n_antennas),
         source=f"{reading}{', a pool' if pool else ''}{', held static' if slots == 1 else ''}",
     )
     if pool or source.n_bytes <= KEPT_BYTES:

@@ -48,6 +48,10 @@ class ChannelModel:
         """[bs, xy]."""
         raise NotImplementedError
 
+    def ground(self) -> dict[str, object]:
+        """What a map shows besides the sites and the users, as JSON holds it."""
+        return {}
+
     def settings(self) -> dict[str, object]:
         """Every setting, whether the model reads it or not, but for who coordinates with whom."""
         return _settings(self.network, self.channel)

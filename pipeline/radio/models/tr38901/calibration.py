@@ -54,11 +54,16 @@ def is_calibration(network: Network, channel: Channel) -> bool:
     )
 
 
+def cells_with_rays(network: Network, drops: int) -> int:
+    """The cells of all the drops for which every ray is drawn."""
+    return math.ceil(drops / _DROPS_FOR_ONE_WITH_RAYS) * network.n_cells
+
+
 def calibrate(
     network: Network, channel: Channel, drops: int, seed: int, advance: Callable[[int], object]
 ) -> dict[str, Any]:
     """The percentiles in dB of UMi and of UMa, ours from 1 to 99% and 3GPP's at `PERCENTILES`."""
-    results, drops_with_rays = {}, math.ceil(drops / _DROPS_FOR_ONE_WITH_RAYS)
+    results = {}
     for name in URBAN_MODELS:
         model = cast(StandardModel, model_of(network, replace(channel, model=name)))
         gains, singular = [], []
@@ -83,7 +88,7 @@ def calibrate(
         }
     return {
         "users": drops * network.n_cells * network.users_per_cell,
-        "users_with_rays": drops_with_rays * network.n_cells * network.users_per_cell,
+        "users_with_rays": cells_with_rays(network, drops) * network.users_per_cell,
         "noise_dbm": round(float(NOISE_DBM), 2),
         "sionna": sionna_version(),
         "spec_version": channel.spec_version,

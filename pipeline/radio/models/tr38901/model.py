@@ -58,7 +58,6 @@ class StandardModel(ChannelModel):
         given = {key: getattr(channel, key) for key in LAYOUT_KEYS if not self.scenario.indoors}
         scenario = replace(self.scenario, **{k: v for k, v in given.items() if v is not None})
         self._check()
-        self._check_scenario()
         self.layout = layout_of(scenario, network, channel)
         self.panel = Panel(
             network.n_antennas,
@@ -66,7 +65,7 @@ class StandardModel(ChannelModel):
             channel.tilt_deg,
             self.layout.directional,
             channel.row_spacing,
-            tuple(channel.panel) if channel.panel else None,
+            channel.panel_of(network.n_antennas),
             CEILING_ELEMENT if scenario.indoors else SECTOR_ELEMENT,
         )
         self.panel_shape = self.panel.shape
@@ -123,15 +122,6 @@ class StandardModel(ChannelModel):
             f"One slot of {name} would take {self._slot_bytes / 2**20:.0f} MiB and the limit is "
             f"{_MAX_SLOT_BYTES // 2**20}: use fewer users, antennas or subbands.",
         )
-
-    def _check_scenario(self) -> None:
-        if self.channel.panel:
-            rows, columns = self.channel.panel
-            require(
-                2 * rows * columns == self.network.n_antennas,
-                f"channel.panel=[{rows},{columns}] has {2 * rows * columns} ports, in pairs, and "
-                f"a BS has {self.network.n_antennas}: change one, or set channel.panel=null.",
-            )
         for key in (*LAYOUT_KEYS, "outdoor_speed_kmh", "sites") if self._by_sector else ():
             require(
                 getattr(self.channel, key) == getattr(Channel, key),
@@ -196,6 +186,9 @@ class StandardModel(ChannelModel):
 
     def sites_m(self) -> np.ndarray:
         return self._plan[1]
+
+    def ground(self) -> dict[str, object]:
+        return self.layout.ground()
 
     def rays(self, seed: int) -> Drop:
         """The users and rays of one drop."""

@@ -104,6 +104,10 @@ class Layout:
         """Random points [point, xy], and which to keep so that they cover the ground evenly."""
         raise NotImplementedError
 
+    def ground(self) -> dict[str, object]:
+        """What `ChannelModel.ground` gives. A map knows the hexagonal grid by its sites alone."""
+        return {}
+
     def planned_loss_db(self) -> np.ndarray:
         """[bs, cell]: the mean of `rough_loss_db` over each cell, which orders the neighbours."""
         raise NotImplementedError

@@ -29,6 +29,9 @@ class Office(Unwrapped):
         end_m = start_m + step_m * n_cells / 2
         self._corners_m = np.array([[start_m, -_WIDTH_M / 2], [end_m, _WIDTH_M / 2]])
 
+    def ground(self) -> dict[str, object]:
+        return {"room_m": self._corners_m.tolist()}
+
     def _scattered_m(self, rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
         low_m, high_m = self._corners_m
         return rng.uniform(low_m, high_m, (count, 2)), np.ones(count, bool)

@@ -29,6 +29,10 @@ class SiteList(Unwrapped):
         scenario.check_room(site_distance_m)
         self.reach_m = site_distance_m / math.sqrt(2)
 
+    def ground(self) -> dict[str, object]:
+        facing = [] if self.scenario.indoors else np.degrees(self._bearings).round(3).tolist()
+        return {"reach_m": round(self.reach_m, 3), "bearings_deg": facing}
+
     def _check(self, width_m: float) -> None:
         scenario, (low_m, high_m) = self.scenario, self.scenario.heights_m
         for cell, height_m in enumerate(self.masts_m[self._mast_of_cell, 2]):
