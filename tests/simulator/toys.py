@@ -10,6 +10,7 @@ from pipeline.api import (
     Backhaul,
     Channel,
     Channels,
+    Feedback,
     Link,
     Network,
     Simulator,
@@ -36,6 +37,11 @@ EVERYTHING = System(
 TRACKED = System(
     link=Link(layers=2),
     sounding=Sounding(2, 10, pilots=8, estimator="kalman", hopping=True, assignment="mutual"),
+)
+FDD = System(
+    link=Link("nr", layers=2, harq=True, harq_round_trip_slots=3),
+    feedback=Feedback("exact", 2, 1, neighbours=2, uplink_covariance=True),
+    traffic=FTP,
 )
 CONDITIONS = {
     "plain": System(),
