@@ -1,4 +1,4 @@
-"""The constants that come with the Dense Urban cases, and the command that makes them."""
+"""The constants that come with the standard cases, and the command that makes them."""
 
 import pytest
 
@@ -22,9 +22,9 @@ def test_each_case_has_its_constants_and_they_run_on_another_network(case):
     assert (compare(drop, schemes, reference="mu_rzf").rate > 0).all()
 
 
-def test_the_study_of_the_reference_network_needs_no_fit():
+def test_the_study_of_the_reference_networks_needs_no_fit():
     jobs = expand(load_study("itu"), [], trains=False)
-    assert len({packaged_fit(job.config, "mu_rzf") for job in jobs} - {None}) == 2
+    assert len({packaged_fit(job.config, "mu_rzf") for job in jobs} - {None}) == len(jobs) == 9
 
 
 @pytest.mark.parametrize(

@@ -21,6 +21,7 @@ from pipeline.api import (
     draw_channels,
     fit,
 )
+from pipeline.radio.nr.codebooks import codebook
 from pipeline.schemes.multiuser.constants import Typical
 from pipeline.schemes.multiuser.covariances import mean_leakage, priced_covariances
 from pipeline.simulator.knowledge.feedback import cqi
@@ -118,6 +119,13 @@ def test_the_bits_of_a_report_are_the_standards():
         of_a_neighbour = neighbours * (29 + cqi_bits)
         ranks = [1 + 29 + cqi_bits + of_a_neighbour, 1 + 17 + cqi_bits + 2 * of_a_neighbour]
         assert run(channels, system)[0].feedback_bits.tolist() == [ranks]
+
+
+def test_a_report_of_type_ii_also_counts_its_amplitudes():
+    h = 30 * gaussian((2, 2, 1, 4))
+    result = run(steady(h, slots=1, panel=PANEL), unit(feedback=Feedback("type2", 5, 0)))[0]
+    pmi = codebook("type2", PANEL, 13).choose(np.complex64(h[0, 0].conj()[None, None]), 1)
+    assert result.feedback_bits[0, 0] == pmi.bits[0] + 2 + 4 + 2 * 13
 
 
 def test_the_cqi_rounds_down_and_a_subband_stays_near_the_band():

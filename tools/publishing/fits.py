@@ -1,4 +1,4 @@
-"""Fit the multi-user schemes for the Dense Urban cases, and package their constants."""
+"""Fit the multi-user schemes for the standard cases, and package their constants."""
 
 import argparse
 from collections.abc import Sequence
@@ -46,6 +46,16 @@ CASES = {
     "dense_urban_itu_exact": PackagedCase(
         ("+case=dense_urban_itu", *_EXACT, "schemes=[mu_rzf]"), _SEVEN_SITES
     ),
+    "indoor": PackagedCase(("+case=indoor",)),
+    "indoor_fdd": PackagedCase(("+case=indoor_fdd",)),
+}
+_ITU = {"dense_urban_itu": _SEVEN_SITES, "indoor_itu": (), "rural_itu": _SEVEN_SITES}
+CASES |= {
+    f"{case}_fdd_{kind}": PackagedCase(
+        (f"+case={case}", f"feedback.kind={kind}", "schemes=[mu_rzf]"), fitted_with
+    )
+    for case, fitted_with in _ITU.items()
+    for kind in ("type1", "type2", "exact")
 }
 
 

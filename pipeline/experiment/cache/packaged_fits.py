@@ -38,8 +38,13 @@ def fit_settings(config: Config, name: str) -> dict[str, Any]:
     if name in config.scheme:
         groups[f"scheme.{name}."] = config.scheme[name]
     settings = dict(pair for prefix, group in groups.items() for pair in _changed(group, prefix))
-    unread = ("channel.slots", *["backhaul."] * SCHEMES[name].ignores_backhaul)
-    kept = {key: value for key, value in settings.items() if not key.startswith(unread)}
+    unread = ["channel.slots"]
+    if SCHEMES[name].ignores_backhaul:
+        unread.append("backhaul.")
+    if not config.traffic.bursty:
+        unread.append("traffic.")
+    unread += ["sounding.", "report.", "csi_"] if config.feedback.fdd else ["feedback."]
+    kept = {key: value for key, value in settings.items() if not key.startswith(tuple(unread))}
     return json.loads(
         json.dumps(kept | {"data.seed": config.data.seed, "data.train": config.data.train})
     )

@@ -10,6 +10,8 @@ from pipeline.radio.nr.codebooks.report import Pmi
 class Exact:
     """A user reports the strongest eigenvectors of each subband as they are."""
 
+    indicator_bits = 0
+
     def __init__(self, reported_subbands: int) -> None:
         self._reported_subbands = reported_subbands
 

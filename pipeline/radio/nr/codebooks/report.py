@@ -20,6 +20,9 @@ class Pmi:
 class Codebook(Protocol):
     """The precoders that a user can report, and its way to choose among them."""
 
+    indicator_bits: int
+    """What a layer adds to part 1 of a report, so that a BS can tell the size of its PMI."""
+
     def choose(self, channels: np.ndarray, rank: int) -> Pmi:
         """The reports of rank 1 or 2 for complex64 channels[user, subband, user antenna, port].
 

@@ -30,6 +30,8 @@ class TypeI:
     with the power shared evenly by the layers. It tries only the beams of most wideband power.
     """
 
+    indicator_bits = 0
+
     def __init__(self, grid: BeamGrid, reported_subbands: int) -> None:
         self._grid, self._reported_subbands = grid, reported_subbands
         i11, i12 = np.divmod(np.arange(len(grid.beams)), grid.n2 * grid.o2)

@@ -45,6 +45,7 @@ class TypeII:
     def __init__(self, grid: BeamGrid, reported_subbands: int) -> None:
         self._grid, self._reported_subbands = grid, reported_subbands
         self._beams = min(4, grid.n1 * grid.n2)
+        self.indicator_bits = index_bits(2 * self._beams - 1)
         q1, q2, n2, n1 = np.indices((grid.o1, grid.o2, grid.n2, grid.n1))
         bases = grid.number(grid.o1 * n1 + q1, grid.o2 * n2 + q2)
         self._bases = bases.reshape(grid.o1 * grid.o2, grid.n1 * grid.n2)

@@ -77,7 +77,9 @@ class Reporter:
             precoders[better, :, :layers] = pmi.precoders[better]
             combiners[better, :, :layers] = receiving[better]
         neighbours, neighbour_bits = self._of_neighbours(others, combiners.conj() @ whitening, rank)
-        bits += (self._layers - 1).bit_length() + self._cqi_bits + neighbour_bits
+        rank_bits = (self._layers - 1).bit_length()
+        indicator_bits = self._layers * self._codebook.indicator_bits
+        bits += rank_bits + indicator_bits + self._cqi_bits + neighbour_bits
         return Reports(rank, precoders, self._as_cqi(sinr), bits, neighbours)
 
     def _of_neighbours(
@@ -98,7 +100,9 @@ class Reporter:
             gain = self._as_cqi(np.abs((rows * pmi.precoders).sum((2, 3))) ** 2)
             scaled = np.sqrt(gain)[..., None] * pmi.precoders[:, :, 0]
             reported[in_use] = scaled.reshape(through.shape)
-            bits[in_use] = pmi.bits.reshape(-1, count) + self._cqi_bits
+            bits[in_use] = (
+                pmi.bits.reshape(-1, count) + self._codebook.indicator_bits + self._cqi_bits
+            )
         return reported.transpose(0, 3, 1, 2, 4), bits.sum((1, 2))
 
     def _as_cqi(self, sinr: np.ndarray) -> np.ndarray:
