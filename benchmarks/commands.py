@@ -1,17 +1,23 @@
-"""The stages as a user runs them: start-up, and a sweep on two cores against one."""
+"""The stages as a user runs them: start-up, the indoor case, and a sweep."""
 
 import os
 import statistics
 import subprocess
 import sys
 import tempfile
+import threading
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
+
+import psutil
 
 from benchmarks.measure import ROOT, Figure, seconds
 from tools.threads import THREAD_VARIABLES
 
 _STAGES = ("generate", "train", "evaluate", "figures")
+_WATCH_S = 1.0
+"""Memory is looked at this often."""
 
 
 def _run(stage: str, *arguments: str, names: str | None = None) -> None:
@@ -36,6 +42,37 @@ def startup(quick: bool) -> Iterator[Figure]:
         runs = [partial(_run, stage, argument, names=names) for stage in _STAGES]
         medians = [statistics.median(map(seconds, [run] * (1 if quick else 3))) for run in runs]
         yield Figure(f"{name}, slowest stage", max(medians), "s")
+
+
+def _children_gb() -> float:
+    """The memory of all processes that this one has started. Linux counts a shared page once."""
+    total = 0
+    for child in psutil.Process().children(recursive=True):
+        with suppress(psutil.Error):
+            memory = child.memory_full_info()
+            total += getattr(memory, "pss", memory.rss)
+    return total / 1e9
+
+
+def evaluate(quick: bool) -> Iterator[Figure]:
+    command = partial(_run, "evaluate", "+case=indoor")
+    tiny = ["network.users_per_cell=2", "channel.slots=10", "data.train=1", "episodes=1"]
+    tiny += ["constants_from=dense_urban", "schemes=[mu_rzf]" if quick else "schemes=[mu_pricing]"]
+    if not quick:
+        command(*tiny)  # Compiles the kernels.
+    done, used_gb = threading.Event(), [0.0]
+
+    def watch() -> None:
+        while not done.wait(_WATCH_S):
+            used_gb.append(_children_gb())
+
+    threading.Thread(target=watch, daemon=True).start()
+    try:
+        spent_s = seconds(partial(command, *(tiny if quick else ())))
+    finally:
+        done.set()
+    yield Figure("From an empty cache, on all cores", spent_s, "s")
+    yield Figure("Peak memory of all its processes together", max(used_gb), "GB")
 
 
 def sweep(quick: bool) -> Iterator[Figure]:

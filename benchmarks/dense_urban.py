@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from benchmarks.measure import Figure, isolated, peak_mb
+from benchmarks.measure import Figure, apart, peak_mb
 from pipeline.api import draw_channels, load_case, make_scheme
 from pipeline.simulator.recorders import score
 
@@ -35,7 +35,7 @@ def _run(name: str, overrides: Sequence[str]) -> tuple[float, float, float]:
 def measure(quick: bool) -> Iterator[Figure]:
     def run(name: str, slots: int, *overrides: str) -> tuple[float, float, float]:
         size = (*_QUICK, f"channel.slots={slots // 20}") if quick else (f"channel.slots={slots}",)
-        return isolated(_run, name, [*size, *overrides])
+        return apart(quick)(_run, name, [*size, *overrides])
 
     full_ms, _, full_mb = run("mu_rzf", 256, "traffic.kind=full_buffer")
     light = f"traffic.load_mbps={_LIGHT_LOAD_MBPS}"

@@ -7,7 +7,7 @@ from typing import cast
 
 import numpy as np
 
-from benchmarks.measure import Figure, isolated, peak_mb
+from benchmarks.measure import Figure, apart, peak_mb
 from pipeline.experiment.cache.datasets import Dataset
 from pipeline.experiment.config.composition import compose
 from pipeline.radio.channels import Channels
@@ -94,9 +94,9 @@ def _sionna(overrides: Sequence[str]) -> float:
 
 def measure(quick: bool) -> Iterator[Figure]:
     case = ["+case=multiuser", *(_QUICK if quick else ())]
-    draw_s, slot_ms, _, short_mb = isolated(_ours, [*case, "channel.slots=200"])
-    sionna_s = isolated(_sionna, [*case, "channel.slots=200"])
-    *_, long_mb = isolated(_ours, [*case, "channel.slots=1000"])
+    draw_s, slot_ms, _, short_mb = apart(quick)(_ours, [*case, "channel.slots=200"])
+    sionna_s = apart(quick)(_sionna, [*case, "channel.slots=200"])
+    *_, long_mb = apart(quick)(_ours, [*case, "channel.slots=1000"])
     yield Figure("A drop of 200 slots, with attachment and storing", draw_s, "s")
     yield Figure("The same links from Sionna's own coefficients", sionna_s, "s")
     yield Figure("Speed over Sionna's", sionna_s / draw_s, "×")
@@ -104,7 +104,7 @@ def measure(quick: bool) -> Iterator[Figure]:
     yield Figure("Peak memory, 200 slots", short_mb / 1e3, "GB")
     yield Figure("Peak memory, 1,000 slots", long_mb / 1e3, "GB")
     toy = (*_QUICK, "channel.panel=null", "channel.slots=100") if quick else ()
-    draw_s, all_ms, bursts_ms, dense_mb = isolated(_ours, ["+case=dense_urban", *toy])
+    draw_s, all_ms, bursts_ms, dense_mb = apart(quick)(_ours, ["+case=dense_urban", *toy])
     yield Figure("Dense Urban: the rays of a drop, with attachment and storing", draw_s, "s")
     yield Figure("Dense Urban: summing them for all users", all_ms, "ms per slot")
     yield Figure("Dense Urban: for a seventh of the users, in bursts", bursts_ms, "ms per slot")

@@ -4,21 +4,29 @@ import time
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 
 from benchmarks.measure import Figure
-from pipeline.api import Channels, System, draw_channels, fit, load_case, make_scheme
+from pipeline.api import (
+    Channels,
+    Feedback,
+    PricedScheme,
+    System,
+    draw_channels,
+    fit,
+    load_case,
+    make_scheme,
+)
 from pipeline.simulator.recorders import score
 
 _QUICK = (
     "network.n_cells=6",
     "network.users_per_cell=2",
-    "channel.slots=20",
-    "traffic.file_mb=0.01",
-    "traffic.fit_slots=null",
-    "data.train=1",
-    "data.validation=1",
+    "channel.slots=6",
+    "traffic.file_mb=0.001",
+    "traffic.fit_slots=20000",
 )
 _QUICK_URBAN = (
     "network.n_cells=7",
@@ -27,7 +35,7 @@ _QUICK_URBAN = (
     "channel.panel=[1,2]",
     "channel.slots=20",
 )
-_FITTED = {"indoor": "mu_pricing", "indoor_fdd": "mu_uplink"}
+_FITTED = {"indoor": "mu_pricing", "indoor_fdd": "mu_local"}
 """In each case, the scheme whose gain is compared between the seeds."""
 
 
@@ -87,22 +95,29 @@ def _fitted(
     return spent_s, np.array([np.expm1(np.log1p(mbps).mean()), mbps.mean()])
 
 
-def fits(quick: bool) -> Iterator[Figure]:
+def _two_seeds(case_name: str, drops: int, *overrides: str) -> Iterator[Figure]:
     """Each seed has training drops of its own. All fits are scored on the same drops and files."""
-    for case_name, name in _FITTED.items():
-        case = load_case(case_name, *(_QUICK if quick else ()))
-        system, count = case.system, case.data.train
-        if system.feedback.fdd:
-            system = replace(system, feedback=replace(system.feedback, uplink_covariance=True))
-        training = _drawn(case, 2 * count, "train")
-        validation, gains, longest_s = _drawn(case, case.data.validation, "validation"), [], 0.0
-        for seed in 0, 1:
-            given = training[seed * count : (seed + 1) * count], validation, system, seed
-            (rzf_s, rzf), (own_s, own) = _fitted("mu_rzf", *given), _fitted(name, *given)
-            gains.append(100 * (own / rzf - 1))
-            longest_s = max(longest_s, rzf_s, own_s)
-        title = f"`{name}` on `+case={case_name}`"
-        yield Figure(f"{title}: the longest fit", longest_s, "s")
-        for kind, (first, second) in zip(("geometric mean", "mean"), np.transpose(gains), strict=True):
-            yield Figure(f"Its gain over `mu_rzf` in the {kind}, with one seed", first, "%")
-            yield Figure("The same with another", second, "%")
+    case, name = load_case(case_name, *overrides), _FITTED[case_name]
+    system = case.system
+    if system.feedback.fdd:
+        system = replace(system, feedback=replace(system.feedback, uplink_covariance=True))
+    training, validation = _drawn(case, 2 * drops, "train"), _drawn(case, drops, "validation")
+    gains, times_s = [], []
+    for seed in 0, 1:
+        given = training[seed * drops : (seed + 1) * drops], validation, system, seed
+        (rzf_s, rzf_mbps), (own_s, own_mbps) = _fitted("mu_rzf", *given), _fitted(name, *given)
+        gains.append(100 * (own_mbps / rzf_mbps - 1))
+        times_s += [rzf_s, own_s]
+    yield Figure(f"`+case={case_name}`: the longest fit of `mu_rzf` or `{name}`", max(times_s), "s")
+    for mean, (first, second) in zip(("geometric mean", "mean"), np.transpose(gains), strict=True):
+        yield Figure(f"The gain of `{name}` in the {mean}, with one seed", first, "%")
+        yield Figure("The same with the other", second, "%")
+
+
+def fits(quick: bool) -> Iterator[Figure]:
+    if quick:
+        with patch.object(PricedScheme, "fit_share", 0.0):
+            yield from _two_seeds("indoor_fdd", 1, *_QUICK)
+        return
+    for case_name in _FITTED:
+        yield from _two_seeds(case_name, 8)

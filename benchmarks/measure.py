@@ -1,6 +1,7 @@
 """What a benchmark reports, and the clocks and processes that it measures with."""
 
 import multiprocessing
+import operator
 import os
 import resource
 import sys
@@ -46,3 +47,8 @@ def isolated(function: Callable[..., Any], *args: Any, numba_threads: int = 1) -
     os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"), NUMBA_NUM_THREADS=str(numba_threads))
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(function, *args).result()
+
+
+def apart(quick: bool) -> Callable[..., Any]:
+    """`isolated`, or a plain call for a quick run, whose figures are not worth a new process."""
+    return operator.call if quick else isolated

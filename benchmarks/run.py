@@ -23,7 +23,8 @@ FORMAT_VERSION = 1
 _BLOCK = re.compile(r"(<!-- begin benchmarks -->\n).*?(<!-- end benchmarks -->)", re.DOTALL)
 
 
-def _measure(name: str, quick: bool) -> list[Figure]:
+def figures_of(name: str, quick: bool) -> list[Figure]:
+    """Run one section in this process."""
     module, function = SECTIONS[name].function.split(".")
     return list(getattr(importlib.import_module(f"benchmarks.{module}"), function)(quick))
 
@@ -79,10 +80,12 @@ def main() -> None:
     from pipeline.experiment.tracking.provenance import made_by
 
     parser = argparse.ArgumentParser("python -m benchmarks.run", description=__doc__)
-    parser.add_argument("sections", nargs="*", help=f"of {', '.join(SECTIONS)}; default: not sweep")
+    usual = [name for name, section in SECTIONS.items() if section.by_default]
+    longest = ", ".join(name for name in SECTIONS if name not in usual)
+    parser.add_argument("sections", nargs="*", help=f"of {', '.join(usual)}; if named, {longest}")
     parser.add_argument("--quick", action="store_true", help="tiny sizes; nothing is written")
     arguments = parser.parse_args()
-    names = arguments.sections or [name for name in SECTIONS if name != "sweep"]
+    names = arguments.sections or usual
     results = ROOT / "results" / "benchmarks.json"
     try:
         read_results(results)  # A file of a newer format is refused before any measurement.
@@ -97,7 +100,7 @@ def main() -> None:
         start = time.perf_counter()
         # The table's section switches between one thread and two by itself.
         threads = 2 if name == "table" else 1
-        figures = isolated(_measure, name, arguments.quick, numba_threads=threads)
+        figures = isolated(figures_of, name, arguments.quick, numba_threads=threads)
         measured = [asdict(figure) for figure in figures]
         section = {"machine": _machine(), "made_by": made_by(), "figures": measured}
         spent_s = time.perf_counter() - start

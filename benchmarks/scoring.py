@@ -4,7 +4,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks.measure import Figure, isolated, peak_mb, timed
+from benchmarks.measure import Figure, apart, peak_mb, timed
 from benchmarks.policies import BRIEFLY, episodes_of, trained
 from pipeline.api import make_scheme
 from pipeline.radio.draws import Draws
@@ -24,15 +24,17 @@ def _score(name: str, checkpoint: Path, n_cells: int, episodes: int) -> tuple[fl
     return spent_s, peak_mb(), kept_bytes / 1e6
 
 
-def _runs(name: str, *sizes: tuple[int, int]) -> list[tuple[float, float, float]]:
+def _runs(quick: bool, name: str, *sizes: tuple[int, int]) -> list[tuple[float, float, float]]:
     with tempfile.TemporaryDirectory() as folder:
-        checkpoint = isolated(trained, name, BRIEFLY, Path(folder))
-        return [isolated(_score, name, checkpoint, *size) for size in sizes]
+        checkpoint = apart(quick)(trained, name, BRIEFLY, Path(folder))
+        return [apart(quick)(_score, name, checkpoint, *size) for size in sizes]
 
 
 def episodes(quick: bool) -> Iterator[Figure]:
     few = 16 if quick else 2000
-    (few_s, few_mb, few_kept), (many_s, many_mb, many_kept) = _runs("dqn", (7, few), (7, 10 * few))
+    (few_s, few_mb, few_kept), (many_s, many_mb, many_kept) = _runs(
+        quick, "dqn", (7, few), (7, 10 * few)
+    )
     yield Figure(f"{few:,} episodes", few_s, "s")
     yield Figure(f"{10 * few:,} episodes", many_s, "s")
     yield Figure("Time for ten times the episodes", many_s / few_s, "×")
@@ -43,7 +45,9 @@ def episodes(quick: bool) -> Iterator[Figure]:
 
 def cells(quick: bool) -> Iterator[Figure]:
     small, large = (8, 8) if quick else (300, 1000)
-    (small_s, _, _), (large_s, large_mb, _) = _runs("learned_pricing", (19, small), (61, large))
+    (small_s, _, _), (large_s, large_mb, _) = _runs(
+        quick, "learned_pricing", (19, small), (61, large)
+    )
     yield Figure("19 cells", 1e3 * small_s / small, "ms per episode")
     yield Figure("61 cells", 1e3 * large_s / large, "ms per episode")
     growth = large_s / large / (small_s / small)

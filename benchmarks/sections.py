@@ -8,6 +8,8 @@ class Section:
     function: str
     """`module.function` in this folder, which yields the figures."""
     title: str
+    by_default: bool = True
+    """Whether it runs when no section is named. The longest do not."""
 
 
 SECTIONS = {
@@ -23,9 +25,12 @@ SECTIONS = {
     "dense_urban": Section(
         "dense_urban.measure", "A slot of `+case=dense_urban`, with its channels"
     ),
+    "indoor": Section("indoor.slots", "A slot of `mu_rzf` indoors, and with feedback"),
+    "fits": Section("indoor.fits", "Fits on two training seeds", by_default=False),
     "environment": Section(
         "environment.measure", "The PettingZoo environment on `+case=multiuser`"
     ),
     "startup": Section("commands.startup", "Start-up"),
-    "sweep": Section("commands.sweep", "`+sweep=power launcher=local`"),
+    "evaluate": Section("commands.evaluate", "`thinbeam evaluate +case=indoor`"),
+    "sweep": Section("commands.sweep", "`+sweep=power launcher=local`", by_default=False),
 }

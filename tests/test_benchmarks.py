@@ -9,7 +9,7 @@ import pytest
 import torch
 
 from benchmarks.measure import ROOT, Figure
-from benchmarks.run import SECTIONS, read_results, record
+from benchmarks.run import SECTIONS, figures_of, read_results, record
 from benchmarks.wmmse import batched_wmmse
 from pipeline.api import Channel, Network, System, draw_channels
 from pipeline.errors import InputError
@@ -17,6 +17,9 @@ from pipeline.radio import slnr_beams
 from pipeline.radio.beams.wmmse import wmmse_beams
 from pipeline.radio.rates import link_gains, rates
 from pipeline.settings import WmmseOptions
+
+OWN_PROCESS = "table", "sweep"
+"""These change the threads or the cores of the process that they run in."""
 
 
 def section(*figures):
@@ -57,10 +60,17 @@ def test_a_newer_format_is_refused(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", SECTIONS)
+@pytest.mark.parametrize("name", [name for name in SECTIONS if name not in OWN_PROCESS])
 def test_each_section_runs(name):
     if name == "training":
         pytest.importorskip("stable_baselines3")
+    values = [figure.value for figure in figures_of(name, quick=True)]
+    assert values and np.isfinite(values).all()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", OWN_PROCESS)
+def test_the_command_runs_a_section(name):
     command = [sys.executable, "-m", "benchmarks.run", "--quick", name]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True)
     assert re.search(r"\| [\d.,]+ \S", done.stdout) and "nan" not in done.stdout

@@ -14,7 +14,7 @@ from pipeline.radio import drawing
 from pipeline.radio.drawing import draw_channels
 from pipeline.radio.models import model_of
 from pipeline.radio.models.tr38901 import installed, on_demand
-from pipeline.radio.models.tr38901.taps import Taps
+from pipeline.radio.models.tr38901.taps import Factors, Taps
 from pipeline.settings import Channel, Network
 
 pytestmark = pytest.mark.skipif(not installed.sionna_version(), reason="no Sionna")
@@ -118,9 +118,13 @@ def test_the_mean_gain_is_that_of_a_long_time_and_a_wide_band():
     assert abs(error_db.mean()) < 0.05 and error_db.std() < 0.3
 
 
-def test_a_user_is_summed_once_a_window_and_only_when_it_is_asked_for(monkeypatch):
-    summed, sum_of = [], Taps.sum
-    monkeypatch.setattr(Taps, "sum", lambda *given: summed.append(given[1]) or sum_of(*given))
+@pytest.mark.parametrize("kept", [False, True])
+def test_a_user_is_summed_once_a_window_and_only_when_it_is_asked_for(monkeypatch, kept):
+    factored, summed, factors_of, sum_of = [], [], Taps.factors, Factors.sum
+    monkeypatch.setattr(Taps, "factors", lambda *by: factored.append(by[1]) or factors_of(*by))
+    monkeypatch.setattr(Factors, "sum", lambda *given: summed.append(1) or sum_of(*given))
+    if not kept:
+        monkeypatch.setattr(on_demand, "_FACTORS_BYTES", 0)
     speed = np.linalg.norm(first_drop(model_of(SMALL, CARS)).velocities, axis=1)
     slow, fast = speed.argmin(), speed.argmax()
     fading = draw_channels(SMALL, CARS, 1).fading()
@@ -128,7 +132,8 @@ def test_a_user_is_summed_once_a_window_and_only_when_it_is_asked_for(monkeypatc
     for slot in range(128):
         fading.of_users(slot, np.sort([slow, fast]), sounded=True)
         fading.of_users(slot, np.sort([slow, fast]))
-    assert sorted(summed) == sorted([slow, fast, fast])
+    assert len(summed) == 3
+    assert sorted(factored) == sorted([slow, fast] if kept else [slow, fast, fast])
 
 
 def test_the_windows_of_a_large_drop_are_shortened_to_fit_in_memory():

@@ -17,6 +17,8 @@ _MOST_DROPS = 8
 """The most drops in a batch. Each candidate holds a simulator of them all."""
 MOST_TRAINING_DROPS = ROUNDS * _MOST_DROPS
 """A search takes no more drops than these, and plays them again if it has slots to spare."""
+_LEAST_FILES, _LONGEST_LEAST_SLOTS = 3, 1000
+"""Queues start empty, so an episode lasts until a cell has had this many files, or so many slots."""
 _SAMPLES = 8
 """A round's files are split into this many runs. Files that are close in time meet the same queues,
 so only the scatter between long runs shows the noise."""
@@ -25,7 +27,9 @@ so only the scatter between long runs shows the noise."""
 def first_batch(training: Channels, system: System) -> Channels:
     """As many drops as a candidate can play side by side, cut to the shortest episode."""
     drops = training.side_by_side()[:_MOST_DROPS]
-    return next(drops.cut(least_bursty_slots(system)).batches())
+    slots_per_file = 1 / (system.traffic.files_per_s * training.slot_s)
+    slots = min(round(_LEAST_FILES * slots_per_file), _LONGEST_LEAST_SLOTS)
+    return next(drops.cut(max(slots, least_bursty_slots(system))).batches())
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import block_diag, helmert, polar
+from scipy.special import softmax
 
 from pipeline.schemes.multiuser.fitting import ConstantsT
 
@@ -23,17 +24,26 @@ _SPREAD = 0.75
 """The RMS distance of a candidate from its round's centre, in strides of each constant."""
 _MOVES = np.linspace(-1.25, 1.25, 51)
 """The strides by which one round may move a constant."""
-_SWEEPS = 5
+_SWEEPS, _DRAWS = 5, 50
 
 # These describe the belief about the mean log throughput before any trial.
-_CURVATURE = 0.015
+_CURVATURE = 0.012
 """At x it is expected to be less than at the start by half this, times ‖x‖²."""
-_OWN_EFFECT, _OWN_STRIDES = 0.04, 2.5
-"""Each constant adds a smooth effect of about this size, which changes over so many strides."""
-_JOINT_EFFECT, _JOINT_STRIDES = 0.04, 3.0
-"""The same for what the constants do together."""
+_EFFECTS = np.array([0.002, 0.004, 0.008, 0.015, 0.03, 0.06, 0.12])
+"""Each constant adds a smooth effect, and so do all together. These sizes of it are equally likely.
+
+A few constants matter far more than the rest. With one size for all, their effects would be put
+down to the others too.
+"""
+_REACH = 2.5
+"""An effect changes over about so many strides."""
 _LEAST_NOISE = 1e-3
 """No merit counts as more exact than this, since the true surface is not quite smooth."""
+_DOUBT = 0.4
+"""This share of a candidate's distance from the best of its round also counts as noise.
+
+A poor candidate has often gone over a cliff, whose shape would distort the surface near the summit.
+"""
 
 
 def simultaneous_search(
@@ -58,7 +68,7 @@ def simultaneous_search(
     for number in range(ROUNDS):
         points.append(centre + _perturbations(len(strides), rng))
         merits.append(play(number, [constants_at(x) for x in points[-1]]))
-        centre = _summit(_regression(points, merits), centre)
+        centre = _summit(_regression(points, merits, rng), centre)
     return constants_at(centre)
 
 
@@ -69,7 +79,7 @@ def _perturbations(constants: int, rng: np.random.Generator) -> np.ndarray:
 
 
 def _regression(
-    points: list[np.ndarray], merits: list[np.ndarray]
+    points: list[np.ndarray], merits: list[np.ndarray], rng: np.random.Generator
 ) -> Callable[[np.ndarray], np.ndarray]:
     """The posterior mean of the merit at x[point, constant], up to a constant.
 
@@ -77,11 +87,32 @@ def _regression(
     """
     tried, within_rounds = np.concatenate(points), block_diag(*[_CONTRASTS] * len(points))
     surprise = np.concatenate([each.mean(1) for each in merits]) - _prior_mean(tried)
-    noise = _LEAST_NOISE**2 + np.mean([_variance_of_a_mean(each) for each in merits])
-    covariance = within_rounds @ _prior_covariance(tried, tried) @ within_rounds.T
-    covariance += noise * np.eye(len(covariance))
-    weights = within_rounds.T @ np.linalg.solve(covariance, within_rounds @ surprise)
-    return lambda x: _prior_mean(x) + _prior_covariance(x, tried) @ weights
+    shortfall = np.concatenate([each.mean(1).max() - each.mean(1) for each in merits])
+    of_files = np.mean([_variance_of_a_mean(each) for each in merits])
+    variance = of_files + _LEAST_NOISE**2 + (_DOUBT * shortfall) ** 2
+    noise = (within_rounds * variance) @ within_rounds.T
+    parts = within_rounds @ _correlations(tried, tried) @ within_rounds.T
+    weights = _posterior_weights(parts, noise, within_rounds @ surprise, rng) @ within_rounds
+    return lambda x: _prior_mean(x) + np.matvec(_correlations(x, tried), weights).sum(0)
+
+
+def _posterior_weights(
+    parts: np.ndarray, noise: np.ndarray, seen: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """[part, contrast]: the mean of a² K⁻¹ y, where K = Σ a² parts + noise is the covariance of y.
+
+    The size a of each part is unknown. Gibbs sampling draws one after another, given the others.
+    """
+    variances, draws = np.full(len(parts), np.median(_EFFECTS) ** 2), []
+    covariance = np.tensordot(variances, parts, 1) + noise
+    for _ in range(_DRAWS):
+        for number, part in enumerate(parts):
+            options = covariance + np.multiply.outer(_EFFECTS**2 - variances[number], part)
+            misfit = np.linalg.solve(options, seen) @ seen + np.linalg.slogdet(options)[1]
+            chosen = rng.choice(len(_EFFECTS), p=softmax(-0.5 * misfit))
+            variances[number], covariance = _EFFECTS[chosen] ** 2, options[chosen]
+        draws.append(np.outer(variances, np.linalg.solve(covariance, seen)))
+    return np.mean(draws[_DRAWS // 5 :], axis=0)
 
 
 def _variance_of_a_mean(merits: np.ndarray) -> float:
@@ -94,10 +125,10 @@ def _prior_mean(x: np.ndarray) -> np.ndarray:
     return -0.5 * _CURVATURE * (x**2).sum(-1)
 
 
-def _prior_covariance(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    squares = (x[:, None] - y) ** 2
-    own = _OWN_EFFECT**2 * np.exp(-0.5 * squares / _OWN_STRIDES**2).sum(-1)
-    return own + _JOINT_EFFECT**2 * np.exp(-0.5 * squares.sum(-1) / _JOINT_STRIDES**2)
+def _correlations(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """[part, x, y]: those of each constant's own effect, and last that of their joint effect."""
+    squares = np.moveaxis((x[:, None] - y) ** 2, -1, 0)
+    return np.exp(-0.5 * np.concatenate([squares, squares.sum(0, keepdims=True)]) / _REACH**2)
 
 
 def _summit(merit: Callable[[np.ndarray], np.ndarray], centre: np.ndarray) -> np.ndarray:
