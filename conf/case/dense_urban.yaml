@@ -52,7 +52,7 @@ backhaul:
   delay_slots: 5
 traffic:
   kind: ftp
-  load_mbps: 64  # mu_rzf then uses a little over 70% of its resources.
+  load_mbps: 56  # mu_rzf then uses about 70% of its resources.
 
 reference: mu_rzf
 data:  # A drop has 210 users.

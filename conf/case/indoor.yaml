@@ -23,7 +23,7 @@ link:  # As in +case=dense_urban.
   per_port_power: true
   max_streams: 12
   covariance_samples: 16
-sounding:
+sounding:  # As in +case=dense_urban. No other setting that we tried served mu_rzf better.
   period_slots: 5
   power_dbm: 23
   pilots: 48
@@ -39,7 +39,7 @@ backhaul:
   delay_slots: 5
 traffic:
   kind: ftp
-  load_mbps: 20
+  load_mbps: 26  # mu_rzf then uses about 60% of its resources.
 
 reference: mu_rzf
 data:  # A drop has 120 users.
