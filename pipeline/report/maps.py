@@ -29,7 +29,8 @@ class _Map:
     def __init__(self, layout: Mapping[str, Any], width_in: float) -> None:
         self.sites_m, self.users_m = np.array(layout["sites_m"]), np.array(layout["users_m"])
         self.cells = np.arange(len(self.users_m)) * len(self.sites_m) // len(self.users_m)
-        self.canvas = Canvas(1, size_in=(width_in, 4.0))
+        length_m, width_m = np.ptp(self.users_m, axis=0)
+        self.canvas = Canvas(1, size_in=(width_in, 2.8 if length_m > 2 * width_m else 4.0))
         (axes,) = self.canvas.axes
         _draw_ground(axes, layout, self.sites_m)
         if "reach_m" in layout:

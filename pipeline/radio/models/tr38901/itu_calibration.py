@@ -119,7 +119,7 @@ def calibrate_itu(
     cells: int, users_per_cell: int, spec_version: str, seed: int, advance: Callable[[int], object]
 ) -> dict[str, Any]:
     """The percentiles in dB of each network: ours from 1 to 99%, and `COMPANIES_DB`."""
-    results = {}
+    results: dict[str, dict[str, Any]] = {}
     for name, environment in ENVIRONMENTS.items():
         network = Network(2, environment.n_cells, users_per_cell)
         channel = replace(environment.channel, spec_version=spec_version)
