@@ -1,7 +1,7 @@
 PYTHON ?= python3
 # 3GPP channels have a standard network, and bring their own smaller sizes of data.
-SECTORED := $(filter channel=umi channel=uma channel=rma,$(ARGS))
-OFFICE := $(filter channel=inh,$(ARGS))
+SECTORED := $(findstring channel=um,$(ARGS))$(findstring channel=rma,$(ARGS))
+OFFICE := $(findstring channel=inh,$(ARGS))
 STANDARD := $(SECTORED)$(OFFICE)
 NETWORK ?= $(if $(SECTORED),nt4_nc21,$(if $(OFFICE),nt4_nc6,nt3_nc6))
 WORKERS ?= --numprocesses=auto --maxprocesses=4 --dist=worksteal

@@ -4,7 +4,7 @@ EXAMPLES: dict[str, dict[str, str]] = {
     "generate": {
         "network=nt4_nc7": "4 antennas, 7 cells",
         "channel=umi network=nt4_nc21": "3GPP's urban micro-cell",
-        "channel=inh network=nt4_nc6": "half of 3GPP's open office",
+        "channel=inh network=nt4_nc6": "half of 3GPP's office",
         "episodes=100 export=mat": "channels for MATLAB",
         "channel=file channel.path=my.npy": "split your own file",
     },
