@@ -52,9 +52,15 @@ class View:
     acting: np.ndarray
     """Indices of the BSs whose turn it is."""
     channels: np.ndarray
-    """complex64 [episode, bs, cell, antenna]: its estimate of its channel to each served user."""
+    """complex64 [episode, bs, cell, antenna]: its estimate of its channel to each served user.
+
+    Under bursty traffic it is zero for a user who had no data at the last sounding.
+    """
     weight: np.ndarray
-    """[episode, bs]: the fairness weight of its served user; 1 with one user per cell."""
+    """[episode, bs]: the fairness weight of its served user; 1 with one user per cell.
+
+    Under bursty traffic it is zero for a BS that has nobody to serve, whose beam is dropped.
+    """
     interference: np.ndarray | None
     """[episode, bs]: its user's last report of interference plus noise.
 
@@ -64,6 +70,8 @@ class View:
     """[episode, bs]: which of its own users it serves, counted within the cell."""
     error: np.ndarray | None = None
     """[episode, bs, cell]: the estimates' error variance, with `csi_filter` or `sounding.users`."""
+    queue_bits: np.ndarray | None = None
+    """[episode, bs]: the bits that wait for its served user. None with full buffers."""
 
 
 class _ShownOnDemand:
@@ -275,7 +283,7 @@ class HubView:
     channels: np.ndarray
     """complex64 [episode, bs, user, antenna]: the latest estimates that have reached it."""
     weight: np.ndarray
-    """[episode, user]."""
+    """[episode, user]. It is never zero: the hub tells an idle cell only by its zero channels."""
     local: View
     """The BSs' own view, for the part of a scheme that runs there."""
     scored: bool

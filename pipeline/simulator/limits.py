@@ -17,10 +17,10 @@ def check_conditions(
     """Refuse what a scheme of this kind cannot do, before any long work. `name` is the scheme's."""
     system.check_cells(channels.n_cells)
     check_band(channels, system.link)
+    system.traffic.check_slots(channels.slots)
     if not multi_user:
         refuse_multi_user_keys(system, name, channels.precoding_hz, trace)
         return
-    system.traffic.check_slots(channels.slots)
     layers, pilots = system.link.layers, system.sounding.pilots
     more = (
         "set channel.rx_antenna=all" if channels.model == "file" else "raise network.user_antennas"
