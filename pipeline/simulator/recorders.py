@@ -195,6 +195,7 @@ def _score_single_beam(
     slot_rate = np.empty((rows, slots), dtype=np.float32)
     user_rate = np.where(simulator.present, np.float32(0), np.float32(np.nan))
     bits, blocks = np.zeros((2, slots)), np.zeros((episodes, 2))
+    busy, power = np.zeros((2, rows))
     beams = slot_user_rate = None
     if keep_beams:
         beams = np.empty((rows, slots, n_cells, channels.n_antennas), dtype=np.complex64)
@@ -205,6 +206,9 @@ def _score_single_beam(
         if slot.index in window:
             user_rate[row, slot.served] += slot.rates / len(window)
             blocks += 0 if slot.blocks is None else slot.blocks.first_transmissions(episodes)
+        if slot.index in window and system.traffic.bursty:
+            busy += slot.beams.any(-1).mean(-1) / len(window)
+            power += np.vecdot(slot.beams, slot.beams).real.mean(-1) / len(window)
         if beams is not None and slot_user_rate is not None:
             beams[:, slot.index] = slot.beams
             slot_user_rate[row, slot.index, slot.served] = slot.rates
@@ -214,7 +218,7 @@ def _score_single_beam(
         return np.moveaxis(values.reshape(episodes, -1, *values.shape[1:]), 1, -1)
 
     bits *= channels.subcarriers  # Each subband has had its own messages.
-    return Scores(
+    scores = Scores(
         by_episode(slot_rate).mean(-1),
         by_episode(user_rate).mean(-1),
         bits[0],
@@ -224,4 +228,14 @@ def _score_single_beam(
         beams if beams is None or rows == episodes else by_episode(beams),
         None if slot_user_rate is None else by_episode(slot_user_rate).mean(-1),
         blocks=blocks if system.link.kind == "nr" else None,
+    )
+    if not system.traffic.bursty:
+        return scores
+    return replace(
+        scores,
+        traffic=simulator.traffic_results(),
+        utilisation=by_episode(busy).mean(-1),
+        radiated_power=by_episode(power).mean(-1),
+        air_bits=np.zeros(episodes),
+        efficiency=simulator.efficiency,
     )

@@ -35,7 +35,7 @@ class Throughput:
 
 
 class Schedule:
-    """The served users of one batch of episodes. With one user per cell, nothing ever changes."""
+    """The served users of one batch of episodes. A cell of one user has no choice to make."""
 
     def __init__(self, settings: Scheduler, topology: Topology, present: np.ndarray) -> None:
         episodes, users_per_cell = len(present), present.shape[1] // topology.n_cells
@@ -43,6 +43,8 @@ class Schedule:
         self._settings, self._topology, self._users = settings, topology, users_per_cell
         shape = (episodes, topology.n_cells)
         self.choice = np.zeros(shape, dtype=int)
+        self.busy = np.ones(shape, dtype=bool)
+        """[episode, cell]: whether the chosen user can be served, as all can with full buffers."""
         self._heard = np.zeros((*shape, topology.group), dtype=int)
         self._throughput = Throughput(settings.window_slots, (*shape, users_per_cell))
         self._episode = np.arange(episodes)[:, None]
@@ -61,30 +63,61 @@ class Schedule:
         return self._throughput.weight[self._episode, self._cell, self.choice]
 
     def pick(
-        self, slot: int, h: np.ndarray, reports: np.ndarray | None, links: BackhaulLinks
+        self,
+        slot: int,
+        h: np.ndarray,
+        reports: np.ndarray | None,
+        links: BackhaulLinks,
+        ready: np.ndarray | None = None,
     ) -> None:
         """Let BSs pick a user, and tell their neighbours which.
 
-        Takes the estimates h[episode, bs, user, antenna] and the reports[episode, user].
+        Takes the estimates h[episode, bs, user, antenna] and the reports[episode, user]. Under
+        bursty traffic, only the users of ready[episode, user] can be served.
         """
-        if self._users == 1:
-            return
-        bs = self._cell if self._settings.every_slot else self._topology.acting(slot)
-        if self._settings.kind == "round_robin":
-            self.choice[:, bs] = (self.choice[:, bs] + 1) % self._sizes[:, bs]
-        else:
-            own = bs[:, None] * self._users + np.arange(self._users)
-            gain = (np.abs(h[:, bs[:, None], own]) ** 2).sum(-1)
-            rate = np.log2(1 + gain / (1 if reports is None else reports[:, own]))
-            self.choice[:, bs] = (rate / (self._throughput.mean[:, bs] + 1e-9)).argmax(-1)
-        bits = to_bits(self.choice[:, bs], (self._users - 1).bit_length())
-        for inbox in links.carry(Message(bs, bits), "served", slot):
-            self._heard = np.where(inbox.arrived, from_bits(inbox.bits), self._heard)
-
-    def record(self, rates: np.ndarray) -> None:
-        """Add a slot's rates[episode, cell] to the throughput averages."""
         if self._users > 1:
-            self._throughput.add(self.by_user(rates).reshape(self._throughput.mean.shape))
+            bs = self._cell if self._settings.every_slot else self._topology.acting(slot)
+            if ready is None:
+                self.choice[:, bs] = self._priority(bs, h, reports).argmax(-1)
+                message = Message(bs, self._bits_of_choice[:, bs])
+            else:
+                message = self._pick_among(ready, bs, h, reports)
+            for inbox in links.carry(message, "served", slot):
+                self._heard = np.where(inbox.arrived, from_bits(inbox.bits), self._heard)
+        if ready is not None:
+            self.busy = self.of_served(ready)
+
+    def _pick_among(
+        self, ready: np.ndarray, in_turn: np.ndarray, h: np.ndarray, reports: np.ndarray | None
+    ) -> Message:
+        """A BS also picks out of turn if its user cannot be served. An idle BS says nothing."""
+        by_cell = ready.reshape(self._throughput.mean.shape)
+        picks = by_cell.any(-1) & (np.isin(self._cell, in_turn) | ~self.of_served(ready))
+        priority = np.where(by_cell, self._priority(self._cell, h, reports), -np.inf)
+        self.choice = np.where(picks, priority.argmax(-1), self.choice)
+        to = picks[..., None].repeat(len(self._cell), axis=-1)
+        return Message(self._cell, self._bits_of_choice, to)
+
+    def _priority(self, bs: np.ndarray, h: np.ndarray, reports: np.ndarray | None) -> np.ndarray:
+        """[episode, listed BS, own user]: the user with the highest is served."""
+        if self._settings.kind == "round_robin":
+            places_ahead = np.arange(self._users) - self.choice[:, bs, None] - 1
+            return -(places_ahead % self._sizes[:, bs, None])
+        own = bs[:, None] * self._users + np.arange(self._users)
+        gain = (np.abs(h[:, bs[:, None], own]) ** 2).sum(-1)
+        rate = np.log2(1 + gain / (1 if reports is None else reports[:, own]))
+        return rate / (self._throughput.mean[:, bs] + 1e-9)
+
+    @property
+    def _bits_of_choice(self) -> np.ndarray:
+        return to_bits(self.choice, (self._users - 1).bit_length())
+
+    def record(self, rates: np.ndarray, has_data: np.ndarray | None = None) -> None:
+        """Add a slot's rates[episode, cell] to the averages of the users who have data."""
+        if self._users > 1:
+            shape = self._throughput.mean.shape
+            counted = None if has_data is None else has_data.reshape(shape)
+            self._throughput.add(self.by_user(rates).reshape(shape), counted)
 
     def by_user(self, values: np.ndarray) -> np.ndarray:
         """values[episode, cell, ...] as [episode, user, ...], zero for those not served."""

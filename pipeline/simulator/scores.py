@@ -48,7 +48,7 @@ class Scores:
     """Under bursty traffic only: what `Queues.results` gives.
 
     The next three are then means over the slots from `Traffic.warm_up` on. With full buffers they
-    are means over the slots of `user_rate`. Only multi-user schemes have them.
+    are means over the slots of `user_rate`. Only multi-user schemes have them there.
     """
     utilisation: np.ndarray | None = None
     """[episode]: the share of a BS's slots and subbands in which it sends anything."""
@@ -91,6 +91,14 @@ class Scores:
         if self.user_rate.shape[1] == self.n_cells:
             return self.settled
         return np.exp(over_users(np.log(self.user_rate + 1e-9, dtype=np.float64)))
+
+    @property
+    def pooled_merit(self) -> float:
+        """The mean `merit`. Under bursty traffic every file counts alike, whatever its episode."""
+        if self.traffic is None:
+            return float(self.merit.mean())
+        total = np.nansum(np.log1p(self.traffic.file_mbps, dtype=np.float64))
+        return float(np.exp(total / max(1, self.traffic.files.sum())))
 
     def first(self, count: int) -> "Scores":
         """The first `count` episodes."""

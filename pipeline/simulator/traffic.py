@@ -16,9 +16,20 @@ from pipeline.radio.draws import Draws
 from pipeline.settings.traffic import WARM_UP_PARTS, Traffic
 from pipeline.simulator.gaps import Gaps
 
+MOST_UNFINISHED_SHARE = 0.2
 _SLOTS_DRAWN_AT_ONCE = 64
 _ROUNDING_SHARE, _ROUNDING_BITS = 1e-6, 4.0
 """A remainder below both this share of a file and these bits is an error of rounding."""
+
+
+def slot_draws(seed: int, episodes: range, split: str | None, traffic: Traffic) -> Draws:
+    """The draws of the slots. Under bursty traffic, each split has its own.
+
+    A fit could otherwise learn when the test episodes' files arrive. With full buffers the splits
+    share their draws, which then are only noise on independent channels.
+    """
+    apart = traffic.bursty and split not in (None, "test")
+    return Draws(seed, episodes, prefix=f"{split} " if apart else "")
 
 
 @dataclass(frozen=True)
@@ -42,6 +53,11 @@ class TrafficResults:
     def files(self) -> np.ndarray:
         """[episode]: how many files arrived after the warm-up."""
         return np.isfinite(self.file_mbps).sum(axis=1)
+
+    @property
+    def cut_short(self) -> bool:
+        """Whether so many files are unfinished that throughput depends on the episodes' length."""
+        return bool(self.unfinished.sum() > MOST_UNFINISHED_SHARE * self.files.sum())
 
     def first(self, count: int) -> "TrafficResults":
         """The first `count` episodes."""

@@ -214,7 +214,6 @@ def test_a_built_in_scheme_acts_on_the_channels_that_a_wrapper_puts_in_its_view(
 @pytest.mark.parametrize(
     ("key", "conditions"),
     [
-        ("traffic.kind=ftp", {"traffic": FTP}),
         ("link.layers=2", {"link": Link(layers=2)}),
         ("link.harq=true", {"link": Link("nr", harq=True)}),
         ("link.per_port_power=true", {"link": Link(per_port_power=True)}),
