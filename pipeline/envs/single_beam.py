@@ -43,6 +43,10 @@ class BeamformingEnv(gymnasium.Env[np.ndarray, np.int64]):
     Rates are those of `system.link`. In the first reward both are Shannon's, up to its cap.
     Info: `episode_index`, `bs` (the next to act), and `rates[user]` of the last slot.
 
+    Under bursty traffic an idle user has gains and a rate of 0, and the action of an idle BS is
+    replaced by all ones. The info also has `queue_bits[user]`, and after the last slot
+    `file_mbps[file]`, the throughput of each file that arrived after the warm-up.
+
     `reset` picks an episode of `channels` at random, or `options={"episode": index}`. The episode
     is truncated after its last slot, whose channels also make the last state. By default the
     channels are 5,000 training drops of the default network.
@@ -116,6 +120,8 @@ class BeamformingEnv(gymnasium.Env[np.ndarray, np.int64]):
         else:
             self._view = simulator.observe()
         state, info = self._observe()
+        if truncated and (traffic := simulator.traffic_results()) is not None:
+            info["file_mbps"] = traffic.file_mbps[0]
         return state, float(reward[0]), False, truncated, info
 
     def as_scheme(self, policy: Policy) -> Scheme:
@@ -133,6 +139,8 @@ class BeamformingEnv(gymnasium.Env[np.ndarray, np.int64]):
         parts = state_parts(self._view.channels, self._turns.known, topology, bs)
         self._own_action = parts.own_action
         info = {"episode_index": self._episode, "bs": int(bs[0]), "rates": self._rates.copy()}
+        if self._view.queue_bits is not None:
+            info["queue_bits"] = self._view.queue_bits[0].copy()
         return paper_state(parts)[0], info
 
 

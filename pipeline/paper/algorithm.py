@@ -27,8 +27,13 @@ class TakingTurns(Scheme):
         raise NotImplementedError
 
     def send(self, view: View, exchange: int) -> Message:
-        """Line 7: the acting BS broadcasts its new weights, which takes N_C bits."""
-        return Message(view.acting, to_bits(self.choose(view), self.setup.topology.group))
+        """Line 7: the acting BS broadcasts its new weights, which takes N_C bits.
+
+        The paper has no idle BS. Here one has nothing to choose by, and so returns to line 1.
+        """
+        topology, busy = self.setup.topology, view.weight[:, view.acting] > 0
+        actions = np.where(busy, self.choose(view), all_ones(topology))
+        return Message(view.acting, to_bits(actions, topology.group))
 
     def receive(self, inbox: Inbox, exchange: int) -> None:
         """Every BS notes the weights that have reached it, its own among them."""

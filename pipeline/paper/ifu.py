@@ -13,6 +13,7 @@ from pipeline.radio.bits import from_bits, to_bits
 from pipeline.radio.channels import BATCH_BYTES, Channels
 from pipeline.radio.rates import at_power, link_gains, rates
 from pipeline.radio.topology import Topology
+from pipeline.schemes.bursty import BusySlots
 from pipeline.schemes.tuning import lloyd_max, readable_part
 from pipeline.settings import IfuOptions, System
 from pipeline.settings.learning import check_scale
@@ -52,6 +53,9 @@ class Ifu(Scheme):
     The BSs in the set F take the max-WSLNR beam with β = 1 on F. While |F| < N_T, so do the BSs
     outside it, with β = 1 on their own user as well. Otherwise they are silent. A BS follows the
     last set that it received, and uses Max-SLNR until the first arrives.
+
+    Under bursty traffic, one more bit in each report says whether the BS has data. The hub chooses
+    among the sets of such BSs, and expects a rate outside the set from those alone.
     """
 
     exchanges = 2
@@ -102,6 +106,11 @@ class Ifu(Scheme):
         # Putting the thresholds on the gain saves a logarithm for every report.
         middles = (self._levels[:, 1:] + self._levels[:, :-1]) / 2
         self._thresholds = (2**middles - 1).T.astype(np.float32, order="C")
+        if system.traffic.bursty and (busy_slots := BusySlots.of(training, system)):
+            for size in range(1, len(levels)):
+                rate = _outside_rate(busy_slots.truth[..., 0, :], size, sets, topology, cap)
+                if rate is not None:
+                    outside_rates[size] = rate * (topology.n_cells - size)
         self._outside_rates = outside_rates[sets.size]
         self._fitted_size = n_antennas, topology.n_cells
 
@@ -116,6 +125,8 @@ class Ifu(Scheme):
             (setup.episodes, n_cells, self._mean_rates.size * self._quantiser_bits), "u1"
         )
         self._has_reported = np.zeros((setup.episodes, n_cells), dtype=bool)
+        self._busy = np.ones((setup.episodes, n_cells), dtype=bool)
+        """Which BSs have data, as far as the hub has been told."""
         self._actions = np.full((setup.episodes, n_cells), all_ones(setup.topology))
 
     def send(self, view: View, exchange: int) -> Message:
@@ -127,13 +138,19 @@ class Ifu(Scheme):
         for threshold in self._thresholds:
             codes += gains > threshold
         bits = np.stack([codes >> k & 1 for k in range(self._quantiser_bits)], axis=2)
-        return Message(np.arange(gains.shape[1]), bits.reshape(*gains.shape[:2], -1), to=HUB)
+        bits = bits.reshape(*gains.shape[:2], -1)
+        if self.setup.system.traffic.bursty:
+            bits = np.concatenate([bits, view.weight[..., None] > 0], axis=-1)
+        return Message(np.arange(gains.shape[1]), bits, to=HUB)
 
     def receive(self, inbox: Inbox, exchange: int) -> None:
         position = self.setup.topology.position
         if exchange == 0:
             arrived = inbox.arrived[:, HUB, position[HUB]]
-            self._reports[arrived] = inbox.bits[:, HUB, position[HUB]][arrived]
+            bits = inbox.bits[:, HUB, position[HUB]][arrived]
+            if self.setup.system.traffic.bursty:
+                bits, self._busy[arrived] = bits[:, :-1], bits[:, -1]
+            self._reports[arrived] = bits
             self._has_reported |= arrived
         else:
             bs = np.arange(len(position))
@@ -151,6 +168,10 @@ class Ifu(Scheme):
         episodes, n_cells = self._has_reported.shape
         planes = self._reports.reshape(episodes, n_cells, self._quantiser_bits, -1).T
         totals = np.repeat(self._outside_rates[:, None], episodes, axis=1)
+        if self.setup.system.traffic.bursty:
+            outside = self._sets.outside
+            totals *= outside.astype(float) @ self._busy.T / outside.sum(1, keepdims=True).clip(1)
+            totals[~outside @ ~self._busy.T] = -np.inf
         for bs, reports in enumerate(self._sets.reports_of):
             codes = sum(planes[reports, k, bs] << k for k in range(self._quantiser_bits))
             reported_rates = self._levels.take(reports[:, None] * 2**self._quantiser_bits + codes)
@@ -158,6 +179,24 @@ class Ifu(Scheme):
             totals[self._sets.sets_of[bs]] += reported_rates
         # Coarse reports tie often, and the order of a sum must not be what breaks the tie.
         return (totals >= totals.max(0) - 1e-9).argmax(0)
+
+
+def _outside_rate(
+    h: np.ndarray, size: int, sets: _CandidateSets, topology: Topology, cap: float
+) -> float | None:
+    """Return the mean rate of a busy user outside a set of `size` busy users, if there is ever one.
+
+    The channels h[sample, bs, cell, antenna] are zero to the idle cells.
+    """
+    busy = h.any(axis=(1, 3))
+    crowded = busy.sum(1) > size
+    if not crowded.any():
+        return None
+    h, busy = h[crowded], busy[crowded]
+    possible = ~(~busy @ ~sets.outside.T) & (sets.size == size)
+    tried = (possible * (1 + np.random.default_rng(0).random(possible.shape))).argmax(1)
+    beams = binary_beams(topology.in_own_order(h), sets.action[tried], 0)
+    return float(rates(link_gains(h, beams), cap=cap)[sets.outside[tried] & busy].mean())
 
 
 def _snapshots(training: Channels) -> np.ndarray:

@@ -2,7 +2,8 @@
 
     r_t = R_t − R_{t−1},    R_t = Σ_j log2(1 + SINR_j).
 
-It needs every user's rate, so only the training sees it. A trained BS never does.
+It needs every user's rate, so only the training sees it. A trained BS never does. Under bursty
+traffic a rate is what was delivered, which is 0 in an idle cell.
 """
 
 from dataclasses import dataclass
@@ -23,7 +24,10 @@ class RewardParts:
     last_rates: np.ndarray
     """The rates that those are compared with, which in the paper are those of the last slot."""
     weight: np.ndarray
-    """The served user's fairness weight. It is 1 in the paper, whose cells have one user each."""
+    """The served user's fairness weight. It is 1 in the paper, whose cells have one user each.
+
+    A cell that has just fallen idle keeps the weight of its last user, and then has 0.
+    """
 
 
 def reward_parts(slot: SingleBeamResult, last: SingleBeamResult | None, cap: float) -> RewardParts:
@@ -33,7 +37,8 @@ def reward_parts(slot: SingleBeamResult, last: SingleBeamResult | None, cap: flo
     no transport blocks, so both rates are then Shannon's up to `cap`, whatever the link is.
     """
     if last is not None:
-        return RewardParts(slot.rates, last.rates, slot.view.weight)
+        weight = np.where(slot.view.weight > 0, slot.view.weight, last.view.weight)
+        return RewardParts(slot.rates, last.rates, weight)
     before = starting_rates(slot.channels, slot.view.channels, cap)
     return RewardParts(rates(slot.gains, cap=cap), before, slot.view.weight)
 

@@ -3,6 +3,7 @@
     s_i = [β_i, β_−i, g^[1], …, g^[2^N_C]],    g^[c] = [|h_i1^H w^[c]|², …, |h_iN_C^H w^[c]|²].
 
 Here w^[c] is the beam of action c. BS i needs only its own channels, and the weights it received.
+Under bursty traffic an idle user sends no pilot, so its gain is 0 under every action.
 """
 
 from dataclasses import dataclass

@@ -15,11 +15,13 @@ def report_paper(jobs: Sequence[Mapping[str, Any]], out: Path) -> list[Path]:
     """Draw a panel for each job, whose fields are those of an `Evaluation`, and judge the claims.
 
     The claims are judged for each scheme beside the paper's baselines, if those were all scored.
+    They are about rates, and so are not judged under bursty traffic.
     """
     evaluations = [Evaluation(out, **job) for job in jobs]
     paths, scored = draw_paper_figures(evaluations, out), schemes_of(evaluations)
     judged = [name for name in scored if name not in PAPER_BASELINES]
-    if judged and set(scored) >= set(PAPER_BASELINES):
+    full_buffers = not any(each.under_traffic for each in evaluations)
+    if judged and full_buffers and set(scored) >= set(PAPER_BASELINES):
         write_text(out / CLAIMS_FILE, claims_table(evaluations, judged) + "\n")
         paths.append(out / CLAIMS_FILE)
         print("", verdicts_table(evaluations, judged), sep="\n")

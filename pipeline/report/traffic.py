@@ -11,10 +11,9 @@ import numpy as np
 from pipeline.report.csv_rows import ResultRow
 from pipeline.report.statistics import Estimate, gain, quantile_gain, quantiles, ratio
 from pipeline.simulator.scores import Scores
-from pipeline.simulator.traffic import TrafficResults
+from pipeline.simulator.traffic import MOST_UNFINISHED_SHARE, TrafficResults
 
 _MOST_UNSERVED_SHARE = 0.05
-_MOST_UNFINISHED_SHARE = 0.2
 
 
 def mean_upt(traffic: TrafficResults) -> Estimate:
@@ -58,10 +57,7 @@ def traffic_warnings(scores: Mapping[str, Scores], load_mbps: float) -> list[str
         ]
     overloaded = [name for name, traffic in results.items() if _backlog_grew(traffic)]
     cut_short = [
-        name
-        for name, traffic in results.items()
-        if name not in overloaded
-        and traffic.unfinished.sum() > _MOST_UNFINISHED_SHARE * traffic.files.sum()
+        name for name, traffic in results.items() if traffic.cut_short and name not in overloaded
     ]
     warnings = []
     if overloaded:
@@ -72,7 +68,7 @@ def traffic_warnings(scores: Mapping[str, Scores], load_mbps: float) -> list[str
         )
     if cut_short:
         warnings.append(
-            f"{load}, over {_MOST_UNFINISHED_SHARE:.0%} of the files are unfinished under "
+            f"{load}, over {MOST_UNFINISHED_SHARE:.0%} of the files are unfinished under "
             f"{', '.join(cut_short)}, so throughput depends on the episode's length: raise "
             "channel.slots."
         )

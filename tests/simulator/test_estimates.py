@@ -95,7 +95,7 @@ def test_signs_bring_the_copy_to_channels_of_the_same_gram_matrix_in_any_order()
     encoder, sent = SignEncoder(prior, scheduler, local), []
     late = ChannelEstimate(prior, scheduler, 30, 3)
     for _ in range(40):
-        encoder.past.add(local)
+        encoder.hear(local)
         assignment = scheduler.next_assignment()
         sent.append((assignment, encoder.signs(assignment)))
         for part in scheduler, encoder.estimate, late:

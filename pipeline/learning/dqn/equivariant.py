@@ -26,6 +26,7 @@ from pipeline.paper.action import known_weights
 from pipeline.radio.beams.actions import action_gains
 from pipeline.radio.bits import to_bits
 from pipeline.radio.topology import MINDED_CELLS
+from pipeline.schemes.bursty import weight_or_one
 from pipeline.settings import Model
 from pipeline.simulator.interface import Setup, View
 
@@ -158,7 +159,7 @@ class _History:
             beta.mean(-2),
             turn < view.slot,
             (view.slot - turn - 1) % topology.round_slots / topology.round_slots,
-            np.log(view.weight[:, bs, None]),
+            np.log(weight_or_one(view)[:, bs, None]),
             self._history / turns,
             self._history * 2 * (self._gain_sum[:, bs] / turns - gain),
         ]

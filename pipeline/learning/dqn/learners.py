@@ -87,19 +87,21 @@ def _all_action_targets(scheme: Dqn, slots: Slots, lookahead_slots: int) -> Tran
     """Yield each state, with the sum rate that each action loses against the best in a later slot.
 
     The other BSs' beams are held fixed. The simulator supplies these rates, and as with the paper's
-    reward, only the training uses its global view.
+    reward, only the training uses its global view. The state of an idle BS is left out, since it
+    does not follow its network.
     """
-    waiting: deque[tuple[np.ndarray, Decision]] = deque()
+    waiting: deque[tuple[np.ndarray, Decision, np.ndarray]] = deque()
     for slot in slots:
-        waiting.append((slot.view.acting, scheme.decision))
+        acting = slot.view.acting
+        waiting.append((acting, scheme.decision, slot.view.weight[:, acting].ravel() > 0))
         if len(waiting) > lookahead_slots:
-            bs, decision = waiting.popleft()
+            bs, decision, busy = waiting.popleft()
             topology, cap = scheme.setup.topology, scheme.setup.system.link.cap
             table = action_gains(topology.in_own_order(slot.channels)[:, bs], topology.group)
             value = action_rates(table, slot.gains, slot.view.weight, topology, bs, cap)
             value = np.take_along_axis(np.concatenate(value), decision.own_action, 1)
             regret = (value.max(-1, keepdims=True) - value).astype(np.float32)
-            yield {"state": decision.state, "regret": regret}
+            yield {"state": decision.state[busy], "regret": regret[busy]}
 
 
 class AllActionLearner(DqnLearner):

@@ -11,6 +11,7 @@ from pipeline.learning.neural import NeuralScheme, values
 from pipeline.learning.pricing.network import PriceNetwork
 from pipeline.radio.channels import Channels
 from pipeline.radio.models._threads import one_thread
+from pipeline.schemes.bursty import weight_or_one
 from pipeline.schemes.pricing.plain import Pricing
 from pipeline.settings import PricingOptions, System
 from pipeline.simulator.interface import Message, Scheme, Setup, View
@@ -77,7 +78,7 @@ class LearnedPricing(NeuralScheme, Pricing):
             sinr.log1p() / 3 - 1,
             torch.tanh(log_price - last_sent),
             self.tensor(np.log(np.vecdot(self.last_beams, self.last_beams).real + 1e-3) / 3),
-            self.tensor(np.log(view.weight)),
+            self.tensor(np.log(weight_or_one(view))),
             self.tensor(np.log(self.codec.step[..., 0]) + 0.5),
             self.tensor(np.full_like(view.weight, 1 / view.slot)),
         ]

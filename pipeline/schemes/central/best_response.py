@@ -3,6 +3,7 @@
 import numpy as np
 
 from pipeline.radio.beams.actions import action_beams, action_gains, action_rates
+from pipeline.radio.bits import from_bits
 from pipeline.radio.channels import Channels
 from pipeline.radio.rates import link_gains
 from pipeline.settings.learning import check_scale
@@ -13,6 +14,8 @@ class BestResponse(Centralised):
     """The hub tells each BS in turn the weights β that maximise the present sum rate.
 
     In a network of more than 19 cells, that is the sum rate of the 19 nearest to the BS.
+
+    Under bursty traffic, a weight that does not matter now is 1, ready for the next file.
     """
 
     def check(self, channels: Channels) -> None:
@@ -34,4 +37,8 @@ class BestResponse(Centralised):
         table = action_gains(h[:, acting], topology.group)
         value = action_rates(table, gains, hub.weight, topology, acting, self.setup.system.link.cap)
         self._actions[:, acting], self._n_replies = value.argmax(-1), int((acting != HUB).sum())
+        if self.setup.system.traffic.bursty:
+            idle, best = ~h[:, acting, : topology.group].any(-1), self._actions[:, acting]
+            free = idle[..., :1] | (idle & (best[..., None] % 2 == 1))
+            self._actions[:, acting] = best | from_bits(free)
         return action_beams(hub.local.channels, self._actions, topology.group, hub.local.error)

@@ -16,21 +16,26 @@ Under a cap on the rate, a BS limits its signal to about the power that reaches 
 interference then costs its user no rate. It costs only what the BS must pay for a stronger beam,
 and the price falls to that.
 
+Under bursty traffic, an idle BS steers its price to the mean. The fit then chooses one of its
+starting points by the throughput of the files.
+
 With the option `receivers`, each message goes to only that many BSs, which `listeners` chooses.
 """
 
 from collections import deque
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from pipeline.radio.channels import BATCH_BYTES, Channels
 from pipeline.radio.rates import link_gains
+from pipeline.schemes.bursty import trial_episodes, weight_or_one
 from pipeline.schemes.pricing.adaptive_code import STARTS, from_vector, to_vector
 from pipeline.schemes.pricing.listeners import ReceiverSelection
 from pipeline.schemes.pricing.local import LocalPricing, mm_priced_beams, with_margin
 from pipeline.schemes.pricing.price import PriceExtrapolator, log_price_of
-from pipeline.schemes.tuning import Objective, readable_part, spsa_maximise
+from pipeline.schemes.tuning import Objective, count_trials, readable_part, spsa_maximise
 from pipeline.settings import System
 from pipeline.settings.schemes import AdaptivePricingOptions
 from pipeline.simulator.interface import Inbox, Message, Setup, View
@@ -62,6 +67,26 @@ def _rows_as_episodes(like: Channels, h: np.ndarray) -> Channels:
     )
 
 
+def _starts(system: System) -> list[np.ndarray]:
+    return [to_vector(parameters, system.link.cap < np.inf) for parameters in STARTS.values()]
+
+
+def _clear_winner(
+    candidates: list[np.ndarray], objective: Callable[[np.ndarray | None], np.ndarray]
+) -> np.ndarray | None:
+    """Return the last candidate that beats the best so far, or None if none beats sending nothing.
+
+    `objective` gives a value for each episode.
+    """
+    best, best_value = None, objective(None)
+    for vector in candidates:
+        lead = objective(vector) - best_value
+        # A lead that is within its standard error may be luck.
+        if lead.mean() > lead.std() / np.sqrt(len(lead)):
+            best, best_value = vector, best_value + lead
+    return best
+
+
 class AdaptivePricing(LocalPricing):
     """The scheme `adaptive_pricing`. Exchange 0 announces gains, if needed, and 1 sends prices."""
 
@@ -81,6 +106,9 @@ class AdaptivePricing(LocalPricing):
 
     def fit(self, training: Channels, system: System) -> None:
         super().fit(training, system)
+        if system.traffic.bursty:
+            self._fit_to_files(trial_episodes(training, system), system)
+            return
         scheduled = training.users_per_cell > 1
         training = training.cut(_SCHEDULED_FIT_SLOTS if scheduled else _FIT_SLOTS)
         # Fairness needs whole episodes, so streamed episodes are simulated as they are read.
@@ -109,19 +137,22 @@ class AdaptivePricing(LocalPricing):
             episodes = rng.permutation(len(pool.rows))[:rows]
             return len(episodes), lambda vector: objective(vector, episodes)
 
-        starts = [to_vector(parameters, system.link.cap < np.inf) for parameters in STARTS.values()]
-        start = max(starts, key=lambda vector: objective(vector).mean())
+        start = max(_starts(system), key=lambda vector: objective(vector).mean())
         candidates = [start]
         # A scheduler's fairness shows only in long episodes, which are too costly for SPSA.
         if not scheduled:
             candidates.append(spsa_maximise(start, draw_batch, _SPSA_STEPS, _SPSA_STEP_SIZE, rng))
-        best, best_value = None, objective(None)
-        for vector in candidates:
-            lead = objective(vector) - best_value
-            # A lead that is within its standard error may be luck.
-            if lead.mean() > lead.std() / np.sqrt(len(lead)):
-                best, best_value = vector, best_value + lead
-        self.vector = best
+        self.vector = _clear_winner(candidates, objective)
+
+    def _fit_to_files(self, trial: Channels, system: System) -> None:
+        """Throughput shows only in long episodes, which are too costly for SPSA."""
+
+        def objective(vector: np.ndarray | None) -> np.ndarray:
+            self.vector = vector
+            count_trials()
+            return np.log(score(self, trial, system).merit)
+
+        self.vector = _clear_winner(_starts(system), objective)
 
     def reset(self, setup: Setup) -> None:
         super().reset(setup)
@@ -171,6 +202,7 @@ class AdaptivePricing(LocalPricing):
         sinr = link_gains(view.channels[:, :, :1], self._beams) / interference
         weight = self._weight(view) * self._cost_share
         log_price = log_price_of(weight, sinr, interference, parameters.sinr_offset)
+        log_price = np.where(view.weight[..., None] > 0, log_price, self._mean[..., :1])
         predicted = self._extrapolator.extrapolate(log_price, parameters.prediction_slots)
         bits = predicted > self._estimate[..., :1]
         place_in_round = (topology.turn - view.slot * self._n_senders) % topology.round_slots
@@ -183,7 +215,7 @@ class AdaptivePricing(LocalPricing):
         """Return each user's fairness weight [episode, bs, 1], times a power of its gain."""
         own = view.channels[:, :, :1]
         relative_gain = (1 + np.vecdot(own, own).real) / _TYPICAL_GAIN
-        return view.weight[..., None] * relative_gain**self._parameters.gain_exponent
+        return weight_or_one(view)[..., None] * relative_gain**self._parameters.gain_exponent
 
     def receive(self, inbox: Inbox, exchange: int) -> None:
         parameters, arrived = self._parameters, inbox.arrived.copy()

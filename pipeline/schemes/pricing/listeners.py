@@ -24,6 +24,9 @@ class ReceiverSelection:
     def __init__(self, setup: Setup, count: int) -> None:
         self._topology, self._count = setup.topology, count
         self._scheduled = setup.users_per_cell > 1
+        self._bursty = setup.system.traffic.bursty
+        self._gain = np.zeros((), np.float32)
+        """[episode, bs, cell]: under bursty traffic, the last gain that a BS has measured."""
         self._gain_levels = np.full((setup.episodes, *setup.topology.neighbours.shape), -1)
         """[episode, bs, member]: the quantised gain that each member announced, or −1 if none."""
         self._last_bits = np.zeros((setup.episodes, setup.topology.n_cells, 1), dtype=bool)
@@ -36,9 +39,11 @@ class ReceiverSelection:
         This happens periodically, and also whenever a cell may have scheduled another user.
         """
         topology, everyone = self._topology, view.slot % _ANNOUNCEMENT_PERIOD_SLOTS == 0
+        gain = (np.abs(view.channels) ** 2).mean(-1)
+        if self._bursty:
+            gain = self._gain = np.where(gain > 0, gain, self._gain)
         if not (everyone or self._scheduled):
             return None
-        gain = (np.abs(view.channels) ** 2).mean(-1)
         levels = (10 * np.log10(1 + gain) / _GAIN_STEP_DB).astype(int).clip(0, 2**_GAIN_BITS - 1)
         refreshed = np.isin(np.arange(topology.n_cells), view.acting) | everyone
         self._gain_levels[:, refreshed] = np.minimum(self._gain_levels[:, refreshed], 0)

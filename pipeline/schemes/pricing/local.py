@@ -12,6 +12,9 @@ protected, as in a frequency plan.
 
 Under a cap on the rate, a BS also limits its signal to the power that reaches the cap against a
 third fitted interference. It adds a margin when its own link is strong, as that then leaks little.
+
+Under bursty traffic, all cells share one plan. It is fitted on slots in which only some cells are
+busy, and the level of its prices is then chosen by the throughput of the files.
 """
 
 import math
@@ -25,10 +28,12 @@ from pipeline.radio.beams.receiver import receive_all
 from pipeline.radio.channels import Channels
 from pipeline.radio.rates import link_gains, rates
 from pipeline.radio.topology import Topology
-from pipeline.schemes.tuning import Objective, spsa_maximise
-from pipeline.settings import Link, System
+from pipeline.schemes.bursty import BusySlots, trial_episodes, weight_or_one
+from pipeline.schemes.tuning import Objective, count_trials, spsa_maximise
+from pipeline.settings import Link, System, Traffic
 from pipeline.settings.schemes import LocalPricingOptions
 from pipeline.simulator.interface import Scheme, Setup, View
+from pipeline.simulator.recorders import score
 from pipeline.simulator.single_beam import ScaledFading, SingleBeamSimulator
 
 MM_ITERATIONS = 5
@@ -43,6 +48,8 @@ _SETTLED_SLOT = 19
 """The slot by which a CSI filter has settled."""
 _START_MARGIN, _START_EXPONENT = 1.0, 2.0
 _EXPONENT_UNIT = 0.1
+_PRICE_SHIFTS = 0.0, -1.5, 1.5, -3.0, 3.0
+"""Under bursty traffic, each of these is tried as an addition to ln c."""
 
 
 def mm_priced_beams(
@@ -117,6 +124,9 @@ class LocalPricing(Scheme):
         # The first plan is the same for all cells, so SPSA perturbs them together.
         shape = (len(start), 1)
         plans = [spsa_maximise(start, draw_batch, _SPSA_STEPS // 2, _SPSA_STEP_SIZE, rng, shape)]
+        if system.traffic.bursty:
+            self.plan = _best_for_files(plans[0], trial_episodes(training, system), system)
+            return
         # A scheduler that seeks fairness would have to undo a plan that favours some cells.
         if self.options.per_cell and training.users_per_cell == 1:
             # The random starts differ only in the first three constants, the interferences.
@@ -141,9 +151,22 @@ class LocalPricing(Scheme):
             self.setup.system.link,
             view.channels,
             view.error,
-            view.weight,
+            weight_or_one(view),
             MM_ITERATIONS,
         )
+
+
+def _best_for_files(plan: np.ndarray, trial: Channels, system: System) -> np.ndarray:
+    """Return the plan with the level of prices under which these episodes' files are fastest."""
+
+    def merit(candidate: np.ndarray) -> float:
+        scheme = LocalPricing()
+        scheme.plan = candidate
+        count_trials()
+        return score(scheme, trial, system).pooled_merit
+
+    of_prices = (np.arange(len(plan)) == 0)[:, None]
+    return max((plan + shift * of_prices for shift in _PRICE_SHIFTS), key=merit)
 
 
 def _beams_under_plan(
@@ -201,6 +224,10 @@ class _Snapshots:
     @classmethod
     def of(cls, training: Channels, system: System) -> "_Snapshots":
         topology, users = training.topology, training.users_per_cell
+        if system.traffic.bursty:
+            if busy := BusySlots.of(training, system):
+                return cls(busy.truth, busy.known, busy.error, topology, system.link)
+            system = replace(system, traffic=Traffic())  # No file came, so all are taken as busy.
         drops = max(8, _FIT_LINKS // (topology.n_cells**2 * users * training.subcarriers))
         # A filter must have settled, and pilots be of their usual age. Any such slot is as good.
         period = system.sounding.period_slots

@@ -13,6 +13,7 @@ from pipeline.radio.beams.actions import allowing_for
 from pipeline.radio.beams.priced import priced_beams
 from pipeline.radio.channels import Channels
 from pipeline.radio.rates import link_gains
+from pipeline.schemes.bursty import weight_or_one
 from pipeline.schemes.pricing.codec import PriceCodec
 from pipeline.schemes.pricing.price import PriceExtrapolator, log_price_of
 from pipeline.settings import System
@@ -29,7 +30,8 @@ class Pricing(Scheme):
     """The scheme `pricing`.
 
     A BS computes its price from the signal S under its last beam, and from the interference I that
-    its user reports, as a CQI would. Until the first report arrives, it uses Max-SLNR.
+    its user reports, as a CQI would. Until the first report arrives, it uses Max-SLNR. An idle BS
+    sends the mean price, so that its neighbours hold a fair guess when its next file arrives.
     """
 
     uses_report = True
@@ -48,7 +50,7 @@ class Pricing(Scheme):
         for _ in range(3):
             self._samples = []
             score(self, sample, system)
-            if self._samples:
+            if sum(map(len, self._samples)):
                 log_prices = np.concatenate(self._samples)
                 self.log_price_mean = float(log_prices.mean())
                 self.log_price_std = float(log_prices.std()) + 0.01
@@ -65,9 +67,10 @@ class Pricing(Scheme):
         if view.interference is None:
             return None
         sinr = link_gains(view.channels[:, :, :1], self.last_beams)[..., 0] / view.interference
-        price = log_price_of(view.weight, sinr, view.interference)
+        price, busy = log_price_of(weight_or_one(view), sinr, view.interference), view.weight > 0
         if self._samples is not None:
-            self._samples.append(price)
+            self._samples.append(price[busy])
+        price = np.where(busy, price, self.log_price_mean)
         ahead_slots = self.options.prediction * self.codec.period_slots
         price = self._extrapolator.extrapolate(price, ahead_slots)
         damping = np.float32(self.options.damping) * np.isfinite(self.age[..., 0])
@@ -93,7 +96,8 @@ class Pricing(Scheme):
             beyond = np.full(
                 (*h.shape[:2], h.shape[2] - group), self.log_price_mean, dtype=np.float32
             )
-            log_prices = np.concatenate([received, beyond], -1) - np.log(view.weight)[..., None]
+            log_weight = np.log(weight_or_one(view))[..., None]
+            log_prices = np.concatenate([received, beyond], -1) - log_weight
             beams = self.beams_at_prices(view, h, log_prices)
         self.last_beams = beams.astype(np.complex64)
         self.leakage = link_gains(h[:, :, :group], self.last_beams)
@@ -121,4 +125,4 @@ class Pricing(Scheme):
         A nulled user's price is high only because it is nulled. Without shrinkage, that would keep
         old nulls in place.
         """
-        return self.log_price_mean - 1 - np.log(view.weight)[..., None]
+        return self.log_price_mean - 1 - np.log(weight_or_one(view))[..., None]

@@ -10,6 +10,9 @@ filter's prediction. Let the state be x, its error covariance P, the coded quant
 P does not depend on the data. Every BS therefore knows which coefficients a message is about,
 namely those with the largest weighted variance. The state is linear in the bits, so a missing bit
 counts as 0, and a late bit is added when it arrives.
+
+Under bursty traffic, a BS codes the channel that it last heard of each user. It sends the gains
+anew from time to time, because it learns them only as the users come.
 """
 
 from dataclasses import dataclass
@@ -17,6 +20,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipeline.radio.topology import Topology
+from pipeline.schemes.bursty import Runs
 from pipeline.simulator.knowledge.sounding.prediction import (
     Past,
     Predictor,
@@ -40,6 +44,8 @@ _FULL_UPDATE_BITS = 0.25
 Above this rate, P would fall faster than the true error, whose tails are not Gaussian, and the
 steps would become too small to catch up. Each bit then subtracts less from P.
 """
+_MESSAGES_BETWEEN_GAINS = 20
+"""Under bursty traffic, the gains are sent again after this many messages of signs."""
 _ALIGNMENT_ITERATIONS = 2
 _MIN_GAIN = 0.01
 
@@ -78,6 +84,8 @@ class BitAssignment:
     """The link that each bit of gain describes, or the real coefficient that each sign does."""
     step: np.ndarray
     """What a bit of +1 adds to the link's log gain, or [bs, bit, lag] to the filter's state."""
+    begins: np.ndarray | None = None
+    """bool [bit]: whether a bit of gain is the first of its link's bisection."""
 
     @property
     def carries_gains(self) -> bool:
@@ -90,7 +98,14 @@ class BitScheduler:
     Neither depends on the data, so every BS can compute both without any signalling.
     """
 
-    def __init__(self, prior: ChannelPrior, n_antennas: int, width: int, ahead_slots: int) -> None:
+    def __init__(
+        self,
+        prior: ChannelPrior,
+        n_antennas: int,
+        width: int,
+        ahead_slots: int,
+        bursty: bool = False,
+    ) -> None:
         self._prior, self._width, self._ahead_slots = prior, width, ahead_slots
         self.transition = np.eye(len(prior.covariance), k=-1)
         """The state transition matrix, which is the companion matrix of the autoregression."""
@@ -102,7 +117,8 @@ class BitScheduler:
         self._covariance = np.tile(prior.covariance, (*self._priority.shape, 1, 1))
         n_coefficients = self._priority.shape[1]
         self._update_share = min(1.0, (_FULL_UPDATE_BITS * n_coefficients / max(1, width)) ** 0.5)
-        self._gain_bits = self.slot = 0
+        self._gain_bits = self._sign_messages = self.slot = 0
+        self.bursty = bursty
 
     @property
     def gains_are_sent(self) -> bool:
@@ -126,11 +142,14 @@ class BitScheduler:
     def next_assignment(self) -> BitAssignment:
         """Assign the bits of the next message, and apply their measurement update to P."""
         bs, cells = np.arange(len(self._priority))[:, None], len(self._priority)
+        if self.bursty and self._sign_messages == _MESSAGES_BETWEEN_GAINS:
+            self._gain_bits = self._sign_messages = 0
         if not self.gains_are_sent:
             depth, link = np.divmod(self._gain_bits + np.arange(self._width), cells)
             self._gain_bits += self._width
             step = self._prior.log_gain[1][bs, link] * _GAIN_SPAN / 2.0 ** (depth + 1)
-            return BitAssignment(self.slot, link + 0 * bs, step)
+            return BitAssignment(self.slot, link + 0 * bs, step, depth == 0)
+        self._sign_messages += 1
         cross_covariance = self._covariance @ self.observation_vector()
         innovation_variance = (cross_covariance @ self.observation_vector()).clip(1e-12)
         ranked = np.argsort(-self._priority * innovation_variance, axis=1, kind="stable")
@@ -148,7 +167,8 @@ class ChannelEstimate:
         self, prior: ChannelPrior, scheduler: BitScheduler, episodes: int, n_antennas: int
     ) -> None:
         self._scheduler, cells = scheduler, prior.log_gain.shape[1]
-        self.log_gain = np.tile(prior.log_gain[0], (episodes, 1, 1))
+        self.mean_log_gain = prior.log_gain[0]
+        self.log_gain = np.tile(self.mean_log_gain, (episodes, 1, 1))
         self._state = np.zeros(
             (len(scheduler.transition), episodes, cells, cells * 2 * n_antennas), np.float32
         )
@@ -163,7 +183,10 @@ class ChannelEstimate:
         """Apply the measurement update for signs[episode, bs, bit] of ±1, or 0 if unknown."""
         bs = np.arange(len(assignment.index))[:, None]
         if assignment.carries_gains:
-            self.log_gain += (signs * assignment.step) @ np.eye(len(bs))[assignment.index[0]]
+            of_link = np.eye(len(bs))[assignment.index[0]]
+            begun = (np.abs(signs) * assignment.begins) @ of_link > 0
+            np.copyto(self.log_gain, self.mean_log_gain, where=begun)
+            self.log_gain += (signs * assignment.step) @ of_link
         else:
             # The update of a late message is carried forward to the present slot.
             age = self._scheduler.slot - assignment.slot
@@ -191,23 +214,46 @@ class SignEncoder:
 
     def __init__(self, prior: ChannelPrior, scheduler: BitScheduler, first: np.ndarray) -> None:
         self._scheduler, self._log_gain = scheduler, _log_gain(first)
+        self._runs, self._order = Runs() if scheduler.bursty else None, prior.predictor.order
+        self._last_heard = np.zeros_like(first)
         self.estimate = ChannelEstimate(prior, scheduler, len(first), first.shape[-1])
-        self.past = Past(prior.predictor.order, first)
+        self._past = Past(prior.predictor.order, first)
         self._phase = np.ones((*first.shape[:3], 1), np.complex64)
+
+    def hear(self, channels: np.ndarray) -> None:
+        """Take in each BS's channels[episode, bs, cell, antenna] of this slot."""
+        self._past.add(channels)
+        if self._runs is not None:
+            self._runs.add(channels)
+            self._last_heard = np.where(self._runs.slots[..., None] > 0, channels, self._last_heard)
+            ever = self._last_heard.any(-1)
+            self._log_gain = np.where(
+                ever, _log_gain(self._last_heard), self.estimate.mean_log_gain
+            )
+
+    def predicted(self, weights: np.ndarray) -> np.ndarray:
+        """Return the channels under weights[lag]. A link whose past has a gap is held instead."""
+        predicted = self._past.weighted(weights)
+        if self._runs is None:
+            return predicted
+        whole = self._runs.slots >= max(1, min(self._order, self._past.count))
+        return np.where(whole[..., None], predicted, self._last_heard)
 
     def signs(self, assignment: BitAssignment) -> np.ndarray:
         """Return the signs of the innovations [episode, bs, bit], and update the estimate."""
         bs = np.arange(len(assignment.index))[:, None]
         if assignment.carries_gains:
             signs = np.empty((len(self._log_gain), *assignment.index.shape))
-            innovation = self._log_gain - self.estimate.log_gain
+            begun = np.isin(np.arange(len(bs)), assignment.index[0, assignment.begins])
+            so_far = np.where(begun, self.estimate.mean_log_gain, self.estimate.log_gain)
+            innovation = self._log_gain - so_far
             for bit, link in enumerate(assignment.index[0]):
                 signs[..., bit] = np.where(innovation[..., link] > 0, 1, -1)
                 innovation[..., link] -= signs[..., bit] * assignment.step[:, bit]
         else:
             weights, amplitude = self._scheduler.observation_vector(), self.estimate.amplitude
             prediction = self.estimate.channels(weights) / amplitude
-            truth = self._aligned(self.past.weighted(weights) / amplitude, prediction)
+            truth = self._aligned(self.predicted(weights) / amplitude, prediction)
             innovation = np.ascontiguousarray(truth - prediction).view(np.float32)
             innovation = innovation.reshape(*truth.shape[:2], -1)
             signs = np.where(innovation[:, bs, assignment.index] > 0, 1, -1)

@@ -10,6 +10,9 @@
 
 On a lossy backhaul, each block of messages to the hub is followed by their parity, from which the
 hub can rebuild one that is lost. The levels are then sent twice.
+
+Under bursty traffic, the hub takes a user to be idle if it does not hear that user's pilot itself.
+It leaves such a user out of its search, and gives it a middling level for its next file.
 """
 
 import math
@@ -24,6 +27,7 @@ from pipeline.radio.bits import from_bits, to_bits
 from pipeline.radio.channels import Channels
 from pipeline.radio.rates import at_power
 from pipeline.radio.topology import Topology
+from pipeline.schemes.bursty import BusySlots
 from pipeline.schemes.pricing.local import LocalPricing, mm_priced_beams
 from pipeline.schemes.pricing.sign_coding import (
     BitAssignment,
@@ -56,6 +60,7 @@ _POOR_VARIANCE, _SAMPLES, _SAMPLE_SCALE = 0.3, 6, 0.8
 """Above this error variance, the hub draws this many errors, scaled by this factor."""
 _MM_ITERATIONS = 2
 _FIT_ROWS = 3000
+_START_LEVEL = 1
 
 
 @dataclass(frozen=True)
@@ -106,7 +111,10 @@ class ThroughHub(LocalPricing):
         correlation = window_covariance(unit_series(h), min(9, h.shape[1]))[0]
         coherent = correlation >= (1 - _CORRELATION_DROP) * correlation[0]
         self._coherence_slots = max(1, int(coherent.cumprod().sum()))
-        rows = h[: max(2, _FIT_ROWS // h.shape[2] ** 2), :1]
+        count = max(2, _FIT_ROWS // h.shape[2] ** 2)
+        rows = h[:count, :1]
+        if system.traffic.bursty and (busy := BusySlots.of(training, system)):
+            rows = busy.truth[:: 1 + len(busy.truth) // count, None, :, :, 0]
         self.levels = self.fit_levels(rows, training.topology, system.link.max_sinr)
 
     def reset(self, setup: Setup) -> None:
@@ -128,7 +136,9 @@ class ThroughHub(LocalPricing):
         self._report_bits = max(0, budget - answer_bits / self._period) / (cells - 1)
         self._width = min(math.ceil(self._report_bits), reals)
         ahead_slots = min(8, 2 * self._coherence_slots) + backhaul.delay_slots
-        self._scheduler = BitScheduler(self._prior, setup.n_antennas, self._width, ahead_slots)
+        self._scheduler = BitScheduler(
+            self._prior, setup.n_antennas, self._width, ahead_slots, setup.system.traffic.bursty
+        )
         self._estimate = ChannelEstimate(
             self._prior, self._scheduler, setup.episodes, setup.n_antennas
         )
@@ -138,7 +148,7 @@ class ThroughHub(LocalPricing):
         self._received_block: list[tuple[BitAssignment, np.ndarray, np.ndarray]] = []
         self._variances: deque[np.ndarray] = deque(maxlen=backhaul.delay_slots + 1)
         self._first_answer = math.inf
-        self._chosen = np.ones((setup.episodes, cells), dtype=int)
+        self._chosen = np.full((setup.episodes, cells), _START_LEVEL)
         self._received_levels = np.full((setup.episodes, cells, cells), -1)
         self._hub_levels: deque[tuple[int, np.ndarray]] = deque()
 
@@ -154,7 +164,7 @@ class ThroughHub(LocalPricing):
         else:
             for part in self._scheduler, self._estimate, self._encoder.estimate:
                 part.advance()
-        self._encoder.past.add(view.channels)
+        self._encoder.hear(view.channels)
         self._accrued_bits += self._report_bits
         if self._accrued_bits < self._width:
             return None
@@ -212,7 +222,8 @@ class ThroughHub(LocalPricing):
             return None
         if phase == 0:
             prediction = self._predicted(view)
-            self._chosen = self.choose(prediction, self._starts(prediction, view.slot))
+            chosen = self.choose(prediction, self._starts(prediction, view.slot))
+            self._chosen = np.where(self._heard_at_hub(view), chosen, _START_LEVEL)
             self._hub_levels.append((view.slot + delay, self._chosen))
         return Message(
             np.array([HUB]),
@@ -224,7 +235,7 @@ class ThroughHub(LocalPricing):
         topology, variance = self.setup.topology, self._variances[0]
         lead = self.setup.system.backhaul.delay_slots + self._period // 2
         weights = np.linalg.matrix_power(self._scheduler.transition, lead)[0]
-        own = self._encoder.past.weighted(self._prior.predictor.ahead(view.slot + 1, lead))
+        own = self._encoder.predicted(self._prior.predictor.ahead(view.slot + 1, lead))
         draws = [np.zeros(1)]
         if variance.mean() > _POOR_VARIANCE:
             uniform = self.setup.uniform(view.slot, (_SAMPLES, *variance.shape))
@@ -232,7 +243,13 @@ class ThroughHub(LocalPricing):
         h = np.stack([self._estimate.channels(weights, noise) for noise in draws], axis=1)
         h[:, :, HUB] = own[:, None, HUB]
         h = h[:, :, np.arange(topology.n_cells)[:, None], topology.position]
+        h *= self._heard_at_hub(view)[:, None, None, :, None]
         return ChannelPrediction(h[:, 0], h[:, 1:] if len(draws) > 1 else h)
+
+    def _heard_at_hub(self, view: View) -> np.ndarray:
+        """Return bool [episode, user]: whom the hub takes to have data."""
+        heard = view.channels[:, HUB, self.setup.topology.position[HUB]].any(-1)
+        return heard | (not self.setup.system.traffic.bursty)
 
     def _starts(self, prediction: ChannelPrediction, slot: int) -> list[np.ndarray]:
         samples, cells = prediction.samples.shape[1:3]
