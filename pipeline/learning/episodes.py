@@ -7,10 +7,10 @@ import numpy as np
 
 from pipeline.radio.channels import Channels
 from pipeline.radio.rates import amplitudes
-from pipeline.radio.topology import Topology
 from pipeline.settings import Agent, System
 from pipeline.simulator.interface import Scheme
-from pipeline.simulator.single_beam import SingleBeamResult, play_single_beam
+from pipeline.simulator.link import Band
+from pipeline.simulator.single_beam import ScaledFading, SingleBeamResult, play_single_beam
 
 # These are the ranges from which the conditions of a broadened episode are drawn.
 _BOOST_DB = 45.0
@@ -21,16 +21,26 @@ _SERVING_BLOCKED_FACTOR = 0.15
 
 @dataclass(frozen=True)
 class Episodes:
-    """The episodes of one step of training, and the conditions that they run under."""
+    """The episodes of one step of training, and the conditions that they run under.
+
+    An episode is one subband, which stands for the whole band. Its files are never those of a
+    validation or test episode.
+    """
 
     h: np.ndarray
-    topology: Topology
+    training: Channels
+    """The channels that `h` was taken from."""
     system: System
     seed: int
     first: int
 
     def play(self, scheme: Scheme) -> Iterator[SingleBeamResult]:
-        return play_single_beam(scheme, self.h, self.topology, self.system, self.seed, self.first)
+        topology, band = (
+            self.training.topology,
+            Band(self.training.bandwidth_hz, self.training.slot_s),
+        )
+        source = ScaledFading.of_array(self.h, band, "train")
+        return play_single_beam(scheme, source, topology, self.system, self.seed, self.first)
 
 
 def training_episodes(

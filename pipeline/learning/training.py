@@ -26,10 +26,12 @@ from pipeline.paper.max_slnr import MaxSlnr
 from pipeline.radio.channels import BATCH_BYTES, Channels
 from pipeline.radio.models._threads import one_thread
 from pipeline.schemes.tuning import readable_part
-from pipeline.settings import Agent, Model, System
+from pipeline.settings import Agent, Model, System, Traffic
 from pipeline.settings.learning import DqnSettings, check_scale
 from pipeline.simulator.knowledge.sounding.filters import with_filter
+from pipeline.simulator.limits import check_conditions
 from pipeline.simulator.recorders import score
+from pipeline.simulator.traffic import TrafficResults
 
 
 def train(
@@ -55,7 +57,7 @@ def train(
     """
     training = readable_part(training)
     _check(model, agent, training, validation)
-    system.check_cells(training.n_cells)
+    check_conditions(validation, system, multi_user=False, name=agent.scheme)
     system = with_filter(system, training)
     header = Header(
         FORMAT_VERSION,
@@ -119,7 +121,9 @@ class _NeuralTrainer:
         self._optimiser = Optimiser(self.network, self.agent)
         self._memory: dict[str, Any] = {"network": self.network, "optimiser": self._optimiser}
         self._memory |= self.learner.memory
-        self._reference = score(MaxSlnr(), self.validation, self.system, self.seed).settled.mean()
+        self._reference = score(MaxSlnr(), self.validation, self.system, self.seed)
+        if self._reference.traffic is not None:
+            _check_files(self._reference.traffic, self.validation.slots, self.system.traffic)
 
     def step(self, episodes: range, progress: float, rng: np.random.Generator) -> Figures:
         first, system = episodes.start, self.system
@@ -127,7 +131,7 @@ class _NeuralTrainer:
         torch.manual_seed(self.seed << 32 | first)
         self.network.train()
         h = training_episodes(self.training, first, len(episodes), system, self.agent, rng)
-        play = Episodes(h, self.training.topology, system, self.seed, first).play
+        play = Episodes(h, self.training, system, self.seed, first).play
         losses = self.learner.losses(play, progress, rng)
         return {"loss": [self._optimiser.descend(loss, progress) for loss in losses]}
 
@@ -137,9 +141,13 @@ class _NeuralTrainer:
     def validate(self) -> tuple[float, dict[str, float]]:
         self.network.eval()
         scores = score(self.greedy, self.validation, self.system, self.seed)
-        rate = float(scores.settled.mean())
-        gain = rate / float(self._reference) - 1 if self._reference else 0.0
-        return float(scores.merit.mean()), {"validation_rate": rate, "validation_gain": gain}
+        merit, rate = scores.pooled_merit, float(scores.settled.mean())
+        if scores.traffic is None:
+            reference = float(self._reference.settled.mean())
+            gain = rate / reference - 1 if reference else 0.0
+        else:
+            gain = merit / self._reference.pooled_merit - 1
+        return merit, {"validation_rate": rate, "validation_gain": gain}
 
     def policy(self) -> Arrays:
         return {name: values(tensor).copy() for name, tensor in self.network.state_dict().items()}
@@ -154,6 +162,23 @@ class _NeuralTrainer:
         tensors = {name: torch.tensor(array) for name, array in arrays.items()}
         for name, part in self._memory.items():
             part.load_state_dict(under(name, tensors))
+
+
+def _check_files(reference: TrafficResults, slots: int, traffic: Traffic) -> None:
+    """Refuse validation episodes that have no files, and note those that are too short for them."""
+    files = int(reference.files.sum())
+    require(
+        files > 0,
+        "No file arrives in the validation episodes, so no policy could be chosen: raise "
+        "channel.slots or traffic.load_mbps, or lower traffic.file_mb.",
+    )
+    if reference.cut_short:
+        print(
+            f"Note: Max-SLNR leaves {reference.unfinished.sum()} of the {files} validation files "
+            "unfinished, so these episodes say little about throughput. Raise "
+            f"channel.slots={slots}, or lower traffic.file_mb={traffic.file_mb:g} or the load.",
+            flush=True,
+        )
 
 
 def _check_parent(init: Path, parent: Header, header: Header) -> None:

@@ -250,7 +250,7 @@ def test_learned_pricing_ascends_the_capped_rate(tmp_path, monkeypatch):
     monkeypatch.setattr(
         SingleBeamSimulator, "step", lambda *given: slots.append(step(*given)) or slots[-1]
     )
-    (loss,) = learner.losses(Episodes(h, channels.topology, system, 0, 0).play, 0, None)
+    (loss,) = learner.losses(Episodes(h, channels, system, 0, 0).play, 0, None)
     assert -loss.item() == pytest.approx(np.mean([slot.rates for slot in slots]), rel=1e-4)
     assert np.max([slot.rates for slot in slots]) == 4
 

@@ -55,7 +55,7 @@ def play_briefly(model: Model, agent: Agent, training: Channels, system: System)
         network = new_network(model, group, 0, inputs)
         scheme = scheme_of(network, header, targets)
         assert isinstance(scheme, Dqn)
-        play = Episodes(h, training.topology, system, 0, 0).play
+        play = Episodes(h, training, system, 0, 0).play
         for loss in dqn_learner(scheme, agent).losses(play, 0.0, rng):
             _check_gradient(loss, network, named)
 
