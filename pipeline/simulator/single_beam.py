@@ -143,7 +143,7 @@ class SingleBeamSimulator(Stepping[View]):
             self._activity = Activity(system, self.present, cells, source.band, episode_draws)
             assumed = first_reports(source.mean_gain(), subbands)
         shape = rows, 1, users, user_antennas
-        self._receivers = Receivers(system, source.factors, shape, assumed)
+        self._receivers = Receivers(system, source.factors, shape, assumed, draws)
         self._schedule = Schedule(system.scheduler, topology, self.present)
         self._uses_report, self._needs_reports = uses_report, uses_report or users > cells
         self._rates_follow_gains = (

@@ -26,9 +26,12 @@ from pipeline.api import (
 from pipeline.simulator.interface import Centralised
 from pipeline.simulator.recorders import score
 from pipeline.simulator.running import play
-from tests.simulator.toys import CONDITIONS, drops, matched, ready, stacked
+from tests.simulator.toys import CONDITIONS, FDD, drops, matched, ready, stacked
 
 LATE = Backhaul(delay_slots=2, loss=0.2)
+each_condition = pytest.mark.parametrize(
+    "system", [*CONDITIONS.values(), FDD], ids=[*CONDITIONS, "feedback"]
+)
 
 
 def spoil(given):
@@ -114,7 +117,7 @@ def assert_unspoiled(kind, channels, system, skipped=()):
     np.testing.assert_equal(*runs)
 
 
-@pytest.mark.parametrize("system", CONDITIONS.values(), ids=CONDITIONS)
+@each_condition
 def test_a_multi_user_scheme_changes_neither_later_slots_nor_the_results(system):
     assert_unspoiled(ManyBeams, drops(slots=8), replace(system, backhaul=LATE))
 
@@ -143,7 +146,7 @@ def test_a_scheme_that_changes_its_setup_is_scored_under_the_callers_conditions(
     assert system == System(link=Link("nr"))
 
 
-@pytest.mark.parametrize("system", CONDITIONS.values(), ids=CONDITIONS)
+@each_condition
 def test_a_caller_may_write_into_the_results(system):
     runs = []
     for spoils in False, True:
