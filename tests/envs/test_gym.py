@@ -13,7 +13,7 @@ from pipeline.errors import InputError  # noqa: E402
 from pipeline.gym import BeamformingEnv  # noqa: E402
 from pipeline.paper.max_slnr import MaxSlnr  # noqa: E402
 from pipeline.radio.drawing import draw_channels  # noqa: E402
-from pipeline.settings import Backhaul, Channel, Link, Network, Sounding, System  # noqa: E402
+from pipeline.settings import Backhaul, Channel, Link, Network, Sounding, System, Traffic  # noqa: E402
 from pipeline.simulator.recorders import score  # noqa: E402
 from tests.references import binary_beams as reference  # noqa: E402
 
@@ -189,3 +189,20 @@ def test_a_policy_that_cannot_be_scored_is_refused(policy, channels, cause):
     training = draw_channels(Network(2, 4), Channel(slots=9), 2, split="train")
     with pytest.raises(InputError, match=cause):
         compare(channels or training, {"mine": BeamformingEnv(training).as_scheme(policy)})
+
+
+def test_under_traffic_the_rewards_add_up_and_an_idle_user_has_no_gains():
+    env = BeamformingEnv(small(60), System(traffic=Traffic("ftp", 20, 0.02, warm_up_slots=0)))
+    state, info = env.reset(seed=0)
+    truncated, delivered, rewards, sum_rates = False, 0, [], []
+    while not truncated:
+        idle, gains = info["queue_bits"] == 0, state[16:].reshape(16, 4)
+        np.testing.assert_array_equal(gains.any(0), ~idle & ~idle[info["bs"]])
+        state, reward, _, truncated, info = env.step(15)
+        np.testing.assert_array_equal(info["rates"] == 0, idle)
+        delivered += 1e4 * info["rates"].sum()
+        rewards.append(reward)
+        sum_rates.append(info["rates"].sum())
+    np.testing.assert_allclose(rewards[1:], np.diff(sum_rates), atol=1e-5)
+    left = info["queue_bits"].sum() - 1e4 * info["rates"].sum()
+    assert len(info["file_mbps"]) == pytest.approx((delivered + left) / 160_000) != 0

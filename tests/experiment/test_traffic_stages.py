@@ -40,6 +40,16 @@ def test_evaluate_reports_throughput_and_notes_an_overload(stage):
 
 
 @pytest.mark.slow
+def test_the_papers_dqn_is_trained_scored_and_drawn_by_its_files(stage):
+    stage("train", *FTP, "agent=paper", "out=ftp", "agent.episodes=4", "agent.validations=1")
+    printed = stage("evaluate", *FTP, "out=ftp", "schemes=[ifu,dqn_paper]")
+    assert "User-perceived throughput" in printed and "gains over max_slnr" in printed
+    assert "dqn_paper.gain_upt" in json.loads(Path("ftp/headline.json").read_text())
+    stage("figures", "out=ftp")
+    assert set(pd.read_csv("ftp/figures/upt_cdf.csv").scheme) == {"max_slnr", "ifu", "dqn_paper"}
+
+
+@pytest.mark.slow
 def test_a_sweep_notes_only_the_load_that_is_too_high(stage):
     stage("train", "-m", *MINE, *FTP, "traffic.load_mbps=1,200", "out=ftp")
     table = Path("ftp/table.md").read_text(encoding="utf-8")

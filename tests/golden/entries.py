@@ -87,7 +87,12 @@ BLOCKS = {
         f"{_NR} sounding.power_dbm=-15 channel.slots=60",
         f"{_NR} {_CAPPED} {_WIDE} {_PILOTS} csi_filter=true",
     ],
-    # Only multi-user schemes can run under the rest.
+    "traffic.kind=ftp+one_beam": [
+        _BURSTY,
+        f"{_BURSTY} {_NR} {_WIDE} {_PILOTS} csi_filter=true {_LATE}",
+        f"{_BURSTY} {_CROWDED} scheduler.kind=round_robin",
+    ],
+    # Only multi-user schemes are run under the rest.
     "traffic.kind=ftp": [
         f"{_SEVERAL} {_BURSTY}",
         f"{_SEVERAL} {_BURSTY} {_PILOTS} csi_filter=true",
@@ -166,6 +171,20 @@ SCHEMES = {
         "agent=learned_pricing",
         f"agent=learned_pricing backhaul.bits=7 {_SPARSE} {_IMPAIRED}",
     ],
+    **{
+        f"{name}+traffic.kind=ftp": [f"{_BURSTY} {case}"]
+        for name, case in {
+            "ifu": "",
+            "best_response": "",
+            "pricing": "",
+            "adaptive_pricing": "",
+            "hub_pricing": "backhaul.bits=14",
+            "wmmse_predicted": "traffic.file_mb=0.1",
+            "dqn": "",
+            "dqn_paper": f"agent=paper {_NR} channel.bandwidth_hz=20.0e+6",
+            "learned_pricing": "agent=learned_pricing",
+        }.items()
+    },
     "mu_rzf": [f"{_CELLS} network.user_antennas=2", _CELLS_IMPAIRED],
     "mu_mmse": [_CELLS],
     "mu_local": [

@@ -17,6 +17,7 @@ from pipeline.api import (
     Report,
     Sounding,
     System,
+    Traffic,
     check_locality,
     compare,
     draw_channels,
@@ -25,6 +26,7 @@ from pipeline.api import (
 from pipeline.errors import Diverged
 from pipeline.learning.checkpoint import new_network
 from pipeline.learning.dqn.equivariant import EquivariantDqn
+from pipeline.learning.dqn.learners import transitions_of
 from pipeline.learning.episodes import Episodes, training_episodes
 from pipeline.learning.header import Header, read_header
 from pipeline.learning.pricing.beam_layer import PricedBeam
@@ -33,6 +35,7 @@ from pipeline.learning.training import train
 from pipeline.settings import Agent, Model
 from pipeline.simulator.interface import Setup, View
 from pipeline.simulator.recorders import score
+from pipeline.simulator.running import play
 from pipeline.simulator.single_beam import SingleBeamSimulator
 from tests.schemes.toys import held
 
@@ -236,6 +239,54 @@ def test_training_episodes_have_each_bss_own_power():
     np.testing.assert_allclose(
         h[..., 0, :], channels.read() * np.array([1e6, 1e5, 1e7])[:, None, None], rtol=1e-5
     )
+
+
+BURSTY = System(link=Link("nr"), traffic=Traffic("ftp", 25, 0.01))
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("case", ["dqn", "dqn_paper", "dqn_td", "learned_pricing"])
+def test_under_traffic_the_policy_with_the_fastest_validation_files_is_kept(case, tmp_path):
+    curve = []
+    scheme = fit(case, tmp_path / "policy", system=BURSTY, watch=curve.append)
+    assert np.isfinite(curve[-1]["loss"])
+    own, reference = (
+        np.nanmean(np.log1p(score(each, data("validation"), BURSTY).traffic.file_mbps))
+        for each in (scheme, make_scheme("max_slnr"))
+    )
+    best = max(row.get("validation_gain", -1) for row in curve)
+    assert best == pytest.approx(np.expm1(own - reference), abs=1e-5)
+    check_locality(scheme, data("test", episodes=2), BURSTY)
+
+
+def test_training_refuses_validation_without_files_and_notes_files_that_are_too_large(
+    tmp_path, capsys
+):
+    few = {"episodes": 4}
+    with pytest.raises(InputError, match=r"No file arrives in the validation.*channel\.slots"):
+        fit("dqn_paper", tmp_path / "policy", system=System(traffic=Traffic("ftp", 0.001)))
+    fit("dqn_paper", tmp_path / "policy", system=System(traffic=Traffic("ftp", 400)), changes=few)
+    assert "Raise channel.slots=10, or lower traffic.file_mb=0.5" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("traffic", [Traffic(), BURSTY.traffic], ids=["full", "bursty"])
+def test_training_episodes_have_the_band_and_the_files_of_the_training_split(traffic):
+    channel = Channel(slots=10, bandwidth_hz=40e6, slot_s=5e-4)
+    channels = draw_channels(SMALL, channel, 4, split="train")
+    system, scheme = replace(BURSTY, traffic=traffic), make_scheme("max_slnr")
+    h = channels.read() * np.float32(system.amplitude)
+    trained = [slot.blocks.bits for slot in Episodes(h, channels, system, 0, 0).play(scheme)]
+    scored = [slot.blocks.bits for slot in play(scheme, channels, system)]
+    np.testing.assert_array_equal(np.concatenate(trained), np.concatenate(scored))
+    assert np.concatenate(scored).max() > 60_000  # No block of 10 MHz and 1 ms is so large.
+
+
+def test_the_states_of_idle_bss_are_no_targets(tmp_path):
+    scheme, agent = fit("dqn", tmp_path / "policy", changes={"episodes": 4}), CASES["dqn"][1]
+    busy = [s.view.weight[:, s.view.acting].sum() for s in play(scheme, data("test"), BURSTY)]
+    rows = transitions_of(scheme, agent, play(scheme, data("test"), BURSTY))
+    assert [len(each["state"]) for each in rows] == busy[:5] != [6] * 5
 
 
 def test_learned_pricing_ascends_the_capped_rate(tmp_path, monkeypatch):
