@@ -188,7 +188,7 @@ def _outside_rate(
 
     The channels h[sample, bs, cell, antenna] are zero to the idle cells.
     """
-    busy = h.any(axis=(1, 3))
+    busy = np.asarray(h.any(axis=(1, 3)))
     crowded = busy.sum(1) > size
     if not crowded.any():
         return None

@@ -251,7 +251,8 @@ class SingleBeamSimulator(Stepping[View]):
             return values.reshape(-1, self._source.band.subbands, sinr.shape[1]).mT
 
         if isinstance(self._link, NrLink):
-            sent, expected = by_subband(beams.any(-1)), by_subband(self._expected_sinr(beams))
+            sent = by_subband(np.asarray(beams.any(-1)))
+            expected = by_subband(self._expected_sinr(beams))
             delivery = self._link.transmit(slot, sent, expected, by_subband(sinr), waiting)
         else:
             delivery = self._link.transmit(by_subband(sinr), waiting)

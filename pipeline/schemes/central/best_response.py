@@ -38,7 +38,8 @@ class BestResponse(Centralised):
         value = action_rates(table, gains, hub.weight, topology, acting, self.setup.system.link.cap)
         self._actions[:, acting], self._n_replies = value.argmax(-1), int((acting != HUB).sum())
         if self.setup.system.traffic.bursty:
-            idle, best = ~h[:, acting, : topology.group].any(-1), self._actions[:, acting]
+            best = self._actions[:, acting]
+            idle = np.abs(h[:, acting, : topology.group]).sum(-1) == 0
             free = idle[..., :1] | (idle & (best[..., None] % 2 == 1))
             self._actions[:, acting] = best | from_bits(free)
         return action_beams(hub.local.channels, self._actions, topology.group, hub.local.error)

@@ -249,7 +249,7 @@ class ThroughHub(LocalPricing):
     def _heard_at_hub(self, view: View) -> np.ndarray:
         """Return bool [episode, user]: whom the hub takes to have data."""
         heard = view.channels[:, HUB, self.setup.topology.position[HUB]].any(-1)
-        return heard | (not self.setup.system.traffic.bursty)
+        return np.logical_or(heard, not self.setup.system.traffic.bursty)
 
     def _starts(self, prediction: ChannelPrediction, slot: int) -> list[np.ndarray]:
         samples, cells = prediction.samples.shape[1:3]
