@@ -14,6 +14,7 @@ from pipeline.simulator.scores import Scores
 from pipeline.simulator.traffic import MOST_UNFINISHED_SHARE, TrafficResults
 
 _MOST_UNSERVED_SHARE = 0.05
+_LIGHT_UTILISATION = 0.3
 
 
 def mean_upt(traffic: TrafficResults) -> Estimate:
@@ -55,7 +56,11 @@ def traffic_warnings(scores: Mapping[str, Scores], load_mbps: float) -> list[str
             f"{load}, no file arrived after the warm-up, so there is no throughput to report: "
             "raise channel.slots or the load, or lower traffic.file_mb."
         ]
-    overloaded = [name for name, traffic in results.items() if _backlog_grew(traffic)]
+    overloaded = [
+        name
+        for name, traffic in results.items()
+        if _backlog_grew(traffic) and not (traffic.cut_short and _mostly_idle(scores[name]))
+    ]
     cut_short = [
         name for name, traffic in results.items() if traffic.cut_short and name not in overloaded
     ]
@@ -70,9 +75,14 @@ def traffic_warnings(scores: Mapping[str, Scores], load_mbps: float) -> list[str
         warnings.append(
             f"{load}, over {MOST_UNFINISHED_SHARE:.0%} of the files are unfinished under "
             f"{', '.join(cut_short)}, so throughput depends on the episode's length: raise "
-            "channel.slots."
+            "channel.slots, or lower traffic.file_mb."
         )
     return warnings
+
+
+def _mostly_idle(scores: Scores) -> bool:
+    """Whether the BSs have so much room that queues grow only because files outlast the episode."""
+    return scores.utilisation is not None and bool(scores.utilisation.mean() < _LIGHT_UTILISATION)
 
 
 def _backlog_grew(traffic: TrafficResults) -> bool:

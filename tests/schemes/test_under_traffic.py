@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from pipeline.api import Network, System, Traffic, check_locality, fit, make_scheme
+from pipeline.api import Link, Network, System, Traffic, check_locality, fit, make_scheme
 from pipeline.paper.algorithm import TakingTurns
 from pipeline.paper.reward import paper_reward, reward_parts
 from pipeline.radio.rates import link_gains, rates
 from pipeline.schemes.bursty import BusySlots
 from pipeline.schemes.pricing.listeners import ReceiverSelection
+from pipeline.schemes.pricing.local import _best_for_files
 from pipeline.schemes.table import SCHEMES
 from pipeline.simulator.knowledge.sounding.filters import with_filter
 from pipeline.simulator.recorders import score
@@ -56,6 +57,18 @@ def test_the_slots_of_a_fit_have_the_idle_cells_of_its_load():
     np.testing.assert_array_equal(training.topology.in_own_order(busy.truth[..., 0, :]), busy.known)
     utilisation = score(make_scheme("max_slnr"), training, BURSTY).utilisation.mean()
     assert busy.truth.any((1, 3, 4)).sum() == pytest.approx(utilisation * 8 * 40 * 3)
+
+
+def test_local_pricing_is_not_fitted_to_a_power_that_slows_the_files():
+    system, training = replace(BURSTY, link=Link("nr")), data(NETWORK, 8, "train", slots=40)
+    scheme = fit("local_pricing", training, system)
+    fitted = score(scheme, training, system).pooled_merit
+    assert (scheme.plan == scheme.plan[:, :1]).all()
+    starved = scheme.plan - np.array([0, 0, 3, 0])[:, None]
+    scheme.plan = starved
+    slow = score(scheme, training, system).pooled_merit
+    scheme.plan = _best_for_files(starved, training, system)
+    assert slow < 0.95 * fitted < score(scheme, training, system).pooled_merit
 
 
 def test_an_idle_bs_returns_to_all_ones_and_the_reward_is_the_rise_of_the_sum_rate():

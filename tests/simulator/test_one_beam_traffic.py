@@ -172,6 +172,12 @@ def test_both_kinds_of_scheme_share_one_table():
     np.testing.assert_allclose(table.spectral_efficiency, table.served_mbps / 10, rtol=1e-4)
 
 
+def test_files_that_outlast_the_episode_are_not_taken_for_an_overload():
+    with pytest.warns(UserWarning, match=r"unfinished.*channel\.slots, or lower traffic\.file_mb"):
+        table = compare(small(slots=10, episodes=300), [], System(traffic=Traffic("ftp")))
+    assert table.served_mbps.item() < 0.5 * table.offered_mbps.item()
+
+
 def test_a_warm_up_that_fills_the_episode_is_refused_before_a_slot_is_played():
     with pytest.raises(InputError, match="warm_up_slots=60 leaves nothing"):
         score(Scheme(), small(), System(traffic=Traffic("ftp", warm_up_slots=60)))

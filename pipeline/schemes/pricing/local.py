@@ -14,7 +14,7 @@ Under a cap on the rate, a BS also limits its signal to the power that reaches t
 third fitted interference. It adds a margin when its own link is strong, as that then leaks little.
 
 Under bursty traffic, all cells share one plan. It is fitted on slots in which only some cells are
-busy, and the level of its prices is then chosen by the throughput of the files.
+busy. The level of its prices and its limit on the signal are then chosen by the files' throughput.
 """
 
 import math
@@ -48,8 +48,8 @@ _SETTLED_SLOT = 19
 """The slot by which a CSI filter has settled."""
 _START_MARGIN, _START_EXPONENT = 1.0, 2.0
 _EXPONENT_UNIT = 0.1
-_PRICE_SHIFTS = 0.0, -1.5, 1.5, -3.0, 3.0
-"""Under bursty traffic, each of these is tried as an addition to ln c."""
+_SHIFTS = -1.5, 1.5, -3.0, 3.0
+"""Under bursty traffic, each of these is tried as an addition to a log of the plan."""
 
 
 def mm_priced_beams(
@@ -157,7 +157,7 @@ class LocalPricing(Scheme):
 
 
 def _best_for_files(plan: np.ndarray, trial: Channels, system: System) -> np.ndarray:
-    """Return the plan with the level of prices under which these episodes' files are fastest."""
+    """Return the plan with ln c, and then any limit on the signal, shifted to suit these files."""
 
     def merit(candidate: np.ndarray) -> float:
         scheme = LocalPricing()
@@ -165,8 +165,11 @@ def _best_for_files(plan: np.ndarray, trial: Channels, system: System) -> np.nda
         count_trials()
         return score(scheme, trial, system).pooled_merit
 
-    of_prices = (np.arange(len(plan)) == 0)[:, None]
-    return max((plan + shift * of_prices for shift in _PRICE_SHIFTS), key=merit)
+    best = merit(plan), plan
+    for direction in np.eye(len(plan))[::2, :, None]:
+        shifted = [best[1] + shift * direction for shift in _SHIFTS]
+        best = max(best, *((merit(each), each) for each in shifted), key=lambda tried: tried[0])
+    return best[1]
 
 
 def _beams_under_plan(
