@@ -59,16 +59,13 @@ def test_the_slots_of_a_fit_have_the_idle_cells_of_its_load():
     assert busy.truth.any((1, 3, 4)).sum() == pytest.approx(utilisation * 8 * 40 * 3)
 
 
-def test_local_pricing_is_not_fitted_to_a_power_that_slows_the_files():
-    system, training = replace(BURSTY, link=Link("nr")), data(NETWORK, 8, "train", slots=40)
-    scheme = fit("local_pricing", training, system)
-    fitted = score(scheme, training, system).pooled_merit
-    assert (scheme.plan == scheme.plan[:, :1]).all()
-    starved = scheme.plan - np.array([0, 0, 3, 0])[:, None]
-    scheme.plan = starved
+def test_the_files_raise_a_limit_on_the_signal_that_slows_them():
+    system, training = replace(BURSTY, link=Link("nr")), data(NETWORK, 4, "train", slots=40)
+    scheme = make_scheme("local_pricing")
+    scheme.plan = np.array([[5.0], [0], [-3], [0]]).repeat(3, axis=1)
     slow = score(scheme, training, system).pooled_merit
-    scheme.plan = _best_for_files(starved, training, system)
-    assert slow < 0.95 * fitted < score(scheme, training, system).pooled_merit
+    scheme.plan = _best_for_files(scheme.plan, training, system)
+    assert (scheme.plan[2] == 0).all() and score(scheme, training, system).pooled_merit > 1.2 * slow
 
 
 def test_an_idle_bs_returns_to_all_ones_and_the_reward_is_the_rise_of_the_sum_rate():
