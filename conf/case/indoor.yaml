@@ -39,11 +39,13 @@ backhaul:
   delay_slots: 5
 traffic:
   kind: ftp
-  load_mbps: 26  # mu_rzf then uses about 60% of its resources.
+  file_mb: 0.1  # The smaller of 3GPP's two sizes, so that a drop of two seconds has many files.
+  fit_slots: 64000
+  load_mbps: 20  # mu_rzf then uses about 60% of its resources.
 
 reference: mu_rzf
 data:  # A drop has 120 users.
-  train: 8
+  train: 12
   validation: 8
   test: 8
 wmmse_episodes: 8

@@ -8,6 +8,6 @@ feedback:
   kind: type2
   neighbours: 3
 traffic:
-  load_mbps: 24  # mu_rzf then uses about 60% of its resources.
+  load_mbps: 18  # mu_rzf then uses about 60% of its resources.
 
 out: outputs/indoor_fdd
