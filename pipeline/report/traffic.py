@@ -11,10 +11,10 @@ import numpy as np
 from pipeline.report.csv_rows import ResultRow
 from pipeline.report.statistics import Estimate, gain, quantile_gain, quantiles, ratio
 from pipeline.simulator.scores import Scores
-from pipeline.simulator.traffic import TrafficResults
+from pipeline.simulator.traffic import MOST_UNFINISHED_SHARE, TrafficResults
 
 _MOST_UNSERVED_SHARE = 0.05
-_MOST_UNFINISHED_SHARE = 0.2
+_LIGHT_UTILISATION = 0.3
 
 
 def mean_upt(traffic: TrafficResults) -> Estimate:
@@ -56,12 +56,13 @@ def traffic_warnings(scores: Mapping[str, Scores], load_mbps: float) -> list[str
             f"{load}, no file arrived after the warm-up, so there is no throughput to report: "
             "raise channel.slots or the load, or lower traffic.file_mb."
         ]
-    overloaded = [name for name, traffic in results.items() if _backlog_grew(traffic)]
-    cut_short = [
+    overloaded = [
         name
         for name, traffic in results.items()
-        if name not in overloaded
-        and traffic.unfinished.sum() > _MOST_UNFINISHED_SHARE * traffic.files.sum()
+        if _backlog_grew(traffic) and not (traffic.cut_short and _mostly_idle(scores[name]))
+    ]
+    cut_short = [
+        name for name, traffic in results.items() if traffic.cut_short and name not in overloaded
     ]
     warnings = []
     if overloaded:
@@ -72,11 +73,16 @@ def traffic_warnings(scores: Mapping[str, Scores], load_mbps: float) -> list[str
         )
     if cut_short:
         warnings.append(
-            f"{load}, over {_MOST_UNFINISHED_SHARE:.0%} of the files are unfinished under "
+            f"{load}, over {MOST_UNFINISHED_SHARE:.0%} of the files are unfinished under "
             f"{', '.join(cut_short)}, so throughput depends on the episode's length: raise "
-            "channel.slots."
+            "channel.slots, or lower traffic.file_mb."
         )
     return warnings
+
+
+def _mostly_idle(scores: Scores) -> bool:
+    """Whether the BSs have so much room that queues grow only because files outlast the episode."""
+    return scores.utilisation is not None and bool(scores.utilisation.mean() < _LIGHT_UTILISATION)
 
 
 def _backlog_grew(traffic: TrafficResults) -> bool:
