@@ -45,7 +45,7 @@ class HubConstants(SolverConstants):
 
 class MuWmmse(PricedScheme, CentralisedMultiUser):
     Constants = HubConstants
-    fit_share = 0.5
+    fit_share = 0.3
 
     def __init__(self, options: MuWmmseOptions | None = None) -> None:
         self.options = options or MuWmmseOptions()
