@@ -103,6 +103,8 @@ def fits(quick: bool) -> Iterator[Figure]:
             longest_s = max(longest_s, rzf_s, own_s)
         title = f"`{name}` on `+case={case_name}`"
         yield Figure(f"{title}: the longest fit", longest_s, "s")
-        for kind, (first, second) in zip(("geometric mean", "mean"), np.transpose(gains), strict=True):
+        for kind, (first, second) in zip(
+            ("geometric mean", "mean"), np.transpose(gains), strict=True
+        ):
             yield Figure(f"Its gain over `mu_rzf` in the {kind}, with one seed", first, "%")
             yield Figure("The same with another", second, "%")

@@ -31,10 +31,8 @@ STORED = Path(__file__).parent / "format_1"
 RELEASED = json.loads((STORED / "released.json").read_text())
 LATER = Path(surface.__file__).parent
 SURFACES = {path.stem: json.loads(path.read_text()) for path in sorted(LATER.glob("*.json"))}
-CORRECTED = {
-    "+case=dense_urban": {"channel.spec_version": "16.1"},
-    "+case=dense_urban_itu": {"channel.spec_version": "16.1"},
-}
+_DENSE_URBAN = {"channel.spec_version": "16.1", "traffic.load_mbps": 56}
+CORRECTED = {"+case=dense_urban": _DENSE_URBAN, "+case=dense_urban_itu": _DENSE_URBAN}
 """Released settings that gave wrong results, as the changelog lists them."""
 catalogues = cache(surface.catalogues)
 

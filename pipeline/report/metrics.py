@@ -196,9 +196,13 @@ METRICS = {
         (MULTI_USER_LOCAL, "mu_wmmse"),
     ),
     "upt_mean_mbps": _mbps("Mean throughput", traffic.mean_upt),
+    "upt_geomean_mbps": _mbps("Geometric-mean throughput", traffic.geomean_upt),
     "upt_median_mbps": _mbps("Median throughput", partial(traffic.upt_quantile, level=0.5)),
     "upt_p5_mbps": _mbps("5th-percentile throughput", partial(traffic.upt_quantile, level=0.05)),
     "gain_upt": _upt_gain("Mean throughput gain over Max-SLNR", traffic.upt_gain),
+    "gain_upt_geomean": _upt_gain(
+        "Geometric-mean throughput gain over Max-SLNR", traffic.upt_geomean_gain
+    ),
     "gain_upt_p5": _upt_gain("5th-percentile throughput gain over Max-SLNR", traffic.upt_p5_gain),
     "gain_upt_over_local": _upt_gain(
         "Mean throughput gain over local pricing", traffic.upt_gain, _LOCAL
@@ -219,6 +223,7 @@ METRICS = {
     ),
     "radiated_power": Quantity("Radiated power", "%", ".0f", _of("radiated_power")),
     "air_bits_per_bs": Quantity("Pilot command bits per BS and slot", "", ".1f", _of("air_bits")),
+    "feedback_bits": Quantity("Feedback bits per cell and slot", "", ",.0f", _of("feedback_bits")),
 }
 _OF_SWEEPS_ALONE = {
     "gain_typical_user": Quantity(

@@ -30,6 +30,7 @@ _GAIN_IN = {
     "sum_rate": "gain",
     "rate_geomean": "gain_geomean",
     "upt_mean_mbps": "gain_upt",
+    "upt_geomean_mbps": "gain_upt_geomean",
     "upt_p5_mbps": "gain_upt_p5",
 }
 """The paired gains that a table adds to the metrics which it is asked for."""

@@ -40,6 +40,7 @@ _MULTI_USER_COLUMNS = {
     "bler": "BLER",
     "bits_per_bs": "Bits a BS",
     "air_bits_per_bs": "Air bits",
+    "feedback_bits": "CSI bits",
     "episodes": "Episodes",
 }
 """With several streams a cell there are no rounds of turns, and fairness is the aim."""
@@ -52,14 +53,17 @@ _TRAFFIC_COLUMNS = {
     "resource_utilisation": "In use",
     "unfinished_files": "Unfinished",
     "radiated_power": "Power",
-    **{key: _MULTI_USER_COLUMNS[key] for key in ("bler", "bits_per_bs", "air_bits_per_bs")},
+    **{
+        key: _MULTI_USER_COLUMNS[key]
+        for key in ("bler", "bits_per_bs", "air_bits_per_bs", "feedback_bits")
+    },
     "episodes": "Episodes",
 }
 """Under bursty traffic a user's rate says what it asked for, so the rates are left out."""
 _WITHOUT_INTERVAL = (
     *("rate_p5", "rate_geomean", "jain", "streams", "bler", "spectral_efficiency_p5"),
     *("upt_p5_mbps", "served_mbps", "resource_utilisation", "unfinished_files"),
-    *("radiated_power", "air_bits_per_bs"),
+    *("radiated_power", "air_bits_per_bs", "feedback_bits"),
 )
 _FITTED = "† Fitted on some of the scored episodes."
 _BITS_CAPTION = (
@@ -157,6 +161,8 @@ def _key(metrics: Metrics) -> Iterator[str]:
         yield "SE is the spectral efficiency over the channel's bandwidth, with overhead counted."
     if "air_bits_per_bs" in columns:
         yield "Air bits are those with which a BS commands its users' pilots in a slot."
+    if "feedback_bits" in columns:
+        yield "CSI bits are those that a cell's users report in a slot."
 
 
 def _scheme_rows(metrics: Metrics) -> list[list[str]]:

@@ -15,10 +15,16 @@ from pipeline.simulator.traffic import MOST_UNFINISHED_SHARE, TrafficResults
 
 _MOST_UNSERVED_SHARE = 0.05
 _LIGHT_UTILISATION = 0.3
+_LEAST_MBPS = 1.0
+"""In a geometric mean a file counts with at least this, as a late one may have got nothing yet."""
 
 
 def mean_upt(traffic: TrafficResults) -> Estimate:
     return _sampled(ratio(_total(traffic), traffic.files), traffic)
+
+
+def geomean_upt(traffic: TrafficResults) -> Estimate:
+    return _sampled(_exponential(ratio(_log_total(traffic), traffic.files)), traffic)
 
 
 def upt_quantile(traffic: TrafficResults, level: float) -> Estimate:
@@ -28,6 +34,15 @@ def upt_quantile(traffic: TrafficResults, level: float) -> Estimate:
 def upt_gain(own: TrafficResults, other: TrafficResults) -> Estimate:
     """Both schemes met the same files, so the gain in the sum is the gain in the mean."""
     return _sampled(gain(_total(own), _total(other)), own, other)
+
+
+def upt_geomean_gain(own: TrafficResults, other: TrafficResults) -> Estimate:
+    count = min(len(own.files), len(other.files))
+    own, other = own.first(count), other.first(count)
+    factor = _exponential(ratio(_log_total(own) - _log_total(other), own.files))
+    if factor.value is None:
+        return factor
+    return _sampled(Estimate(factor.value - 1, factor.ci95), own, other)
 
 
 def upt_p5_gain(own: TrafficResults, other: TrafficResults) -> Estimate:
@@ -108,3 +123,15 @@ def _with_files(scores: Mapping[str, Scores]) -> dict[str, TrafficResults]:
 
 def _total(traffic: TrafficResults) -> np.ndarray:
     return np.nansum(traffic.file_mbps.astype(float), axis=1)
+
+
+def _log_total(traffic: TrafficResults) -> np.ndarray:
+    return np.nansum(np.log(traffic.file_mbps.astype(float).clip(_LEAST_MBPS)), axis=1)
+
+
+def _exponential(log: Estimate) -> Estimate:
+    """exp of an estimate, with its interval by the delta method."""
+    if log.value is None:
+        return log
+    value = float(np.exp(log.value))
+    return Estimate(value, None if log.ci95 is None else value * log.ci95)

@@ -143,6 +143,7 @@ class _RateRecorder:
         self._user_rate = np.where(simulator.present, 0.0, np.nan)
         self._bits, self._blocks = np.zeros((2, channels.slots)), np.zeros((episodes, 2))
         self._streams, self._busy, self._power, self._air_bits = np.zeros((4, episodes))
+        self._feedback_bits, self._fdd = np.zeros(episodes), simulator.setup.system.feedback.fdd
 
     def add(self, result: SlotResult, episodes: range) -> None:
         self._slot_rate[:, result.slot] = result.rate.sum(-1).mean(-1)
@@ -154,6 +155,8 @@ class _RateRecorder:
         self._busy += (streams > 0).mean((1, 2))
         self._power += result.power.sum(-1).mean((1, 2))
         self._air_bits += result.air_bits.mean(1)
+        if result.feedback_bits is not None:
+            self._feedback_bits += result.feedback_bits.mean(1)
         if result.blocks is not None:
             self._blocks += result.blocks.first_transmissions(len(episodes))
         if result.slot in self._settled:
@@ -180,6 +183,7 @@ class _RateRecorder:
             radiated_power=self._power / measured,
             air_bits=self._air_bits / measured,
             efficiency=simulator.efficiency,
+            feedback_bits=self._feedback_bits / measured if self._fdd else None,
         )
 
 

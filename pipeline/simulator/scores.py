@@ -61,6 +61,8 @@ class Scores:
 
     An NR link's rates are bits for each data resource element. For Shannon's link this is 1.
     """
+    feedback_bits: np.ndarray | None = None
+    """[episode]: the bits that a cell's users report in a slot. None without feedback."""
 
     @property
     def settled(self) -> np.ndarray:

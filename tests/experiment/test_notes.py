@@ -37,7 +37,9 @@ CHANGES = dict(
     scheduler.kind=round_robin scheduler.window_slots=2 scheduler.every_slot=true
     link.kind=nr link.max_rate=1 sounding.period_slots=4 sounding.power_dbm=-20 sounding.users=1
     link.layers=2 link.harq=true link.harq_round_trip_slots=2 link.resource_blocks=20
-    link.data_elements_per_block=60 link.per_port_power=true
+    link.data_elements_per_block=60 link.per_port_power=true link.max_streams=1
+    link.covariance_samples=4 feedback.kind=exact feedback.period_slots=2 feedback.delay_slots=1
+    feedback.neighbours=1
     sounding.pilots=5 sounding.alpha=0.8 sounding.target_snr_db=-10 sounding.policy=scheduled
     sounding.estimator=kalman sounding.hopping=true sounding.assignment=mutual
     traffic.kind=ftp traffic.load_mbps=90 traffic.file_mb=0.004 traffic.warm_up_slots=6
@@ -71,7 +73,8 @@ TESTED_ELSEWHERE = """
     channel.drops channel.direction channel.assign channel.ofdm_subcarriers channel.antennas
     channel.arrays channel.high_loss_share model.kind agent.scheme data.dir device init export trace
     channel.sites channel.precoding_hz runs pages out cache_dir experiment run_name constants_from
-    model.target agent.name agent.state agent.reward agent.target
+    model.target agent.name agent.state agent.reward agent.target traffic.fit_slots
+    feedback.uplink_covariance
 """.split()  # noqa: SIM905
 
 TOY = "network=nt2_nc3 channel.slots=12 data.train=4 data.validation=2 data.test=2"
@@ -110,7 +113,13 @@ TRIALS = [
     trial("scheduled", "evaluate", "schemes=[] network.users_per_cell=2 csi_error_db=-9", SLOT),
     trial("central", "evaluate", "schemes=[wmmse] powers_dbm=[25]", f"{SLOT} wmmse power_"),
     trial("multi-user", "evaluate", MULTI_USER, SLOT),
-    trial("full buffers", "evaluate", MULTI_USER, "link sounding traffic channel.b"),
+    trial("full buffers", "evaluate", MULTI_USER, "link sounding traffic feedback channel.b"),
+    trial(
+        "fdd",
+        "evaluate",
+        f"{MULTI_USER} feedback.kind=exact feedback.delay_slots=0",
+        "feedback.p feedback.d feedback.n sounding.pe report.d csi_e channel.b",
+    ),
     trial(
         "5g",
         "evaluate",
@@ -269,6 +278,9 @@ def test_the_options_and_the_checkpoint_of_a_scheme_need_it_to_be_scored():
         ("evaluate", "hydra.job.chdir=true hydra.sweeper.max_batch_size=2", "out="),
         ("evaluate", "device=cuda", "only when a learned scheme has a neural network"),
         ("evaluate", f"{FILE} channel.panel=[1,2]", "feedback or a Kalman estimator"),
+        ("evaluate", "+case=indoor_fdd reference=mu_rzf sounding.alpha=0.5", "feedback.kind=none"),
+        ("evaluate", "+case=indoor feedback.uplink_covariance=true", "other than none"),
+        ("evaluate", "traffic.kind=ftp traffic.fit_slots=20000", "several users at once"),
         ("figures", "network=nt4_nc7 out=there", "network has no effect"),
         ("inspect", "+case=calibration power_dbm=3", "is not the calibration"),
         ("inspect", "+case=calibration network=nt4_nc21", "add network.n_cells=21"),

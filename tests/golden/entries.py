@@ -44,6 +44,10 @@ _SHARED = f"{_PILOTS} sounding.pilots=4"
 _KALMAN = f"{_SHARED} sounding.estimator=kalman"
 _HOPPING = "link.layers=2 sounding.pilots=8 sounding.hopping=true"
 _SEVERAL = f"schemes=[mu_rzf] {_WIDE} channel.slots=40"
+_FEEDBACK = (
+    "feedback.kind=exact feedback.period_slots=3 feedback.delay_slots=2 feedback.neighbours=1"
+)
+_OFFICE = "channel.model=inh network.n_cells=6 network.n_antennas=4 data.test=1"
 _EVOLVED = (
     f"agent=mu_learned {_CELLS} {_SHARED} channel.slots=12 data.validation=1 agent.episodes=8 "
     "agent.drops=2 agent.pairs=2 agent.trial_slots=6 agent.noise_scale=0.3 agent.learning_rate=0.1"
@@ -100,6 +104,16 @@ BLOCKS = {
     "link.layers": [f"{_SEVERAL} link.layers=2"],
     "link.harq": [f"{_SEVERAL} {_NR} link.harq=true link.harq_round_trip_slots=3 {_BURSTY}"],
     "link.per_port_power": [f"{_SEVERAL} link.per_port_power=true"],
+    "link.max_streams": [f"{_SEVERAL} link.layers=2 link.max_streams=2 network.n_antennas=4"],
+    "link.covariance_samples": [f"{_WIDE} link.covariance_samples=4"],
+    "feedback.kind+multi_user": [
+        f"{_WIDE} {_FEEDBACK} link.layers=2",
+        f"{_WIDE} {_FEEDBACK} {_OFFICE} feedback.kind=type1",
+        f"{_WIDE} {_FEEDBACK} {_OFFICE} feedback.kind=type2 link.layers=2 {_NR} {_BURSTY}",
+    ],
+    "feedback.uplink_covariance": [
+        f"schemes=[mu_local] {_CELLS} {_FEEDBACK} feedback.uplink_covariance=true channel.slots=20"
+    ],
     "sounding.pilots": [f"{_SEVERAL} {_SHARED}", f"{_SEVERAL} {_SHARED} {_BURSTY} csi_filter=true"],
     "sounding.alpha": [f"{_SEVERAL} {_SHARED} sounding.alpha=0.7"],
     "sounding.policy": [f"{_SEVERAL} {_SHARED} sounding.policy=scheduled"],
@@ -250,6 +264,7 @@ COMMANDS = {
     "evaluate+traffic.kind=ftp": [
         f"{_SCORED} {_BURSTY} schemes=[mu_local] data.test=4 channel.slots=10 power_dbm=10"
     ],
+    "evaluate+feedback.kind": [f"{_SCORED} {_FEEDBACK} schemes=[]"],
     "sweep": [f"{_SCORED} schemes=[mu_mmse]"],
 }
 """Between them, these give every metric from a real simulation."""

@@ -139,7 +139,14 @@ def _summary(scores: Scores) -> Values:
     }
     if scores.blocks is not None:
         figures["blocks"] = scores.blocks.mean(0)
-    for key in "streams", "utilisation", "radiated_power", "air_bits", "efficiency":
+    for key in (
+        "streams",
+        "utilisation",
+        "radiated_power",
+        "air_bits",
+        "efficiency",
+        "feedback_bits",
+    ):
         if (values := getattr(scores, key)) is not None:
             figures[key] = np.array([np.mean(values)])
     if traffic := scores.traffic:
@@ -185,6 +192,7 @@ def _made_up_metrics() -> list[dict[str, dict[str, Any]]]:
             radiated_power=radiated,
             air_bits=air_bits,
             efficiency=0.7,
+            feedback_bits=100 * draw(7, episodes),
         )
 
     tables = []

@@ -76,6 +76,7 @@ RULES: list[tuple[str, Condition]] = [
     (f"network.* channel.* data.* *_dbm ! {_NAMING} *powers_dbm", _USES_CHANNELS),
     (_NAMING, _NEEDS_SCENARIO),
     ("csi_* backhaul.* report.* scheduler.* link.* sounding.* traffic.*", _by("train", "evaluate")),
+    ("feedback.*", _by("train", "evaluate")),
     ("network.neighbours channel.precoding_hz device constants_from", _by("train", "evaluate")),
     (f"training_seed {_ACTING}", _by("train", "evaluate")),
     (f"model.* agent.* init ! {_ACTING}", _by("train")),
@@ -118,6 +119,9 @@ RULES: list[tuple[str, Condition]] = [
     # The blocks of a slot.
     ("link.resource_blocks link.data_elements_per_block", _with("link.kind", "nr")),
     ("link.harq_round_trip_slots", _with("link.harq", True)),
+    ("link.covariance_samples", _when(Work.has_combining_users)),
+    ("sounding.* report.* csi_*", _with("feedback.kind", "none")),
+    ("feedback.* ! feedback.kind", _with("feedback.fdd", words="feedback.kind other than none")),
     ("sounding.target_snr_db", _with("sounding.alpha", words="sounding.alpha above 0")),
     ("traffic.* ! traffic.kind", _with("traffic.kind", "ftp")),
     ("csi_filter", _when(Work.has_inexact_channels)),
@@ -128,8 +132,8 @@ RULES: list[tuple[str, Condition]] = [
     ("backhaul.delay_slots backhaul.loss", _when(Work.uses_backhaul)),
     ("backhaul.bits", _when(Work.sends_prices)),
     ("report.*", _when(Work.uses_reports)),
-    ("sounding.users", _when(Work.heeds_other_cells)),
-    ("constants_from", _when(Work.is_multi_user)),
+    ("sounding.users feedback.uplink_covariance", _when(Work.heeds_other_cells)),
+    ("constants_from link.max_streams traffic.fit_slots", _when(Work.is_multi_user)),
     ("wmmse_episodes", _when(Work.is_costly)),
     ("training_seed", _when(Work.learns_from_seed)),
     # The learners. Which kind of learner reads a key of `agent` follows from its settings.

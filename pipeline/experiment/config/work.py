@@ -118,16 +118,16 @@ class Work:
         return moving or nr or self.stage == "evaluate"
 
     def needs_bandwidth(self) -> bool:
-        """Whether there are 3GPP subbands, an NR link, FTP traffic or channel.precoding_hz."""
+        """Whether there are 3GPP subbands, NR, FTP traffic, feedback or channel.precoding_hz."""
         config, channel = self.config, self.config.channel
         subbands = channel.model in STANDARD_MODELS and channel.subbands > 1
-        in_bits = self._simulates and (config.link.kind == "nr" or config.traffic.bursty)
-        return subbands or in_bits or channel.precoding_hz > 0
+        in_bits = config.link.kind == "nr" or config.traffic.bursty or config.feedback.fdd
+        return subbands or (self._simulates and in_bits) or channel.precoding_hz > 0
 
     def needs_panel(self) -> bool:
         """Whether channels are drawn or there is feedback or a Kalman estimator."""
         config = self.config
-        in_beams = config.feedback.kind != "none" or config.sounding.estimator == "kalman"
+        in_beams = config.feedback.fdd or config.sounding.estimator == "kalman"
         return not config.from_file or (self._simulates and in_beams)
 
     def has_rows_of_elements(self) -> bool:
@@ -140,6 +140,10 @@ class Work:
     def has_inexact_channels(self) -> bool:
         """Whether csi_error_db is set or pilots are noisy or sparse."""
         return self.config.csi_error_db is not None or self.config.sounding.by_pilots
+
+    def has_combining_users(self) -> bool:
+        """Whether a user has several antennas."""
+        return self._sizes.user_antennas > 1
 
     def is_multi_user(self) -> bool:
         """Whether a scheme serves several users at once."""
@@ -176,8 +180,9 @@ class Work:
         return costly and self.scheme != self.config.reference
 
     def learns_from_seed(self) -> bool:
-        """Whether a policy is trained or a scheme of your own is fitted."""
-        return self.stage == "train" or self.scheme in self.config.own_schemes
+        """Whether a policy is trained or a fit is of your own scheme or has traffic.fit_slots."""
+        seeded_fit = self.config.traffic.fits_at_once and self.is_multi_user()
+        return self.stage == "train" or self.scheme in self.config.own_schemes or seeded_fit
 
     def has_chosen_learner(self) -> bool:
         """Whether the scheme of agent.scheme is trained."""
