@@ -5,6 +5,7 @@ values for the listed streams only, as [episode, subband, bs, entry]. A `CellVie
 instead, as [episode, bs, subband, cell, stream] with the cells in each BS's own order.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -50,17 +51,38 @@ class Listing:
     def _is_full(self) -> bool:
         return self.places.shape[-1] == self.shape[-2] * self.shape[-1] and self.places.min() >= 0
 
+    @cached_property
+    def _episodes_by_length(self) -> dict[int, np.ndarray]:
+        """The episodes whose list has each length, without the empty entries that end it."""
+        lengths = (self.places[:, 0] >= 0).sum(-1)
+        return {length: np.flatnonzero(lengths == length) for length in set(lengths.tolist())}
+
+    def dot(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Σ x y over the entries, for two arrays [episode, subband, bs, entry].
+
+        The rounding of a dot product depends on its length. So the empty entries are left out, and
+        an episode's result does not depend on the others in its batch.
+        """
+        total = np.empty(x.shape[:-1], np.result_type(x, y))
+        for length, episodes in self._episodes_by_length.items():
+            total[episodes] = np.vecdot(x[episodes, ..., :length], y[episodes, ..., :length])
+        return total
+
     def shown(self, values: np.ndarray, own_cell: bool = False) -> np.ndarray:
         """values[episode, subband, bs, entry, ...] as a view shows them, with zeros for the rest.
 
         With `own_cell` only cell 0 is returned, without the axis of cells.
         """
-        entries = self._entry_of_place[:, :, :, 0] if own_cell else self._entry_of_place
         flat = values.reshape(-1, *values.shape[4:])
-        if self._is_full:
-            return flat.take(entries, axis=0)
-        shown, listed = np.zeros((*entries.shape, *flat.shape[1:]), flat.dtype), entries >= 0
-        shown[listed] = flat.take(entries[listed], axis=0)
+        if not (own_cell or self._is_full):
+            # The empty entries land in one spare place at the end.
+            shown = np.zeros((math.prod(self.shape) + 1, *flat.shape[1:]), flat.dtype)
+            shown[self._place_of_entry.ravel()] = flat
+            return shown[:-1].reshape(*self.shape, *flat.shape[1:])
+        entries = self._entry_of_place[:, :, :, 0] if own_cell else self._entry_of_place
+        shown = flat.take(entries, axis=0)
+        if not self._is_full:
+            shown[entries < 0] = 0
         return shown
 
     def listed(self, values: np.ndarray) -> np.ndarray:

@@ -30,6 +30,8 @@ class TypeI:
     with the power shared evenly by the layers. It tries only the beams of most wideband power.
     """
 
+    indicator_bits = 0
+
     def __init__(self, grid: BeamGrid, reported_subbands: int) -> None:
         self._grid, self._reported_subbands = grid, reported_subbands
         i11, i12 = np.divmod(np.arange(len(grid.beams)), grid.n2 * grid.o2)
@@ -62,7 +64,7 @@ class TypeI:
         self, channels: np.ndarray, powers: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """As for rank 1. The layers are (v, φ v) and (v', −φ v'), each with half of the power."""
-        shortlists = [_shortlist(powers * powers[:, second]) for second in self._second]
+        shortlists = [_shortlist(powers + powers[:, second]) for second in self._second]
         first = np.hstack(shortlists)
         second = np.hstack(
             [row[beams] for row, beams in zip(self._second, shortlists, strict=True)]
