@@ -4,7 +4,7 @@ title: User-perceived throughput against load, on 21 sectors of Dense Urban
 overrides:
   - +case=dense_urban
   - out=null
-  - traffic.load_mbps=20,40,64,80
+  - traffic.load_mbps=20,40,56,70
   - constants_from=dense_urban
   - episodes=4
 figure:

@@ -41,6 +41,17 @@ def bursty(make_scores):
     return make
 
 
+def test_the_geometric_mean_pools_the_files_and_its_gain_is_paired(bursty):
+    files = np.array([[2, 8, NAN], [4, 0, 16]], dtype=np.float32)
+    faster = files * np.float32([[4], [1]])
+    metrics = summarise_all({"mu_rzf": bursty(files), "mu_local": bursty(faster)}, "mu_rzf")
+    # The file that has got nothing counts with 1 Mbit/s.
+    assert metrics["mu_rzf"]["upt_geomean_mbps"] == pytest.approx(4)
+    assert metrics["mu_local"]["gain_upt_geomean"] == pytest.approx(4 ** (2 / 5) - 1)
+    doubled = summarise_all({"mu_rzf": bursty(FILES), "mu_local": bursty(2 * FILES)}, "mu_rzf")
+    assert doubled["mu_local"]["gain_upt_geomean_ci95"] == pytest.approx(0, abs=1e-9)
+
+
 def test_files_are_pooled_over_drops_and_gains_are_paired(bursty):
     scores = {"mu_rzf": bursty(FILES), "mu_local": bursty(1.5 * FILES)}
     scores["mu_rzf"].traffic.unfinished[1] = 1

@@ -119,6 +119,9 @@ def test_the_bits_of_a_report_are_the_standards():
         of_a_neighbour = neighbours * (29 + cqi_bits)
         ranks = [1 + 29 + cqi_bits + of_a_neighbour, 1 + 17 + cqi_bits + 2 * of_a_neighbour]
         assert run(channels, system)[0].feedback_bits.tolist() == [ranks]
+    # The metric is a mean over cells and slots, and every fifth slot has reports.
+    scores = score(ready("mu_rzf"), steady(h, slots=50, panel=PANEL), system)
+    assert scores.feedback_bits == pytest.approx([np.mean(ranks) / 5])
 
 
 def test_a_report_of_type_ii_also_counts_its_amplitudes():
