@@ -18,7 +18,7 @@ _MOST_DROPS = 8
 MOST_TRAINING_DROPS = ROUNDS * _MOST_DROPS
 """A search takes no more drops than these, and plays them again if it has slots to spare."""
 _LEAST_FILES, _LONGEST_LEAST_SLOTS = 3, 1000
-"""Queues start empty, so an episode lasts until a cell has had this many files, or so many slots."""
+"""Queues start empty, so an episode gives a cell this many files, if so many slots do."""
 _SAMPLES = 8
 """A round's files are split into this many runs. Files that are close in time meet the same queues,
 so only the scatter between long runs shows the noise."""
