@@ -118,13 +118,13 @@ def test_the_mean_gain_is_that_of_a_long_time_and_a_wide_band():
     assert abs(error_db.mean()) < 0.05 and error_db.std() < 0.3
 
 
-@pytest.mark.parametrize("kept", [False, True])
-def test_a_user_is_summed_once_a_window_and_only_when_it_is_asked_for(monkeypatch, kept):
+@pytest.mark.parametrize("no_room", [None, "_FACTORS_BYTES", "_MOST_KEPT_USERS"])
+def test_a_user_is_summed_once_a_window_and_only_when_it_is_asked_for(monkeypatch, no_room):
     factored, summed, factors_of, sum_of = [], [], Taps.factors, Factors.sum
     monkeypatch.setattr(Taps, "factors", lambda *by: factored.append(by[1]) or factors_of(*by))
     monkeypatch.setattr(Factors, "sum", lambda *given: summed.append(1) or sum_of(*given))
-    if not kept:
-        monkeypatch.setattr(on_demand, "_FACTORS_BYTES", 0)
+    if no_room:
+        monkeypatch.setattr(on_demand, no_room, 0)
     speed = np.linalg.norm(first_drop(model_of(SMALL, CARS)).velocities, axis=1)
     slow, fast = speed.argmin(), speed.argmax()
     fading = draw_channels(SMALL, CARS, 1).fading()
@@ -133,7 +133,7 @@ def test_a_user_is_summed_once_a_window_and_only_when_it_is_asked_for(monkeypatc
         fading.of_users(slot, np.sort([slow, fast]), sounded=True)
         fading.of_users(slot, np.sort([slow, fast]))
     assert len(summed) == 3
-    assert sorted(factored) == sorted([slow, fast] if kept else [slow, fast, fast])
+    assert sorted(factored) == sorted([slow, fast, fast] if no_room else [slow, fast])
 
 
 def test_the_windows_of_a_large_drop_are_shortened_to_fit_in_memory():

@@ -23,6 +23,8 @@ _WINDOWS_BYTES = 2**31
 _FACTORS_BYTES = 2**26
 """A drop keeps its users' `Factors` from one window to the next if they all fit in this. That is so
 with few ports, where they are half the work of a window."""
+_MOST_KEPT_USERS = 480
+"""A batch of drops keeps them only for so many users, who are those last summed."""
 _BLOCK_SLOTS = 8
 _ERROR = 1e-7
 """The power of the error in any one ray, as a share of its own, on average over a window."""
@@ -128,13 +130,15 @@ class SummedRays(Stream):
         return basis.weights[slot - slots.start :], terms
 
     def _factors(self, user: int) -> Factors:
-        if user in self._kept_factors:
-            return self._kept_factors[user]
         episode, own = divmod(user, self._users)
-        taps, antennas = self._taps[episode], self._shape[3]
-        factors = taps.factors(own, self._panel, antennas, self._offsets_hz.ravel())
+        taps, antennas, kept = self._taps[episode], self._shape[3], self._kept_factors
+        factors = kept.pop(user, None)
+        if factors is None:
+            factors = taps.factors(own, self._panel, antennas, self._offsets_hz.ravel())
         if taps.factor_bytes(self._panel, antennas) <= _FACTORS_BYTES:
-            self._kept_factors[user] = factors
+            kept[user] = factors
+        if len(kept) > _MOST_KEPT_USERS:
+            del kept[next(iter(kept))]
         return factors
 
     def _room(self, user: int, slot: int) -> np.ndarray:
