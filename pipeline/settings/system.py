@@ -302,6 +302,7 @@ class System:
         in_force = {
             f"feedback.kind={self.feedback.kind}": self.feedback.fdd,
             f"link.layers={link.layers}": link.layers > 1,
+            f"link.max_streams={link.max_streams}": link.max_streams is not None,
             "link.harq=true": link.harq,
             "link.per_port_power=true": link.per_port_power,
             f"sounding.pilots={sounding.pilots}": sounding.pilots is not None,

@@ -133,7 +133,7 @@ RULES: list[tuple[str, Condition]] = [
     ("backhaul.bits", _when(Work.sends_prices)),
     ("report.*", _when(Work.uses_reports)),
     ("sounding.users feedback.uplink_covariance", _when(Work.heeds_other_cells)),
-    ("constants_from link.max_streams traffic.fit_slots", _when(Work.is_multi_user)),
+    ("constants_from traffic.fit_slots", _when(Work.is_multi_user)),
     ("wmmse_episodes", _when(Work.is_costly)),
     ("training_seed", _when(Work.learns_from_seed)),
     # The learners. Which kind of learner reads a key of `agent` follows from its settings.

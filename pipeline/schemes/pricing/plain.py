@@ -31,7 +31,7 @@ class Pricing(Scheme):
 
     A BS computes its price from the signal S under its last beam, and from the interference I that
     its user reports, as a CQI would. Until the first report arrives, it uses Max-SLNR. An idle BS
-    sends the mean price, so that its neighbours hold a fair guess when its next file arrives.
+    sends about the mean price, so that its neighbours hold a fair guess when its next file arrives.
     """
 
     uses_report = True
@@ -70,7 +70,8 @@ class Pricing(Scheme):
         price, busy = log_price_of(weight_or_one(view), sinr, view.interference), view.weight > 0
         if self._samples is not None:
             self._samples.append(price[busy])
-        price = np.where(busy, price, self.log_price_mean)
+        # The mean itself is a threshold of the quantiser, where rounding would decide the bits.
+        price = np.where(busy, price, self.log_price_mean - 0.05 * self.log_price_std)
         ahead_slots = self.options.prediction * self.codec.period_slots
         price = self._extrapolator.extrapolate(price, ahead_slots)
         damping = np.float32(self.options.damping) * np.isfinite(self.age[..., 0])
