@@ -22,6 +22,8 @@ link:
   resource_blocks: default
   data_elements_per_block: default
   per_port_power: default
+  max_streams: default
+  covariance_samples: default
 sounding:
   period_slots: default
   power_dbm: default
@@ -38,6 +40,13 @@ traffic:
   load_mbps: default
   file_mb: default
   warm_up_slots: default
+  fit_slots: default
+feedback:
+  kind: default
+  period_slots: default
+  delay_slots: default
+  neighbours: default
+  uplink_covariance: default
 network:
   n_antennas: default
   n_cells: default
@@ -85,6 +94,7 @@ channel:
   indoor_share: default
   outdoor_speed_kmh: default
   precoding_hz: default
+  sites: default
 model:
   kind: default
   width: default
