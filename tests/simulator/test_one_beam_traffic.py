@@ -159,6 +159,7 @@ def test_the_scores_do_not_depend_on_the_batches():
     np.testing.assert_allclose(parts.bits, whole.bits)
 
 
+@pytest.mark.filterwarnings("ignore:.*unfinished")
 def test_both_kinds_of_scheme_share_one_table():
     class Several(MultiUserScheme):
         def beams(self, view):
