@@ -29,10 +29,9 @@ def train(config: Config) -> None:
 
 def _measure_of_gain(config: Config) -> str:
     start = LEARNING[config.agent.scheme].start
-    if start is None:
-        return "over Max-SLNR"
-    quantity = "throughput" if config.traffic.bursty else "rate"
-    return f"in the geometric-mean {quantity} over {start}"
+    if config.traffic.bursty:
+        return f"in the geometric-mean throughput over {start or 'Max-SLNR'}"
+    return f"in the geometric-mean rate over {start}" if start else "over Max-SLNR"
 
 
 if __name__ == "__main__":

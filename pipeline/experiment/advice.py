@@ -9,6 +9,7 @@ from pipeline.experiment.cache.keys import scoring_recipe
 from pipeline.experiment.cache.scorer import Scorer
 from pipeline.experiment.config.composition import as_overrides, compose
 from pipeline.learning.header import read_header
+from pipeline.report.metrics import leading_metrics
 from pipeline.schemes.table import LOCAL, REFERENCE, SCHEMES
 
 
@@ -23,7 +24,8 @@ def fine_tuning(scorer: Scorer, metrics: Mapping[str, Mapping[str, Any]]) -> Ite
             continue
         unseen = config.from_file and all(span[0] != channels.origin for span in header.seen)
         foreign = unseen or header.unlike(scoring_recipe(config))
-        if not foreign or metrics[name]["rate"] >= metrics[rival]["rate"]:
+        merit = leading_metrics(metrics[name])[0]
+        if not foreign or (metrics[name][merit] or 0) >= (metrics[rival][merit] or 0):
             continue
         if not scorer.data.episodes("validation"):
             yield f"{name} loses to {rival} here. Fine-tuning needs three drops or more."

@@ -11,7 +11,7 @@ MOST_FILES_PER_S = 10_000
 
 @dataclass
 class Traffic:
-    """What the users of a multi-user scheme download."""
+    """What the users download."""
 
     kind: str = "full_buffer"
     """`full_buffer`: every user always has data. `ftp`: FTP model 3, files at Poisson times."""

@@ -11,7 +11,6 @@ import numpy as np
 
 from pipeline.errors import require
 from pipeline.radio.channels import Channels
-from pipeline.radio.draws import Draws
 from pipeline.radio.rates import amplitudes
 from pipeline.settings import System
 from pipeline.simulator.interface import Allocation, CellView, detached, listed_channels
@@ -26,7 +25,7 @@ from pipeline.simulator.receiver import Receivers
 from pipeline.simulator.results import SlotResult, expected_of
 from pipeline.simulator.scheduler import Throughput
 from pipeline.simulator.stepping import Stepping
-from pipeline.simulator.traffic import Queues, TrafficResults
+from pipeline.simulator.traffic import Queues, TrafficResults, slot_draws
 from pipeline.simulator.transmitter import (
     beam_power,
     check_power,
@@ -68,7 +67,7 @@ class Simulator(Stepping[CellView]):
         system = with_filter(system, training or channels)
         episodes, cells, subbands = len(channels), channels.n_cells, channels.subcarriers
         users, self._layers = channels.users_per_cell, system.link.layers
-        draws = _draws(seed, channels, system)
+        draws = slot_draws(seed, channels.span, channels.split, system.traffic)
         sizes = channels.n_antennas, users * self._layers, subbands
         super().__init__(
             channels.topology, system, draws, channels.slots, sizes, channels.precoding_hz
@@ -310,13 +309,3 @@ def _power_of(streams: np.ndarray, beams: np.ndarray) -> np.ndarray:
     power = np.zeros(beams.shape[:-1], np.float32)
     np.put(power, streams, beam_power(beams.reshape(power.size, -1).take(streams, axis=0)))
     return power
-
-
-def _draws(seed: int, channels: Channels, system: System) -> Draws:
-    """The draws of the slots. Under bursty traffic, each split has its own.
-
-    A fit could otherwise learn when the test episodes' files arrive. With full buffers the splits
-    share their draws, which then are only noise on independent channels.
-    """
-    apart = system.traffic.bursty and channels.split not in (None, "test")
-    return Draws(seed, channels.span, prefix=f"{channels.split} " if apart else "")

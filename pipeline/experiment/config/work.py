@@ -112,10 +112,10 @@ class Work:
         return self.stage != "inspect" or self.config.split not in (None, "all")
 
     def needs_slot_time(self) -> bool:
-        """Whether the channels move or rates are scored or the link is NR."""
+        """Whether the channels move or rates are scored or there is an NR link or FTP traffic."""
         moving = self.config.channel.model not in ("static", "file")
-        nr = self._simulates and self.config.link.kind == "nr"
-        return moving or nr or self.stage == "evaluate"
+        timed = self.config.link.kind == "nr" or self.config.traffic.bursty
+        return moving or (self._simulates and timed) or self.stage == "evaluate"
 
     def needs_bandwidth(self) -> bool:
         """Whether there are 3GPP subbands, NR, FTP traffic, feedback or channel.precoding_hz."""
