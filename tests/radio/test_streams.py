@@ -10,6 +10,7 @@ from pipeline.radio.beams.combiners import combine, measure_interference, track_
 from pipeline.radio.beams.leakage import leakage_matrix, leaked_power, own_gains
 from pipeline.radio.beams.receiver import receive
 from pipeline.radio.beams.streams import Solver, stream_beams
+from pipeline.radio.wishart import white_estimates
 from tests.references import multiuser as reference
 
 
@@ -134,6 +135,9 @@ def test_the_receiver_and_the_combiners_match_numpy(rx, layers):
     expected = reference.receive(h, users, beams, layers)
     for found, wanted in zip(receive(h, users, beams, layers), expected, strict=True):
         np.testing.assert_allclose(found, wanted, rtol=1e-3, atol=1e-4)
+    picks = np.random.default_rng(0).random((len(users), 2))
+    estimated = h, users, beams, layers, white_estimates(0, rx, 16, picks)
+    np.testing.assert_allclose(receive(*estimated)[0], reference.receive(*estimated)[0], 1e-3, 1e-4)
     one_bs = h[:, :, 1, 0].swapaxes(0, 1), beams[0, :, 1]
     np.testing.assert_allclose(leaked_power(*one_bs), reference.leaked_power(*one_bs), rtol=1e-4)
     start = normal(np.random.default_rng(0), len(users), 2, layers, rx).astype(complex)

@@ -13,7 +13,11 @@ from pipeline.radio.beams.streams import Streams
 
 
 def receive(
-    h: np.ndarray, users: np.ndarray, beams: np.ndarray, layers: int = 1
+    h: np.ndarray,
+    users: np.ndarray,
+    beams: np.ndarray,
+    layers: int = 1,
+    estimates: np.ndarray | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     listed, subbands, cells, rx, n = h.shape
     per_cell = beams.shape[3] // layers
@@ -28,11 +32,23 @@ def receive(
     y[range(listed), :, :, cell] = 0
     y = y.reshape(listed, subbands, rx, -1)
     outside, sinr = np.eye(rx) + y @ y.conj().mT, []
-    for stream in user * layers + np.arange(layers)[:, None]:
+    own_streams = user * layers + np.arange(layers)[:, None]
+    if estimates is not None:
+        foreign = inside.copy()
+        foreign[range(listed), :, :, own_streams] = 0
+        rest = outside + foreign @ foreign.conj().mT
+        root = np.linalg.cholesky(rest)
+        error = root @ estimates @ root.conj().mT - rest
+    for stream in own_streams:
         own, others = inside[range(listed), :, :, stream], inside.copy()
         others[range(listed), :, :, stream] = 0
-        filters = np.linalg.solve(outside + others @ others.conj().mT, own[..., None])[..., 0]
-        sinr.append(np.vecdot(own, filters).real)
+        true = outside + others @ others.conj().mT
+        believed = true if estimates is None else true + error
+        filters = np.linalg.solve(believed, own[..., None])[..., 0]
+        signal = np.vecdot(own, filters).real
+        if estimates is not None:
+            signal = signal**2 / np.vecdot(filters, np.matvec(true, filters)).real.clip(1e-300)
+        sinr.append(signal)
     return np.stack(sinr, axis=-1), outside
 
 

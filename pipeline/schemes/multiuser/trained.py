@@ -72,7 +72,7 @@ class TrainedScheme(PricedScheme):
         if self.record:
             channels.check_unseen(self.record.seen, "mu_learned")
 
-    def fit(self, training: Channels, system: System) -> None:
+    def fit(self, training: Channels, system: System, *, seed: int = 0) -> None:
         """Keep the weights and the constants, and carry what is typical over to this network."""
         self.prepare(system, training.topology.group)
         if self.record is None:
