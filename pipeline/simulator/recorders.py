@@ -67,6 +67,8 @@ def score(
     check_conditions(channels, system, multi_user, type(scheme).__name__)
     if keep_beams:
         check_kept_size(channels, multi_user, system.link.layers)
+    if multi_user:
+        channels = channels.side_by_side()
     parts = []
     for batch in channels.batches():
         if isinstance(scheme, MultiUserScheme):

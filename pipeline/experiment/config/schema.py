@@ -72,8 +72,9 @@ class Config(System):
     """The seed of the random draws in a slot, such as noise, lost messages and arriving files.
     `data.seed` and `training_seed` follow it unless they are set."""
     training_seed: int | None = None
-    """The seed of training alone, which also reaches the `fit` of your own scheme. Sweep it to
-    score several trainings on the very same channels, noise and files. With None it is `seed`."""
+    """The seed of training alone, which also reaches the `fit` of your own scheme, and any fit
+    with `traffic.fit_slots`. Sweep it to score several trainings on the very same channels, noise
+    and files. With None it is `seed`."""
     device: str
     """Where torch runs: `cpu`, `cuda` or `cuda:N`. Only the CPU was tested."""
     init: str | None = None

@@ -6,6 +6,7 @@ The docstring of each fact gives the words of the note that says why a key has n
 from dataclasses import dataclass
 from typing import Any
 
+from pipeline.experiment.cache.packaged_fits import fit_digests
 from pipeline.experiment.config.schema import Config
 from pipeline.schemes.table import LEARNING, SCHEMES
 from pipeline.settings.file_keys import MERGED
@@ -180,9 +181,12 @@ class Work:
         return costly and self.scheme != self.config.reference
 
     def learns_from_seed(self) -> bool:
-        """Whether a policy is trained or a fit is of your own scheme or has traffic.fit_slots."""
-        seeded_fit = self.config.traffic.fits_at_once and self.is_multi_user()
-        return self.stage == "train" or self.scheme in self.config.own_schemes or seeded_fit
+        """Whether a policy is trained or a fit is of your own scheme or runs traffic.fit_slots."""
+        config = self.config
+        if self.stage == "train" or self.scheme in config.own_schemes:
+            return True
+        searches = config.traffic.fits_at_once and self.is_multi_user()
+        return searches and self.built_in not in LEARNING and not fit_digests(config, [self.scheme])
 
     def has_chosen_learner(self) -> bool:
         """Whether the scheme of agent.scheme is trained."""
