@@ -194,7 +194,8 @@ def announce_fits(scorings: Iterable[Scoring]) -> None:
         print(
             f"Note: No packaged or cached fit has these settings, so {', '.join(names)} must be "
             "fitted from nothing, which takes minutes for each. For a quick result, add "
-            "constants_from=dense_urban, or constants_from=dense_urban_itu with full buffers.",
+            "constants_from=dense_urban, or whichever is closest of indoor, indoor_fdd and "
+            "dense_urban_itu.",
             file=sys.stderr,
             flush=True,
         )
