@@ -115,12 +115,13 @@ def test_best_response_keeps_a_weight_of_one_wherever_nobody_has_data():
         assert (action[idle[:, 1] & (action % 2 == 1)] & 2).all()
 
 
-def test_an_idle_bs_sends_the_mean_price():
+def test_an_idle_bs_sends_just_under_the_mean_price():
     system = replace(BURSTY, backhaul=replace(BURSTY.backhaul, bits=48))
     scheme, slots = slots_of("pricing", system, prediction=0.0)
     *_, slot = slots
     idle, distance = slot.view.weight == 0, scheme.codec.log_price[..., 0] - scheme.log_price_mean
-    assert np.abs(distance[idle]).max() < 0.01 < np.abs(distance[~idle]).max()
+    assert distance[idle] == pytest.approx(-0.05 * scheme.log_price_std, abs=0.02)
+    assert np.abs(distance[~idle]).max() > 0.2
 
 
 def test_a_bs_announces_the_gains_that_it_last_heard():
