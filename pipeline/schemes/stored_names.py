@@ -15,6 +15,7 @@ _LOCATIONS = {
     "wmmse_options": "pipeline.settings.schemes:WmmseOptions",
     "typical": "pipeline.schemes.multiuser.constants:Typical",
     "solver_constants": "pipeline.schemes.multiuser.constants:SolverConstants",
+    "backoff_constants": "pipeline.schemes.multiuser.backoff:BackoffConstants",
     "mmse_constants": "pipeline.schemes.multiuser.local:MmseConstants",
     "local_constants": "pipeline.schemes.multiuser.local:LocalConstants",
     "pilot_pricing_constants": "pipeline.schemes.multiuser.uplink:PilotPricingConstants",

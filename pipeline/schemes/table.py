@@ -166,6 +166,14 @@ SCHEMES = {
     "mu_rzf": SchemeEntry(
         "schemes.multiuser.priced:PricedScheme", "RZF", "#444444", "s", **_WITHOUT_BACKHAUL
     ),
+    "mu_backoff": SchemeEntry(
+        "schemes.multiuser.backoff:MuBackoff",
+        "RZF with back-off",
+        "#888888",
+        "v",
+        multi_user=True,
+        ignores_backhaul=True,
+    ),
     "mu_mmse": SchemeEntry(
         "schemes.multiuser.local:MuMmse",
         "Multicell MMSE",

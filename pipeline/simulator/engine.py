@@ -70,7 +70,13 @@ class Simulator(Stepping[CellView]):
         draws = slot_draws(seed, channels.span, channels.split, system.traffic)
         sizes = channels.n_antennas, users * self._layers, subbands
         super().__init__(
-            channels.topology, system, draws, channels.slots, sizes, channels.precoding_hz
+            channels.topology,
+            system,
+            draws,
+            channels.slots,
+            sizes,
+            channels.precoding_hz,
+            channels.panel,
         )
         self._user_shape = episodes, cells, users
 

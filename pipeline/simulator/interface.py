@@ -42,6 +42,8 @@ class Setup:
     """The subbands that a `MultiUserScheme` sees. Any other plays each as an episode of its own."""
     precoding_hz: float = 0.0
     """The width of band that shares one precoder. With 0, data is sent where it was sounded."""
+    panel: tuple[int, ...] | None = None
+    """The rows and columns of cross-polarised pairs of ports, if a BS has 3GPP's panel."""
 
 
 @dataclass(frozen=True)

@@ -173,7 +173,7 @@ class Work:
 
     def heeds_other_cells(self) -> bool:
         """Whether a scheme uses the channels of other cells' users."""
-        return self.scheme != "mu_rzf"
+        return self.scheme not in ("mu_rzf", "mu_backoff")
 
     def is_costly(self) -> bool:
         """Whether hub_pricing or a WMMSE scheme is scored and is not the reference."""

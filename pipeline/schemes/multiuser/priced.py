@@ -8,6 +8,7 @@ signal S, all else that it hears N, and its fairness weight ω, that is
 """
 
 import copy
+from functools import reduce
 from typing import Any, ClassVar
 
 import numpy as np
@@ -17,6 +18,12 @@ from pipeline.radio.beams.leakage import leakage_matrix
 from pipeline.radio.beams.streams import Solver, Streams, stream_beams
 from pipeline.radio.channels import Channels
 from pipeline.schemes.multiuser.constants import SolverConstants, Typical
+from pipeline.schemes.multiuser.costs import (
+    check_axes,
+    check_values,
+    cost_of_directions,
+    cost_of_power,
+)
 from pipeline.schemes.multiuser.covariances import priced_covariances
 from pipeline.schemes.multiuser.fitting import coordinate_search, fairness, fitting_part
 from pipeline.schemes.multiuser.rounds import Rounds, first_batch
@@ -36,8 +43,9 @@ _SILENT_SINR = 0.05
 class PricedScheme(MultiUserScheme):
     """Each BS selects users, beams and powers for proportional fairness, and pays for its leakage.
 
-    A subclass overrides `prices`, and may override `send`, `receive`, `choose_pilots` and
-    `choose_pilot_power`. As it stands the class pays nothing, which makes it `mu_rzf`.
+    A subclass overrides `prices`, `directions` or `power_price`, and may override `send`,
+    `receive`, `choose_pilots` and `choose_pilot_power`. As it stands the class pays nothing, which
+    makes it `mu_rzf`.
     """
 
     Constants: ClassVar[type[SolverConstants]] = SolverConstants
@@ -57,6 +65,22 @@ class PricedScheme(MultiUserScheme):
 
         The axes are [episode, bs, subband, cell, user], and any may have length 1. Leading axes may
         be left out where that is not ambiguous. The prices of a BS's own cell are ignored.
+        """
+        return None
+
+    def directions(self, view: CellView) -> tuple[np.ndarray, np.ndarray] | None:
+        """Further directions that each BS pays for, such as those that it was told of, or None.
+
+        Return vectors[episode, bs, subband, direction, antenna] and their prices[episode, bs,
+        subband, direction]. A beam w costs price · |vector^H w|². The axis of subbands may have
+        length 1.
+        """
+        return None
+
+    def power_price(self, view: CellView) -> np.ndarray | float | None:
+        """What each BS pays for a unit of its own power in any direction, or None.
+
+        It is one number, or [episode, bs, subband], where the last axis may have length 1.
         """
         return None
 
@@ -265,7 +289,7 @@ class PricedScheme(MultiUserScheme):
         """Each BS's best streams at these prices. If `continued`, WMMSE goes on from the `last`."""
         return stream_beams(
             self._listed.own,
-            None if prices is None else self._leakage(view, prices),
+            self._cost(view, prices),
             self._weight,
             self._effective_interference(view, interference),
             solver,
@@ -274,25 +298,37 @@ class PricedScheme(MultiUserScheme):
             view.retransmission,
         )
 
+    def _cost(self, view: CellView, prices: np.ndarray | None) -> np.ndarray | None:
+        """The matrix L [episode, bs, subband, antenna, antenna] of all that each BS pays for."""
+        shape, name = self._listed.own.shape, type(self).__name__
+        parts = [] if prices is None else [self._leakage(view, prices)]
+        if (directions := self.directions(view)) is not None:
+            parts.append(cost_of_directions(*directions, shape, name))
+        if (power_price := self.power_price(view)) is not None:
+            parts.append(cost_of_power(power_price, shape, name))
+        if not parts:
+            return None
+        return np.broadcast_to(reduce(np.add, parts), (*shape[:3], shape[4], shape[4]))
+
     def _leakage(self, view: CellView, prices: np.ndarray) -> np.ndarray:
-        """The matrix L [episode, bs, subband, antenna, antenna] of each BS's priced leakage."""
+        """The part of L that is due to `prices`."""
         listing, name = self._listed.listing, type(self).__name__
-        _check_axes(np.shape(prices), listing.shape, name)
+        check_axes(np.shape(prices), listing.shape, name)
         if self._steered_by is not None:
             prices = prices * self._steered_by
         if self.setup.system.feedback.fdd:
             require(
                 self.setup.system.feedback.uplink_covariance,
                 f"{name} gave prices, but with feedback a BS knows no direction to other cells' "
-                "users: set feedback.uplink_covariance=true.",
+                "users: give `directions` instead, or set feedback.uplink_covariance=true.",
             )
-            _check_values(np.asarray(prices), name)
+            check_values(np.asarray(prices), name)
             return priced_covariances(view, prices)
         paid = listing.listed(np.asarray(prices, np.float32))
         # A BS pays nothing for its own users, and one with nobody to serve needs no matrix.
         pays = (listing.places >= listing.shape[-1]) & view.weight.any(-1, keepdims=True)
         paid = np.where(pays[:, None], paid, np.float32(0))
-        _check_values(paid, name)
+        check_values(paid, name)
         variance = None if view.error is None else listing.listed(view.error)
         matrix = leakage_matrix(self._listed.estimates, paid, variance, listing.dot).swapaxes(1, 2)
         return self._with_covariance(view, matrix) if self.setup.precoding_hz else matrix
@@ -319,29 +355,3 @@ class PricedScheme(MultiUserScheme):
             0.0 if view.error is None else self.constants.csi_error_scale * view.error[:, :, :, 0]
         )
         return self.constants.interference_margin * interference + error
-
-
-def _check_values(prices: np.ndarray, name: str) -> None:
-    require(
-        prices.min() >= 0 and prices.max() < np.inf,
-        f"{name} gave a price that is negative or not finite: every price must be 0 or more.",
-    )
-
-
-def _check_axes(given: tuple[int, ...], full: tuple[int, ...], name: str) -> None:
-    """Refuse a shape of prices that does not broadcast, or that might do so only by chance.
-
-    NumPy aligns the last axes. But a scheme's arrays begin with [episode, bs], and the topology's
-    with [bs, cell], so a short shape that begins like one of those may have lost an inner axis.
-    """
-    episodes, cells = full[:2]
-    starts = (episodes,), (cells,), (episodes, cells), (episodes, 1), (1, cells), (cells, cells)
-    ambiguous = len(given) < len(full) and given[:2] in starts and max(given[:2]) > 1
-    broadcasts = len(given) <= len(full) and all(
-        length in (1, needed) for length, needed in zip(given[::-1], full[::-1], strict=False)
-    )
-    require(
-        broadcasts and not ambiguous,
-        f"{name} gave prices of shape {given}: return all the axes [episode, bs, subband, cell, "
-        f"user] = {list(full)}. Any may have length 1, as in view.mean_gain[:, :, None].",
-    )
