@@ -46,7 +46,7 @@ class Style:
     label: str
     colour: Any
     marker: str
-    dashes: str = "-"
+    dashes: Any = "-"
 
     @property
     def keywords(self) -> dict[str, Any]:

@@ -42,6 +42,7 @@ _KEYS = {
     "channel.precoding_hz": "Precoding bandwidth (Hz)",
     "link.max_streams": "Most streams per cell",
     "feedback.kind": "Feedback",
+    "feedback.uplink_covariance": "Uplink covariance",
     "traffic.kind": "Traffic",
     "traffic.load_mbps": "Offered load per cell (Mbit/s)",
     "traffic.file_mb": "File size (MB)",
@@ -71,6 +72,14 @@ _VALUES = {
     "feedback.kind": {"none": "TDD", "type1": "Type I", "type2": "Type II", "exact": "Unquantised"},
     "traffic.kind": {"full_buffer": "Full buffers", "ftp": "FTP model 3"},
     "scheduler.kind": {"proportional_fair": "Proportional fair", "round_robin": "Round robin"},
+}
+_PHRASES = {
+    "backhaul.delay_slots": "{} slots late",
+    "network.user_antennas": "{} antennas per user",
+    "feedback.kind": "FDD with {}",
+    "feedback.kind=none": "TDD",
+    "feedback.uplink_covariance=true": "with the uplink covariance",
+    "feedback.uplink_covariance=false": "without the uplink covariance",
 }
 
 
@@ -113,6 +122,12 @@ def condition(key: str, text: str) -> str:
     if text and key in ("variant", "network", *_VALUES):
         return in_words(key, text)
     return f"{label(key)}: {text or 'default'}"
+
+
+def phrase(key: str, text: str) -> str:
+    """A key at one value, as words that follow the name of a scheme or other such words."""
+    words = _PHRASES.get(f"{key}={text.lower()}") or _PHRASES.get(key)
+    return words.format(in_words(key, text)) if words else condition(key, text)
 
 
 def capitalised(text: str) -> str:

@@ -28,6 +28,8 @@ class PlotSpec:
     """The variant and the scheme that `share_of_ceiling` compares with, episode by episode."""
     quoted: Quoted = field(default_factory=dict)
     """Published results for some of the variants, which are shown beside those of the sweep."""
+    rows: tuple[str, ...] = ()
+    """Swept keys whose values get a row of panels each, with a column for each metric."""
 
     @classmethod
     def parse(cls, figure: Mapping[str, Any], keys: Sequence[str]) -> "PlotSpec":
@@ -35,7 +37,7 @@ class PlotSpec:
         for key in figure:
             one_of("figure.KEY", key, tuple(each.name for each in fields(cls)))
         given = dict(figure)
-        for key in given.keys() & {"x", "y", "schemes", "table", "ceiling"}:
+        for key in given.keys() & {"x", "y", "schemes", "table", "ceiling", "rows"}:
             names = given[key] if isinstance(given[key], list | tuple) else [given[key]]
             require(
                 len(names) > 0 and all(isinstance(name, str) for name in names),
@@ -49,6 +51,12 @@ class PlotSpec:
             for name in names:
                 one_of(f"figure.{key}", name, tuple(SWEEP_METRICS))
         one_of("figure.hue", spec.hue, (*keys, "scheme"))
+        for name in spec.rows:
+            one_of("figure.rows", name, keys)
+        require(
+            not spec.rows or (len(spec.x) == 1 and spec.hue == "scheme"),
+            "figure.rows draws a line for each scheme along one axis: give one x, and no hue.",
+        )
         require(isinstance(spec.log_x, bool), "figure.log_x takes true or false.")
         require(
             len(spec.ceiling) == 2 * ("share_of_ceiling" in (*spec.y, *spec.table)),

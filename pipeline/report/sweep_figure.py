@@ -30,6 +30,7 @@ from pipeline.report.labels import condition, in_words, label, setting
 from pipeline.report.metrics import BIT_COUNTS, SWEEP_METRICS, in_order, leading_metrics, local_of
 from pipeline.report.plot_spec import PlotSpec
 from pipeline.report.quoted import Quoted, quoted_for, quoted_table
+from pipeline.report.sweep_grid import VERSION, grid_of
 from pipeline.report.sweep_metrics import underlying
 from pipeline.report.sweep_panels import (
     UNSET,
@@ -40,7 +41,13 @@ from pipeline.report.sweep_panels import (
     without_lone_points,
 )
 from pipeline.report.sweep_seeds import REPEATS, SEED_KEYS, over_seeds, seeds_text
-from pipeline.report.sweep_table import gain_over, sweep_table, swept_keys, without_idle_variants
+from pipeline.report.sweep_table import (
+    gain_over,
+    sweep_table,
+    swept_keys,
+    without_idle_variants,
+    without_redundant_variants,
+)
 from pipeline.schemes.table import REFERENCE, SCHEMES
 
 MAX_PANELS = 24
@@ -50,6 +57,7 @@ _OFF_THE_AXIS = 1000
 _MOST_BANDS = 4
 """A figure with more lines than this gets error bars, because their bands would blend into one."""
 _VERSION_MARKERS = "sD^vPX"
+_VERSION_DASHES = ":", (0, (4, 1.5, 1, 1.5, 1, 1.5)), (0, (7, 3))
 
 
 def report_sweep(
@@ -69,9 +77,9 @@ def report_sweep(
     require(not frame.empty, "No job of the sweep has finished, so there is nothing to report.")
     rows = [{str(key): row[key] for key in row} for row in frame.to_dict("records")]
     paths = [write_rows(out / "table.csv", rows), out / "table.md"]
-    asked = (*spec.x, spec.hue)
+    asked = (*spec.x, spec.hue, *spec.rows)
     if "variant" not in asked:
-        rows = without_idle_variants(rows)
+        rows = without_redundant_variants(rows) if spec.rows else without_idle_variants(rows)
     # The command line may override what the sweep file meant to show. Its results still count.
     shown = [row for row in rows if row["scheme"] in spec.schemes] or rows
     yardstick = local_of({row["scheme"] for row in rows})
@@ -83,6 +91,8 @@ def report_sweep(
     beside = quoted_table(spec.quoted, tabulated, keys)
     write_text(out / "table.md", sweep_table(tabulated, spec, scale, reference) + beside)
     with themed():
+        if spec.rows:
+            return paths + _draw_grid(shown, spec, reference, title, out / "figure")
         return paths + _draw(shown, local, spec, reference, title, out / "figure")
 
 
@@ -97,6 +107,7 @@ def _fitted(spec: PlotSpec, rows: list[ResultRow]) -> PlotSpec:
         y=scored or tuple(dict.fromkeys(leading_metrics(row)[0] for row in rows)),
         hue=spec.hue if spec.hue in keys else "scheme",
         log_x=spec.log_x and bool(xs),
+        rows=spec.rows if xs else (),
     )
 
 
@@ -161,6 +172,59 @@ def _draw(
     if title:
         canvas.figure.suptitle(wrapped(title, int(11 * canvas.figure.get_figwidth())))
     return canvas.save(stem, [style.label for style in styles.values()])
+
+
+def _draw_grid(
+    rows: list[ResultRow], spec: PlotSpec, reference: str, title: str, stem: Path
+) -> list[Path]:
+    """A row of panels for each value of `spec.rows`, and a column for each metric."""
+    panels, columns = grid_of(rows, spec, reference), len(spec.y)
+    if len(panels) > MAX_PANELS:
+        title = f"{title} (the first {MAX_PANELS // columns} of {len(panels) // columns} rows)"
+        panels = panels[: MAX_PANELS // columns * columns]
+    styles = _grid_styles([row for panel in panels for row in (*panel.rows, *panel.levels)])
+    canvas = Canvas(len(panels), columns, (3.5, 2.5 if len(panels) > 2 * columns else 3.2))
+    for axes, panel in zip(canvas.axes, panels, strict=True):
+        series: dict[Style, list[ResultRow]] = {}
+        for row in panel.rows:
+            series.setdefault(styles[row["scheme"], row[VERSION]], []).append(row)
+        along = "y" if panel.numeric else "x"
+        if panel.numeric:
+            _lines(canvas, axes, panel, series, spec.log_x, bars=True)
+        else:
+            _dots(canvas, axes, panel, series)
+        for row in panel.levels:
+            (value,), (below, _) = panel.estimates([row])
+            canvas.level(axes, styles[row["scheme"], row[VERSION]], value, below[0])
+        if panel.y.startswith("gain"):
+            mark_zero(axes, along)
+        quantity = label(
+            underlying(panel.y, rows), reference, local_of({row["scheme"] for row in rows})
+        )
+        axes.set(title=wrapped(panel.title, 40), **{f"{along}label": wrapped(quantity, 32)})
+    for column in range(columns):
+        same_scale(canvas.axes[column::columns], along)
+        if spec.x[0] in BIT_COUNTS:
+            same_scale(canvas.axes[column::columns], "x")
+    if REPEATS in rows[0]:
+        canvas.enter(Style(f"Mean and range over {seeds_text(rows)}", "0.45", "."))
+    if title:
+        canvas.figure.suptitle(wrapped(title, int(11 * canvas.figure.get_figwidth())))
+    return canvas.save(stem, [style.label for style in styles.values()])
+
+
+def _grid_styles(rows: list[ResultRow]) -> dict[tuple[str, str], Style]:
+    """By scheme and version. The colour tells the scheme, and the dashes tell the version."""
+    versions = dict.fromkeys(row[VERSION] for row in rows if row[VERSION])
+    dashes = dict(zip(versions, cycle(_VERSION_DASHES)))
+    styles = {}
+    for name in in_order(row["scheme"] for row in rows):
+        style = _with_backhaul(scheme_style(name), name, rows)
+        styles[name, ""] = style
+        for version in versions:
+            words = f"{style.label}, {version}"
+            styles[name, version] = replace(style, label=words, dashes=dashes[version])
+    return styles
 
 
 def _name_rows_once(canvas: Canvas, panels: list[Panel]) -> None:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -31,6 +31,8 @@ class Panel:
     y: str
     title: str
     rows: list[ResultRow]
+    levels: list[ResultRow] = field(default_factory=list)
+    """The results that x cannot affect, which are drawn across the panel."""
 
     @property
     def names(self) -> list[str]:

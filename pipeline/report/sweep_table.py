@@ -79,6 +79,15 @@ def without_idle_variants(rows: list[ResultRow]) -> list[ResultRow]:
     return [{key: row[key] for key in row if key != "variant"} for row in kept.values()]
 
 
+def without_redundant_variants(rows: list[ResultRow]) -> list[ResultRow]:
+    """The rows without the names of their variants, if the swept keys tell them all apart."""
+    keys = ["scheme", *(key for key in swept_keys(rows) if key != "variant")]
+    points = [tuple(setting(row.get(key)) for key in keys) for row in rows]
+    if len({*zip(points, (row["rate"] for row in rows), strict=True)}) > len(set(points)):
+        return rows
+    return [{key: row[key] for key in row if key != "variant"} for row in rows]
+
+
 def sweep_table(rows: Sequence[ResultRow], spec: PlotSpec, scale: str, reference: str) -> str:
     """Markdown. Jobs that differ only in a seed share a row.
 

@@ -1,0 +1,86 @@
+"""The figure of a sweep that has `figure.rows`."""
+
+import pandas as pd
+import pytest
+
+from pipeline.errors import InputError
+from pipeline.report.plot_spec import PlotSpec
+from pipeline.report.sweep_figure import report_sweep
+
+COVARIANCE, DELAY = "feedback.uplink_covariance", "backhaul.delay_slots"
+
+
+def job(point, bits=0, **gains):
+    """The rows of a job, with the reference first. The 5th percentile gains twice the mean."""
+    return [
+        point
+        | {"scheme": name, "rate": 1 + gain, "episodes": 8}
+        | {"gain_upt": gain, "gain_upt_ci95": 0.01, "gain_upt_p5": 2 * gain}
+        | {"bits_per_bs": {"mine": bits, "mu_wmmse": 900}.get(name, 0)}
+        for name, gain in {"mu_backoff": 0.0, **gains}.items()
+    ]
+
+
+def draw(results, out, **figure):
+    frame = pd.DataFrame(results)
+    spec = PlotSpec.parse({"y": ["gain_upt", "gain_upt_p5"], **figure}, list(frame))
+    report_sweep(frame, spec, out, title="", reference="mu_backoff")
+
+
+def heights(axes):
+    """The values of each line with markers, and the height of each level."""
+    marked = [line for line in axes.lines if line.get_marker() not in ("None", "")]
+    flat = [line for line in axes.lines if line not in marked]
+    levels = sorted(round(line.get_ydata()[0]) for line in flat)
+    return [line.get_ydata().round().tolist() for line in marked], levels
+
+
+def test_versions_get_lines_and_a_scheme_without_bits_crosses_every_row(tmp_path, drawn):
+    rows = []
+    for variant, covariance, delay, gain, others in [
+        ("alone", "false", 5, 0.1, {"mu_wmmse": 0.5}),
+        ("late", "false", 20, 0.05, {}),
+        ("on top", "true", 5, 0.3, {"mu_local": 0.2}),
+    ]:
+        for bits in 0, 4:
+            point = {"variant": variant, COVARIANCE: covariance, DELAY: delay}
+            rows += job(point | {"backhaul.bits": bits}, bits, mine=gain + bits / 100, **others)
+    draw(rows, tmp_path, rows=COVARIANCE, x="bits_per_bs", log_x=True)
+    panels = drawn["figure"].axes
+    titles = ["Without the uplink covariance"] * 2 + ["With the uplink covariance"] * 2
+    assert [axes.get_title() for axes in panels] == titles
+    assert heights(panels[0]) == ([[10, 14], [5, 9]], [0, 20, 50])
+    assert heights(panels[3]) == ([[60, 68]], [0, 40, 100])
+    assert panels[0].get_ylim() == panels[2].get_ylim() != panels[1].get_ylim()
+    assert panels[0].get_xlim()[0] < 0 and panels[0].get_xlim()[1] < 10
+    assert set(drawn["figure"].legend) == {
+        *("mine", "mine, 20 slots late", "Multi-user WMMSE (centralised)"),
+        "Multi-user local pricing (no bits), with the uplink covariance",
+    }
+    assert "Variant" not in (tmp_path / "table.md").read_text(encoding="utf-8")
+
+
+def test_two_keys_give_a_row_for_each_pair_and_no_scheme_is_a_level(tmp_path, drawn):
+    rows = [
+        row
+        for kind in ("none", "type2")
+        for antennas in (2, 4)
+        for ports in (4, 8)
+        for row in job(
+            {"feedback.kind": kind, "network.user_antennas": antennas, "ports": ports},
+            mu_local=ports / antennas / 100,
+        )
+    ]
+    draw(rows, tmp_path, rows=["feedback.kind", "network.user_antennas"], x="ports")
+    panels = drawn["figure"].axes
+    assert len(panels) == 8 and panels[6].get_title() == "FDD with Type II, 4 antennas per user"
+    assert heights(panels[0]) == ([[2, 4]], [0]) and heights(panels[6]) == ([[1, 2]], [0])
+
+
+@pytest.mark.parametrize(
+    ("figure", "message"),
+    [({"rows": "b", "x": "a"}, "b is unknown"), ({"rows": "a"}, "give one x")],
+)
+def test_rows_need_a_swept_key_and_one_axis(figure, message):
+    with pytest.raises(InputError, match=message):
+        PlotSpec.parse(figure, ["a"])
