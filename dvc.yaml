@@ -13,7 +13,7 @@ vars:
   - umi: >-
       network=nt4_nc21 channel=umi agent.episodes=2560 out=results/umi
       "schemes=[local_pricing,dqn,pricing,learned_pricing,adaptive_pricing,wmmse]"
-  - dense_urban: +case=dense_urban "schemes=[all]" out=results/dense_urban
+  - dense_urban: +case=dense_urban reference=mu_backoff "schemes=[all]" out=results/dense_urban
   - toy: >-
       network=nt3_nc6 data.train=512 data.validation=64 data.test=256 agent.episodes=256
       agent.validations=4 out=outputs/toy

@@ -11,7 +11,8 @@ cumulative: true
 overrides:
   - +case=multiuser
   - out=null
-  - schemes=[mu_local,mu_pilot_pricing,mu_pricing,mu_wmmse]
+  - reference=mu_backoff
+  - schemes=[mu_rzf,mu_local,mu_pilot_pricing,mu_pricing,mu_wmmse]
 variants:
   ideal UMi network: []
   + standard scenario and panel:
@@ -51,5 +52,5 @@ variants:
 figure:
   x: variant
   y: gain_typical_user
-  schemes: [mu_rzf, mu_local, mu_uplink, mu_pilot_pricing, mu_pricing, mu_learned, mu_wmmse]
+  schemes: [mu_rzf, mu_backoff, mu_local, mu_uplink, mu_pilot_pricing, mu_pricing, mu_learned, mu_wmmse]
   table: gain_weak_user

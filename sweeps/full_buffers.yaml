@@ -1,10 +1,11 @@
 # The constants of dense_urban_itu were fitted on these 21 sectors. With exact channels, a base
 # station knows every channel in every slot, on the very subcarrier on which data is scored. The
-# drops are the same, and both schemes are fitted to that condition.
+# drops are the same, and each scheme is fitted to that condition.
 title: Dense Urban with full buffers, where the ceiling is WMMSE with exact channels
 overrides:
   - +case=dense_urban
   - out=null
+  - reference=mu_backoff
   - traffic.kind=full_buffer
   - channel.slots=200
   - wmmse_episodes=8
@@ -14,7 +15,7 @@ variants:
     - sounding=case(multiuser)
     - csi_filter=false
     - channel.precoding_hz=0
-    - schemes=[mu_wmmse]
+    - schemes=[mu_rzf,mu_wmmse]
 figure:
   x: scheme
   hue: variant

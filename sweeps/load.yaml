@@ -4,11 +4,12 @@ title: User-perceived throughput against load, on 21 sectors of Dense Urban
 overrides:
   - +case=dense_urban
   - out=null
+  - reference=mu_backoff
   - traffic.load_mbps=20,40,56,70
   - constants_from=dense_urban
   - episodes=4
 figure:
   x: traffic.load_mbps
   y: [upt_mean_mbps, upt_p5_mbps, gain_upt, radiated_power]
-  schemes: [mu_rzf, mu_local, mu_pilot_pricing, mu_pricing, mu_learned, mu_wmmse]
+  schemes: [mu_rzf, mu_backoff, mu_local, mu_pilot_pricing, mu_pricing, mu_wmmse]
   table: [resource_utilisation, served_mbps, unfinished_files]

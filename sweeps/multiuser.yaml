@@ -2,6 +2,7 @@
 title: What bits buy with several users at once, on 21 sectors of UMi
 overrides:
   - +case=multiuser
+  - reference=mu_backoff
 variants:
   8 ports: [network=choice(nt8_nc21), "backhaul.bits=21,210"]
   16 ports: [network=choice(nt16_nc21), "backhaul.bits=0,5,21,63,210"]
@@ -22,4 +23,4 @@ figure:
   y: gain_geomean_over_local
   log_x: true
   schemes: [mu_local, mu_pricing, mu_wmmse]
-  table: [rate, gain_over_local, gain_p5_over_local, gap_closed_geomean, bit_rate_per_bs, bits_per_slot_unicast]
+  table: [rate, gain_geomean, gain_over_local, gain_p5_over_local, gap_closed_geomean, bit_rate_per_bs, bits_per_slot_unicast]

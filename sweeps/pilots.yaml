@@ -4,6 +4,7 @@ title: Gain against the number of pilots, in Dense Urban with full buffers
 overrides:
   - +case=dense_urban
   - out=null
+  - reference=mu_backoff
   - traffic.kind=full_buffer
   - channel.slots=200
   - sounding.pilots=24,48,96,192
@@ -13,5 +14,5 @@ figure:
   x: sounding.pilots
   y: [rate_geomean, gain_geomean]
   log_x: true
-  schemes: [mu_rzf, mu_local, mu_pilot_pricing, mu_pricing, mu_learned, mu_wmmse]
+  schemes: [mu_rzf, mu_backoff, mu_local, mu_pilot_pricing, mu_pricing, mu_wmmse]
   table: [gain_p5, radiated_power]

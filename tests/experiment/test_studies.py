@@ -1,21 +1,25 @@
-"""The studies of Dense Urban, and what a sweep file offers them."""
+"""The studies of the standard networks, and what a sweep file offers them."""
 
 from dataclasses import asdict, replace
-from itertools import pairwise
+from itertools import pairwise, product
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from pipeline.errors import InputError
+from pipeline.experiment.cache.datasets import Dataset
 from pipeline.experiment.cache.keys import scoring_recipe
 from pipeline.experiment.cache.packaged_fits import fit_digests
 from pipeline.experiment.cache.scorer import Scorer
+from pipeline.experiment.cache.scores import Scoring
 from pipeline.experiment.config.composition import as_overrides, compose, key_of
-from pipeline.experiment.sweep.plan import expand, load_study
+from pipeline.experiment.sweep.plan import Study, expand, load_study
 from pipeline.report.csv_rows import read_rows
 from pipeline.settings import Sounding
+from pipeline.simulator.recorders import score
 from tests.experiment.conftest import TINY
+from tests.simulator.toys import FDD, drops, ready
 
 
 def configs(name):
@@ -39,9 +43,9 @@ def steps():
 
 @pytest.mark.slow
 def test_the_assumptions_lead_from_one_case_to_the_other_key_by_key(steps):
-    assert differing(steps[0], compose(["+case=multiuser"])) == {"out", "schemes"}
+    assert differing(steps[0], compose(["+case=multiuser"])) == {"out", "schemes", "reference"}
     # No job trains, so none reads the keys of the agent or the validation split.
-    left = differing(steps[-1], compose(["+case=dense_urban"]))
+    left = differing(steps[-1], compose(["+case=dense_urban", "reference=mu_backoff"]))
     assert {key for key in left if not key.startswith("agent.")} <= {"out", "data.validation"}
 
 
@@ -126,3 +130,48 @@ def test_a_note_names_the_variants_for_which_it_holds(stage):
     )
     printed = stage("evaluate", "+sweep=own")
     assert "dense_urban, with what is typical of the network measured again (in: kept)." in printed
+
+
+@pytest.mark.slow
+def test_one_override_puts_a_scheme_into_every_job_and_on_the_figure(stage):
+    write_sweep(
+        "overrides: ['schemes=[beta_random]', 'backhaul.bits=0,3']\n"
+        "figure: {x: backhaul.bits, y: [rate, gain], schemes: [max_slnr]}"
+    )
+    stage("evaluate", "+sweep=own", "+scheme.mine.target=mine.py:Mine", "out=s")
+    scored = [(row["backhaul.bits"], row["scheme"]) for row in read_rows(Path("s/table.csv"))]
+    assert scored == list(product([0, 3], ["max_slnr", "beta_random", "mine"]))
+    table = Path("s/table.md").read_text(encoding="utf-8")
+    assert "| mine " in table and "beta_random" not in table
+
+
+def test_a_list_of_schemes_on_the_command_line_is_taken_as_it_is(folder):
+    overrides = ["+scheme.mine._target_=mine.py:Mine", "schemes=[ifu]"]
+    study = Study(overrides=["schemes=[pricing]"])
+    (listed,), (added,) = (expand(study, own, trains=False) for own in (overrides, overrides[:1]))
+    assert (listed.config.schemes, added.config.schemes) == (["ifu"], ["pricing", "mine"])
+
+
+@pytest.mark.parametrize("name", ["mu_rzf", "mu_backoff"])
+def test_the_uplink_covariance_cannot_change_the_schemes_that_share_scores_across_it(name):
+    deaf = replace(FDD, feedback=replace(FDD.feedback, uplink_covariance=False))
+    with_it, without = (score(ready(name), drops(), each).user_rate for each in (FDD, deaf))
+    assert with_it.any() and (with_it == without).all()
+
+
+def stored_scores(config, name):
+    """The file in which the cache keeps a scheme's scores of the test drops."""
+    training, test = (Dataset(config).episodes(split) for split in ("train", "test"))
+    return Scoring(name, config, None, test, training, lambda: config.system).path
+
+
+@pytest.mark.parametrize("load_mbps", [18, 10], ids=["packaged constants", "kept constants"])
+def test_scores_are_shared_across_what_cannot_change_them(load_mbps):
+    case = ["+case=indoor_fdd", "constants_from=indoor_fdd", f"traffic.load_mbps={load_mbps}"]
+    changes = [], ["backhaul.bits=48"], ["feedback.uplink_covariance=true"]
+    three = [compose([*case, *change]) for change in changes]
+    counts = {
+        name: len({stored_scores(config, name) for config in three})
+        for name in ("mu_rzf", "mu_backoff", "mu_local", "mu_pricing")
+    }
+    assert counts == {"mu_rzf": 1, "mu_backoff": 1, "mu_local": 2, "mu_pricing": 3}

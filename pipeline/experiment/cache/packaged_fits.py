@@ -8,13 +8,14 @@ surveyed.json holds what each scheme's survey found where it was fitted.
 
 import json
 from collections.abc import Iterable, Iterator
-from dataclasses import fields, is_dataclass
+from dataclasses import fields, is_dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from pipeline.experiment.config.schema import FITS, Config
 from pipeline.records import read_record
 from pipeline.schemes.table import LEARNING, SCHEMES
+from pipeline.settings import Backhaul
 from pipeline.sources import RESOURCES, file_digest
 
 SETTINGS_FILE = "settings.json"
@@ -32,15 +33,25 @@ def _changed(settings: Any, prefix: str) -> Iterator[tuple[str, Any]]:
             yield prefix + name, value
 
 
+def as_met_by(config: Config, name: str) -> Config:
+    """The config with defaults for what cannot affect a scheme, so that studies share its work."""
+    row = SCHEMES.get(name)
+    if row is None or not row.ignores_backhaul:
+        return config
+    config = replace(config, backhaul=Backhaul())
+    if row.needs or row.centralised:
+        return config
+    return replace(config, feedback=replace(config.feedback, uplink_covariance=False))
+
+
 def fit_settings(config: Config, name: str) -> dict[str, Any]:
     """The settings that a scheme's constants are for. The length of a drop is not among them."""
+    config = as_met_by(config, name)
     groups = {"network.": config.network, "channel.": config.channel, "": config.system}
     if name in config.scheme:
         groups[f"scheme.{name}."] = config.scheme[name]
     settings = dict(pair for prefix, group in groups.items() for pair in _changed(group, prefix))
     unread = ["channel.slots"]
-    if SCHEMES[name].ignores_backhaul:
-        unread.append("backhaul.")
     if not config.traffic.bursty:
         unread.append("traffic.")
     unread += ["sounding.", "report.", "csi_"] if config.feedback.fdd else ["feedback."]

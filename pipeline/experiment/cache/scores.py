@@ -12,7 +12,7 @@ from typing import Any
 from pipeline.api import make_scheme
 from pipeline.experiment.cache.entries import locked, read_scores, write_scores
 from pipeline.experiment.cache.keys import scheme_recipe, scoring_recipe
-from pipeline.experiment.cache.packaged_fits import SURVEYS_FILE, kept_fit, packaged_fit
+from pipeline.experiment.cache.packaged_fits import SURVEYS_FILE, as_met_by, kept_fit, packaged_fit
 from pipeline.experiment.config.schema import Config
 from pipeline.experiment.workers import worker_pool
 from pipeline.learning.header import NEEDED_TO_ACT, read_header
@@ -24,8 +24,7 @@ from pipeline.schemes.fitted import fit, fit_with_seed, load_scheme, note_fit, s
 from pipeline.schemes.multiuser.carrying import carried_over, surveyed
 from pipeline.schemes.multiuser.constants import Typical
 from pipeline.schemes.multiuser.fitting import fitting_part
-from pipeline.schemes.table import SCHEMES
-from pipeline.settings import Backhaul, System
+from pipeline.settings import System
 from pipeline.simulator.interface import BaseScheme
 from pipeline.simulator.recorders import score, trace_recorders
 from pipeline.simulator.scores import Scores
@@ -129,13 +128,16 @@ class Scoring:
 
     @property
     def _config(self) -> Config:
-        """A study of the backhaul need not score a scheme again that it cannot affect."""
-        unaffected = self.name in SCHEMES and SCHEMES[self.name].ignores_backhaul
-        return replace(self.config, backhaul=Backhaul()) if unaffected else self.config
+        return as_met_by(self.config, self.name)
 
     def _system(self) -> System:
         config = self._config
-        return replace(self.system(), power_dbm=config.power_dbm, backhaul=config.backhaul)
+        return replace(
+            self.system(),
+            power_dbm=config.power_dbm,
+            backhaul=config.backhaul,
+            feedback=config.feedback,
+        )
 
     def fitted(self) -> BaseScheme[Any]:
         scheme = scheme_of(self.config, self.name, self.checkpoint)

@@ -19,6 +19,7 @@ from pipeline.experiment.config.composition import (
     compose,
     for_scheme,
     key_of,
+    keys_set_by,
     parse,
     unchanged_learner,
     yaml_fault,
@@ -145,8 +146,17 @@ def load_study(name: str) -> Study:
     )
 
 
+def added_schemes(overrides: Sequence[str]) -> list[str]:
+    """The user's own schemes that these overrides name."""
+    found = (re.fullmatch(r"scheme\.(\w+)\.target", key) for key in keys_set_by(overrides))
+    return [each[1] for each in found if each]
+
+
 def expand(study: Study, overrides: Sequence[str], *, trains: bool) -> list[Job]:
-    """Every job, checked. Without `trains`, checkpoints are looked for in `out`."""
+    """Every job, checked. Without `trains`, checkpoints are looked for in `out`.
+
+    A scheme that the overrides add is scored in every job, unless they also set `schemes`.
+    """
     points: list[tuple[str, dict[str, str], list[str]]] = []
     changes: list[str] = []
     for variant, own in (study.variants or {"": []}).items():
@@ -164,17 +174,21 @@ def expand(study: Study, overrides: Sequence[str], *, trains: bool) -> list[Job]
             points.append((variant, dict(zip(choices, chosen, strict=True)), swept))
 
     composed = cache(compose)
-    return [_job(*point, study if trains else None, composed) for point in points]
+    added = [] if "schemes" in map(key_of, overrides) else added_schemes(overrides)
+    return [_job(*point, added, study if trains else None, composed) for point in points]
 
 
 def _job(
     variant: str,
     texts: dict[str, str],
     swept: list[str],
+    added: list[str],
     training: Study | None,
     composed: Callable[[tuple[str, ...]], Config],
 ) -> Job:
     config = composed(tuple(texts.values()))
+    if added and config.schemes is not None:
+        config = replace(config, schemes=list(dict.fromkeys([*config.schemes, *added])))
     trainings = {}
     if training is None:
         found = checkpoints.found_checkpoints(config)

@@ -13,7 +13,7 @@ from pipeline.experiment.config.composition import key_of
 from pipeline.experiment.config.schema import Config
 from pipeline.experiment.folder import set_aside
 from pipeline.experiment.sweep.launcher import Launcher
-from pipeline.experiment.sweep.plan import Job, JobsFailed, Study
+from pipeline.experiment.sweep.plan import Job, JobsFailed, Study, added_schemes
 from pipeline.experiment.sweep.task import JOB_TAG, Task
 from pipeline.experiment.tracking.chart import log_chart
 from pipeline.experiment.tracking.provenance import made_by
@@ -124,6 +124,8 @@ def _plot_spec(study: Study, changes: Sequence[str] = ()) -> PlotSpec:
     spec = PlotSpec.parse(study.figure, list(keys))
     for variant in (name for variants in spec.quoted.values() for name in variants):
         one_of("figure.quoted.VARIANT", variant, tuple(study.variants))
+    if spec.schemes:
+        return replace(spec, schemes=(*spec.schemes, *added_schemes(changes)))
     return spec
 
 
