@@ -158,7 +158,7 @@ class Canvas:
         """Write PNG and PDF, the same bytes for the same data. `order` sorts the legend."""
         rank = {label.split(" (")[0]: index for index, label in [*enumerate(order)][::-1]}
         # A note in brackets does not move an entry.
-        labels = sorted(self.legend, key=lambda label: rank.get(label.split(" (")[0], len(rank)))
+        labels = sorted(self.legend, key=lambda label: rank.get(label.split(" (")[0], len(order)))
         if labels:
             self._add_legend(labels)
         for letter, axes in zip(_LETTERS, self.axes if len(self.axes) > 1 else (), strict=False):

@@ -75,8 +75,8 @@ _VALUES = {
 }
 _PHRASES = {
     "backhaul.delay_slots": "{} slots late",
-    "network.user_antennas": "{} antennas per user",
-    "feedback.kind": "FDD with {}",
+    "network.user_antennas": "users with {} antennas",
+    "feedback.kind": "FDD ({})",
     "feedback.kind=none": "TDD",
     "feedback.uplink_covariance=true": "with the uplink covariance",
     "feedback.uplink_covariance=false": "without the uplink covariance",

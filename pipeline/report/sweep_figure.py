@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import NullLocator
+from matplotlib.ticker import NullLocator, SymmetricalLogLocator
 
 from pipeline.errors import require
 from pipeline.records import write_text
@@ -42,6 +42,7 @@ from pipeline.report.sweep_panels import (
 )
 from pipeline.report.sweep_seeds import REPEATS, SEED_KEYS, over_seeds, seeds_text
 from pipeline.report.sweep_table import (
+    episodes_text,
     gain_over,
     sweep_table,
     swept_keys,
@@ -57,7 +58,10 @@ _OFF_THE_AXIS = 1000
 _MOST_BANDS = 4
 """A figure with more lines than this gets error bars, because their bands would blend into one."""
 _VERSION_MARKERS = "sD^vPX"
-_VERSION_DASHES = ":", (0, (4, 1.5, 1, 1.5, 1, 1.5)), (0, (7, 3))
+_BITS_BASE = 4
+"""In a grid, the ticks of an axis of bits are the powers of this."""
+_VERSION_LOOKS = ("P", ":"), ("X", (0, (4, 1.5, 1, 1.5, 1, 1.5))), ("v", (0, (7, 3)))
+"""The marker and the dashes of each version of a scheme in a grid."""
 
 
 def report_sweep(
@@ -183,7 +187,7 @@ def _draw_grid(
         title = f"{title} (the first {MAX_PANELS // columns} of {len(panels) // columns} rows)"
         panels = panels[: MAX_PANELS // columns * columns]
     styles = _grid_styles([row for panel in panels for row in (*panel.rows, *panel.levels)])
-    canvas = Canvas(len(panels), columns, (3.5, 2.5 if len(panels) > 2 * columns else 3.2))
+    canvas = Canvas(len(panels), columns, (3.2, 2.2 if len(panels) > 2 * columns else 2.9))
     for axes, panel in zip(canvas.axes, panels, strict=True):
         series: dict[Style, list[ResultRow]] = {}
         for row in panel.rows:
@@ -198,32 +202,41 @@ def _draw_grid(
             canvas.level(axes, styles[row["scheme"], row[VERSION]], value, below[0])
         if panel.y.startswith("gain"):
             mark_zero(axes, along)
-        quantity = label(
-            underlying(panel.y, rows), reference, local_of({row["scheme"] for row in rows})
-        )
-        axes.set(title=wrapped(panel.title, 40), **{f"{along}label": wrapped(quantity, 32)})
-    for column in range(columns):
-        same_scale(canvas.axes[column::columns], along)
+        if spec.log_x and panel.x in BIT_COUNTS:
+            axes.xaxis.set_major_locator(SymmetricalLogLocator(base=_BITS_BASE, linthresh=1))
+            axes.xaxis.set_minor_locator(NullLocator())
+    yardstick = local_of({row["scheme"] for row in rows})
+    for column, y in enumerate(spec.y):
+        alike = canvas.axes[column::columns]
+        alike[0].set_title(wrapped(label(underlying(y, rows), reference, yardstick), 32))
+        for axes in alike[:-1]:
+            axes.set_xlabel("")
+        same_scale(alike, along)
         if spec.x[0] in BIT_COUNTS:
-            same_scale(canvas.axes[column::columns], "x")
+            same_scale(alike, "x")
+    for axes, panel in zip(canvas.axes[::columns], panels[::columns], strict=True):
+        axes.set_ylabel(wrapped(panel.title, 22), weight="bold")
+    spread = f"95% interval over {episodes_text(rows)}"
     if REPEATS in rows[0]:
-        canvas.enter(Style(f"Mean and range over {seeds_text(rows)}", "0.45", "."))
+        spread = f"Mean and range over {seeds_text(rows)}"
+    canvas.enter(Style(spread, "0.45", "|", ""), markersize=10)
     if title:
         canvas.figure.suptitle(wrapped(title, int(11 * canvas.figure.get_figwidth())))
     return canvas.save(stem, [style.label for style in styles.values()])
 
 
 def _grid_styles(rows: list[ResultRow]) -> dict[tuple[str, str], Style]:
-    """By scheme and version. The colour tells the scheme, and the dashes tell the version."""
+    """By scheme and version. The colour tells the scheme, and the rest tells the version."""
     versions = dict.fromkeys(row[VERSION] for row in rows if row[VERSION])
-    dashes = dict(zip(versions, cycle(_VERSION_DASHES)))
+    looks = dict(zip(versions, cycle(_VERSION_LOOKS)))
     styles = {}
     for name in in_order(row["scheme"] for row in rows):
         style = _with_backhaul(scheme_style(name), name, rows)
         styles[name, ""] = style
         for version in versions:
-            words = f"{style.label}, {version}"
-            styles[name, version] = replace(style, label=words, dashes=dashes[version])
+            styles[name, version] = Style(
+                f"{style.label}, {version}", style.colour, *looks[version]
+            )
     return styles
 
 

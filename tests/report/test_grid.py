@@ -27,6 +27,10 @@ def draw(results, out, **figure):
     report_sweep(frame, spec, out, title="", reference="mu_backoff")
 
 
+def conditions(panels):
+    return [" ".join(axes.get_ylabel().split()) for axes in panels[::2]]
+
+
 def heights(axes):
     """The values of each line with markers, and the height of each level."""
     marked = [line for line in axes.lines if line.get_marker() not in ("None", "")]
@@ -47,14 +51,15 @@ def test_versions_get_lines_and_a_scheme_without_bits_crosses_every_row(tmp_path
             rows += job(point | {"backhaul.bits": bits}, bits, mine=gain + bits / 100, **others)
     draw(rows, tmp_path, rows=COVARIANCE, x="bits_per_bs", log_x=True)
     panels = drawn["figure"].axes
-    titles = ["Without the uplink covariance"] * 2 + ["With the uplink covariance"] * 2
-    assert [axes.get_title() for axes in panels] == titles
+    assert conditions(panels) == ["Without the uplink covariance", "With the uplink covariance"]
+    assert panels[1].get_title().startswith("5th-percentile throughput gain")
     assert heights(panels[0]) == ([[10, 14], [5, 9]], [0, 20, 50])
     assert heights(panels[3]) == ([[60, 68]], [0, 40, 100])
     assert panels[0].get_ylim() == panels[2].get_ylim() != panels[1].get_ylim()
     assert panels[0].get_xlim()[0] < 0 and panels[0].get_xlim()[1] < 10
     assert set(drawn["figure"].legend) == {
         *("mine", "mine, 20 slots late", "Multi-user WMMSE (centralised)"),
+        "95% interval over 8 episodes",
         "Multi-user local pricing (no bits), with the uplink covariance",
     }
     assert "Variant" not in (tmp_path / "table.md").read_text(encoding="utf-8")
@@ -73,7 +78,7 @@ def test_two_keys_give_a_row_for_each_pair_and_no_scheme_is_a_level(tmp_path, dr
     ]
     draw(rows, tmp_path, rows=["feedback.kind", "network.user_antennas"], x="ports")
     panels = drawn["figure"].axes
-    assert len(panels) == 8 and panels[6].get_title() == "FDD with Type II, 4 antennas per user"
+    assert len(panels) == 8 and conditions(panels)[3] == "FDD (Type II), users with 4 antennas"
     assert heights(panels[0]) == ([[2, 4]], [0]) and heights(panels[6]) == ([[1, 2]], [0])
 
 
