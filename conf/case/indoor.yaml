@@ -43,7 +43,7 @@ traffic:
   fit_slots: 64000
   load_mbps: 20  # mu_rzf then uses about 60% of its resources.
 
-reference: mu_rzf
+reference: mu_backoff
 data:  # A drop has 120 users.
   train: 12
   validation: 8

@@ -7,6 +7,8 @@ defaults:
 feedback:
   kind: type2
   neighbours: 3
+backhaul:
+  bits: 192  # That is 16 for each BS and slot.
 traffic:
   load_mbps: 18  # mu_rzf then uses about 60% of its resources.
 

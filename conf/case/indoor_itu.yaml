@@ -15,6 +15,7 @@ feedback:
 traffic:
   kind: full_buffer
 
+reference: mu_rzf
 data:
   train: 1
   validation: 2

@@ -20,6 +20,8 @@ _LOCATIONS = {
     "local_constants": "pipeline.schemes.multiuser.local:LocalConstants",
     "pilot_pricing_constants": "pipeline.schemes.multiuser.uplink:PilotPricingConstants",
     "pricing_constants": "pipeline.schemes.multiuser.price_code:PricingConstants",
+    "muting_constants": "pipeline.schemes.multiuser.signalled.muting:MutingConstants",
+    "pmi_constants": "pipeline.schemes.multiuser.signalled.pmi:PmiConstants",
     "hub_constants": "pipeline.schemes.multiuser.wmmse:HubConstants",
     "training_record": "pipeline.schemes.multiuser.trained:TrainingRecord",
 }

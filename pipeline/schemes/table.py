@@ -65,7 +65,8 @@ class SchemeEntry:
     comes_packaged: bool = False
     """Whether it plays a packaged policy when it is given no checkpoint."""
     needs: str | None = None
-    """What it must know of other cells' users: their `pilots`, or only their `directions`."""
+    """What it must know of other cells' users: their `pilots`, their `reports` of other cells,
+    their `channels` by either of those, or only their `directions`."""
 
     @property
     def agent(self) -> str | None:
@@ -221,6 +222,22 @@ SCHEMES = {
         needs="directions",
         **_MULTI_USER,
     ),
+    "mu_muting": SchemeEntry(
+        "schemes.multiuser.signalled.muting:MuMuting",
+        "Muting over X2",
+        "#AA3377",
+        "X",
+        multi_user=True,
+    ),
+    "mu_pmi": SchemeEntry(
+        "schemes.multiuser.signalled.pmi:MuPmi",
+        "Forwarded PMI",
+        "#0077BB",
+        "d",
+        headline=True,
+        needs="reports",
+        **_MULTI_USER,
+    ),
     "mu_learned": SchemeEntry(
         "schemes.multiuser.learned:MuLearned",
         "Multi-user learned",
@@ -244,7 +261,7 @@ SCHEMES = {
         "3",
         MuWmmseOptions(),
         headline=True,
-        needs="pilots",
+        needs="channels",
         **_WITHOUT_BACKHAUL,
         **_CENTRAL_SOLVER,
     ),

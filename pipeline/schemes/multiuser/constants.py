@@ -2,8 +2,8 @@
 
 A constant is a positive number in a frozen dataclass. It is declared with `fitted` if the fit may
 move it, and with `fixed` otherwise. It has one starting value for Shannon's rates and exact
-channels, one for an NR link or noisy pilots, and a few have a third for bursty traffic. All were
-chosen on validation data.
+channels, one for an NR link or noisy pilots, and a few have others for bursty traffic and for
+feedback. All were chosen on validation data.
 """
 
 import math
@@ -80,6 +80,14 @@ class SolverConstants:
 
     FITTED_LAST: ClassVar[tuple[str, ...]] = ()
     """A subclass's own constants are fitted before those that it inherits, except for these."""
+    WITH_FEEDBACK: ClassVar[dict[str, float]] = {
+        "interference_margin": 2.5,
+        "self_noise": 0.3,
+        "report_slots": 0.55,
+        "csi_error_scale": 0.3,
+        "least_sinr": 0.45,
+    }
+    """The starting values that feedback changes, under bursty traffic."""
 
     @classmethod
     def impaired(cls) -> Self:

@@ -8,6 +8,7 @@ signal S, all else that it hears N, and its fairness weight ω, that is
 """
 
 import copy
+from dataclasses import replace
 from functools import reduce
 from typing import Any, ClassVar
 
@@ -167,6 +168,8 @@ class PricedScheme(MultiUserScheme):
             starts.append(self.Constants.impaired())
         if system.traffic.bursty:
             starts.append(starts[-1].for_bursty_traffic())
+            if system.feedback.fdd:
+                starts.append(replace(starts[-1], **self.Constants.WITH_FEEDBACK))
         return starts
 
     def unused_constants(self, system: System) -> set[str]:

@@ -3,16 +3,20 @@
 WMMSE alone is slow to converge, and never turns a user on. So in each slot the hub starts from the
 last slot's beams and first plays rounds of pricing. In a round it works out every user's price and
 interference in each subband, and lets every BS select its users anew. Steps of WMMSE then follow.
+
+With feedback the hub has every user's reports instead, also those of other cells. It takes the
+interference from the CQI, as link adaptation will.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pipeline.radio.beams.leakage import leaked_power, own_gains
-from pipeline.radio.beams.streams import Streams
+from pipeline.radio.beams.streams import Solver, Streams
 from pipeline.radio.channels import Channels
 from pipeline.schemes.multiuser.constants import SolverConstants, fitted, fixed
+from pipeline.schemes.multiuser.forwarded import ForwardedReports
 from pipeline.schemes.multiuser.priced import PricedScheme
 from pipeline.settings import System
 from pipeline.settings.multiuser import MuWmmseOptions
@@ -23,6 +27,8 @@ _LEAST_ROUNDS, _MOST_ROUNDS, _ROUND_BUDGET = 4, 20, 20_000
 _FIRST_ROUNDS = 20
 """The first slot has no beams to start from, and gets this many rounds more."""
 _SLACK = 1.1
+_ON_REPORTS = {"price_scale": 1.5, "price_step": 0.5, "interference_step": 1.0}
+"""With feedback the interference does not answer to the rounds, so they can take longer steps."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +59,10 @@ class MuWmmse(PricedScheme, CentralisedMultiUser):
     def unused_constants(self, system: System) -> set[str]:
         return super().unused_constants(system) | {"report_slots"}
 
+    def starting_constants(self, system: System) -> list[SolverConstants]:
+        starts = super().starting_constants(system)
+        return [replace(each, **_ON_REPORTS) for each in starts] if system.feedback.fdd else starts
+
     def survey(self, constants: SolverConstants, training: Channels, system: System) -> None:
         """The hub guesses no price, and so needs nothing typical."""
         self.constants = constants
@@ -60,6 +70,10 @@ class MuWmmse(PricedScheme, CentralisedMultiUser):
     def beams(self, view: CellView) -> np.ndarray:
         known = None if self.last is None else self._fair.any(2, keepdims=True)
         self._begin_slot(view)
+        self._forwarded: ForwardedReports | None = None
+        self._link_prices: np.ndarray | None = None
+        if self.setup.system.feedback.fdd:
+            self._forwarded = ForwardedReports(view, self.setup.topology, self._fair.any(2))
         constants, shape = self.constants, self._listed.listing.shape
         affordable = _ROUND_BUDGET // (int(np.prod(shape[1:])) * self.setup.n_antennas)
         rounds = self.options.rounds or min(max(_LEAST_ROUNDS, affordable), _MOST_ROUNDS)
@@ -77,32 +91,55 @@ class MuWmmse(PricedScheme, CentralisedMultiUser):
             self._reported += np.where(new, 1, constants.interference_step) * (
                 outside - self._reported
             )
-            self.last = self._solve(
-                view, self._paid(self._prices), self._reported, self._solver, streams
-            )
+            self.last = self._answer(view, self._prices, self._reported, self._solver, streams)
         streams, one_step = self.last, self._solver._replace(steps=1, slack=_SLACK)
         for _ in range(steps):
             streams, outside = self._measured(view, streams)
-            prices = self._paid(self._prices_of(streams, 0.0))
-            streams = self._solve(view, prices, outside, one_step, streams, continued=True)
+            prices = self._prices_of(streams, 0.0)
+            streams = self._answer(view, prices, outside, one_step, streams, continued=True)
         return streams.beams
 
-    def _paid(self, prices: np.ndarray) -> np.ndarray:
-        """Each user's prices[episode, bs, subband, user], as every BS pays them."""
-        return prices[:, self.setup.topology.order].swapaxes(2, 3)
+    def _answer(
+        self,
+        view: CellView,
+        prices: np.ndarray,
+        interference: np.ndarray,
+        solver: Solver,
+        last: Streams,
+        continued: bool = False,
+    ) -> Streams:
+        """Every BS's streams, when it pays each user's prices[episode, bs, subband, user]."""
+        paid = None
+        if self._forwarded is None:
+            paid = prices[:, self.setup.topology.order].swapaxes(2, 3)
+        else:
+            self._link_prices = self._forwarded.by_link(prices)
+        return self._solve(view, paid, interference, solver, last, continued)
+
+    def directions(self, view: CellView) -> tuple[np.ndarray, np.ndarray] | None:
+        if self._forwarded is None or self._link_prices is None:
+            return None
+        return self._forwarded.vectors, self._link_prices
 
     def _measured(self, view: CellView, streams: Streams) -> tuple[Streams, np.ndarray]:
         """Those beams on this slot's channels, and each user's interference from other cells."""
-        listed, beams, topology = self._listed, streams.beams, self.setup.topology
+        outside = self._from_other_cells(view, streams.beams)
+        signal, inside = own_gains(self._listed.own, streams.beams).astype(float)
+        interference = self._effective_interference(view, outside) + inside * (signal > 0)
+        streams = streams._replace(signal=signal, interference=interference)
+        self._update_cap_multiplier(streams)
+        return streams, outside
+
+    def _from_other_cells(self, view: CellView, beams: np.ndarray) -> np.ndarray:
+        """[episode, bs, subband, user]: the noise, and what other cells' beams leak."""
+        if self._forwarded is not None:
+            assert view.interference is not None
+            return view.interference
+        listed, topology = self._listed, self.setup.topology
         leaked = listed.listing.shown(leaked_power(listed.estimates, beams.swapaxes(1, 2)))
         if view.error is not None:
             leaked = leaked + np.vecdot(beams, beams).real.sum(-1)[..., None, None] * view.error
         leaked[:, :, :, 0] = 0
         # Each BS lists the cells in its own order. This gives [bs, cell, episode, subband, user].
         in_order = leaked[:, np.arange(topology.n_cells)[:, None], :, topology.position]
-        outside = 1 + in_order.sum(0, dtype=float).swapaxes(0, 1)
-        signal, inside = own_gains(listed.own, beams).astype(float)
-        interference = self._effective_interference(view, outside) + inside * (signal > 0)
-        streams = streams._replace(signal=signal, interference=interference)
-        self._update_cap_multiplier(streams)
-        return streams, outside
+        return 1 + in_order.sum(0, dtype=float).swapaxes(0, 1)

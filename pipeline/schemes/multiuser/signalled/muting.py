@@ -1,0 +1,65 @@
+"""Coordination on what X2 can carry: how much a neighbour's silence would be worth.
+
+This follows the CoMP hypotheses of TS 36.423, each of which has a benefit metric. A stream of
+weight ω and SINR γ, of whose interference a neighbour causes the share s, would gain
+
+    ω · ln((1 + γ / (1 − s)) / (1 + γ))
+
+by its silence. The share follows from the user's reports of long-term gain (RSRP). The neighbour
+adds the benefit to the price of its own power, and so turns that down, or mutes a subband.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pipeline.schemes.multiuser.constants import fitted
+from pipeline.schemes.multiuser.signalled.base import SignalledConstants, SignalledScheme
+from pipeline.simulator.interface import CellView, listed_channels
+
+_LEVELS, _LEVEL_RANGE = 15, 30.0
+"""Besides zero, a benefit has so many levels. The highest is this many times the lowest."""
+
+
+@dataclass(frozen=True)
+class MutingConstants(SignalledConstants):
+    price_scale: float = fitted(2.5, stride=1.5)
+    highest_level: float = fitted(3.0, stride=2.0)
+    """The highest benefit that can be told, over the typical weight."""
+
+
+class MuMuting(SignalledScheme):
+    """An entry of `told` and of `heard` is one number, the square root of the benefit."""
+
+    Constants = MutingConstants
+
+    def _start_code(self) -> tuple[int, np.ndarray]:
+        levels = self.constants.highest_level * np.geomspace(1 / _LEVEL_RANGE, 1, _LEVELS)
+        self._levels = np.append(0, levels)
+        return len(self._levels), np.zeros(())
+
+    def power_price(self, view: CellView) -> np.ndarray:
+        asked = (self.heard**2).sum(-1, keepdims=True)
+        return super().power_price(view) + self._price_unit * asked
+
+    def _offers(self, view: CellView, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        benefit = self._benefits(view, weights)[..., None]
+        level = np.abs(benefit - self._levels).argmin(-1, keepdims=True)
+        return level, (self._levels[level] - self.told[..., None] ** 2) ** 2
+
+    def _benefits(self, view: CellView, weights: np.ndarray) -> np.ndarray:
+        """[episode, bs, neighbour]: the benefit of each neighbour's silence to the BS's users."""
+        benefits = np.zeros(self.told.shape)
+        if view.interference is None:
+            return benefits
+        episode, bs, stream = np.nonzero(weights)
+        signal = listed_channels(view).own_power[episode, bs, :, stream]
+        sinr = signal / (self.setup.system.link.layers * view.interference[episode, bs, :, stream])
+        hears = view.user_hears[episode, bs, stream, 1:].astype(float)
+        share = hears[:, : benefits.shape[-1]] / (1 + hears.sum(-1, keepdims=True))
+        gain = np.log1p(sinr[..., None] / (1 - share[:, None])) - np.log1p(sinr[..., None])
+        np.add.at(benefits, (episode, bs), weights[episode, bs, stream, None] * gain.mean(1))
+        return benefits
+
+    def _with_news(self, entries: np.ndarray, news: np.ndarray) -> np.ndarray:
+        return np.sqrt(self._levels[news])
