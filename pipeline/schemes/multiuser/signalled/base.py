@@ -66,7 +66,7 @@ class SignalledScheme(MuLocal, MuBackoff):
         shape = setup.episodes, topology.n_cells, topology.group - 1, *empty.shape
         self.told, self.heard = np.zeros((2, *shape), empty.dtype)
         width = (FIRST_NEWS + (topology.group - 1) * self._kinds - 1).bit_length()
-        self._frames = Frames(setup, width)
+        self._frames, self._offers_slot = Frames(setup, width), -1
         self._fading = np.float32(math.exp(-0.5 / self.constants.memory_slots))
         age = setup.system.backhaul.delay_slots + (width - 1) // max(1, self._bits)
         freshness = math.exp(-age / self.constants.memory_slots)
@@ -84,16 +84,25 @@ class SignalledScheme(MuLocal, MuBackoff):
         """Some entries[piece, ...] of `told` or `heard`, after their news[piece]."""
         raise NotImplementedError
 
+    def offers(self, view: CellView) -> tuple[np.ndarray, np.ndarray] | None:
+        """This slot's `_offers`, or None if no frame is due. A policy may ask before `send` does.
+
+        The first call in a slot lets the tables fade.
+        """
+        if view.slot != self._offers_slot:
+            self.told *= self._fading
+            self.heard *= self._fading
+            self._offers_slot = view.slot
+            self._on_offer = self._offers(view, self._weights(view)) if self._frames.due else None
+        return self._on_offer
+
     def send(self, view: CellView, exchange: int) -> Message | None:
         if not self._bits:
             return None
-        self.told *= self._fading
-        self.heard *= self._fading
-        weights = self._weights(view)
-        frames = np.zeros((*weights.shape[:2], self._frames.due), dtype=int)
-        if self._frames.due:
-            idle = ~weights.any(-1)
-            frames = self._best_frames(*self._offers(view, weights))
+        frames = np.zeros((*view.weight.shape[:2], 0), dtype=int)
+        if (offers := self.offers(view)) is not None:
+            idle = ~view.weight.any(-1)
+            frames = self._best_frames(*offers)
             frames[idle], self.told[idle] = IDLE, 0
         return self._frames.send(frames)
 
