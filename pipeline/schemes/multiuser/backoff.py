@@ -1,6 +1,7 @@
 """The rival that knows nothing of other cells, and only turns its own power down."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -19,7 +20,7 @@ class BackoffConstants(SolverConstants):
 class MuBackoff(PricedScheme):
     """RZF with a price on its own power. Some of what coordination seems to gain is only this."""
 
-    Constants = BackoffConstants
+    Constants: ClassVar[type[SolverConstants]] = BackoffConstants
 
     def unused_constants(self, system: System) -> set[str]:
         return super().unused_constants(system) | {"covariance_share"}

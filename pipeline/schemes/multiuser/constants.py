@@ -81,11 +81,12 @@ class SolverConstants:
     FITTED_LAST: ClassVar[tuple[str, ...]] = ()
     """A subclass's own constants are fitted before those that it inherits, except for these."""
     WITH_FEEDBACK: ClassVar[dict[str, float]] = {
-        "interference_margin": 2.5,
-        "self_noise": 0.3,
+        "short_term_weight": 0.05,
+        "interference_margin": 2.0,
+        "self_noise": 0.2,
         "report_slots": 0.55,
-        "csi_error_scale": 0.3,
-        "least_sinr": 0.45,
+        "csi_error_scale": 0.2,
+        "least_sinr": 0.3,
     }
     """The starting values that feedback changes, under bursty traffic."""
 

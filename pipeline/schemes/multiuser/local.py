@@ -1,6 +1,7 @@
 """The multi-user schemes that send nothing, and yet protect other cells' users."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -45,7 +46,7 @@ class MuLocal(PricedScheme):
     more. The same holds for a user to whom the BS's last beams leaked.
     """
 
-    Constants = LocalConstants
+    Constants: ClassVar[type[SolverConstants]] = LocalConstants
 
     def reset(self, setup: Setup) -> None:
         super().reset(setup)

@@ -73,7 +73,7 @@ class MuWmmse(PricedScheme, CentralisedMultiUser):
         self._forwarded: ForwardedReports | None = None
         self._link_prices: np.ndarray | None = None
         if self.setup.system.feedback.fdd:
-            self._forwarded = ForwardedReports(view, self.setup.topology, self._fair.any(2))
+            self._forwarded = ForwardedReports(view, self.setup.topology, self._fair.max(2) > 0)
         constants, shape = self.constants, self._listed.listing.shape
         affordable = _ROUND_BUDGET // (int(np.prod(shape[1:])) * self.setup.n_antennas)
         rounds = self.options.rounds or min(max(_LEAST_ROUNDS, affordable), _MOST_ROUNDS)

@@ -63,4 +63,4 @@ class Frames:
         shape = *bits.shape[:3], count, self._width
         bits, self._received = np.split(self._received, [count * self._width], -1)
         whole, self._arrived = np.split(self._arrived, [count * self._width], -1)
-        return from_bits(bits.reshape(shape)), whole.reshape(shape).all(-1)
+        return from_bits(bits.reshape(shape)), np.all(whole.reshape(shape), axis=-1)

@@ -1,12 +1,12 @@
 """Coordination on what X2 can carry: how much a neighbour's silence would be worth.
 
 This follows the CoMP hypotheses of TS 36.423, each of which has a benefit metric. A stream of
-weight ω and SINR γ, of whose interference a neighbour causes the share s, would gain
+weight ω and SINR γ, which hears a neighbour x times as strongly as all else, would gain
 
-    ω · ln((1 + γ / (1 − s)) / (1 + γ))
+    ω · ln((1 + γ (1 + x)) / (1 + γ))
 
-by its silence. The share follows from the user's reports of long-term gain (RSRP). The neighbour
-adds the benefit to the price of its own power, and so turns that down, or mutes a subband.
+by its silence. The neighbour adds that benefit to the price of its own power, and so turns that
+down, or mutes a subband.
 """
 
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ import numpy as np
 
 from pipeline.schemes.multiuser.constants import fitted
 from pipeline.schemes.multiuser.signalled.base import SignalledConstants, SignalledScheme
-from pipeline.simulator.interface import CellView, listed_channels
+from pipeline.simulator.interface import CellView, listed_channels, shared_array
 
 _LEVELS, _LEVEL_RANGE = 15, 30.0
 """Besides zero, a benefit has so many levels. The highest is this many times the lowest."""
@@ -23,7 +23,8 @@ _LEVELS, _LEVEL_RANGE = 15, 30.0
 
 @dataclass(frozen=True)
 class MutingConstants(SignalledConstants):
-    price_scale: float = fitted(2.5, stride=1.5)
+    power_price: float = fitted(0.3, stride=2.0)
+    price_scale: float = fitted(0.9, stride=1.5)
     highest_level: float = fitted(3.0, stride=2.0)
     """The highest benefit that can be told, over the typical weight."""
 
@@ -52,14 +53,28 @@ class MuMuting(SignalledScheme):
         benefits = np.zeros(self.told.shape)
         if view.interference is None:
             return benefits
-        episode, bs, stream = np.nonzero(weights)
+        episode, bs, stream = streams = np.nonzero(weights)
         signal = listed_channels(view).own_power[episode, bs, :, stream]
         sinr = signal / (self.setup.system.link.layers * view.interference[episode, bs, :, stream])
-        hears = view.user_hears[episode, bs, stream, 1:].astype(float)
-        share = hears[:, : benefits.shape[-1]] / (1 + hears.sum(-1, keepdims=True))
-        gain = np.log1p(sinr[..., None] / (1 - share[:, None])) - np.log1p(sinr[..., None])
-        np.add.at(benefits, (episode, bs), weights[episode, bs, stream, None] * gain.mean(1))
+        ratio = self._over_the_rest(view, streams)[..., 1 : self.setup.topology.group]
+        gain = np.log1p(ratio * (sinr / (1 + sinr))[..., None]).mean(1)
+        np.add.at(benefits, (episode, bs), weights[streams][:, None] * gain)
         return benefits
+
+    def _over_the_rest(self, view: CellView, streams: tuple[np.ndarray, ...]) -> np.ndarray:
+        """x [listed stream, subband or 1, cell], from CQIs of other cells, or else from RSRP."""
+        episode, bs, stream = streams
+        if view.neighbour_cells is None:
+            hears = view.user_hears[streams].astype(float)
+            hears[:, 0] = 0
+            return (hears / (1 + hears.sum(-1, keepdims=True) - hears))[:, None]
+        assert view.interference is not None
+        reports = shared_array(view, "neighbour_channels")[episode, bs, :, stream]
+        # Only the strength of a report is used: it is what a beam at random would leak.
+        leaked = (np.abs(reports) ** 2).mean(-1) / view.interference[episode, bs, :, stream, None]
+        ratio = np.zeros((*leaked.shape[:2], self.setup.topology.n_cells))
+        np.put_along_axis(ratio, view.neighbour_cells[streams][:, None], leaked, -1)
+        return ratio
 
     def _with_news(self, entries: np.ndarray, news: np.ndarray) -> np.ndarray:
         return np.sqrt(self._levels[news])

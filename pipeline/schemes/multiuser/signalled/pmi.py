@@ -131,7 +131,7 @@ class MuPmi(SignalledScheme):
         reported = self._reported_neighbours(view, weights)
         row = reported.cumsum().reshape(reported.shape)[episode, bs, neighbour] - 1
         bands, _, antennas = self.told.shape[3:]
-        costs = np.zeros((reported.sum(), bands, antennas, antennas), np.complex64)
+        costs = np.zeros((int(reported.sum()), bands, antennas, antennas), np.complex64)
         for band in range(bands):
             within = priced[:, self._band_of == band]
             np.add.at(costs[:, band], row, within.mT @ within.conj() / within.shape[1])
