@@ -47,6 +47,7 @@ _SEVERAL = f"schemes=[mu_rzf] {_WIDE} channel.slots=40"
 _FEEDBACK = (
     "feedback.kind=exact feedback.period_slots=3 feedback.delay_slots=2 feedback.neighbours=1"
 )
+_TOLD = f"{_CELLS} {_FEEDBACK} {_BURSTY} backhaul.bits=24 backhaul.delay_slots=1 channel.slots=16"
 _OFFICE = "channel.model=inh network.n_cells=6 network.n_antennas=4 data.test=1"
 _EVOLVED = (
     f"agent=mu_learned {_CELLS} {_SHARED} channel.slots=12 data.validation=1 agent.episodes=8 "
@@ -205,6 +206,10 @@ SCHEMES = {
         }.items()
     },
     "mu_rzf": [f"{_CELLS} network.user_antennas=2", _CELLS_IMPAIRED],
+    "mu_backoff": [f"{_CELLS} channel.slots=20"],
+    "mu_muting": [f"{_CELLS} backhaul.bits=12 channel.slots=12", _TOLD],
+    "mu_pmi": [_TOLD, f"{_TOLD} backhaul.bits=96 network.n_antennas=6 channel.slots=8"],
+    "mu_wmmse+feedback.kind": [f"{_CELLS} {_FEEDBACK} scheme.mu_wmmse.rounds=2 channel.slots=10"],
     "mu_mmse": [_CELLS],
     "mu_local": [
         _CELLS,

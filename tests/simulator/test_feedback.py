@@ -277,6 +277,8 @@ def test_a_running_simulator_can_be_copied_with_reports_on_their_way():
         ("mu_pricing", "feedback.uplink_covariance=true"),
         ("mu_uplink", "nobody sounds: use mu_"),
         ("mu_pilot_pricing", "nobody sounds: use mu_"),
+        ("mu_pmi", "use mu_rzf, or set feedback.neighbours=3"),
+        ("mu_wmmse", "use mu_rzf, or set feedback.neighbours=3"),
         ("max_slnr", "use multi-user schemes"),
     ],
 )

@@ -25,7 +25,12 @@ from pipeline.radio.topology import Topology
 from pipeline.schemes.multiuser.constants import Typical
 from pipeline.schemes.table import LEARNING, SCHEMES
 
-MULTI_USER = [n for n, row in SCHEMES.items() if row.multi_user and n not in LEARNING]
+MULTI_USER = [
+    name
+    for name, row in SCHEMES.items()
+    if row.multi_user and name not in LEARNING and row.needs != "reports"
+]
+"""The hand-made schemes that run in TDD."""
 FTP = Traffic("ftp", load_mbps=30, file_mb=0.01)
 EVERYTHING = System(
     backhaul=Backhaul(delay_slots=1, loss=0.1),

@@ -68,7 +68,7 @@ class SignalledScheme(MuLocal, MuBackoff):
         width = (FIRST_NEWS + (topology.group - 1) * self._kinds - 1).bit_length()
         self._frames, self._offers_slot = Frames(setup, width), -1
         self._fading = np.float32(math.exp(-0.5 / self.constants.memory_slots))
-        age = setup.system.backhaul.delay_slots + (width - 1) // max(1, self._bits)
+        age = setup.system.backhaul.delay_slots + (width - 1) // (self._bits or 1)
         freshness = math.exp(-age / self.constants.memory_slots)
         self._price_unit = float(self.constants.price_scale * self.typical.weight * freshness)
 
@@ -93,7 +93,8 @@ class SignalledScheme(MuLocal, MuBackoff):
             self.told *= self._fading
             self.heard *= self._fading
             self._offers_slot = view.slot
-            self._on_offer = self._offers(view, self._weights(view)) if self._frames.due else None
+            due = self._frames.due(view.slot)
+            self._on_offer = self._offers(view, self._weights(view)) if due else None
         return self._on_offer
 
     def send(self, view: CellView, exchange: int) -> Message | None:
@@ -102,9 +103,9 @@ class SignalledScheme(MuLocal, MuBackoff):
         frames = np.zeros((*view.weight.shape[:2], 0), dtype=int)
         if (offers := self.offers(view)) is not None:
             idle = ~view.weight.any(-1)
-            frames = self._best_frames(*offers)
+            frames = self._best_frames(*offers, self._frames.due(view.slot))
             frames[idle], self.told[idle] = IDLE, 0
-        return self._frames.send(frames)
+        return self._frames.send(view.slot, frames)
 
     def _weights(self, view: CellView) -> np.ndarray:
         """[episode, bs, stream]: each fairness weight over the typical one, or 0 for no data.
@@ -115,15 +116,15 @@ class SignalledScheme(MuLocal, MuBackoff):
         users = by_user.any(-1).sum(-1, keepdims=True).clip(1)
         return view.weight / (users * self.typical.weight)
 
-    def _best_frames(self, news: np.ndarray, worth: np.ndarray) -> np.ndarray:
+    def _best_frames(self, news: np.ndarray, worth: np.ndarray, due: int) -> np.ndarray:
         """The frames [episode, bs, frame] that are due. Their news is entered in `told`."""
         if self._worth_factors is not None:
             worth = worth * self._worth_factors[..., None]
         rows, offers = worth.shape[:2], worth.shape[-1]
         news, worth = news.reshape(*rows, -1), worth.reshape(*rows, -1)
         ranked = np.argsort(-worth, axis=-1, kind="stable")
-        frames = np.full((*rows, self._frames.due), NO_NEWS)
-        for turn in range(min(self._frames.due, ranked.shape[-1])):
+        frames = np.full((*rows, due), NO_NEWS)
+        for turn in range(min(due, ranked.shape[-1])):
             episode, bs = np.nonzero(np.take_along_axis(worth, ranked[..., [turn]], -1)[..., 0] > 0)
             best = ranked[episode, bs, turn]
             neighbour, chosen = best // offers, news[episode, bs, best]

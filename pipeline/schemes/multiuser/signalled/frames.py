@@ -1,13 +1,15 @@
 """Messages of a fixed length over a backhaul that carries a few bits in each slot.
 
-Every BS sends its even share of the budget in every slot, whether it has news or not, so the
+Every BS sends its even share of the budget, whether it has news or not, so the
 timing tells nothing. The bits form frames, back to back. All BSs know from the slot's number where
 a frame begins, and a receiver drops a frame of which it has missed a bit.
 """
 
+import math
+from fractions import Fraction
+
 import numpy as np
 
-from pipeline.errors import require
 from pipeline.radio.bits import from_bits, to_bits
 from pipeline.simulator.interface import Inbox, Message, Setup
 
@@ -15,38 +17,42 @@ MOST_BITS = 512
 """A BS sends at most this many bits in a slot, whatever the budget."""
 
 
-def bits_per_bs(setup: Setup) -> int:
-    """The whole bits that every BS can send in every slot."""
+def bits_per_bs(setup: Setup) -> Fraction:
+    """What a BS sends in a slot: a whole number of bits, or else one bit in every few slots."""
     budget, group = setup.bit_budget, setup.topology.group
-    require(
-        not 0 < budget < group,
-        f"backhaul.bits={budget} is under one bit for each of a neighbourhood's {group} BSs, which "
-        f"mu_muting and mu_pmi need: set it to 0, or to {group} or more.",
-    )
-    return min(budget // group, MOST_BITS) * (group > 1)
+    if budget == 0 or group == 1:
+        return Fraction(0)
+    if budget < group:
+        return Fraction(1, math.ceil(group / budget))
+    return Fraction(min(budget // group, MOST_BITS))
 
 
 class Frames:
     """The frames of one batch of episodes. Each is a whole number of `width` bits."""
 
     def __init__(self, setup: Setup, width: int) -> None:
-        self._width, self._bits = width, bits_per_bs(setup)
+        self._width, self._rate = width, bits_per_bs(setup)
         self._delay_slots = setup.system.backhaul.delay_slots
         rows = setup.episodes, setup.topology.n_cells
         self._unsent = np.zeros((*rows, 0), np.uint8)
         self._received = np.zeros((*rows, setup.topology.group - 1, 0), np.uint8)
         self._arrived = np.zeros(self._received.shape, dtype=bool)
 
-    @property
-    def due(self) -> int:
-        """How many frames each BS must begin now, to fill this slot's bits."""
-        return max(0, -(-(self._bits - self._unsent.shape[-1]) // self._width))
+    def _bits_in(self, slot: int) -> int:
+        return int((slot + 1) * self._rate) - int(slot * self._rate)
 
-    def send(self, frames: np.ndarray) -> Message:
+    def due(self, slot: int) -> int:
+        """How many frames each BS must begin now, to fill this slot's bits."""
+        return max(0, math.ceil((self._bits_in(slot) - self._unsent.shape[-1]) / self._width))
+
+    def send(self, slot: int, frames: np.ndarray) -> Message | None:
         """This slot's broadcast, given the frames[episode, bs, frame] that are `due`."""
-        new = to_bits(frames, self._width).reshape(*frames.shape[:2], -1)
-        bits, self._unsent = np.split(np.concatenate([self._unsent, new], -1), [self._bits], -1)
-        return Message(np.arange(bits.shape[1]), bits)
+        count, new = (
+            self._bits_in(slot),
+            to_bits(frames, self._width).reshape(*frames.shape[:2], -1),
+        )
+        bits, self._unsent = np.split(np.concatenate([self._unsent, new], -1), [count], -1)
+        return Message(np.arange(bits.shape[1]), bits) if count else None
 
     def receive(self, inbox: Inbox) -> tuple[np.ndarray, np.ndarray]:
         """The frames [episode, bs, neighbour, frame] that are complete now, and which came whole.

@@ -14,6 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pipeline.schemes.feasible import check_feasible
 from pipeline.schemes.multiuser.constants import fitted
 from pipeline.schemes.multiuser.signalled.base import SignalledConstants, SignalledScheme
 from pipeline.schemes.multiuser.signalled.direction_code import DirectionCode
@@ -68,6 +69,7 @@ class MuPmi(SignalledScheme):
 
     def _start_code(self) -> tuple[int, np.ndarray]:
         setup = self.setup
+        check_feasible("mu_pmi", setup.system)
         bands = min(_MOST_BANDS, setup.subbands)
         self._band_of = np.arange(setup.subbands) * bands // setup.subbands
         each_band = np.eye(bands, dtype=bool)
@@ -130,8 +132,8 @@ class MuPmi(SignalledScheme):
 
         reported = self._reported_neighbours(view, weights)
         row = reported.cumsum().reshape(reported.shape)[episode, bs, neighbour] - 1
-        bands, _, antennas = self.told.shape[3:]
-        costs = np.zeros((int(reported.sum()), bands, antennas, antennas), np.complex64)
+        bands, antennas = self._scopes.shape[1], self.setup.n_antennas
+        costs = np.zeros((np.count_nonzero(reported), bands, antennas, antennas), np.complex64)
         for band in range(bands):
             within = priced[:, self._band_of == band]
             np.add.at(costs[:, band], row, within.mT @ within.conj() / within.shape[1])
