@@ -15,8 +15,8 @@ BEAMS = 16
 
 @dataclass(frozen=True)
 class Prices(thinbeam.SolverConstants):
-    flag_price: float = thinbeam.fitted(2.0)
-    power_price: float = thinbeam.fitted(0.5)
+    flag_price: float = thinbeam.fitted(0.2)
+    power_price: float = thinbeam.fitted(0.1)
 
 
 class WorstCompanion(thinbeam.PricedScheme):

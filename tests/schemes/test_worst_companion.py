@@ -29,7 +29,7 @@ def test_it_keeps_to_the_budget_in_every_slot(budget, sent):
 
 @pytest.mark.parametrize("delay_slots", [0, 3])
 def test_the_bs_that_harms_a_user_learns_the_beam_and_turns_away(delay_slots):
-    scheme = ready(WorstCompanion())
+    scheme = ready(WorstCompanion(), flag_price=2.0)
     system = unit(backhaul=Backhaul(bits=15, delay_slots=delay_slots), feedback=REPORTS)
     h = np.zeros((3, 3, 1, 4), complex)
     h[range(3), range(3)] = [30, 0, 0, 0]
