@@ -7,7 +7,6 @@ title: What each bit of backhaul buys in the office in FDD, 5 slots (5 ms) late 
 overrides:
   - +case=indoor_fdd
   - out=null
-  - reference=mu_backoff
   - constants_from=indoor_fdd
   - feedback.uplink_covariance=choice(false)
   - backhaul.delay_slots=choice(5)
@@ -19,16 +18,16 @@ variants:
     - schemes=[mu_pmi]
     - backhaul.delay_slots=20,50
     - backhaul.bits=12,192,1536
-  uplink covariance:
+  uplink covariance, up to one bit:
     - &covariance feedback.uplink_covariance=choice(true)
     - &constants constants_from=indoor_fdd_uplink
-    - schemes=[mu_local,mu_muting,mu_pmi]
-    - backhaul.bits=0,48,192,1536
-  uplink covariance, one bit:
+    - schemes=[mu_local,mu_pricing,mu_muting,mu_pmi]
+    - backhaul.bits=0,12
+  uplink covariance:
     - *covariance
     - *constants
-    - schemes=[mu_local,mu_pricing,mu_muting,mu_pmi]
-    - backhaul.bits=choice(12)
+    - schemes=[mu_local,mu_muting,mu_pmi]
+    - backhaul.bits=48,192,1536
 figure:
   rows: feedback.uplink_covariance
   x: bits_per_bs

@@ -11,7 +11,6 @@ title: >-
 overrides:
   - +case=indoor
   - out=null
-  - reference=mu_backoff
   - backhaul.bits=12
 variants:
   TDD, 4 x 2:

@@ -60,7 +60,7 @@ _MOST_BANDS = 4
 _VERSION_MARKERS = "sD^vPX"
 _BITS_BASE = 4
 """In a grid, the ticks of an axis of bits are the powers of this."""
-_VERSION_LOOKS = ("P", ":"), ("X", (0, (4, 1.5, 1, 1.5, 1, 1.5))), ("v", (0, (7, 3)))
+_VERSION_LOOKS = ("P", ":"), ("v", (0, (4, 1.5, 1, 1.5, 1, 1.5))), ("s", (0, (7, 3)))
 """The marker and the dashes of each version of a scheme in a grid."""
 
 
@@ -233,9 +233,11 @@ def _grid_styles(rows: list[ResultRow]) -> dict[tuple[str, str], Style]:
     for name in in_order(row["scheme"] for row in rows):
         style = _with_backhaul(scheme_style(name), name, rows)
         styles[name, ""] = style
-        for version in versions:
+        several = len({row[VERSION] for row in rows if row["scheme"] == name}) > 1
+        for version, (marker, dashes) in looks.items():
+            words = f"{style.label}, {version}"
             styles[name, version] = Style(
-                f"{style.label}, {version}", style.colour, *looks[version]
+                words, style.colour, marker if several else style.marker, dashes
             )
     return styles
 

@@ -175,3 +175,13 @@ def test_scores_are_shared_across_what_cannot_change_them(load_mbps):
         for name in ("mu_rzf", "mu_backoff", "mu_local", "mu_pricing")
     }
     assert counts == {"mu_rzf": 1, "mu_backoff": 1, "mu_local": 2, "mu_pricing": 3}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "networks"), [("frontier", 1), ("small_cells", 12)])
+def test_the_studies_of_small_cells_fit_nothing_and_score_each_reference_once(name, networks):
+    jobs = expand(load_study(name), ["backhaul.bits=12"], trains=True)
+    for job in jobs:
+        assert list(fit_digests(job.config, job.schemes)) == job.schemes, "Run `make fits`."
+    assert {job.config.reference for job in jobs} == {"mu_backoff"}
+    assert len({stored_scores(job.config, "mu_backoff") for job in jobs}) == networks
