@@ -5,7 +5,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pytest
 
-from pipeline.api import Channel, InputError, Network, PricedScheme, System, Traffic, draw_channels
+from pipeline.api import (
+    Channel,
+    InputError,
+    Link,
+    Network,
+    PricedScheme,
+    Sounding,
+    System,
+    Traffic,
+    draw_channels,
+)
 from pipeline.api import fit as fit_scheme
 from pipeline.experiment.cache.scorer import Scorer
 from pipeline.experiment.config.composition import compose
@@ -175,14 +185,22 @@ def test_the_padding_of_a_list_changes_no_bit_of_its_sums():
     assert np.array_equal(listing.dot(x, y), alone)
 
 
+OWN_PILOTS = System(link=Link(layers=2), sounding=Sounding(2, 10), traffic=FTP)
+
+
 @pytest.mark.parametrize(
-    ("name", "system"),
-    [("mu_pricing", replace(TRACKED, traffic=FTP)), ("mu_wmmse", EVERYTHING), ("mu_rzf", FDD)],
+    ("name", "system", "rounding"),
+    [
+        ("mu_pricing", OWN_PILOTS, 0),
+        ("mu_wmmse", replace(EVERYTHING, sounding=OWN_PILOTS.sounding, csi_filter=False), 0),
+        ("mu_rzf", FDD, 0),
+        # These pilots pass through BLAS, whose last digit can depend on the rows of a product.
+        ("mu_pricing", replace(TRACKED, traffic=FTP), 1e-5),
+    ],
 )
-def test_a_drop_has_the_same_beams_alone_as_among_others(name, system):
-    system = replace(system, csi_filter=False)
+def test_a_drop_has_the_same_beams_alone_as_among_others(name, system, rounding):
     among, alone = (list(play(ready(name), each, system)) for each in (drops(), drops()[1:2]))
-    assert np.array_equal(stacked(among, "beams")[:, 1], stacked(alone, "beams")[:, 0])
+    assert abs(stacked(among, "beams")[:, 1] - stacked(alone, "beams")[:, 0]).max() <= rounding
 
 
 def test_a_remembered_draw_is_the_callers_to_change():
