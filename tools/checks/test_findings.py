@@ -243,12 +243,28 @@ def test_sectors():
     assert [row["silenced"] for row in rows] == pytest.approx([1 / 8] * 3, abs=0.01)
 
 
-def test_dense_urban_lies_where_its_page_says():
-    rows = {row["variant"]: row for row in sweep_rows(RESULTS, "itu")}
-    cell = {name: row["spectral_efficiency"] for name, row in rows.items()}
-    real = rows["57 sectors"]
-    assert 1.55 < cell["57 sectors"] / 11.04 < min(1.65, real["spectral_efficiency_p5"] / 0.37)
-    assert all(0.07 < row["bler"] < 0.13 for row in rows.values())
-    assert round(real["streams"]) == 13
-    assert cell["21 sectors"] / cell["21 sectors, rows 0.5 apart"] == pytest.approx(1.06, abs=0.01)
-    assert cell["21 sectors"] / cell["57 sectors"] == pytest.approx(1.06, abs=0.01)
+def itu(metric, kind):
+    """A metric of `mu_rzf` in Dense Urban, Indoor Hotspot and Rural, with one kind of feedback."""
+    points = (
+        {"variant": name, "feedback.kind": kind}
+        for name in ("Dense Urban", "Indoor Hotspot", "Rural")
+    )
+    return np.array([study("itu", metric, **point)["mu_rzf"] for point in points])
+
+
+def test_the_standard_networks_lie_where_their_page_says():
+    cell, weakest = (itu(f"spectral_efficiency{end}", "type2") for end in ("", "_p5"))
+    assert cell / [11.04, 10.95, 5.92] == pytest.approx([1, 1, 1], abs=0.15)
+    assert weakest / [0.37, 0.36, 0.16] == pytest.approx([1, 1.4, 0.8], abs=0.015)
+    assert all(0.09 < row["bler"] < 0.12 for row in sweep_rows(RESULTS, "itu"))
+
+
+def test_what_the_codebook_costs():
+    coarse, usual, exact = (itu("spectral_efficiency", k) for k in ("type1", "type2", "exact"))
+    lost = np.round(100 * (1 - coarse / usual))
+    assert (lost.min(), lost.max()) == (13, 22)
+    bits = itu("feedback_bits", "type2") / itu("feedback_bits", "type1")
+    assert bits == pytest.approx([12] * 3, abs=1)
+    assert exact / usual == pytest.approx([1.25, 1.25, 1.15], abs=0.03)
+    weakest_in_rural = [itu("spectral_efficiency_p5", kind)[-1] for kind in ("type2", "exact")]
+    assert weakest_in_rural[1] < 1.01 * weakest_in_rural[0]
