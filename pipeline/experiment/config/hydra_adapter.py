@@ -27,7 +27,18 @@ from pipeline.experiment.config.schema import Config
 from pipeline.experiment.workers import tied_to_parent
 from pipeline.sources import RESOURCES
 
-_STORED: dict[str, Any] = {}
+
+class _Uncopied(dict[str, Any]):
+    """Hydra copies its whole store for each composition, though it also copies what it takes out.
+
+    Sharing the store saves a fifth of the time of a composition.
+    """
+
+    def __deepcopy__(self, memo: object) -> "_Uncopied":
+        return self
+
+
+_STORED = _Uncopied()
 """Our own contents of Hydra's `ConfigStore`."""
 
 
