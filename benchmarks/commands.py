@@ -78,9 +78,10 @@ def evaluate(quick: bool) -> Iterator[Figure]:
 def sweep(quick: bool) -> Iterator[Figure]:
     cores = sorted(os.sched_getaffinity(0))
     tiny = ("power_dbm=29,30", "agent.episodes=8", "episodes=8", "data.validation=8")
-    schemes = "schemes=[local_pricing,beta_random,ifu,dqn]"
+    schemes = "schemes=[beta_random]" if quick else "schemes=[local_pricing,beta_random,ifu,dqn]"
     command = partial(_run, "train", "+sweep=power", "launcher=local", schemes)
-    command(*tiny)  # Compiles the kernels.
+    if not quick:
+        command(*tiny)  # Compiles the kernels.
     times_s = []
     for count in 1, 2:
         os.sched_setaffinity(0, cores[:count])

@@ -104,6 +104,19 @@ def folder(tmp_path, monkeypatch):
     return path
 
 
+def run_in_this_process(capsys, name, overrides, code):
+    """Run a stage at a tiny scale, check its exit code, and give what it printed."""
+    function = getattr(importlib.import_module(f"pipeline.{name}"), name)
+    ended = 0
+    try:
+        run_stage(function, [*TINY, *overrides])
+    except SystemExit as exit:
+        ended = exit.code
+    printed = "".join(capsys.readouterr())
+    assert ended == code, printed
+    return printed
+
+
 @pytest.fixture
 def stage(folder, database, monkeypatch, capsys):
     """`stage("train", ...)` runs at a tiny scale in this process, and gives what it printed."""
@@ -111,15 +124,7 @@ def stage(folder, database, monkeypatch, capsys):
     experiment = f"test-{uuid.uuid4().hex}"
 
     def run(name, *overrides, code=0):
-        function = getattr(importlib.import_module(f"pipeline.{name}"), name)
-        ended = 0
-        try:
-            run_stage(function, [*TINY, f"experiment={experiment}", *overrides])
-        except SystemExit as exit:
-            ended = exit.code
-        printed = "".join(capsys.readouterr())
-        assert ended == code, printed
-        return printed
+        return run_in_this_process(capsys, name, [f"experiment={experiment}", *overrides], code)
 
     run.store = lambda: Store(database, experiment)
     return run
@@ -128,8 +133,8 @@ def stage(folder, database, monkeypatch, capsys):
 class Shell:
     """Real processes, each in its own group so that none outlives the test."""
 
-    def __init__(self):
-        self.started = []
+    def __init__(self, capsys):
+        self.started, self._capsys = [], capsys
         self.environment = {"PYTHONPATH": str(ROOT)}
 
     def python(self, *arguments):
@@ -157,6 +162,15 @@ class Shell:
 
     def run(self, name, *overrides, code=0):
         return self.finish(self.start(name, *overrides), code)
+
+    def run_here(self, name, *overrides, code=0):
+        """As `run`, but in this process, which spares a step that meets no fault its imports."""
+        with pytest.MonkeyPatch.context() as patch:
+            # MLflow keeps a connection for each address, so a relative one would be another test's.
+            patch.setattr("pipeline.experiment.tracking.connection.project_folder", Path.cwd)
+            if uri := self.environment.get("MLFLOW_TRACKING_URI"):
+                patch.setenv("MLFLOW_TRACKING_URI", uri)
+            return run_in_this_process(self._capsys, name, overrides, code)
 
     def wait_until(self, condition, process):
         deadline = time.monotonic() + PATIENCE_S
@@ -195,8 +209,8 @@ class Shell:
 
 
 @pytest.fixture
-def shell(folder):
-    shell = Shell()
+def shell(folder, capsys):
+    shell = Shell(capsys)
     yield shell
     for process in shell.started:
         if not process.stdout.closed:

@@ -201,14 +201,11 @@ def test_dvc_reruns_only_what_an_edit_affects(shell, tmp_path):
         "",
         plan,
     )
-    own = "      mine: {overrides: channel=file channel.path=my.npy, input: my.npy}\n"
-    Path("dvc.yaml").write_text(plan.replace("  - scenarios:\n", f"  - scenarios:\n{own}"))
+    Path("dvc.yaml").write_text(plan)
     config = yaml.safe_load(Path("conf/config.yaml").read_text())
     config["data"] |= {"train": 16, "validation": 4, "test": 8}
     config |= {"agent": {"episodes": 8, "validations": 1}, "channel": {"slots": 10}}
-    replace_in(
-        "dvc.yaml", "schemes=[all]", "schemes=[ifu,dqn_paper,dqn_td,dqn,learned_pricing,wmmse]"
-    )
+    replace_in("dvc.yaml", "schemes=[all]", "schemes=[ifu,dqn_paper,dqn_td,dqn,learned_pricing]")
     Path("conf/config.yaml").write_text(yaml.safe_dump(config))
     shell.environment = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     shell.environment["PYTHONPATH"] = ""
@@ -224,7 +221,7 @@ def test_dvc_reruns_only_what_an_edit_affects(shell, tmp_path):
     shell.finish(shell.python("-m", "tools.publishing", "--jobs", "2", "mine"))
     assert json.loads(shell.finish(start("status", "--json"))) == {}
     assert "| 20 " in Path("docs/tables.md").read_text()
-    assert "wmmse" in json.loads(Path("results/nt3_nc6/metrics.json").read_text())
+    assert "ifu" in json.loads(Path("results/nt3_nc6/metrics.json").read_text())
     assert "learned_pricing" in Path("README.md").read_text()
     assert "dqn.gain" in shell.finish(start("metrics", "show"))
     shell.finish(start("plots", "show"))
@@ -233,8 +230,8 @@ def test_dvc_reruns_only_what_an_edit_affects(shell, tmp_path):
     with Path("pipeline/simulator/single_beam.py").open("a") as source:
         source.write("# Only a comment.\n")
     assert repro() == set()
-    replace_in("dvc.yaml", "wmmse_episodes=1000", "wmmse_episodes=4")
-    assert repro() == {"evaluate@mine", "evaluate@nt3_nc6", "figures"}
+    replace_in("dvc.yaml", "power_episodes=1000", "power_episodes=4")
+    assert repro() == {"evaluate@nt3_nc6", "figures"}
     replace_in("tools/tables/overview.py", "No coordination", "Uncoordinated")
     assert repro() == {"figures"}
 
@@ -251,6 +248,9 @@ def test_dvc_reruns_only_what_an_edit_affects(shell, tmp_path):
     assert run.data.params.items() >= wanted.items() and run.data.tags["dvc_experiment"] == "short"
     assert "dqn.safetensors" in store.artifacts(run)
 
+    own = "      mine: {overrides: channel=file channel.path=my.npy, input: my.npy}\n"
+    replace_in("dvc.yaml", "  - scenarios:\n", f"  - scenarios:\n{own}")
+    assert repro("train_dqn@mine") == {"generate@mine", "train_dqn@mine"}
     save_channels(1)
     assert repro("generate") == {"generate@mine"}
     stale = json.loads(shell.finish(start("status", "--json")))

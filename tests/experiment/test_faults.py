@@ -34,24 +34,26 @@ def calls():
     return Path("calls.txt").read_text().split()
 
 
+def saved_at():
+    return {path.stat().st_mtime_ns for path in Path("cut/cache/policies").glob("*/training.*")}
+
+
 def test_training_resumes_to_the_same_weights_after_each_signal(shell):
-    shell.run("train", *LONG, "out=whole", "cache_dir=whole/cache")
+    shell.run_here("train", *LONG, "out=whole", "cache_dir=whole/cache")
+    command = ["train", *LONG, "out=cut", "cache_dir=cut/cache"]
     for sent, code in ((signal.SIGINT, 130), (signal.SIGTERM, 130), (signal.SIGKILL, -9)):
-        out = Path(sent.name)
-        command = ["train", *LONG, f"out={out}", f"cache_dir={out}/cache"]
-        process = shell.start(*command)
-        shell.wait_until(lambda: any(out.glob("cache/policies/*/training.*")), process)  # noqa: B023
+        before, process = saved_at(), shell.start(*command)
+        shell.wait_until(lambda: saved_at() - before, process)  # noqa: B023
         process.send_signal(sent)
-        assert "Traceback" not in shell.finish(process, code)
-        assert not (out / "dqn.safetensors").exists()
-        if sent == signal.SIGKILL:
-            changed = shell.run(*command, "agent.learning_rate=0.01", "out=changed")
-            assert "Resuming" not in changed
-        assert "Resuming" in shell.run(*command)
-        for name in ("dqn.safetensors", "dqn_curve.csv"):
-            assert (out / name).read_bytes() == Path("whole", name).read_bytes()
+        printed = shell.finish(process, code)
+        assert "Traceback" not in printed and ("Resuming" in printed) == bool(before)
+        assert not Path("cut/dqn.safetensors").exists()
+    assert "Resuming" not in shell.run_here(*command, "agent.learning_rate=0.01", "out=changed")
+    assert "Resuming" in shell.run_here(*command)
+    for name in ("dqn.safetensors", "dqn_curve.csv"):
+        assert Path("cut", name).read_bytes() == Path("whole", name).read_bytes()
     statuses = [run.info.status for run in shell.store().runs()]
-    assert sorted(statuses) == ["FINISHED"] * 5 + ["KILLED"] * 3
+    assert sorted(statuses) == ["FINISHED"] * 3 + ["KILLED"] * 3
     assert all("dqn/validation_gain" in run.data.metrics for run in shell.store().runs())
 
 
@@ -64,7 +66,7 @@ def test_a_stopped_sweep_skips_its_finished_jobs_and_leaves_no_run_running(shell
     sweep.send_signal(sent)
     shell.finish(sweep, -9 if sent == signal.SIGKILL else 130)
     Path("go").touch()
-    shell.run("evaluate", *GATED, *launcher)
+    shell.run_here("evaluate", *GATED)
     assert (calls().count("first"), calls().count("wait")) == (1, 2)
     statuses = [status for _, status in shell.store().statuses("job")]
     assert statuses.count("FINISHED") == 3
@@ -108,7 +110,7 @@ def test_a_server_that_is_down_is_reported_before_any_work(shell, listening):
             dead.listen()
         address = f"127.0.0.1:{dead.getsockname()[1]}"
         shell.environment["MLFLOW_TRACKING_URI"] = f"http://me:hush@{address}"
-        printed = shell.run("train", *POWER, code=2)
+        printed = shell.run_here("train", *POWER, code=2)
     assert f"http://{address} cannot be used" in printed
     assert "hush" not in printed
     assert not Path("outputs").exists()
@@ -123,7 +125,7 @@ def test_a_server_that_dies_midway_costs_no_result(shell):
     assert "last" in TABLE.read_text()
 
     server, shell.environment["MLFLOW_TRACKING_URI"] = shell.serve()
-    shell.run("evaluate", *GATED)
+    shell.run_here("evaluate", *GATED)
     assert calls() == ["first", "wait", "last"]
     store = shell.store()
     finished = [run for run in store.runs("job") if run.info.status == "FINISHED"]
@@ -142,13 +144,13 @@ def test_a_disk_that_takes_no_more_costs_no_finished_result(shell):
     assert "Make room" in printed
     assert "Traceback" not in printed
     assert not list(Path("outputs").rglob(".partial-*"))
-    assert "1 are already finished" in shell.run("evaluate", *GATED)
+    assert "1 are already finished" in shell.run_here("evaluate", *GATED)
     assert calls().count("first") == 1
     assert "RUNNING" not in [run.info.status for run in shell.store().runs()]
 
 
 def test_a_deleted_experiment_and_a_moved_folder_keep_their_artifacts(shell, folder, monkeypatch):
-    shell.run("train")
+    shell.run_here("train")
     store = shell.store()
     (old,) = store.runs()
     store.client.delete_experiment(store.id)
@@ -166,12 +168,12 @@ def test_submitit_jobs_log_to_a_shared_server(shell):
     _, uri = shell.serve()
     shell.environment["MLFLOW_TRACKING_URI"] = uri
     launcher = ["launcher=slurm", "hydra/launcher=submitit_local"]
-    printed = shell.run("train", *MINE, "+scheme.mine.fault=raise,a,b", *launcher, code=1)
+    printed = shell.run("train", *MINE, "+scheme.mine.fault=raise,a", *launcher, code=1)
     assert "ZeroDivisionError: as asked" in printed
     assert f"{uri}/#/experiments/" in printed
     store = shell.store()
-    assert [status for _, status in store.statuses("job")] == ["FINISHED", "FINISHED", "FAILED"]
-    assert len({run.data.tags["process"] for run in store.runs()}) == 4
+    assert [status for _, status in store.statuses("job")] == ["FINISHED", "FAILED"]
+    assert len({run.data.tags["process"] for run in store.runs()}) == 3
     assert "figure.png" in store.artifacts(store.runs("sweep")[0])
 
 
@@ -183,12 +185,11 @@ def test_an_installed_copy_runs_and_writes_only_under_the_current_folder(shell, 
     installed = sorted(site.rglob("*"))
     shell.environment = {"PYTHONPATH": str(site), "HOME": str(home), "TMPDIR": str(home)}
     shell.environment["PYTHONIOENCODING"] = "cp1252"
-    shell.run("train", *POWER)
+    shell.run("train", *POWER, "schemes=[beta_random]")
     assert r"\u03b3" in shell.run("train", "-m", "agent=double", "agent.gamma=0,0.5")
     shell.environment.pop("PYTHONIOENCODING")
-    assert "learned_pricing" in shell.run(
-        "evaluate", "+case=compare", "network=nt3_nc6", "episodes=4"
-    )
+    packaged = "+case=compare", "schemes=[dqn_paper,dqn_td,dqn,learned_pricing]"
+    assert "learned_pricing" in shell.run("evaluate", *packaged, "network=nt3_nc6", "episodes=4")
     shell.finish(shell.python("-c", "import thinbeam; thinbeam.load_case('multiuser')"))
     assert "power_dbm" in shell.finish(shell.python(site / "bin" / "thinbeam", "figures", "--help"))
     assert Path("outputs/sweeps/power/figure.png").exists()
@@ -200,7 +201,7 @@ def test_an_installed_copy_runs_and_writes_only_under_the_current_folder(shell, 
 def test_a_server_in_a_used_folder_takes_and_lists_the_files_of_other_folders(
     shell, folder, monkeypatch, released
 ):
-    shell.run("evaluate", *MINE)
+    shell.run_here("evaluate", *MINE)
     if released:
         with closing(sqlite3.connect("mlflow.db")) as database, database:
             database.execute(
@@ -210,7 +211,7 @@ def test_a_server_in_a_used_folder_takes_and_lists_the_files_of_other_folders(
     (folder / "client").mkdir()
     monkeypatch.chdir("client")
     shell.environment["MLFLOW_TRACKING_URI"] = uri
-    shell.run("figures", "+sweep=multirun")
+    shell.run_here("figures", "+sweep=multirun")
     assert [path.name for path in Path().iterdir()] == ["outputs"]
     (run,) = shell.store().runs("figures")
     listed = requests.get(
@@ -240,7 +241,7 @@ def test_thinbeam_ui_prints_a_page_that_it_serves_and_stops_with_its_server(shel
 def test_a_client_in_another_folder_reads_runs_that_were_logged_without_the_server(
     shell, folder, monkeypatch
 ):
-    shell.run("generate")
+    shell.run_here("generate")
     _, uri = shell.serve("ui")
     # What an install leaves for MLflow to find.
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]

@@ -20,7 +20,7 @@ from pipeline.experiment.config.composition import compose
 from pipeline.experiment.config.notes import notes
 from pipeline.experiment.config.reference import every_key
 from pipeline.experiment.config.when_read import RULES
-from pipeline.experiment.sweep.plan import Study, expand, load_study, sweep_files
+from pipeline.experiment.sweep.plan import Study, expand
 from pipeline.learning.header import read_header
 from pipeline.radio.drawing import draw_channels
 from pipeline.radio.models.tr38901.installed import sionna_version
@@ -318,14 +318,6 @@ def test_a_sweep_notes_only_what_none_of_its_jobs_reads():
     assert not in_sweep("power_dbm=20,30", "launcher=local", "hydra.launcher.n_jobs=2")
     other = in_sweep("schemes=[learned_pricing]", "agent.learning_rate=0.1", "agent.episodes=9")
     assert other.startswith("agent.learning_rate has no effect")
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("name", sweep_files())
-def test_a_packaged_sweep_sets_no_key_in_vain(name):
-    study = load_study(name)
-    overrides = study.every_override
-    assert not notes(overrides, work_of_sweep(expand(study, [], trains=True)))
 
 
 @pytest.mark.slow

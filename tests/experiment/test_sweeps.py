@@ -9,7 +9,9 @@ import pytest
 
 from pipeline.errors import InputError
 from pipeline.experiment.cache.policies import policy_key
+from pipeline.experiment.cli import work_of_sweep
 from pipeline.experiment.config.composition import compose, for_scheme, parse
+from pipeline.experiment.config.notes import notes
 from pipeline.experiment.sweep.plan import Study, expand, load_study
 from pipeline.sources import RESOURCES
 
@@ -34,9 +36,10 @@ def test_every_sweep_file_is_read_and_sweeps_something(name):
     "name",
     [pytest.param(name, marks=[] if name == "power" else pytest.mark.slow) for name in NAMES],
 )
-def test_every_sweep_file_composes(name):
+def test_every_sweep_file_composes_and_sets_no_key_in_vain(name):
     study = load_study(name)
     jobs = expand(study, [], trains=True)
+    assert not notes(study.every_override, work_of_sweep(jobs))
     assert len({job.name for job in jobs}) == len(jobs)
     assert (len(jobs) == 1) if name == "realistic" else (len(jobs) > 1)
     if study.training:
