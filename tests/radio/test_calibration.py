@@ -34,7 +34,7 @@ MISSED = pytest.mark.xfail(
 
 @pytest.fixture(scope="module")
 def scenarios():
-    return calibration.calibrate(Network(2, 57, 10), CHANNEL, 8, 0, lambda drops: None)["scenarios"]
+    return calibration.calibrate(Network(2, 57, 10), CHANNEL, 5, 0, lambda drops: None)["scenarios"]
 
 
 def percentiles_db(curves):
