@@ -193,9 +193,9 @@ def parallel_env(
     """A PettingZoo `ParallelEnv` with an agent for each BS, whose zero action plays a baseline.
 
     `baseline` is any fitted `PricedScheme` that is not centralised, and is left as it is. Without
-    one it is `mu_uplink`, fitted on `training`. With neither, that keeps its starting constants,
-    and measures what is typical on `channels`. `reward` is `team` or `local`. The environment needs
-    the extra `pettingzoo`.
+    one it is `mu_uplink`, or in FDD `mu_pmi`, fitted on `training`. With neither, that keeps its
+    starting constants, and measures what is typical on `channels`. `reward` is `team` or `local`.
+    The environment needs the extra `pettingzoo`.
     """
     from pipeline.envs.multiuser import MultiUserEnv
 

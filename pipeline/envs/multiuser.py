@@ -18,7 +18,6 @@ from pipeline.schemes.making import built_in
 from pipeline.schemes.multiuser.priced import PricedScheme
 from pipeline.schemes.multiuser.steered import Policy, PolicyScheme, SteeredScheme, checked_actions
 from pipeline.schemes.multiuser.trained import TrainedScheme
-from pipeline.schemes.multiuser.uplink import MuUplink
 from pipeline.settings import System
 from pipeline.simulator.engine import Simulator
 from pipeline.simulator.interface import BaseScheme, CentralisedMultiUser
@@ -42,8 +41,9 @@ Infos = dict[str, dict[str, Any]]
 class MultiUserEnv(ParallelEnv):
     """One step is one slot, in which each BS corrects a fitted `PricedScheme`.
 
-    `Steering` makes the observations and carries out the actions, and `Rewards` describes the
-    rewards. An episode is truncated after its last slot, whose observations are then repeated.
+    `Steering`, or in FDD `FddSteering`, makes the observations and carries out the actions.
+    `Rewards` describes the rewards. An episode is truncated after its last slot, whose observations
+    are then repeated.
     """
 
     metadata = {"name": "thinbeam_multiuser_v0", "render_modes": []}  # noqa: RUF012
@@ -64,13 +64,15 @@ class MultiUserEnv(ParallelEnv):
             "A baseline is fitted already: pass either `training` or `baseline`.",
         )
         check_conditions(channels, system, multi_user=True)
-        check_feasible("mu_uplink", system)
+        default = "mu_pmi" if system.feedback.fdd else "mu_uplink"
+        if baseline is None:
+            check_feasible(default, system)
         for each in channels, training:
             warn_of(each, system)
         if training is not None:
-            baseline = fit("mu_uplink", training, system)
+            baseline = fit(default, training, system)
         elif baseline is None:
-            baseline = _surveyed(channels, system)
+            baseline = _surveyed(default, channels, system)
         baseline, record = _checked_baseline(baseline)
         self.baseline = baseline
         """The scheme that the zero action plays, ready for `compare` and `save_scheme`."""
@@ -235,10 +237,10 @@ def _checked_baseline(baseline: object) -> tuple[PricedScheme, FitRecord]:
     return baseline, record
 
 
-def _surveyed(channels: Channels, system: System) -> BaseScheme[Any]:
-    """`mu_uplink` with its starting constants. They are not tuned, so it may score any episode."""
-    scheme, system = built_in("mu_uplink", None), with_filter(system, channels)
-    assert isinstance(scheme, MuUplink)
+def _surveyed(name: str, channels: Channels, system: System) -> BaseScheme[Any]:
+    """A scheme with its starting constants. They are not tuned, so it may score any episode."""
+    scheme, system = built_in(name, None), with_filter(system, channels)
+    assert isinstance(scheme, PricedScheme)
     scheme.survey_from_start(channels, system)
     note_fit(scheme, channels[:0], system)
     return scheme

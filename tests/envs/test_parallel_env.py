@@ -15,6 +15,7 @@ from pettingzoo.test import parallel_api_test, parallel_seed_test
 
 from pipeline import api
 from pipeline.api import InputError, System, Traffic, parallel_env
+from pipeline.schemes.feasible import refusal
 from pipeline.schemes.fitted import note_fit
 from pipeline.schemes.table import SCHEMES
 from pipeline.simulator.knowledge.sounding.filters import with_filter
@@ -119,7 +120,7 @@ def baseline(name, system):
     return scheme
 
 
-DISTRIBUTED = [name for name in MULTI_USER if not SCHEMES[name].centralised]
+DISTRIBUTED = [n for n in MULTI_USER if not SCHEMES[n].centralised and not refusal(n, System())]
 
 
 @pytest.mark.parametrize("name", [*DISTRIBUTED, "mu_learned", Talker])

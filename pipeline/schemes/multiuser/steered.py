@@ -8,7 +8,11 @@ import numpy as np
 
 from pipeline.errors import InputError, require
 from pipeline.radio.channels import Channels
+from pipeline.schemes.feasible import check_feasible
+from pipeline.schemes.making import name_of
+from pipeline.schemes.multiuser.fdd_steering import FddSteering
 from pipeline.schemes.multiuser.priced import PricedScheme
+from pipeline.schemes.multiuser.signalled.base import SignalledScheme
 from pipeline.schemes.multiuser.steering import LastSlot, Layout, Steering
 from pipeline.settings import System
 from pipeline.simulator.interface import CellView, Inbox, Message, MultiUserScheme, Setup
@@ -21,8 +25,11 @@ class SteeredScheme(MultiUserScheme):
     """Plays the actions that its caller gives `steering.act`, after `observe`, in each slot.
 
     They correct a copy of the baseline, which the zero action plays as it is. A baseline that
-    defines `send` keeps the backhaul to itself. Otherwise the action holds the message.
+    defines `send` keeps the backhaul to itself, as every one does in FDD. Otherwise the action
+    holds the message.
     """
+
+    steering: Steering | FddSteering
 
     def __init__(self, baseline: PricedScheme) -> None:
         self.baseline = copy.deepcopy(baseline)
@@ -39,47 +46,65 @@ class SteeredScheme(MultiUserScheme):
     def fit(self, training: Channels, system: System) -> None:
         """Fit the scheme that the zero action plays."""
         self.baseline.scale_prices(None)
+        if isinstance(self.baseline, SignalledScheme):
+            self.baseline.scale_worth(None)
         self.baseline.fit(training, system)
 
     def reset(self, setup: Setup) -> None:
         super().reset(setup)
+        check_feasible(name_of(self.baseline), setup.system)
         self.baseline.reset(setup)
-        self.steering = Steering(setup, self.baseline.typical, not self._baseline_sends)
+        if setup.system.feedback.fdd:
+            self.steering = FddSteering(self.baseline)
+        else:
+            self.steering = Steering(setup, self.baseline.typical, not self._baseline_sends)
         self._last: LastSlot | None = None
 
     def observe(self, view: CellView) -> np.ndarray:
         """The observations [episode, bs, feature]. Call this once, as a slot begins."""
+        if isinstance(self.steering, FddSteering):
+            return self.steering.observe(view)
         return self.steering.observe(view, self._last)
 
     def send(self, view: CellView, exchange: int) -> Message | None:
-        if not self._baseline_sends:
+        if isinstance(self.steering, Steering) and not self._baseline_sends:
             return self.steering.message()
         return self.baseline.send(view, exchange) if self.baseline.exchanges else None
 
     def receive(self, inbox: Inbox, exchange: int) -> None:
-        if self._baseline_sends:
-            self.baseline.receive(inbox, exchange)
-        else:
+        if isinstance(self.steering, Steering) and not self._baseline_sends:
             self.steering.receive(inbox)
+        else:
+            self.baseline.receive(inbox, exchange)
 
     def beams(self, view: CellView) -> np.ndarray:
         baseline = self.baseline
-        baseline.scale_prices(self.steering.price_factors())
-        beams = baseline.beams(view)
+        if isinstance(self.steering, FddSteering):
+            beams = self.steering.beams(view)
+        else:
+            baseline.scale_prices(self.steering.price_factors())
+            beams = baseline.beams(view)
         if baseline.last is None:
             raise InputError(
                 f"{type(baseline).__name__} chose its beams without the solver, so an action "
                 "cannot correct them: call super().beams(view)."
             )
-        self._last = LastSlot(baseline.own_prices(), baseline.last.signal)
+        if isinstance(self.steering, Steering):
+            self._last = LastSlot(baseline.own_prices(), baseline.last.signal)
         return beams
 
     def choose_pilots(self, view: CellView) -> np.ndarray | None:
-        return self.steering.pilots(view, self.baseline.choose_pilots(view))
+        chosen = self.baseline.choose_pilots(view)
+        if isinstance(self.steering, FddSteering):
+            return chosen
+        return self.steering.pilots(view, chosen)
 
     def choose_pilot_power(self, view: CellView) -> np.ndarray | None:
+        chosen = self.baseline.choose_pilot_power(view)
+        if isinstance(self.steering, FddSteering):
+            return chosen
         assert self._last is not None
-        return self.steering.pilot_power(self._last.signal, self.baseline.choose_pilot_power(view))
+        return self.steering.pilot_power(self._last.signal, chosen)
 
 
 class PolicyScheme(SteeredScheme):
@@ -97,6 +122,11 @@ class PolicyScheme(SteeredScheme):
     def reset(self, setup: Setup) -> None:
         super().reset(setup)
         found = self.steering.observation_layout, self.steering.action_layout
+        require(
+            self._layouts[1].shapes.keys() == found[1].shapes.keys(),
+            "A policy sees and does other things in FDD than in TDD: use the feedback.kind of its "
+            "environment, or make another environment.",
+        )
         differing = [
             name
             for given, needed in zip(self._layouts, found, strict=True)
@@ -106,7 +136,8 @@ class PolicyScheme(SteeredScheme):
         require(
             not differing,
             f"Here the policy's {', '.join(differing)} would have other sizes: use the users, "
-            "layers, subbands, pilots and bits of its environment, or make another environment.",
+            "layers, subbands, pilots, neighbours and bits of its environment, or make another "
+            "environment.",
         )
 
     def send(self, view: CellView, exchange: int) -> Message | None:

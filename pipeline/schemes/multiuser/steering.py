@@ -1,4 +1,4 @@
-"""What a policy sees of one BS, and what its action does to prices, pilots and the message.
+"""What a policy sees of one BS in TDD, and what its action does to prices, pilots and message.
 
 Arrays lead with [episode, bs], and no row reads another. Observations and actions are made of named
 parts, with a row for each own stream or for each of a few foreign pilots. A policy that treats
@@ -174,7 +174,7 @@ class Steering:
         members = share[..., 1 : self._setup.topology.group]
         nearest = 1 + np.argsort(-members, axis=-1, kind="stable")[..., :NEIGHBOURS]
         self._neighbours = self._first_cell + nearest
-        self._coupling = _squashed(share.take(self._neighbours) * NEIGHBOURS)
+        self._coupling = squashed(share.take(self._neighbours) * NEIGHBOURS)
         typical, ports = self._typical, self._setup.n_antennas
         units = typical.weight, typical.interference, 1, ports * own, 1, typical.interference
         more = own, system.traffic.file_bits, typical.price, typical.price, 1
@@ -208,7 +208,7 @@ class Steering:
         self._foreign = np.zeros((*level.shape[:2], LOUDEST_PILOTS, _PILOT_COLUMNS), np.float32)
         rows = self._foreign[:, :, : level.shape[-1]]
         rows[..., 0] = self._heard
-        rows[..., 1] = _squashed(level / self._typical.interference) * self._heard
+        rows[..., 1] = squashed(level / self._typical.interference) * self._heard
         rows[..., 2] = level / (received[..., streams:].sum(-1, keepdims=True) + _TINY)
         rows.clip(-1, 1, out=rows)
 
@@ -232,7 +232,7 @@ class Steering:
             values[8], values[9] = self._over_band @ self._price, self._over_band @ last.prices
             values[10] = view.rate
             out[..., 11] = self._over_band @ np.sign(last.signal)
-        out[..., :_STREAM_RATIOS] = _squashed(values / self._units).transpose(1, 2, 3, 0)
+        out[..., :_STREAM_RATIOS] = squashed(values / self._units).transpose(1, 2, 3, 0)
         if view.retransmission is not None:
             out[..., 12] = view.retransmission.any(2)
         if view.pilots is not None and system.sounding.pilots:
@@ -296,8 +296,8 @@ class Steering:
         """[episode, bs, 1, cell, stream]: what the action multiplies the baseline's prices by."""
         factors = np.ones(self._by_turn.shape[:-1], np.float32)
         chosen = self._action["foreign_prices"][..., : self._loudest.shape[-1]]
-        factors.put(self._loudest, 10 ** (PRICE_RANGE_DB / 10 * chosen))
-        factors *= 10 ** (PRICE_RANGE_DB / 10 * self._action["price_level"][..., None])
+        factors.put(self._loudest, price_factor(chosen))
+        factors *= price_factor(self._action["price_level"][..., None])
         return factors[:, :, None]
 
     @property
@@ -356,7 +356,11 @@ class Steering:
         return np.where(pilots == start, commanded, pilots)
 
 
-def _squashed(ratio: np.ndarray) -> np.ndarray:
+def price_factor(action: np.ndarray) -> np.ndarray:
+    return 10 ** (PRICE_RANGE_DB / 10 * action)
+
+
+def squashed(ratio: np.ndarray) -> np.ndarray:
     """tanh(x / 20) of a ratio of x dB, which is −1 for a ratio of zero."""
     return np.tanh(
         np.log(np.minimum(ratio + _TINY, 1 / _TINY), dtype=np.float32)
