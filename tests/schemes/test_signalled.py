@@ -131,13 +131,13 @@ def test_one_frame_covers_bands_that_are_alike_and_only_its_own_band_otherwise()
     other = np.array([1j, 1, 0, 0]) * 0.5**0.5 * 0.7
     for directions, covered in ([TOWARDS_VICTIM] * 2, [1, 1]), ([other, TOWARDS_VICTIM], [0, 1]):
         # With two bands a frame has 14 bits.
-        scheme, _ = played("mu_pmi", two_cells(1, 2, directions), Backhaul(28), highest_level=10.0)
+        scheme, _ = played("mu_pmi", two_cells(1, 2, directions), Backhaul(28), highest_level=2.5)
         assert scheme.heard[0, 1, 0].any((1, 2)).tolist() == covered
 
 
 def test_the_worth_of_news_is_the_fall_in_the_squared_error():
     system = replace(ALONE, backhaul=Backhaul(24), traffic=System().traffic)
-    scheme = ready("mu_pmi", Typical(), highest_level=20.0)
+    scheme = ready("mu_pmi", Typical(), highest_level=5.0)
     view = list(play(scheme, drops(2, 4), system))[-1].view
     weights, scheme._offered = scheme._weights(view), None
     news, worth = scheme._offers(view, weights)

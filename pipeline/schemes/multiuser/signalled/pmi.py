@@ -38,8 +38,8 @@ _LEAST_WORTH = 1e-3
 class PmiConstants(SignalledConstants):
     power_price: float = fitted(0.2, stride=2.0)
     price_scale: float = fitted(0.45, stride=1.5)
-    highest_level: float = fitted(50.0, stride=2.0)
-    """The highest price that can be told, over the typical weight."""
+    highest_level: float = fitted(12.5, stride=2.0)
+    """The highest price that can be told, over the typical weight and the number of ports."""
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,8 @@ class MuPmi(SignalledScheme):
         """bool [scope, band]: news holds for one band, or for all."""
         codewords, levels = _FINE if self._bits >= _FINE_FROM_BITS else _COARSE
         self._code = DirectionCode(setup.n_antennas, setup.panel, codewords)
-        self._levels = self.constants.highest_level * np.geomspace(1 / _LEVEL_RANGE, 1, levels)
+        highest = self.constants.highest_level * setup.n_antennas
+        self._levels = highest * np.geomspace(1 / _LEVEL_RANGE, 1, levels)
         self._fields = len(self._scopes), levels, self._code.size
         self._offered: _Offers | None = None
         self._offered_round = 0
@@ -145,15 +146,15 @@ class MuPmi(SignalledScheme):
         means = np.stack([costs[:, scope].mean(1) for scope in self._scopes], axis=1)
         strongest = np.linalg.eigh(means)[1].mT[:, :, np.arange(-_OFFERED, 0) % antennas]
         numbers = self._code.encode(strongest.reshape(-1, antennas))
-        vectors = self._code.decode(numbers).reshape(strongest.shape)
+        listed = self._code.decode(numbers).reshape(strongest.shape)
 
-        along = np.vecdot(vectors, vectors @ means.mT).real
+        along = np.vecdot(listed, listed @ means.mT).real
         level = np.searchsorted(np.sqrt(self._levels[1:] * self._levels[:-1]), along)
         scope = np.arange(len(self._scopes))[:, None]
         news = 1 + np.ravel_multi_index((scope, level, numbers.reshape(level.shape)), self._fields)
 
         offers = len(self._scopes) * _OFFERED
-        vectors = vectors.reshape(rows, 1, offers, antennas)
+        vectors = listed.reshape(rows, 1, offers, antennas)
         images = vectors @ costs.mT
         # No news can take a copy above the highest level, so no more than that is aimed at.
         excess = np.maximum(1, np.vecdot(vectors, images).real / self._levels[-1])
