@@ -86,7 +86,7 @@ class SolverConstants:
         "self_noise": 0.2,
         "report_slots": 0.55,
         "csi_error_scale": 0.2,
-        "least_sinr": 0.3,
+        "least_sinr": 0.2,
     }
     """The starting values that feedback changes, under bursty traffic."""
 

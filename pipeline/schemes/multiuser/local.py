@@ -38,6 +38,8 @@ class LocalConstants(SolverConstants):
     own_leakage_share: float = fitted(3.0, 1.5, stride=2.0)
     """1 / π grows by this many times the BS's own leakage, over the typical weight."""
 
+    WITH_FEEDBACK = SolverConstants.WITH_FEEDBACK | {"price": 1.8, "own_leakage_share": 0.5}
+
 
 class MuLocal(PricedScheme):
     """A BS guesses a user's price from its own mean gain g to it: π ∝ (offset + g)^−exponent.

@@ -26,7 +26,7 @@ on names a neighbour, and one kind of news for it."""
 class SignalledConstants(LocalConstants, BackoffConstants):
     price_scale: float = fitted(1.0, stride=1.5)
     """A BS pays this many times a price that it is told, before that fades."""
-    memory_slots: float = fitted(15.0, stride=2.0)
+    memory_slots: float = fitted(20.0, stride=2.0)
     """A price fades with this time constant, from the slot in which its frame began."""
 
 

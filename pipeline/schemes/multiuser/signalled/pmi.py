@@ -36,8 +36,8 @@ _LEAST_WORTH = 1e-3
 
 @dataclass(frozen=True)
 class PmiConstants(SignalledConstants):
-    power_price: float = fitted(0.2, stride=2.0)
-    price_scale: float = fitted(0.45, stride=1.5)
+    power_price: float = fitted(0.5, stride=2.0)
+    price_scale: float = fitted(0.5, stride=1.5)
     highest_level: float = fitted(12.5, stride=2.0)
     """The highest price that can be told, over the typical weight and the number of ports."""
 
