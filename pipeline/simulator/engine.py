@@ -76,7 +76,7 @@ class Simulator(Stepping[CellView]):
             channels.slots,
             sizes,
             channels.precoding_hz,
-            channels.panel,
+            channels.array_shape,
         )
         self._user_shape = episodes, cells, users
 

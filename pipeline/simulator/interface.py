@@ -42,8 +42,11 @@ class Setup:
     """The subbands that a `MultiUserScheme` sees. Any other plays each as an episode of its own."""
     precoding_hz: float = 0.0
     """The width of band that shares one precoder. With 0, data is sent where it was sounded."""
-    panel: tuple[int, ...] | None = None
-    """The rows and columns of cross-polarised pairs of ports, if a BS has 3GPP's panel."""
+    array_shape: tuple[int, ...] = ()
+    """A BS's ports in their order: the polarisations, and then a panel's columns and rows.
+
+    An unknown array counts as a line of one polarisation. It is given to a `MultiUserScheme` alone.
+    """
 
 
 @dataclass(frozen=True)

@@ -28,7 +28,7 @@ class Stepping(Generic[ViewT]):
         slots: int,
         sizes: tuple[int, int, int],
         precoding_hz: float = 0.0,
-        panel: tuple[int, ...] | None = None,
+        array_shape: tuple[int, ...] = (),
     ) -> None:
         """`sizes` are the antennas of a BS, the places on its axis of users, and the subbands."""
         n_antennas, places, subbands = sizes
@@ -44,7 +44,7 @@ class Stepping(Generic[ViewT]):
             system,
             subbands,
             precoding_hz,
-            panel,
+            array_shape,
         )
         self.setup = copy.deepcopy(self._setup)
         """What every BS knows before the episode starts. Pass it to a scheme's `reset`.

@@ -31,7 +31,8 @@ from pipeline.simulator.running import play, play_slot
 from tests.simulator.toys import FDD, FTP, drops, gaussian, ready, stacked, steady, unit
 
 BOTH = ["mu_muting", "mu_pmi"]
-EXACT = Feedback("exact", period_slots=1, delay_slots=0, neighbours=1)
+EXACT = Feedback("exact", period_slots=1, delay_slots=0, neighbours=1, uplink_covariance=True)
+"""With the uplink's covariances, mu_pmi spends all its bits on news of the last reports."""
 ALONE = replace(FDD, feedback=replace(FDD.feedback, uplink_covariance=False))
 FOREVER = 1e12
 TOWARDS_VICTIM = np.array([1, 1j, 0.5, -1]) / np.linalg.norm([1, 1j, 0.5, -1])
@@ -47,7 +48,7 @@ def two_cells(slots=12, subbands=1, directions=(TOWARDS_VICTIM,)):
 
 def played(name, channels, backhaul, feedback=EXACT, **constants):
     """The scheme after all slots, and their results."""
-    constants = {"power_price": 1e-9, "memory_slots": FOREVER} | constants
+    constants = {"power_price": 1e-9, "price": 1e-12, "memory_slots": FOREVER} | constants
     scheme = ready(name, Typical(), **constants)
     return scheme, list(play(scheme, channels, unit(feedback=feedback, backhaul=backhaul)))
 
@@ -80,15 +81,15 @@ def test_frames_arrive_in_order_and_one_that_lost_a_bit_is_marked(budget, width,
 
 def test_the_direction_code_errs_as_a_random_codebook_does_in_four_dimensions():
     vectors = gaussian((2000, 4)).astype(np.complex64)
-    code = DirectionCode(4, (1, 2), 1024)
+    code = DirectionCode((2, 2, 1), 1024)
     kept = np.abs(np.vecdot(code.decode(code.encode(vectors)), vectors)) ** 2
     # The mean error of n random codewords in C^4 is about Γ(4/3) · n^(−1/3).
     assert (1 - kept / np.vecdot(vectors, vectors).real).mean() == pytest.approx(0.0886, rel=0.1)
 
 
-@pytest.mark.parametrize(("ports", "panel"), [(1, None), (3, None), (8, (2, 2)), (32, (2, 8))])
-def test_every_number_names_a_direction_that_gets_it_back(ports, panel):
-    code = DirectionCode(ports, panel, 16 if ports > 1 else 1)
+@pytest.mark.parametrize("array_shape", [(1, 1), (1, 3), (2, 2, 2), (2, 8, 2)])
+def test_every_number_names_a_direction_that_gets_it_back(array_shape):
+    code = DirectionCode(array_shape, 1 if array_shape == (1, 1) else 16)
     numbers = np.random.default_rng(0).integers(code.size, size=200)
     vectors = code.decode(numbers)
     np.testing.assert_allclose(np.linalg.norm(vectors, axis=-1), 1, rtol=1e-5)
@@ -98,7 +99,7 @@ def test_every_number_names_a_direction_that_gets_it_back(ports, panel):
 def test_one_plane_wave_on_a_panel_is_kept():
     columns, rows = np.exp(2j * np.pi * 3 / 8 * np.arange(8)), np.array([1, -1])
     wave = np.kron([1, 0.5j], np.kron(columns, rows))[None].astype(np.complex64)
-    code = DirectionCode(32, (2, 8), 4096)
+    code = DirectionCode((2, 8, 2), 4096)
     kept = np.abs(np.vecdot(code.decode(code.encode(wave)), wave)) ** 2
     assert kept / np.vecdot(wave, wave).real > 0.85
 
@@ -136,7 +137,7 @@ def test_one_frame_covers_bands_that_are_alike_and_only_its_own_band_otherwise()
 
 
 def test_the_worth_of_news_is_the_fall_in_the_squared_error():
-    system = replace(ALONE, backhaul=Backhaul(24), traffic=System().traffic)
+    system = replace(FDD, backhaul=Backhaul(24), traffic=System().traffic)
     scheme = ready("mu_pmi", Typical(), highest_level=5.0)
     view = list(play(scheme, drops(2, 4), system))[-1].view
     weights, scheme._offered = scheme._weights(view), None
@@ -158,7 +159,7 @@ def test_the_worth_of_news_is_the_fall_in_the_squared_error():
 @pytest.mark.parametrize("name", BOTH)
 def test_both_ends_keep_the_same_copy_and_it_is_cleared_when_the_users_have_left(name):
     # A frame of mu_pmi has 15 bits here, and one of mu_muting 6, so none outlasts its slot.
-    system = replace(ALONE, backhaul=Backhaul(3 * 30), traffic=replace(FTP, load_mbps=10))
+    system = replace(FDD, backhaul=Backhaul(3 * 30), traffic=replace(FTP, load_mbps=10))
     scheme, simulator, cleared = ready(name, Typical()), Simulator(drops(3, 60), system), 0
     if name == "mu_pmi":
         simulator = Simulator(drops(3, 60), replace(system, backhaul=Backhaul(3 * 15)))
@@ -166,7 +167,7 @@ def test_both_ends_keep_the_same_copy_and_it_is_cleared_when_the_users_have_left
     topology = simulator.setup.topology
     for _ in range(simulator.slots):
         had_told = scheme.told.reshape(3, 3, -1).any(-1)
-        idle = ~play_slot(scheme, simulator).view.weight.any(-1)
+        idle = ~play_slot(scheme, simulator).view.queue_bits.any(-1)
         sender, address = topology.neighbours[:, 1:], topology.place_at_member[:, 1:] - 1
         assert np.array_equal(scheme.heard, scheme.told[:, sender, address])
         assert not scheme.told[idle].any()
@@ -224,6 +225,15 @@ def test_muting_tells_what_silence_is_worth_and_no_direction(feedback):
     assert abs(beams[1, 0]) < 0.5 < 0.99 < abs(beams[0, 0])
 
 
+def test_muting_speaks_for_a_new_file_before_its_first_report():
+    late = replace(EXACT, delay_slots=50)
+    system = unit(feedback=late, backhaul=Backhaul(10), traffic=replace(FTP, load_mbps=200))
+    scheme = ready("mu_muting", Typical(), highest_level=4.0)
+    results = list(play(scheme, two_cells(3), system))
+    assert not stacked(results, "weight").any()
+    assert scheme.heard[0, 1, 0] ** 2 == pytest.approx(np.log1p(6.25 * 25 / 32.25), rel=0.13)
+
+
 @pytest.mark.parametrize("name", BOTH)
 def test_without_bits_they_are_mu_backoff(name):
     system = replace(ALONE, backhaul=Backhaul(0))
@@ -256,8 +266,8 @@ def test_they_are_local_under_load_on_a_late_and_lossy_backhaul(name, system):
 
 
 def test_a_reported_cell_outside_the_neighbourhood_is_told_nothing():
-    channels = draw_channels(Network(2, 5, neighbours=2), Channel(slots=8), 2)
-    system = System(feedback=replace(EXACT, neighbours=4), backhaul=Backhaul(90))
+    channels = draw_channels(Network(2, 5, neighbours=2), Channel(slots=20), 2)
+    system = System(feedback=Feedback("exact", 1, 0, neighbours=4), backhaul=Backhaul(90))
     for name in BOTH:
         scheme = ready(name, Typical())
         assert (score(scheme, channels, system).bits <= 5 * 30).all()

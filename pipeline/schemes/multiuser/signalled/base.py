@@ -7,6 +7,7 @@ lost is sent again.
 
 import math
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 
@@ -45,7 +46,7 @@ class SignalledScheme(MuLocal, MuBackoff):
 
     def unused_constants(self, system: System) -> set[str]:
         unused = super().unused_constants(system) | {"covariance_share"}
-        if not _has_covariances(system):
+        if not has_covariances(system):
             unused |= LocalConstants.strides().keys() - BackoffConstants.strides().keys()
         if system.backhaul.bits == 0:
             silent = LocalConstants.strides().keys() | BackoffConstants.strides().keys()
@@ -53,7 +54,7 @@ class SignalledScheme(MuLocal, MuBackoff):
         return unused
 
     def prices(self, view: CellView) -> np.ndarray | None:  # type: ignore[override]
-        return super().prices(view) if _has_covariances(self.setup.system) else None
+        return super().prices(view) if has_covariances(self.setup.system) else None
 
     def scale_worth(self, factors: np.ndarray | None) -> None:
         """From now on, rank news by its worth times a policy's factors[episode, bs, neighbour]."""
@@ -61,16 +62,21 @@ class SignalledScheme(MuLocal, MuBackoff):
 
     def reset(self, setup: Setup) -> None:
         super().reset(setup)
-        self._bits, topology = bits_per_bs(setup), setup.topology
+        topology, reserved = setup.topology, self._reserved_bits()
+        self._bits = bits_per_bs(setup) - reserved
         self._kinds, empty = self._start_code()
         shape = setup.episodes, topology.n_cells, topology.group - 1, *empty.shape
         self.told, self.heard = np.zeros((2, *shape), empty.dtype)
         width = (FIRST_NEWS + (topology.group - 1) * self._kinds - 1).bit_length()
-        self._frames, self._offers_slot = Frames(setup, width), -1
+        self._frames, self._offers_slot = Frames(setup, width, after=reserved), -1
         self._fading = np.float32(math.exp(-0.5 / self.constants.memory_slots))
         age = setup.system.backhaul.delay_slots + (width - 1) // (self._bits or 1)
         freshness = math.exp(-age / self.constants.memory_slots)
         self._price_unit = float(self.constants.price_scale * self.typical.weight * freshness)
+
+    def _reserved_bits(self) -> Fraction:
+        """The bits of a slot that a subclass spends on messages of its own."""
+        return Fraction(0)
 
     def _start_code(self) -> tuple[int, np.ndarray]:
         """Return the number of kinds of news, and one neighbour's entry of `told` before any."""
@@ -102,7 +108,7 @@ class SignalledScheme(MuLocal, MuBackoff):
             return None
         frames = np.zeros((*view.weight.shape[:2], 0), dtype=int)
         if (offers := self.offers(view)) is not None:
-            idle = ~view.weight.any(-1)
+            idle = ~(view.weight if view.queue_bits is None else view.queue_bits).any(-1)
             frames = self._best_frames(*offers, self._frames.due(view.slot))
             frames[idle], self.told[idle] = IDLE, 0
         return self._frames.send(view.slot, frames)
@@ -147,5 +153,6 @@ class SignalledScheme(MuLocal, MuBackoff):
             table[places] = self._with_news(table[places], news)
 
 
-def _has_covariances(system: System) -> bool:
+def has_covariances(system: System) -> bool:
+    """Whether a BS learns from the uplink where other cells' users lie, and who has data."""
     return system.feedback.fdd and system.feedback.uplink_covariance

@@ -32,11 +32,11 @@ def _outer_products(vectors: np.ndarray) -> np.ndarray:
 class DirectionCode:
     """Numbers directions from 0 to `size` − 1. A direction's phase is not kept."""
 
-    def __init__(self, ports: int, panel: tuple[int, ...] | None, codewords: int) -> None:
-        """`panel` is as in `Setup`. Without one, the ports are taken to stand in a line."""
+    def __init__(self, array_shape: tuple[int, ...], codewords: int) -> None:
+        """`array_shape` is the number of polarisations, and then the length of each side."""
+        ports = math.prod(array_shape)
         beams = min(_BEAMS, ports)
-        sides = [np.eye(2), *map(dft, reversed(panel))] if panel else [dft(ports)]
-        basis = reduce(np.kron, sides)
+        basis = reduce(np.kron, [np.eye(array_shape[0]), *map(dft, array_shape[1:])])
         self._basis = (basis / np.linalg.norm(basis, axis=-1)).astype(np.complex64)
         self._codewords = _codewords(codewords, beams)
         self._ranks = comb(np.arange(ports), np.arange(1, beams + 1)[:, None]).round().astype(int)

@@ -30,8 +30,11 @@ def bits_per_bs(setup: Setup) -> Fraction:
 class Frames:
     """The frames of one batch of episodes. Each is a whole number of `width` bits."""
 
-    def __init__(self, setup: Setup, width: int) -> None:
-        self._width, self._rate = width, bits_per_bs(setup)
+    def __init__(
+        self, setup: Setup, width: int, after: Fraction | int = 0, up_to: Fraction | None = None
+    ) -> None:
+        """Several kinds of frame may share a BS's bits. This one takes a range of them."""
+        self._width, self._range = width, (after, bits_per_bs(setup) if up_to is None else up_to)
         self._delay_slots = setup.system.backhaul.delay_slots
         rows = setup.episodes, setup.topology.n_cells
         self._unsent = np.zeros((*rows, 0), np.uint8)
@@ -39,7 +42,8 @@ class Frames:
         self._arrived = np.zeros(self._received.shape, dtype=bool)
 
     def _bits_in(self, slot: int) -> int:
-        return int((slot + 1) * self._rate) - int(slot * self._rate)
+        others, with_own = (int((slot + 1) * rate) - int(slot * rate) for rate in self._range)
+        return with_own - others
 
     def due(self, slot: int) -> int:
         """How many frames each BS must begin now, to fill this slot's bits."""

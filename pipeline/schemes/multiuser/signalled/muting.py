@@ -50,7 +50,7 @@ class MuMuting(SignalledScheme):
 
     def _benefits(self, view: CellView, weights: np.ndarray) -> np.ndarray:
         """[episode, bs, neighbour]: the benefit of each neighbour's silence to the BS's users."""
-        benefits = np.zeros(self.told.shape)
+        benefits = self._of_new_files(view)
         if view.interference is None:
             return benefits
         episode, bs, stream = streams = np.nonzero(weights)
@@ -61,13 +61,26 @@ class MuMuting(SignalledScheme):
         np.add.at(benefits, (episode, bs), weights[streams][:, None] * gain)
         return benefits
 
+    def _of_new_files(self, view: CellView) -> np.ndarray:
+        """The benefits to users who have data but cannot be served yet, at the typical weight.
+
+        Told now, they reach a neighbour about when those users are first served.
+        """
+        benefits, layers = np.zeros(self.told.shape), self.setup.system.link.layers
+        if view.queue_bits is not None:
+            served = view.weight.reshape(*view.weight.shape[:2], -1, layers).any(-1)
+            episode, bs, user = np.nonzero((view.queue_bits[..., ::layers] > 0) & ~served)
+            hears = view.user_hears[episode, bs, user * layers].astype(float)
+            signal_share = hears[:, :1] / (1 + hears.sum(-1, keepdims=True))
+            ratio = _by_rsrp(hears)[:, 1 : self.setup.topology.group]
+            np.add.at(benefits, (episode, bs), np.log1p(ratio * signal_share))
+        return benefits
+
     def _over_the_rest(self, view: CellView, streams: tuple[np.ndarray, ...]) -> np.ndarray:
         """x [listed stream, subband or 1, cell], from CQIs of other cells, or else from RSRP."""
         episode, bs, stream = streams
         if view.neighbour_cells is None:
-            hears = view.user_hears[streams].astype(float)
-            hears[:, 0] = 0
-            return (hears / (1 + hears.sum(-1, keepdims=True) - hears))[:, None]
+            return _by_rsrp(view.user_hears[streams].astype(float))[:, None]
         assert view.interference is not None
         reports = shared_array(view, "neighbour_channels")[episode, bs, :, stream]
         # Only the strength of a report is used: it is what a beam at random would leak.
@@ -78,3 +91,9 @@ class MuMuting(SignalledScheme):
 
     def _with_news(self, entries: np.ndarray, news: np.ndarray) -> np.ndarray:
         return np.sqrt(self._levels[news])
+
+
+def _by_rsrp(hears: np.ndarray) -> np.ndarray:
+    """x [user, cell], from a user's long-term gain from every BS."""
+    others = hears * (np.arange(hears.shape[-1]) > 0)
+    return others / (1 + others.sum(-1, keepdims=True) - others)

@@ -1,7 +1,8 @@
 """Coordination in FDD: a BS forwards what its users report of other cells.
 
-A stream of weight ω reports its SINR γ, its interference I and its channel g from a neighbour. So
-a beam w of that neighbour costs the BS's users w^H M w, where
+The first few bits go to `long_term`, unless the uplink gives a BS the same. The rest carry news of
+the last reports. A stream of weight ω reports its SINR γ, its interference I and its channel g from
+a neighbour. So a beam w of that neighbour costs the BS's users w^H M w, where
 
     M = Σ ω · γ / (1 + γ) · g g^H / I
 
@@ -11,14 +12,28 @@ the fall in the squared error ‖M − copy‖² that it would bring.
 """
 
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 
 from pipeline.schemes.feasible import check_feasible
-from pipeline.schemes.multiuser.constants import fitted
-from pipeline.schemes.multiuser.signalled.base import SignalledConstants, SignalledScheme
+from pipeline.schemes.multiuser.constants import fitted, fixed
+from pipeline.schemes.multiuser.signalled.base import (
+    SignalledConstants,
+    SignalledScheme,
+    has_covariances,
+)
 from pipeline.schemes.multiuser.signalled.direction_code import DirectionCode
-from pipeline.simulator.interface import CellView, listed_channels, shared_array
+from pipeline.schemes.multiuser.signalled.long_term import BEAMS, LongTermBeams
+from pipeline.settings import System
+from pipeline.simulator.interface import (
+    CellView,
+    Inbox,
+    Message,
+    Setup,
+    listed_channels,
+    shared_array,
+)
 
 LEFT = 0
 """The news that no user who hears the neighbour has data any more."""
@@ -36,10 +51,14 @@ _LEAST_WORTH = 1e-3
 
 @dataclass(frozen=True)
 class PmiConstants(SignalledConstants):
-    power_price: float = fitted(0.5, stride=2.0)
-    price_scale: float = fitted(0.5, stride=1.5)
+    power_price: float = fitted(0.1, stride=3.0)
+    price_scale: float = fitted(0.35, stride=1.5)
     highest_level: float = fitted(12.5, stride=2.0)
     """The highest price that can be told, over the typical weight and the number of ports."""
+    long_term_price: float = fitted(0.45, stride=1.5)
+    """What a BS pays at full power for each user who has data, over the typical weight."""
+    beam_share: float = fixed(0.5)
+    """This share of that price lies along the user's long-term beam."""
 
 
 @dataclass(frozen=True)
@@ -67,16 +86,46 @@ class MuPmi(SignalledScheme):
 
     Constants = PmiConstants
 
+    def unused_constants(self, system: System) -> set[str]:
+        unused = super().unused_constants(system)
+        return unused | {"long_term_price"} if has_covariances(system) else unused
+
+    def reset(self, setup: Setup) -> None:
+        check_feasible("mu_pmi", setup.system)
+        self.long_term = None if has_covariances(setup.system) else LongTermBeams(setup)
+        self.exchanges = 1 if self.long_term is None else 1 + BEAMS
+        super().reset(setup)
+
+    def _reserved_bits(self) -> Fraction:
+        return Fraction(0) if self.long_term is None else self.long_term.bits
+
+    def send(self, view: CellView, exchange: int) -> Message | None:
+        if self.long_term is None or exchange == 0:
+            return super().send(view, exchange)
+        return self.long_term.send(view, exchange)
+
+    def receive(self, inbox: Inbox, exchange: int) -> None:
+        if self.long_term is None or exchange == 0:
+            super().receive(inbox, exchange)
+        else:
+            self.long_term.receive(inbox, exchange)
+
+    def _cost(self, view: CellView, prices: np.ndarray | None) -> np.ndarray | None:
+        cost, constants = super()._cost(view, prices), self.constants
+        if self.long_term is None or cost is None:
+            return cost
+        price = np.float32(constants.long_term_price * self.typical.weight)
+        return cost + price * self.long_term.covariance(constants.beam_share)[:, :, None]
+
     def _start_code(self) -> tuple[int, np.ndarray]:
         setup = self.setup
-        check_feasible("mu_pmi", setup.system)
         bands = min(_MOST_BANDS, setup.subbands)
         self._band_of = np.arange(setup.subbands) * bands // setup.subbands
         each_band = np.eye(bands, dtype=bool)
         self._scopes = np.vstack([each_band, each_band.any(0)]) if bands > 1 else each_band
         """bool [scope, band]: news holds for one band, or for all."""
         codewords, levels = _FINE if self._bits >= _FINE_FROM_BITS else _COARSE
-        self._code = DirectionCode(setup.n_antennas, setup.panel, codewords)
+        self._code = DirectionCode(setup.array_shape, codewords)
         highest = self.constants.highest_level * setup.n_antennas
         self._levels = highest * np.geomspace(1 / _LEVEL_RANGE, 1, levels)
         self._fields = len(self._scopes), levels, self._code.size
