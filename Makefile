@@ -74,7 +74,7 @@ stale: $(READY)
 golden: $(READY)
 	$(BIN)/python -m tests.golden $(foreach name,$(ENTRIES),'$(name)')
 
-# Fits the constants that come with the Dense Urban cases, or with those of CASES.
+# Fits the constants that come with the standard cases, or with those of CASES.
 fits: $(READY)
 	$(BIN)/python -m tools.publishing.fits $(CASES)
 

@@ -208,7 +208,10 @@ SCHEMES = {
     "mu_rzf": [f"{_CELLS} network.user_antennas=2", _CELLS_IMPAIRED],
     "mu_backoff": [f"{_CELLS} channel.slots=20"],
     "mu_muting": [f"{_CELLS} backhaul.bits=12 channel.slots=12", _TOLD],
-    "mu_pmi": [_TOLD, f"{_TOLD} backhaul.bits=96 network.n_antennas=6 channel.slots=8"],
+    "mu_pmi": [
+        f"{_TOLD} channel.slots=12 backhaul.bits=36",
+        f"{_TOLD} backhaul.bits=96 network.n_antennas=6 channel.slots=8",
+    ],
     "mu_wmmse+feedback.kind": [f"{_CELLS} {_FEEDBACK} scheme.mu_wmmse.rounds=2 channel.slots=10"],
     "mu_mmse": [_CELLS],
     "mu_local": [

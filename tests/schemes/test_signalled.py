@@ -153,7 +153,9 @@ def test_the_worth_of_news_is_the_fall_in_the_squared_error():
     assert (np.linalg.norm(told, axis=-1).min(-1) == 0).all()
     for offer in range(1, news.shape[-1]):
         fall = error(told) - error(scheme._with_news(told, news[reported][:, offer]))
-        np.testing.assert_allclose(worth[reported][:, offer], fall, rtol=0.01, atol=0.05)
+        counts = scheme._offered.covered[..., offer - 1].any(1)
+        assert counts.any() or offer % 2  # The weaker of two directions may be only rounding.
+        np.testing.assert_allclose(worth[reported][:, offer], fall * counts, rtol=0.01, atol=0.05)
 
 
 @pytest.mark.parametrize("name", BOTH)

@@ -44,7 +44,7 @@ _SEVEN_SITES = ("network.n_cells=21",)
 _EXACT = with_cases(["sounding=case(multiuser)", "channel.precoding_hz=0"], ["+case=dense_urban"])
 CASES = {
     "dense_urban": PackagedCase(("+case=dense_urban",), also=("mu_backoff",)),
-    "dense_urban_itu": PackagedCase(("+case=dense_urban_itu",), _SEVEN_SITES, ("mu_backoff",)),
+    "dense_urban_itu": PackagedCase(("+case=dense_urban_itu",), _SEVEN_SITES),
     "dense_urban_itu_exact": PackagedCase(
         ("+case=dense_urban_itu", *_EXACT, "schemes=[mu_rzf]"), _SEVEN_SITES
     ),

@@ -46,7 +46,7 @@ _COARSE, _FINE = (2**10, 4), (2**12, 8)
 """The codewords and the levels of a price, below `_FINE_FROM_BITS` in a slot and from there on."""
 _LEVEL_RANGE = 40.0
 """The highest level over the lowest."""
-_LEAST_WORTH = 1e-3
+_LEAST_WORTH, _LEAST_SHARE = 1e-3, 1e-3
 
 
 @dataclass(frozen=True)
@@ -75,6 +75,8 @@ class _Offers:
     """[row, band, offer, antenna]: M a."""
     error_after: np.ndarray
     """[row, band, offer]: the squared error that would be left in the row and column of a."""
+    covered: np.ndarray
+    """bool [row, band, offer]: the bands in which an offer counts."""
 
 
 class MuPmi(SignalledScheme):
@@ -193,14 +195,16 @@ class MuPmi(SignalledScheme):
         reported, costs = self._costs(view, weights)
         rows, antennas = len(costs), costs.shape[-1]
         means = np.stack([costs[:, scope].mean(1) for scope in self._scopes], axis=1)
-        strongest = np.linalg.eigh(means)[1].mT[:, :, np.arange(-_OFFERED, 0) % antennas]
+        values, eigenvectors = np.linalg.eigh(means)
+        last = np.arange(-_OFFERED, 0) % antennas
+        strongest = eigenvectors.mT[:, :, last]
         numbers = self._code.encode(strongest.reshape(-1, antennas))
         listed = self._code.decode(numbers).reshape(strongest.shape)
 
         along = np.vecdot(listed, listed @ means.mT).real
         level = np.searchsorted(np.sqrt(self._levels[1:] * self._levels[:-1]), along)
         scope = np.arange(len(self._scopes))[:, None]
-        news = 1 + np.ravel_multi_index((scope, level, numbers.reshape(level.shape)), self._fields)
+        codes = 1 + np.ravel_multi_index((scope, level, numbers.reshape(level.shape)), self._fields)
 
         offers = len(self._scopes) * _OFFERED
         vectors = listed.reshape(rows, 1, offers, antennas)
@@ -210,16 +214,18 @@ class MuPmi(SignalledScheme):
         images = images / excess[..., None].astype(np.float32)
         price = self._levels[level].reshape(rows, 1, offers, 1).astype(np.float32)
         error_after = _error_along(vectors, images - price * vectors)
-        return _Offers(
-            np.nonzero(reported), news.reshape(rows, offers), vectors, images, error_after
-        )
+        # Where M has rank 1, its second eigenvector is only rounding, and is worth nothing.
+        real = (values[..., last] > _LEAST_SHARE * values[..., -1:]).reshape(rows, 1, offers)
+        covered = real & self._scopes.repeat(_OFFERED, axis=0).T
+        news = codes.reshape(rows, offers)
+        return _Offers(np.nonzero(reported), news, vectors, images, error_after, covered)
 
     def _worth(self, offered: _Offers) -> np.ndarray:
         """[row, offer]. News changes a copy only in the row and the column of its direction."""
         copy = self.told[offered.rows]
         missed = offered.images - (offered.vectors @ copy.conj().mT) @ copy
         fall = _error_along(offered.vectors, missed) - offered.error_after
-        return (fall * self._scopes.repeat(_OFFERED, axis=0).T).sum(1)
+        return (fall * offered.covered).sum(1)
 
     def _with_news(self, entries: np.ndarray, news: np.ndarray) -> np.ndarray:
         """The new direction is taken out of those remembered, and replaces the weakest of them."""
