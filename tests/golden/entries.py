@@ -209,7 +209,7 @@ SCHEMES = {
     "mu_backoff": [f"{_CELLS} channel.slots=20"],
     "mu_muting": [f"{_CELLS} backhaul.bits=12 channel.slots=12", _TOLD],
     "mu_pmi": [
-        f"{_TOLD} channel.slots=12 backhaul.bits=36",
+        f"{_CELLS} {_FEEDBACK} backhaul.bits=24 backhaul.delay_slots=1 channel.slots=16",
         f"{_TOLD} backhaul.bits=96 network.n_antennas=6 channel.slots=8",
     ],
     "mu_wmmse+feedback.kind": [f"{_CELLS} {_FEEDBACK} scheme.mu_wmmse.rounds=2 channel.slots=10"],
