@@ -15,7 +15,7 @@ SYSTEM = System(feedback=Feedback("exact", 2, 1, neighbours=2), backhaul=Backhau
 
 def steer(baseline, system=SYSTEM, **parts):
     """Play one action throughout. Yield the baseline's copy, the observations and each result."""
-    scheme, simulator = SteeredScheme(baseline), Simulator(drops(2, 10), system)
+    scheme, simulator = SteeredScheme(baseline), Simulator(drops(2, 26), system)
     scheme.reset(simulator.setup)
     steering = scheme.steering
     actions = np.zeros((2, 3, steering.action_layout.size), np.float32)
@@ -35,12 +35,11 @@ def asked(table):
     return (np.abs(table) ** 2).reshape(*table.shape[:3], -1).sum(-1)
 
 
-@pytest.mark.parametrize("name", ["mu_pmi", "mu_muting"])
+@pytest.mark.parametrize(("name", "bits"), [("mu_pmi", 16), ("mu_muting", 3)])
 @pytest.mark.parametrize("neighbour", [0, 1])
-def test_the_action_says_which_link_is_told_of(name, neighbour):
-    system = replace(SYSTEM, backhaul=Backhaul(3 * 3))
+def test_the_action_says_which_link_is_told_of(name, bits, neighbour):
     tell = np.where(np.arange(2) == neighbour, 1, -1)
-    slots = steer(ready(name), system, tell=tell)
+    slots = steer(ready(name), replace(SYSTEM, backhaul=Backhaul(3 * bits)), tell=tell)
     scheme, seen, _ = next(each for each in slots if each[0].told.any())
     has_choice = seen["neighbours"][..., 2].all(-1)
     assert set(seen["neighbours"][has_choice, :, 3].argmax(-1)) == {0, 1}
@@ -72,10 +71,10 @@ WITH_COVARIANCES = replace(SYSTEM, feedback=replace(SYSTEM.feedback, uplink_cova
 
 
 @pytest.mark.parametrize(
-    ("name", "part", "constant", "system"),
+    ("name", "part", "constants", "system"),
     [
-        ("mu_pmi", "told_prices", "price_scale", SYSTEM),
-        ("mu_pmi", "price_level", "price_scale", SYSTEM),
+        ("mu_pmi", "told_prices", "price_scale long_term_price", SYSTEM),
+        ("mu_pmi", "price_level", "price_scale long_term_price", SYSTEM),
         ("mu_muting", "told_prices", "price_scale", SYSTEM),
         ("mu_pmi", "power_price", "power_price", SYSTEM),
         ("mu_backoff", "power_price", "power_price", SYSTEM),
@@ -83,12 +82,12 @@ WITH_COVARIANCES = replace(SYSTEM, feedback=replace(SYSTEM.feedback, uplink_cova
         (None, "price_level", None, SYSTEM),
     ],
 )
-def test_an_entry_of_one_does_what_ten_times_the_price_does(name, part, constant, system):
+def test_an_entry_of_one_does_what_ten_times_the_price_does(name, part, constants, system):
     cheap, dear = ready(Fixed()), ready(Dearer())
     if name:
-        cheap, dear = ready(name, **{constant: 0.1}), ready(name, **{constant: 1.0})
+        cheap, dear = (ready(name, **dict.fromkeys(constants.split(), p)) for p in (0.1, 1.0))
     ours = stacked([result for *_, result in steer(cheap, system, **{part: 1})], "rate")
-    expected, before = (stacked(play(each, drops(2, 10), system), "rate") for each in (dear, cheap))
+    expected, before = (stacked(play(each, drops(2, 26), system), "rate") for each in (dear, cheap))
     np.testing.assert_allclose(ours, expected, atol=5e-3)
     assert np.abs(ours - before).max() > 0.1
 
@@ -106,12 +105,21 @@ def test_the_price_of_one_neighbour_is_corrected_and_its_table_is_kept():
     np.testing.assert_allclose(paid[-1], asked(scheme.heard) * [10**0.3, 0.1], rtol=1e-5)
 
 
+def test_observations_count_the_users_with_data_whose_beams_were_told():
+    told = None
+    for scheme, seen, _ in steer(ready("mu_pmi")):
+        if told is not None:
+            np.testing.assert_allclose(seen["neighbours"][..., 6], shown(told), atol=1e-5)
+        told = np.rint(asked(scheme.long_term.beams * scheme.long_term.has_data[..., None]))
+    assert set(np.sign(seen["neighbours"][..., 6]).flat) == {-1, 0}
+
+
 def test_a_new_fit_is_free_of_the_last_action(monkeypatch):
     monkeypatch.setattr(PricedScheme, "fit", lambda *arguments: None)
     *_, (steered, _, _) = steer(ready("mu_pmi"), tell=[1, -1])
     scheme = SteeredScheme(steered)
     scheme.fit(drops(), SYSTEM)
-    ours, theirs = (play(each, drops(2, 10), SYSTEM) for each in (scheme.baseline, ready("mu_pmi")))
+    ours, theirs = (play(each, drops(2, 26), SYSTEM) for each in (scheme.baseline, ready("mu_pmi")))
     np.testing.assert_array_equal(stacked(ours, "rate"), stacked(theirs, "rate"))
 
 

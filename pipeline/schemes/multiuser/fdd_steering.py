@@ -5,15 +5,15 @@ beside a `SignalledScheme`, for each neighbour. The backhaul is the baseline's a
 """
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from pipeline.schemes.multiuser.priced import PricedScheme
 from pipeline.schemes.multiuser.signalled.base import SignalledScheme
 from pipeline.schemes.multiuser.signalled.frames import bits_per_bs
+from pipeline.schemes.multiuser.signalled.pmi import MuPmi
 from pipeline.schemes.multiuser.steering import Layout, price_factor, squashed
 from pipeline.simulator.interface import CellView, listed_channels
 from pipeline.simulator.transmitter import beam_power
@@ -21,7 +21,7 @@ from pipeline.simulator.transmitter import beam_power
 WORTH_RANGE_DB = 40.0
 """An action of 1 raises the worth of news by this much. A worth is the square of a price."""
 
-_CELL_COLUMNS, _STREAM_COLUMNS, _NEIGHBOUR_COLUMNS = 5, 9, 6
+_CELL_COLUMNS, _STREAM_COLUMNS, _NEIGHBOUR_COLUMNS = 5, 9, 7
 _TINY = 1e-30
 
 
@@ -37,6 +37,7 @@ class FddSteering:
         self._signalled: SignalledScheme | None = None
         if isinstance(baseline, SignalledScheme) and bits_per_bs(setup):
             self._signalled = baseline
+        self._long_term = baseline.long_term if isinstance(baseline, MuPmi) else None
         self._neighbours = 0 if self._signalled is None else setup.topology.group - 1
         self.observation_layout = Layout(
             {
@@ -112,6 +113,10 @@ class FddSteering:
         for column, table in (4, scheme.told), (5, scheme.heard):
             entries = table.reshape(*table.shape[:3], -1)
             out[..., column] = squashed(np.vecdot(entries, entries).real)
+        if self._long_term is not None:
+            out[..., 6] = squashed(
+                (self._long_term.has_data & self._long_term.beams.any(-1)).sum(-1)
+            )
 
     def act(self, actions: np.ndarray) -> None:
         """Take this slot's actions[episode, bs, entry], each from −1 to 1."""
@@ -124,18 +129,26 @@ class FddSteering:
         baseline, action = self._baseline, self._action
         level = price_factor(action["price_level"])
         baseline.scale_prices(level[..., None, None])
-        corrected: dict[str, Any] = {
-            "power_price": partial(_power_price, baseline, price_factor(action["power_price"]))
-        }
-        if self._signalled is None:
-            corrected["directions"] = partial(_directions, baseline, level)
-        else:
-            # The table holds the square roots of prices, and each scheme adds axes of its own.
-            heard = self._signalled.heard
-            factors = np.sqrt(level * price_factor(action["told_prices"]))
-            corrected["heard"] = heard * np.expand_dims(factors, tuple(range(3, heard.ndim)))
-        with _standing_in(baseline, corrected):
+        with ExitStack() as corrections:
+            power_price = partial(_power_price, baseline, price_factor(action["power_price"]))
+            corrections.enter_context(_standing_in(baseline, "power_price", power_price))
+            if self._signalled is None:
+                directions = partial(_directions, baseline, level)
+                corrections.enter_context(_standing_in(baseline, "directions", directions))
+            else:
+                # A price is the square of an entry of these tables.
+                factors = np.sqrt(level * price_factor(action["told_prices"]))
+                heard = _scaled(self._signalled.heard, factors)
+                corrections.enter_context(_standing_in(baseline, "heard", heard))
+                if self._long_term is not None:
+                    beams = _scaled(self._long_term.beams, factors)
+                    corrections.enter_context(_standing_in(self._long_term, "beams", beams))
             return baseline.beams(view)
+
+
+def _scaled(table: np.ndarray, factors: np.ndarray) -> np.ndarray:
+    """table[episode, bs, neighbour, ...] times factors[episode, bs, neighbour]."""
+    return table * np.expand_dims(factors, tuple(range(factors.ndim, table.ndim)))
 
 
 def _power_price(scheme: PricedScheme, factors: np.ndarray, view: CellView) -> np.ndarray | None:
@@ -153,14 +166,13 @@ def _directions(
 
 
 @contextmanager
-def _standing_in(scheme: PricedScheme, attributes: dict[str, Any]) -> Iterator[None]:
-    """Let these stand in for a scheme's own attributes and methods, for a while."""
-    held = vars(scheme)
-    own = {name: held[name] for name in attributes if name in held}
-    held.update(attributes)
+def _standing_in(owner: object, name: str, value: object) -> Iterator[None]:
+    """Let a value stand in for an object's attribute or method, for a while."""
+    held = vars(owner)
+    own = {name: held[name]} if name in held else {}
+    held[name] = value
     try:
         yield
     finally:
-        for name in attributes:
-            del held[name]
+        del held[name]
         held.update(own)
