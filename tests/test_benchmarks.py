@@ -42,14 +42,16 @@ def test_the_batched_peers_of_wmmse_reach_the_rates_of_the_kernel(size):
 
 def test_a_section_replaces_only_itself(tmp_path):
     results, page = tmp_path / "benchmarks.json", tmp_path / "performance.md"
-    page.write_text((ROOT / "docs" / "performance.md").read_text("utf-8"), "utf-8")
+    manual = (ROOT / "docs" / "performance.md").read_text("utf-8")
+    page.write_text(f"{manual}\nText after the tables.\n", "utf-8")
     record("startup", section(Figure("First try", 2, "s")), results, page)
     record("table", section(Figure("Other", 41, "×")), results, page)
     record("startup", section(Figure("Second try", 1, "s")), results, page)
     text = page.read_text("utf-8")
     assert "First try" not in text
     assert text.index("Abacus") < text.index("41 ×") < text.index("Second try")
-    assert text.index("Second try") < text.index("## Method")
+    assert text.startswith(manual.partition("<!-- begin benchmarks -->")[0])
+    assert text.index("Second try") < text.index("Text after the tables.")
     assert list(read_results(results)) == ["table", "startup"]
 
 

@@ -16,8 +16,11 @@ from pipeline.experiment.config.when_read import GO_WITHOUT_SAYING, conditions_o
 _INTRODUCTION = """\
 # Config keys
 
+Most experiments need only [a dozen or so keys](pipeline.md#config), so start with those. This page
+lists every key, for looking one up.
+
 Set a key as `KEY=VALUE` after any [command](pipeline.md). The value `null` is called None below.
-The defaults are those of a plain command, and a [group or a case](pipeline.md#config) may change
+The defaults are those of a plain command, and a case or a group such as `channel=umi` may change
 them. If a command does not read a key that you set, it says so in a note before it starts.
 
 `thinbeam keys PREFIX` prints the same in a terminal. This page is made from the docstrings of the
