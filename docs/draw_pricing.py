@@ -1,4 +1,4 @@
-"""Draw pricing.png, the picture of the worked example in pricing.md, and print the example's rates.
+"""Draw pricing.png, the picture of the worked example in schemes.md, and print the example's rates.
 
 One BS with two antennas serves user A, and leaks to users B and C of other cells. All powers are in
 units of the noise.

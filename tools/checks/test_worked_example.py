@@ -1,4 +1,4 @@
-"""The numbers in the worked example of docs/pricing.md, worked out again."""
+"""The numbers in the worked example of docs/schemes.md, worked out again."""
 
 from pathlib import Path
 
@@ -12,7 +12,7 @@ DOCS = Path(__file__).parents[2] / "docs"
 
 
 def test_the_worked_example_of_pricing_follows_from_its_premises():
-    page = " ".join((DOCS / "pricing.md").read_text(encoding="utf-8").split())
+    page = " ".join((DOCS / "schemes.md").read_text(encoding="utf-8").split())
     h = np.array([[1, 1], [1, -1j], [1, 1j]]) * np.sqrt([[10], [4], [4]])
     from_elsewhere = np.array([1, 1, 16])
 
