@@ -10,10 +10,12 @@ vars:
       nt4_nc7: {overrides: network=nt4_nc7, input: conf/network/nt4_nc7.yaml}
   - scoring: >-
       "schemes=[all]" "powers_dbm=[27,28,29,30,31,32,33]" power_episodes=1000 wmmse_episodes=1000
-  - umi: >-
-      network=nt4_nc21 channel=umi agent.episodes=2560 out=results/umi
-      "schemes=[local_pricing,dqn,pricing,learned_pricing,adaptive_pricing,wmmse]"
-  - dense_urban: +case=dense_urban reference=mu_backoff "schemes=[all]" out=results/dense_urban
+  - offices:
+      indoor: +case=indoor "schemes=[mu_rzf,mu_local,mu_uplink,mu_pilot_pricing,mu_pricing,mu_wmmse]"
+      indoor_fdd: +case=indoor_fdd "schemes=[mu_rzf,mu_muting,mu_pmi,mu_wmmse]"
+  - dense_urban: >-
+      +case=dense_urban reference=mu_backoff wmmse_episodes=8 out=results/dense_urban
+      "schemes=[mu_rzf,mu_local,mu_uplink,mu_pilot_pricing,mu_pricing,mu_learned,mu_wmmse]"
   - toy: >-
       network=nt3_nc6 data.train=512 data.validation=64 data.test=256 agent.episodes=256
       agent.validations=4 out=outputs/toy
@@ -112,52 +114,42 @@ stages:
       metrics:
         - results/${key}/headline.json: {cache: false, persist: true}
 
-  configure_umi:
-    cmd: ${configure} ${umi}
-    deps:
-      - conf
-      - params.yaml
-      - pipeline
-    outs:
-      - results/umi/recipes/generate.yaml: {cache: false, persist: true}
-      - results/umi/recipes/dqn.yaml: {cache: false, persist: true}
-      - results/umi/recipes/dqn_paper.yaml: {cache: false, persist: true}
-      - results/umi/recipes/dqn_td.yaml: {cache: false, persist: true}
-      - results/umi/recipes/learned_pricing.yaml: {cache: false, persist: true}
-      - results/umi/recipes/evaluate.yaml: {cache: false, persist: true}
-
-  generate_umi:
-    cmd: ${configure} --run generate ${umi}
-    deps:
-      - results/umi/recipes/generate.yaml
-    outs:
-      - results/umi/data.json: {cache: false, persist: true}
-
-  train_umi:
-    foreach: [dqn, learned_pricing]
+  # The 5G networks train nothing. Their schemes' constants come from pretrained/fits.
+  configure_indoor:
+    foreach: ${offices}
     do:
-      cmd: ${configure} --run ${item} ${umi}
+      cmd: ${configure} ${item} out=results/${key}
       deps:
-        - results/umi/data.json
-        - results/umi/recipes/${item}.yaml
+        - conf
+        - params.yaml
+        - pipeline
+        - pretrained/fits
       outs:
-        - results/umi/${item}.safetensors: {cache: false, persist: true}
-        - results/umi/${item}_curve.csv: {cache: false, persist: true}
-        - results/umi/${item}_training.json: {cache: false, persist: true}
+        - results/${key}/recipes/generate.yaml: {cache: false, persist: true}
+        - results/${key}/recipes/evaluate.yaml: {cache: false, persist: true}
 
-  evaluate_umi:
-    cmd: ${configure} --run evaluate ${umi}
-    deps:
-      - results/umi/recipes/evaluate.yaml
-      - results/umi/dqn.safetensors
-      - results/umi/learned_pricing.safetensors
-    outs:
-      - results/umi/metrics.json: {cache: false, persist: true}
-      - results/umi/tables: {cache: false, persist: true}
-    metrics:
-      - results/umi/headline.json: {cache: false, persist: true}
+  generate_indoor:
+    foreach: ${offices}
+    do:
+      cmd: ${configure} --run generate ${item} out=results/${key}
+      deps:
+        - results/${key}/recipes/generate.yaml
+      outs:
+        - results/${key}/data.json: {cache: false, persist: true}
 
-  # The 5G network. Its policy starts from constants in pretrained/fits, as its rivals do.
+  evaluate_indoor:
+    foreach: ${offices}
+    do:
+      cmd: ${configure} --run evaluate ${item} out=results/${key}
+      deps:
+        - results/${key}/data.json
+        - results/${key}/recipes/evaluate.yaml
+      outs:
+        - results/${key}/metrics.json: {cache: false, persist: true}
+        - results/${key}/tables: {cache: false, persist: true}
+      metrics:
+        - results/${key}/headline.json: {cache: false, persist: true}
+
   configure_dense_urban:
     cmd: ${configure} ${dense_urban}
     deps:
@@ -167,7 +159,6 @@ stages:
       - pretrained/fits
     outs:
       - results/dense_urban/recipes/generate.yaml: {cache: false, persist: true}
-      - results/dense_urban/recipes/mu_learned.yaml: {cache: false, persist: true}
       - results/dense_urban/recipes/evaluate.yaml: {cache: false, persist: true}
 
   generate_dense_urban:
@@ -177,22 +168,12 @@ stages:
     outs:
       - results/dense_urban/data.json: {cache: false, persist: true}
 
-  train_dense_urban:
-    cmd: ${configure} --run mu_learned ${dense_urban}
-    deps:
-      - results/dense_urban/data.json
-      - results/dense_urban/recipes/mu_learned.yaml
-    outs:
-      - results/dense_urban/mu_learned.safetensors: {cache: false, persist: true}
-      - results/dense_urban/mu_learned_curve.csv: {cache: false, persist: true}
-      - results/dense_urban/mu_learned_training.json: {cache: false, persist: true}
-
   evaluate_dense_urban:
     cmd: ${configure} --run evaluate ${dense_urban}
     deps:
       - results/dense_urban/data.json
       - results/dense_urban/recipes/evaluate.yaml
-      - results/dense_urban/mu_learned.safetensors
+      - pretrained/dense_urban_ftp_1_bit
     outs:
       - results/dense_urban/metrics.json: {cache: false, persist: true}
       - results/dense_urban/tables: {cache: false, persist: true}
@@ -231,7 +212,7 @@ stages:
     cmd: >-
       ${configure} --run figures network=nt4_nc7 out=results
       "runs=[results/nt3_nc6,results/nt3_nc7,results/nt4_nc6,results/nt4_nc7]"
-      "pages=[README.md,docs/results.md,docs/tables.md,docs/3gpp.md,docs/dense_urban.md]"
+      "pages=[README.md,docs/results.md,docs/3gpp.md,results/paper_networks.md]"
     deps:
       - results/recipes/figures.yaml
       - tools/tables
@@ -243,11 +224,10 @@ stages:
       - results/nt4_nc6/tables
       - results/nt4_nc7/metrics.json
       - results/nt4_nc7/tables
-      - results/umi/metrics.json
-      - results/umi/tables
+      - results/indoor/metrics.json
+      - results/indoor_fdd/metrics.json
       - results/dense_urban/metrics.json
       - results/calibration
-      - results/munich
       - results/sweeps
     outs:
       - results/figures: {cache: false, persist: true}
@@ -260,10 +240,6 @@ plots:
         results/nt3_nc7/dqn_curve.csv: validation_gain
         results/nt4_nc6/dqn_curve.csv: validation_gain
         results/nt4_nc7/dqn_curve.csv: validation_gain
-  - Learning curve in Dense Urban:
-      x: episodes
-      y:
-        results/dense_urban/mu_learned_curve.csv: validation_gain
   - results/figures/gain_vs_slot.png
   - results/figures/gain_vs_power.png
   - results/figures/rate_vs_slot.png

@@ -110,13 +110,13 @@ def _note_unwatched_code(config: Config) -> None:
 
 
 def configure(planned: Sequence[str]) -> None:
-    """Write `out`/recipes/STEP.yaml for generate, each training, and evaluate."""
+    """Write `out`/recipes/STEP.yaml for generate, each training with one beam, and evaluate."""
     config = compose(overrides_of("evaluate", planned))
     sizes = {key: getattr(config.data, key) for key in ("train", "validation", "test")}
     recipes = {"generate": channel_recipe(config) | sizes}
-    multi_user = config.is_multi_user(config.reference)
+    one_beam = [name for name in LEARNING if not SCHEMES[name].multi_user]
     named = {}
-    for scheme in (name for name in LEARNING if SCHEMES[name].multi_user == multi_user):
+    for scheme in [] if config.is_multi_user(config.reference) else one_beam:
         training = compose(overrides_of(scheme, planned))
         recipes[scheme] = _training_recipe(training)
         _note_unwatched_code(training)

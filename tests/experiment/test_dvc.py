@@ -142,7 +142,7 @@ def test_a_clone_with_windows_line_ends_has_the_same_bytes_and_a_dry_run_works(s
     assert "w/crlf" not in subprocess.check_output(["git", "ls-files", "--eol"], text=True)
     shell.finish(shell.python("-m", "dvc", "repro", "--dry"))
     show = partial(shell.python, "-m", "dvc", "metrics", "show")
-    assert {"dqn.gain", "mu_pilot_pricing.gain_upt"} <= set(shell.finish(show()).split())
+    assert {"dqn.gain", "mu_pmi.gain_upt"} <= set(shell.finish(show()).split())
     paper = shell.finish(show(*map(str, Path("results").glob("nt*/headline.json"))))
     assert "dqn.gain" in paper and max(map(len, paper.splitlines())) < 200
 
@@ -184,9 +184,9 @@ def test_dvc_reruns_only_what_an_edit_affects(shell, tmp_path):
         Path(name).mkdir(parents=True)
     for name in ("dvc.yaml", "params.yaml", ".dvc/config", ".dvcignore", ".gitignore"):
         shutil.copy(ROOT / name, name)
-    for name in ("README.md", "docs/results.md", "docs/3gpp.md", "docs/dense_urban.md"):
+    for name in ("README.md", "docs/3gpp.md", "results/paper_networks.md"):
         Path(name).write_text("<!-- begin generated: headline -->\n<!-- end generated -->\n")
-    Path("docs/tables.md").write_text(
+    Path("docs/results.md").write_text(
         "<!-- begin generated: sweep mine -->\n<!-- end generated -->"
     )
     subprocess.run(["git", "init", "--quiet"], check=True)
@@ -195,9 +195,8 @@ def test_dvc_reruns_only_what_an_edit_affects(shell, tmp_path):
     plan = re.sub(r",results/nt(3_nc7|4_nc\d)", "", Path("dvc.yaml").read_text())
     plan = re.sub(r"(?m)^ +(- )?(results/)?nt(3_nc7|4_nc\d)\b.*\n", "", plan)
     plan = re.sub(
-        r"(?ms)^  configure_umi:.*?(?=^  configure_reports:)|^  calibration:.*?(?=^  figures:)"
-        r"|^  - Learning curve in Dense Urban:.*?(?=^  - )"
-        r"|^ +- results/(dense_urban|umi|munich|calibration)[^\n]*\n",
+        r"(?ms)^  configure_indoor:.*?(?=^  configure_reports:)|^  calibration:.*?(?=^  figures:)"
+        r"|^ +- results/(dense_urban|indoor|calibration)[^\n]*\n",
         "",
         plan,
     )
@@ -220,7 +219,7 @@ def test_dvc_reruns_only_what_an_edit_affects(shell, tmp_path):
     Path("sweeps/mine.yaml").write_text("overrides: ['power_dbm=20,30', 'schemes=[ifu]']")
     shell.finish(shell.python("-m", "tools.publishing", "--jobs", "2", "mine"))
     assert json.loads(shell.finish(start("status", "--json"))) == {}
-    assert "| 20 " in Path("docs/tables.md").read_text()
+    assert "| 20 " in Path("docs/results.md").read_text()
     assert "ifu" in json.loads(Path("results/nt3_nc6/metrics.json").read_text())
     assert "learned_pricing" in Path("README.md").read_text()
     assert "dqn.gain" in shell.finish(start("metrics", "show"))
@@ -232,7 +231,7 @@ def test_dvc_reruns_only_what_an_edit_affects(shell, tmp_path):
     assert repro() == set()
     replace_in("dvc.yaml", "power_episodes=1000", "power_episodes=4")
     assert repro() == {"evaluate@nt3_nc6", "figures"}
-    replace_in("tools/tables/overview.py", "No coordination", "Uncoordinated")
+    replace_in("tools/tables/paper.py", "No coordination", "Uncoordinated")
     assert repro() == {"figures"}
 
     commit_all(shell)
@@ -264,3 +263,36 @@ def test_a_flag_in_the_table_of_schemes_reruns_evaluate(folder, monkeypatch, fla
     before = sections()
     monkeypatch.setitem(SCHEMES, "ifu", replace(SCHEMES["ifu"], **{flag: True}))
     assert [name for name, recipe in sections().items() if recipe != before[name]] == ["evaluate"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("stage", "case"),
+    [("evaluate_dense_urban", "dense_urban"), ("evaluate_indoor@indoor_fdd", "indoor_fdd")],
+)
+def test_dvc_reaches_the_result_of_a_standard_case(shell, tmp_path, stage, case):
+    shutil.copytree(ROOT / "conf", tmp_path / "project/conf")
+    os.chdir(tmp_path / "project")
+    # The code and the packaged files come from the checkout.
+    for name in ("pipeline", "pretrained/fits", "pretrained/dense_urban_ftp_1_bit", ".dvc"):
+        Path(name).mkdir(parents=True)
+    for name in ("dvc.yaml", ".dvc/config", ".dvc/.gitignore", ".gitignore"):
+        shutil.copy(ROOT / name, name)
+    subprocess.run(["git", "init", "--quiet"], check=True)
+    toy = {
+        "network": {"n_antennas": 4, "users_per_cell": 2},
+        "channel": {"slots": 20, "panel": None, "subbands": 1},
+        "traffic": {"file_mb": 0.02, "load_mbps": 30},
+        "data": {"train": 1, "validation": 1, "test": 2},
+        "constants_from": case,
+        "schemes": ["mu_rzf"],
+    }
+    Path("params.yaml").write_text(yaml.safe_dump(toy))
+    shell.environment["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+
+    def dvc(*arguments):
+        return shell.finish(shell.python("-m", "dvc", *arguments))
+
+    ran = re.findall(r"Running stage '([a-z]+)_", dvc("repro", stage))
+    assert ran == ["configure", "generate", "evaluate"]
+    assert "mu_backoff.upt_mean_mbps" in dvc("metrics", "show", f"results/{case}/headline.json")

@@ -1,16 +1,10 @@
-"""`mu_learned` through the stages, the sweeps, DVC and the package, at a toy size."""
+"""`mu_learned` through the stages, the sweeps and the package, at a toy size."""
 
 import json
-import os
-import re
-import shutil
-import subprocess
-import sys
 from dataclasses import replace
 from pathlib import Path
 
 import pytest
-import yaml
 
 from pipeline import api
 from pipeline.experiment.cache.policies import policy_key
@@ -75,14 +69,12 @@ def test_the_packaged_policy_is_chosen_by_traffic_and_bits_or_left_out(stage):
     Path("sweeps").mkdir()
     Path("sweeps/mu_learned.yaml").write_text(json.dumps(sweep))
     stage("train", *TOY, "backhaul.bits=0", "out=silent")
-    stage("train", *TOY, "agent.learning_rate=0.2", "out=results/dense_urban")
+    stage("train", *TOY, "backhaul.bits=3", "out=talking")
     package()
     packaged = {path.parent.name: path.read_bytes() for path in Path("pretrained").glob("*/*")}
     assert packaged == {
         "dense_urban_full_buffer_0_bit": Path("silent/mu_learned.safetensors").read_bytes(),
-        "dense_urban_full_buffer_1_bit": Path(
-            "results/dense_urban/mu_learned.safetensors"
-        ).read_bytes(),
+        "dense_urban_full_buffer_1_bit": Path("talking/mu_learned.safetensors").read_bytes(),
     }
 
     assert "The policy of mu_learned comes with the package" in stage("evaluate", *NETWORK)
@@ -150,34 +142,3 @@ def test_the_released_case_trains_and_scores_what_it_did():
     for schemes in [], ["schemes=[all]"]:
         (job,) = expand(Study(), ["+case=multiuser", *schemes], trains=True)
         assert "mu_learned" not in job.schemes
-
-
-@pytest.mark.slow
-def test_dvc_reaches_the_result_in_dense_urban(shell, tmp_path):
-    shutil.copytree(RESOURCES / "conf", tmp_path / "project/conf")
-    os.chdir(tmp_path / "project")
-    for name in ("pipeline", "pretrained/fits", ".dvc"):  # The code comes from the checkout.
-        Path(name).mkdir(parents=True)
-    for name in ("dvc.yaml", ".dvc/config", ".dvc/.gitignore", ".gitignore"):
-        shutil.copy(RESOURCES / name, name)
-    subprocess.run(["git", "init", "--quiet"], check=True)
-    toy = {
-        "network": {"n_antennas": 4, "n_cells": 7, "users_per_cell": 2},
-        "channel": {"slots": 20, "panel": None, "subbands": 1},
-        "traffic": {"file_mb": 0.02, "load_mbps": 30},
-        "data": {"train": 1, "validation": 1, "test": 2},
-        "agent": {"scheme": "mu_learned", "episodes": 4, "pairs": 1, "validations": 1},
-        "schemes": ["mu_learned"],
-    }
-    Path("params.yaml").write_text(yaml.safe_dump(toy))
-    shell.environment["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-
-    def dvc(*arguments):
-        return shell.finish(shell.python("-m", "dvc", *arguments))
-
-    ran = re.findall(r"Running stage '(.+)_dense_urban'", dvc("repro", "evaluate_dense_urban"))
-    assert ran == ["configure", "generate", "train", "evaluate"]
-    shown = dvc("metrics", "show", "results/dense_urban/headline.json")
-    assert "mu_rzf.upt_mean_mbps" in shown and "mu_learned.gain_upt" in shown
-    dvc("plots", "show", "Learning curve in Dense Urban")
-    assert "validation_gain" in Path("dvc_plots/index.html").read_text()

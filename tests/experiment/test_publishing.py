@@ -113,7 +113,7 @@ def test_a_study_is_drawn_again_from_its_published_numbers_alone(stage, capsys):
 
 
 def test_only_packaged_scenarios_are_packaged_and_never_an_experiment(folder):
-    for name in "results/umi", "results/mine", "pretrained/umi":
+    for name in "results/nt3_nc6", "results/mine", "pretrained/nt3_nc6":
         Path(name).mkdir(parents=True)
         Path(name, "dqn.safetensors").write_text(name)
     Path("params.yaml").write_text("agent: {episodes: 8}")
@@ -121,7 +121,7 @@ def test_only_packaged_scenarios_are_packaged_and_never_an_experiment(folder):
         package()
     Path("params.yaml").write_text("agent: {episodes: default}")
     package()
-    assert [path.read_text() for path in Path("pretrained").glob("*/*")] == ["results/umi"]
+    assert [path.read_text() for path in Path("pretrained").glob("*/*")] == ["results/nt3_nc6"]
 
 
 def test_the_two_parts_of_repro_cover_every_stage_and_need_nothing_of_each_other(folder):
@@ -133,7 +133,7 @@ def test_the_two_parts_of_repro_cover_every_stage_and_need_nothing_of_each_other
         paper, modern, both = (publishing.in_order(needs, part) for part in ("paper", "5g", None))
     assert {*paper, *modern} == needs.keys()
     assert set(paper) & set(modern) == {"configure_reports", "figures"}
-    assert "evaluate@nt4_nc7" in paper and {"evaluate_umi", "evaluate_dense_urban"} <= set(modern)
+    assert "evaluate@nt4_nc7" in paper and "evaluate_indoor@indoor_fdd" in modern
     for part in paper, modern:
         assert all(needs[name] <= set(part) for name in part if name != "figures")
-    assert next(name for name in both if name.startswith("train")) == "train_dense_urban"
+    assert next(name for name in both if name.startswith("evaluate")) == "evaluate_dense_urban"

@@ -19,7 +19,11 @@ STAGES = {
 CHANNELS = ["radio.drawing", "radio.models.jakes"]
 COMPUTED_BY = {
     "generate": CHANNELS,
-    **{scheme: [*CHANNELS, own.trainer.partition(":")[0]] for scheme, own in LEARNING.items()},
+    **{
+        scheme: [*CHANNELS, own.trainer.partition(":")[0]]
+        for scheme, own in LEARNING.items()
+        if not SCHEMES[scheme].multi_user
+    },
     "evaluate": [
         *CHANNELS,
         "simulator.recorders",

@@ -10,7 +10,7 @@ import pytest
 from pipeline.records import write_record, write_text
 from tools.publishing import stale
 
-EVERYTHING = {"mine", "other", "table", "pretrained/fits/case", "results/munich"}
+EVERYTHING = {"mine", "other", "table", "pretrained/fits/case"}
 
 
 def git(*arguments):
@@ -44,7 +44,7 @@ def listed(folder, monkeypatch, capsys):
     write_text(
         Path("results/benchmarks.json"), json.dumps({"format_version": 1, "sections": sections})
     )
-    commit("pretrained/fits/case/mu_rzf.json", "results/munich/metrics.json")
+    commit("pretrained/fits/case/mu_rzf.json")
 
     def listed():
         stale.main(["mine", "other"])

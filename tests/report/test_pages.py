@@ -24,8 +24,9 @@ def squeezed(text):
     return re.sub(" +", " ", text)
 
 
-def test_every_block_of_the_tables_page_is_known(tmp_path):
-    text = refreshed(ROOT / "docs" / "tables.md", Blocks(tmp_path))
+@pytest.mark.parametrize("page", ["README.md", "docs/results.md", "results/paper_networks.md"])
+def test_every_block_of_the_published_pages_is_known(tmp_path, page):
+    text = refreshed(ROOT / page, Blocks(tmp_path))
     assert text.count(NOT_RUN) == text.count(END) > 0
 
 
@@ -96,19 +97,14 @@ def test_a_users_own_module_named_tools_does_not_hide_the_manuals_blocks(
         ("claims", "| dqn_paper | does not hold | -4.0"),
         ("claims", "(round: +6.0%)"),
         ("verdicts", "| A higher rate than IFU-selection | does not hold | not tested | holds |"),
-        ("ray_traced", "fine-tuned"),
     ],
 )
 def test_blocks_of_evaluations(tmp_path, make_folder, paper_scores, block, expected):
     make_folder(tmp_path / "nt3_nc6", paper_scores)
-    make_folder(tmp_path / "munich" / "fine_tuned", paper_scores)
     assert expected in squeezed(Blocks(tmp_path).text(block))
 
 
-def test_the_summary_gives_the_range_of_a_learned_scheme_over_its_seeds(
-    tmp_path, make_folder, paper_scores
-):
-    make_folder(tmp_path / "nt3_nc6", paper_scores)
+def test_the_summary_gives_the_range_of_a_learned_scheme_over_its_seeds(tmp_path):
     rows = [
         {"seed": seed, "scheme": name, "rate": 5 * (1 + gain), "gain": gain, "gain_ci95": 0.003}
         | {"bits_per_slot": bits, "episodes": 2000}
@@ -119,92 +115,34 @@ def test_the_summary_gives_the_range_of_a_learned_scheme_over_its_seeds(
     text = squeezed(Blocks(tmp_path).text("summary"))
     assert "(dqn_paper) | 6 | 5.15 | +3.0% | +1.0% to +6.0% |" in text
     assert "(local_pricing) | 0 | 5.50 | +10.0% | |" in text
-    assert "3 training seeds" in text and "WMMSE gains +20.0" in text
+    assert "3 training seeds" in text
 
 
-def test_the_table_of_dense_urban(tmp_path):
-    rzf = {"upt_mean_mbps": 40, "upt_p5_mbps": 10, "radiated_power": 0.5, "bits_per_bs": 0}
+def test_the_table_of_a_case_compares_only_on_the_same_drops(tmp_path):
+    rzf = {"upt_mean_mbps": 40, "resource_utilisation": 0.6, "bits_per_bs": 0}
     rzf |= {"files": 1200, "episodes": 8}
-    central = rzf | {"upt_mean_mbps": 50, "gain_upt": 0.3, "gain_upt_ci95": 0.02, "episodes": 4}
-    central |= {"gain_upt_p5": 0.6, "bits_per_bs": 12345.6}
-    write_json(tmp_path / "dense_urban" / "metrics.json", {"mu_rzf": rzf, "mu_wmmse": central})
-    text = squeezed(Blocks(tmp_path).text("dense_urban"))
-    assert "| RZF (mu_rzf) | 0 | 40.0 | | 10.0 | | 50% |" in text
-    assert "(mu_wmmse) | 12,346 | 50.0 | +30.0 ± 2.0% | 10.0 | +60.0% | 50% |" in text
-    assert "1,200 files in 8 drops" in text and "`mu_wmmse` is scored on the first 4" in text
+    central = rzf | {"upt_mean_mbps": 50, "gain_upt": 0.3, "gain_upt_ci95": 0.02}
+    central |= {"gain_upt_geomean": 0.4, "gain_upt_p5": 0.6, "bits_per_bs": 12345.6}
+    write_json(tmp_path / "indoor" / "metrics.json", {"mu_rzf": rzf, "mu_wmmse": central})
+    text = squeezed(Blocks(tmp_path).text("indoor"))
+    assert "| `mu_rzf` | 0 | 40.0 | | | |" in text
+    assert "| `mu_wmmse` | 12,346 | 50.0 | +30.0 ± 2.0% | +40.0% | +60.0% |" in text
+    assert "1,200 files in 8 drops" in text and "60% of its resources" in text
+
+    central["episodes"] = 4
+    write_json(tmp_path / "indoor" / "metrics.json", {"mu_rzf": rzf, "mu_wmmse": central})
+    assert "|" not in Blocks(tmp_path).text("indoor")
 
 
-def test_the_table_of_dense_urban_gives_the_spread_of_the_learned_scheme(tmp_path):
-    entry = {"bits_per_bs": 1, "files": 900, "episodes": 8}
-    write_json(tmp_path / "dense_urban" / "metrics.json", {"mu_rzf": entry, "mu_learned": entry})
-    assert "is one training" in Blocks(tmp_path).text("dense_urban")
+def test_the_table_of_the_industry_has_only_the_codebook_that_it_used(tmp_path):
     rows = [
-        entry | {"scheme": "mu_learned", "bits_per_bs": bits, "gain_upt": (9 * bits + seed) / 100}
-        for seed in range(3)
-        for bits in (0, 1)
+        {"variant": "Rural", "feedback.kind": kind, "scheme": "mu_rzf"}
+        | {"spectral_efficiency": 5.92 * share, "spectral_efficiency_p5": 0.08}
+        for kind, share in (("type1", 1), ("type2", 1.25))
     ]
-    write_rows(tmp_path / "sweeps" / "mu_learned" / "table.csv", rows)
-    text = Blocks(tmp_path).text("dense_urban")
-    assert "Over 3 training seeds" in text and "from +9.0% to +11.0%" in text
-
-
-@pytest.mark.parametrize(
-    ("name", "expected"),
-    [
-        ("load", "| 64 | 40.0 / 9.0 / 50% | 40.0 / 9.0 / 50% |"),
-        ("pilots", "| 48 | 1.500 bit/s/Hz | +12.0% |"),
-        ("full_buffers", "(mu_local) | Real | 1.500 | +12.0% | 81.0 ± 2.0% |"),
-    ],
-)
-def test_the_tables_of_the_studies_of_dense_urban(tmp_path, name, expected):
-    assert Blocks(tmp_path).text(name) == NOT_RUN
-    row = {"variant": "real", "traffic.load_mbps": 64, "sounding.pilots": 48, "rate_geomean": 1.5}
-    row |= {"gain_geomean": 0.12, "radiated_power": 0.5}
-    row |= {"upt_mean_mbps": 40, "upt_p5_mbps": 9}
-    row |= {"share_of_ceiling": 0.81, "share_of_ceiling_ci95": 0.02}
-    rows = [row | {"scheme": scheme} for scheme in ("mu_rzf", "mu_local")]
-    write_rows(tmp_path / "sweeps" / name / "table.csv", rows)
-    assert expected in squeezed(Blocks(tmp_path).text(name))
-
-
-def test_spread_over_seeds(tmp_path):
-    rows = [
-        {"seed": seed, "scheme": "dqn", "gain": 0.05 + seed / 100, "gain_first_round": seed / 50}
-        for seed in range(3)
-    ]
-    write_rows(tmp_path / "sweeps" / "seeds" / "table.csv", rows)
-    text = squeezed(Blocks(tmp_path).text("seed_spread"))
-    assert "| dqn | Steady state | 3 | +6.0% | +5.0% to +7.0% | 1.00 |" in text
-    assert "| dqn | First round | 3 | +2.0% | +0.0% to +4.0% | 2.00 |" in text
-
-
-@pytest.mark.parametrize(
-    ("leads", "expected"),
-    [
-        ((-0.02, 0.001, 0.005), "| hub_pricing | 14 | 28 | +0.1% | 0.14 (40.32) |"),
-        ((-0.03, -0.02, -0.01), "| hub_pricing | 28 | 56 | -1.0% | 0.28 (40.32) |"),
-    ],
-)
-def test_fewest_bits_that_reach_wmmse(tmp_path, leads, expected):
-    points = [("wmmse", 4032, 0), *zip(["hub_pricing"] * 3, (7, 14, 28), leads, strict=True)]
-    rows = [
-        {"network": "nt3_nc6", "scheme": name, "gain_over_wmmse": lead, "rate_p5": bits / 100}
-        | {"bits_per_slot": bits, "bits_per_slot_unicast": 2 * bits}
-        for name, bits, lead in points
-    ]
-    write_rows(tmp_path / "sweeps" / "bits" / "table.csv", rows)
-    assert f"| 3 antennas, 6 cells {expected}" in squeezed(Blocks(tmp_path).text("fewest_bits"))
-
-
-def test_the_table_of_one_bit_shows_no_other_budget(tmp_path):
-    rows = [
-        {"variant": "8 ports", "backhaul.bits": bits, "scheme": name, "gain": gain}
-        | {"gain_over_local": bits / 1000}
-        for bits in (5, 21, 210)
-        for name, gain in (("mu_local", 0.2), ("mu_pricing", 0.3))
-    ]
-    write_rows(tmp_path / "sweeps" / "multiuser" / "table.csv", rows)
-    assert "| 8 ports | +20.0% | +2.1% |" in squeezed(Blocks(tmp_path).text("one_bit"))
+    write_rows(tmp_path / "sweeps" / "itu" / "table.csv", rows)
+    _, _, row = squeezed(Blocks(tmp_path).text("industry")).splitlines()
+    assert row == "| Rural | 7.40 (+25%) | 5.92 | 0.08 (-50%) | 0.16 |"
 
 
 def test_every_link_between_the_pages_leads_somewhere():

@@ -25,7 +25,7 @@ _TRAINS_PACKAGED = "sweep@mu_learned"
 """The study whose policies are packaged, and which therefore runs before the packaging."""
 _MOST_WORKERS = 8
 """By default. A stage can take 2 GB of memory."""
-_OF_5G = re.compile(r"_(umi|dense_urban)(@.*)?$|^calibration$")
+_OF_5G = re.compile(r"_(indoor|dense_urban)(@.*)?$|^calibration$")
 """The names of the stages on 3GPP's channels. The others are the paper's part."""
 _OF_BOTH = ("configure_reports", _LAST)
 _LONGEST = "_dense_urban"

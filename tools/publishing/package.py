@@ -43,14 +43,13 @@ def package() -> None:
 
 
 def _dense_urban_policies() -> Iterator[Path]:
-    """Where the cache would hold the policies of the ablation's first seed, and then DVC's policy.
+    """Where the cache would hold the policies of the first seed of `+sweep=mu_learned`.
 
     Nothing is trained here, so a packaged policy stays if today's code has not trained it again.
     """
     for job in expand(load_study(_EVOLVED), ["training_seed=0"], trains=True):
         training = job.trainings[_EVOLVED]
         yield PolicyFiles.cached(training, policy_key(training), _EVOLVED).checkpoint
-    yield PolicyFiles.at(Path("results", "dense_urban"), _EVOLVED).checkpoint
 
 
 def _copy(checkpoint: Path, folder: Path) -> None:

@@ -22,7 +22,6 @@ _CODE = ("pipeline", "conf")
 _OTHERS = {
     "pretrained/fits/*": "make fits",
     "pretrained/dense_urban_*": "make publish SWEEPS=mu_learned",
-    "results/munich": 'the steps under "Ray-traced channels" in docs/tables.md',
 }
 """The other folders that DVC does not make, with what does."""
 

@@ -4,22 +4,18 @@
 """
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
-from . import channels, dense_urban, overview, seeds
+from . import calibration, paper, standard
 
 BLOCKS: dict[str, Callable[[Path], str]] = {
-    "summary": overview.summary,
-    "one_bit": overview.one_bit,
-    "fewest_bits": overview.fewest_bits,
-    "seed_spread": seeds.seed_spread,
-    "dense_urban": dense_urban.dense_urban,
-    "load": dense_urban.load,
-    "pilots": dense_urban.pilots,
-    "full_buffers": dense_urban.full_buffers,
-    "umi": channels.umi,
-    "ray_traced": channels.ray_traced,
-    "calibration": channels.calibration,
-    "calibration_itu": channels.calibration_itu,
+    "summary": paper.summary,
+    "indoor": partial(standard.throughput, "indoor"),
+    "indoor_fdd": partial(standard.throughput, "indoor_fdd"),
+    "dense_urban": partial(standard.throughput, "dense_urban"),
+    "industry": standard.industry,
+    "calibration": calibration.calibration,
+    "calibration_itu": calibration.calibration_itu,
 }
 """Each takes the folder of results, and gives Markdown, which is empty if nothing has been run."""
