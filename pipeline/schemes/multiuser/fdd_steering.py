@@ -4,10 +4,6 @@ Arrays lead with [episode, bs], and no row reads another. There is a row for eac
 beside a `SignalledScheme`, for each neighbour. The backhaul is the baseline's alone.
 """
 
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from functools import partial
-
 import numpy as np
 
 from pipeline.schemes.multiuser.priced import PricedScheme
@@ -125,54 +121,13 @@ class FddSteering:
             self._signalled.scale_worth(10 ** (WORTH_RANGE_DB / 10 * self._action["tell"]))
 
     def beams(self, view: CellView) -> np.ndarray:
-        """The baseline's beams at the corrected prices. It keeps none of the corrections."""
+        """The baseline's beams at the corrected prices. What it has heard is left as it was."""
         baseline, action = self._baseline, self._action
-        level = price_factor(action["price_level"])
+        level, of_power = price_factor(action["price_level"]), price_factor(action["power_price"])
         baseline.scale_prices(level[..., None, None])
-        with ExitStack() as corrections:
-            power_price = partial(_power_price, baseline, price_factor(action["power_price"]))
-            corrections.enter_context(_standing_in(baseline, "power_price", power_price))
-            if self._signalled is None:
-                directions = partial(_directions, baseline, level)
-                corrections.enter_context(_standing_in(baseline, "directions", directions))
-            else:
-                # A price is the square of an entry of these tables.
-                factors = np.sqrt(level * price_factor(action["told_prices"]))
-                heard = _scaled(self._signalled.heard, factors)
-                corrections.enter_context(_standing_in(baseline, "heard", heard))
-                if self._long_term is not None:
-                    beams = _scaled(self._long_term.beams, factors)
-                    corrections.enter_context(_standing_in(self._long_term, "beams", beams))
+        if self._signalled is None:
+            baseline.scale_costs(power=of_power, directions=level[..., None])
             return baseline.beams(view)
-
-
-def _scaled(table: np.ndarray, factors: np.ndarray) -> np.ndarray:
-    """table[episode, bs, neighbour, ...] times factors[episode, bs, neighbour]."""
-    return table * np.expand_dims(factors, tuple(range(factors.ndim, table.ndim)))
-
-
-def _power_price(scheme: PricedScheme, factors: np.ndarray, view: CellView) -> np.ndarray | None:
-    price = type(scheme).power_price(scheme, view)
-    return None if price is None else np.asarray(price, np.float32) * factors
-
-
-def _directions(
-    scheme: PricedScheme, factors: np.ndarray, view: CellView
-) -> tuple[np.ndarray, np.ndarray] | None:
-    if (directions := type(scheme).directions(scheme, view)) is None:
-        return None
-    vectors, prices = directions
-    return vectors, np.asarray(prices, np.float32) * factors[..., None]
-
-
-@contextmanager
-def _standing_in(owner: object, name: str, value: object) -> Iterator[None]:
-    """Let a value stand in for an object's attribute or method, for a while."""
-    held = vars(owner)
-    own = {name: held[name]} if name in held else {}
-    held[name] = value
-    try:
-        yield
-    finally:
-        del held[name]
-        held.update(own)
+        baseline.scale_costs(power=of_power)
+        with self._signalled.told_prices_times(level * price_factor(action["told_prices"])):
+            return baseline.beams(view)

@@ -60,6 +60,8 @@ class PricedScheme(MultiUserScheme):
     typical = Typical()
     """The typical price, interference and weight in the network, as the fit has measured them."""
     _steered_by: np.ndarray | None = None
+    _power_factors: np.ndarray | None = None
+    _direction_factors: np.ndarray | None = None
 
     def prices(self, view: CellView) -> np.ndarray | None:
         """What each BS pays for a unit of leakage to each user, or None if it pays nothing.
@@ -88,6 +90,15 @@ class PricedScheme(MultiUserScheme):
     def scale_prices(self, factors: np.ndarray | None) -> None:
         """From now on, pay `prices` times a policy's factors[episode, bs, 1, cell, user]."""
         self._steered_by = factors
+
+    def scale_costs(
+        self, power: np.ndarray | None = None, directions: np.ndarray | None = None
+    ) -> None:
+        """From now on, multiply the other prices by a policy's factors, or by none.
+
+        Those of `power_price` are [episode, bs, 1], and those of `directions` [episode, bs, 1, 1].
+        """
+        self._power_factors, self._direction_factors = power, directions
 
     def own_prices(self, silent_sinr: float = _SILENT_SINR) -> np.ndarray:
         """[episode, bs, subband, user]: each own user's price π under the last beams.
@@ -306,8 +317,13 @@ class PricedScheme(MultiUserScheme):
         shape, name = self._listed.own.shape, type(self).__name__
         parts = [] if prices is None else [self._leakage(view, prices)]
         if (directions := self.directions(view)) is not None:
-            parts.append(cost_of_directions(*directions, shape, name))
+            vectors, their_prices = directions
+            if self._direction_factors is not None:
+                their_prices = np.asarray(their_prices, np.float32) * self._direction_factors
+            parts.append(cost_of_directions(vectors, their_prices, shape, name))
         if (power_price := self.power_price(view)) is not None:
+            if self._power_factors is not None:
+                power_price = np.asarray(power_price, np.float32) * self._power_factors
             parts.append(cost_of_power(power_price, shape, name))
         if not parts:
             return None

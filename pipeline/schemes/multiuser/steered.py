@@ -46,6 +46,7 @@ class SteeredScheme(MultiUserScheme):
     def fit(self, training: Channels, system: System) -> None:
         """Fit the scheme that the zero action plays."""
         self.baseline.scale_prices(None)
+        self.baseline.scale_costs(power=None, directions=None)
         if isinstance(self.baseline, SignalledScheme):
             self.baseline.scale_worth(None)
         self.baseline.fit(training, system)

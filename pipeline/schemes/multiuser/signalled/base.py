@@ -6,6 +6,8 @@ lost is sent again.
 """
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -45,7 +47,7 @@ class SignalledScheme(MuLocal, MuBackoff):
     _worth_factors: np.ndarray | None = None
 
     def unused_constants(self, system: System) -> set[str]:
-        unused = super().unused_constants(system) | {"covariance_share"}
+        unused = super().unused_constants(system)
         if not has_covariances(system):
             unused |= LocalConstants.strides().keys() - BackoffConstants.strides().keys()
         if system.backhaul.bits == 0:
@@ -59,6 +61,16 @@ class SignalledScheme(MuLocal, MuBackoff):
     def scale_worth(self, factors: np.ndarray | None) -> None:
         """From now on, rank news by its worth times a policy's factors[episode, bs, neighbour]."""
         self._worth_factors = factors
+
+    @contextmanager
+    def told_prices_times(self, factors: np.ndarray) -> Iterator[None]:
+        """For a while, pay what each neighbour asks times factors[episode, bs, neighbour]."""
+        heard = self.heard
+        self.heard = with_prices_times(heard, factors)
+        try:
+            yield
+        finally:
+            self.heard = heard
 
     def reset(self, setup: Setup) -> None:
         super().reset(setup)
@@ -151,6 +163,11 @@ class SignalledScheme(MuLocal, MuBackoff):
     def _enter(self, table: np.ndarray, places: tuple[np.ndarray, ...], news: np.ndarray) -> None:
         if len(news):
             table[places] = self._with_news(table[places], news)
+
+
+def with_prices_times(table: np.ndarray, factors: np.ndarray) -> np.ndarray:
+    """A table[episode, bs, neighbour, ...] of the square roots of prices, with those scaled."""
+    return table * np.expand_dims(np.sqrt(factors), tuple(range(factors.ndim, table.ndim)))
 
 
 def has_covariances(system: System) -> bool:

@@ -11,6 +11,8 @@ one band or in all. The directions on offer are the strongest eigenvectors of M.
 the fall in the squared error ‖M − copy‖² that it would bring.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -22,6 +24,7 @@ from pipeline.schemes.multiuser.signalled.base import (
     SignalledConstants,
     SignalledScheme,
     has_covariances,
+    with_prices_times,
 )
 from pipeline.schemes.multiuser.signalled.direction_code import DirectionCode
 from pipeline.schemes.multiuser.signalled.long_term import BEAMS, LongTermBeams
@@ -111,6 +114,19 @@ class MuPmi(SignalledScheme):
             super().receive(inbox, exchange)
         else:
             self.long_term.receive(inbox, exchange)
+
+    @contextmanager
+    def told_prices_times(self, factors: np.ndarray) -> Iterator[None]:
+        with super().told_prices_times(factors):
+            if self.long_term is None:
+                yield
+                return
+            beams = self.long_term.beams
+            self.long_term.beams = with_prices_times(beams, factors)
+            try:
+                yield
+            finally:
+                self.long_term.beams = beams
 
     def _cost(self, view: CellView, prices: np.ndarray | None) -> np.ndarray | None:
         cost, constants = super()._cost(view, prices), self.constants
