@@ -280,6 +280,12 @@ def test_the_options_and_the_checkpoint_of_a_scheme_need_it_to_be_scored():
         ("evaluate", f"{FILE} channel.panel=[1,2]", "feedback or a Kalman estimator"),
         ("evaluate", "+case=indoor_fdd reference=mu_rzf sounding.alpha=0.5", "feedback.kind=none"),
         ("evaluate", "+case=indoor feedback.uplink_covariance=true", "other than none"),
+        (
+            "evaluate",
+            "+case=indoor_fdd schemes=[mu_wmmse] feedback.uplink_covariance=true",
+            "uses its covariances",
+        ),
+        ("evaluate", "+case=indoor schemes=[mu_muting] sounding.users=4", "other cells' users"),
         ("evaluate", "traffic.kind=ftp traffic.fit_slots=20000", "several users at once"),
         ("figures", "network=nt4_nc7 out=there", "network has no effect"),
         ("inspect", "+case=calibration power_dbm=3", "is not the calibration"),

@@ -173,7 +173,11 @@ class Work:
 
     def heeds_other_cells(self) -> bool:
         """Whether a scheme uses the channels of other cells' users."""
-        return self.scheme not in ("mu_rzf", "mu_backoff")
+        return self.scheme not in ("mu_rzf", "mu_backoff", "mu_muting")
+
+    def uses_covariances(self) -> bool:
+        """Whether a scheme uses its covariances to other cells' users."""
+        return self.scheme not in ("mu_rzf", "mu_backoff", "mu_wmmse")
 
     def is_costly(self) -> bool:
         """Whether hub_pricing or a WMMSE scheme is scored and is not the reference."""
