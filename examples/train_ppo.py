@@ -162,7 +162,7 @@ def train(env: Any, slots: int, seed: int, run: Any) -> Any:
         device="cpu",
         **SETTINGS,
     )
-    actor = model.policy.action_net
+    actor: Any = model.policy.action_net
     model.learn(slots * env.max_num_agents, Exploration(f"ppo_{seed}", run))
     print(f"Seed {seed} has learned", ", ".join(f"{k} {v:+.2f}" for k, v in named(actor).items()))
     return env.as_scheme(lambda rows: actor(torch.from_numpy(rows)).detach().numpy())
@@ -180,7 +180,7 @@ class Exploration(BaseCallback):
         self.name, self.run, self.episodes = name, run, 0
 
     def _on_rollout_start(self) -> None:
-        policy = self.model.policy
+        policy: Any = self.model.policy
         self.run.log_progress(self.name, {"episodes": self.episodes, **named(policy.action_net)})
         policy.reset_noise(self.model.n_envs)
         self.episodes += 2

@@ -35,10 +35,8 @@ class Episodes:
     first: int
 
     def play(self, scheme: Scheme) -> Iterator[SingleBeamResult]:
-        topology, band = (
-            self.training.topology,
-            Band(self.training.bandwidth_hz, self.training.slot_s),
-        )
+        topology = self.training.topology
+        band = Band(self.training.bandwidth_hz, self.training.slot_s)
         source = ScaledFading.of_array(self.h, band, "train")
         return play_single_beam(scheme, source, topology, self.system, self.seed, self.first)
 

@@ -230,8 +230,20 @@ class SingleBeamSimulator(Stepping[View]):
             slot_rates, charged = schedule.of_served(delivered), schedule.of_served(charged)
             gains = link_gains(truth, beams)
         schedule.record(charged, None if self._activity is None else self._activity.has_data)
-        outcome = view.slot, beams, slot_rates, schedule.served, blocks
-        return SingleBeamResult(*outcome, *self._end_slot(), view, now.sounded, truth, gains)
+        bits, bits_unicast = self._end_slot()
+        return SingleBeamResult(
+            index=view.slot,
+            beams=beams,
+            rates=slot_rates,
+            served=schedule.served,
+            blocks=blocks,
+            bits=bits,
+            bits_unicast=bits_unicast,
+            view=view,
+            sounded=now.sounded,
+            channels=truth,
+            gains=gains,
+        )
 
     def _deliver(
         self, slot: int, beams: np.ndarray

@@ -9,8 +9,8 @@ from pipeline.radio import slnr_beams
 from pipeline.radio.beams.actions import allowing_for
 from pipeline.radio.beams.capped_wmmse import expected_sinr, from_each_start, sum_rate
 from pipeline.radio.beams.priced import priced_beams
+from pipeline.radio.bits import BITS_PER_COMPLEX
 from pipeline.settings.schemes import WmmseOptions
-from pipeline.simulator.backhaul import BITS_PER_COMPLEX
 from pipeline.simulator.interface import Centralised, HubView, Setup
 
 _LOG_PRICE_MEAN, _LOG_PRICE_STD = -3.0, 3.0

@@ -74,9 +74,9 @@ def _starts(system: System) -> list[np.ndarray]:
 def _clear_winner(
     candidates: list[np.ndarray], objective: Callable[[np.ndarray | None], np.ndarray]
 ) -> np.ndarray | None:
-    """Return the last candidate that beats the best so far, or None if none beats sending nothing.
+    """Return the best candidate, or None if none clearly beats sending nothing.
 
-    `objective` gives a value for each episode.
+    Each in turn must clearly beat the best so far. `objective` gives a value for each episode.
     """
     best, best_value = None, objective(None)
     for vector in candidates:

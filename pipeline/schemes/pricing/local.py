@@ -165,11 +165,15 @@ def _best_for_files(plan: np.ndarray, trial: Channels, system: System) -> np.nda
         count_trials()
         return score(scheme, trial, system).pooled_merit
 
-    best = merit(plan), plan
-    for direction in np.eye(len(plan))[::2, :, None]:
-        shifted = [best[1] + shift * direction for shift in _SHIFTS]
-        best = max(best, *((merit(each), each) for each in shifted), key=lambda tried: tried[0])
-    return best[1]
+    best, best_merit = plan, merit(plan)
+    # Constant 0 is ln c. Constant 2 sets the limit, and a plan has it only under a cap.
+    for constant in (0, 2) if len(plan) > 2 else (0,):
+        start, direction = best, np.eye(len(plan))[constant, :, None]
+        for shift in _SHIFTS:
+            candidate = start + shift * direction
+            if (reached := merit(candidate)) > best_merit:
+                best, best_merit = candidate, reached
+    return best
 
 
 def _beams_under_plan(

@@ -1,8 +1,8 @@
 """Messages of a fixed length over a backhaul that carries a few bits in each slot.
 
-Every BS sends its even share of the budget, whether it has news or not, so the
-timing tells nothing. The bits form frames, back to back. All BSs know from the slot's number where
-a frame begins, and a receiver drops a frame of which it has missed a bit.
+Every BS sends its even share of the budget, whether it has news or not, so the timing tells
+nothing. The bits form frames, back to back. All BSs know from the slot's number where a frame
+begins, and a receiver drops a frame of which it has missed a bit.
 """
 
 import math
@@ -51,10 +51,8 @@ class Frames:
 
     def send(self, slot: int, frames: np.ndarray) -> Message | None:
         """This slot's broadcast, given the frames[episode, bs, frame] that are `due`."""
-        count, new = (
-            self._bits_in(slot),
-            to_bits(frames, self._width).reshape(*frames.shape[:2], -1),
-        )
+        count = self._bits_in(slot)
+        new = to_bits(frames, self._width).reshape(*frames.shape[:2], -1)
         bits, self._unsent = np.split(np.concatenate([self._unsent, new], -1), [count], -1)
         return Message(np.arange(bits.shape[1]), bits) if count else None
 

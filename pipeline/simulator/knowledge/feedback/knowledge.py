@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline.errors import require
-from pipeline.simulator.backhaul import BITS_PER_COMPLEX
+from pipeline.radio.bits import BITS_PER_COMPLEX
 from pipeline.simulator.interface import Allocation, CellView
 from pipeline.simulator.knowledge.feedback.interference import InterferenceMeter
 from pipeline.simulator.knowledge.feedback.reports import Reporter, Reports

@@ -13,10 +13,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipeline.radio import nr
+from pipeline.radio.bits import BITS_PER_COMPLEX
 from pipeline.radio.channels import Channels
 from pipeline.radio.nr.codebooks import codebook, subbands_in
 from pipeline.settings import System
-from pipeline.simulator.backhaul import BITS_PER_COMPLEX
 from pipeline.simulator.knowledge.feedback import cqi
 
 _LEAST_SINR = 1e-6

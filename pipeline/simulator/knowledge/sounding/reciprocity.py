@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pipeline.simulator.backhaul import BITS_PER_COMPLEX
+from pipeline.radio.bits import BITS_PER_COMPLEX
 from pipeline.simulator.interface import Allocation, CellView, Setup
 from pipeline.simulator.knowledge.interface import Csi, Scene
 from pipeline.simulator.knowledge.sounding.assignment import mutual_pilots
