@@ -55,7 +55,8 @@ class Ifu(Scheme):
     last set that it received, and uses Max-SLNR until the first arrives.
 
     Under bursty traffic, one more bit in each report says whether the BS has data. The hub chooses
-    among the sets of such BSs, and expects a rate outside the set from those alone.
+    among the sets of such BSs, and expects a rate outside the set from those alone. The fit
+    takes that rate from the busy users of the training slots.
     """
 
     exchanges = 2

@@ -26,6 +26,9 @@ class Channels:
     """Episodes of channels, read a batch at a time.
 
     The user with index u belongs to cell `u // users_per_cell`.
+
+    The object can be pickled. Channels from an array take their values along. A file of over 1 MiB
+    is opened again by its path, and must not have changed.
     """
 
     reader: Callable[[int, int], np.ndarray | Fading]

@@ -8,7 +8,11 @@ from scipy.special import gammaincinv
 from pipeline.radio.draws import Draws
 
 _POOL = 4096
-"""Estimates are picked from so many that were drawn ahead, which is far cheaper than new ones."""
+"""Estimates are picked from so many that were drawn ahead, which is far cheaper than new ones.
+
+Each user, subband and slot has a pick of its own. The pool and the picks follow from the seed, and
+so are the same for every scheme.
+"""
 
 
 def white_estimates(seed: int, antennas: int, samples: int, picks: np.ndarray) -> np.ndarray:

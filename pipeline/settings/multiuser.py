@@ -10,7 +10,8 @@ class MuPricingOptions:
     """The options of multi-user pricing, which sends prices as a stream of single bits."""
 
     once: bool = False
-    """Whether each user's price is sent only once, in five bits, with nothing after that."""
+    """Whether each user's price is sent only once, in five bits, with nothing after that. Under
+    bursty traffic a BS goes on sending, but does not revise a price while its user has data."""
     receivers: int | None = None
     """The number of BSs that each price is sent to, which are those that its user hears most. With
     None it is sent to all."""

@@ -60,7 +60,8 @@ class PricingOptions:
     """With `turns`, one BS sends its price in each slot. With `delta`, all BSs share the bits, and
     each says whether its price has gone up or down."""
     damping: float = 0.0
-    """The weight that the price last sent has in the next one, from 0 to 0.99."""
+    """The weight that the price last sent has in the next one, from 0 to 0.99. It gains nothing on
+    validation data."""
     prediction: float = 0.7
     """The price is extrapolated by this share of the slots until it is next sent."""
     shrinkage: float = 0.04

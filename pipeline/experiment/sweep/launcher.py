@@ -17,7 +17,10 @@ from pipeline.experiment.tracking.connection import reason
 
 
 class Launcher:
-    """The launcher that `launcher=` and `hydra.launcher.*` choose."""
+    """The launcher that `launcher=` and `hydra.launcher.*` choose.
+
+    `launcher=slurm hydra/launcher=submitit_local` tries the path of Slurm without a cluster.
+    """
 
     def __init__(self, overrides: Sequence[str], cache_dir: str) -> None:
         self._folder = Path(cache_dir, "launcher")

@@ -60,7 +60,10 @@ def binary_beams(h: np.ndarray, actions: np.ndarray, bs: int) -> np.ndarray:
     signal-to-leakage-plus-noise ratio (max-WSLNR), and w ∝ (I + A)⁻¹ h_bs. Otherwise it minimises
     the weighted generated interference (min-WGI), and w is the eigenvector of A's least eigenvalue.
     If there are several, it is the one nearest to h_bs. The beam has norm 1, or is zero if every β
-    is 0 or the own link is blocked.
+    is 0 or the own channel is exactly zero.
+
+    A direction counts as a null if its leakage is 250 dB below the BS's total gain to other users.
+    If h_bs is orthogonal to all min-WGI beams, a fixed one of them is returned.
 
     The channels are h[..., user, antenna], and actions[...] are whole numbers. The result is
     [..., antenna].

@@ -1,8 +1,8 @@
 """The error rate of one code block in white noise, by MCS, size and SNR.
 
-Sionna ships curves for MCS 2 to 27, from −5 to 25 dB. `added_curves.csv`, which `simulation.py`
-writes, has MCS 0 and 1, and continues those curves that have not reached zero at 25 dB.
-Sionna's files are read without importing it, which would take seconds.
+Sionna ships curves for MCS 2 to 27, from −5 to 25 dB. `added_curves.csv` has MCS 0 and 1, and
+continues those curves that have not reached zero at 25 dB. tools/bler_curves.py writes it, and
+gives the method. Sionna's files are read without importing it, which would take seconds.
 """
 
 import csv

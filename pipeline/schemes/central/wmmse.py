@@ -21,7 +21,12 @@ It is so wide that each start protects a different set of users.
 
 
 class Wmmse(Centralised):
-    """In each slot, the hub runs WMMSE from Max-SLNR until it converges, and sends the beams."""
+    """In each slot, the hub runs WMMSE from Max-SLNR until it converges, and sends the beams.
+
+    No beam depends on an earlier one, so only the slots that the metrics read are solved. All are
+    solved if beams are exported, and with a scheduler, several antennas at a user, an NR link or
+    bursty traffic.
+    """
 
     def __init__(self, options: WmmseOptions | None = None) -> None:
         self.options = options or WmmseOptions()

@@ -17,7 +17,8 @@ interference then costs its user no rate. It costs only what the BS must pay for
 and the price falls to that.
 
 Under bursty traffic, an idle BS steers its price to the mean. The fit then chooses one of its
-starting points by the throughput of the files.
+starting points by the throughput of the files. With full buffers and several users in a cell, it
+chooses one by the users' geometric-mean rate.
 
 With the option `receivers`, each message goes to only that many BSs, which `listeners` chooses.
 """

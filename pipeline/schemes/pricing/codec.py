@@ -29,6 +29,9 @@ class PriceCodec:
     - With `delta`, it is adaptive differential PCM (DPCM), or adaptive delta modulation at one bit.
       The prediction is the last reconstruction, drawn slightly towards the mean. The step grows
       while the signs repeat, and shrinks while they alternate.
+
+    With `turns` there is one sender for every 4 bits of the budget, and with `delta` one for every
+    bit, up to a whole round of BSs. A budget that does not divide evenly is rounded down.
     """
 
     def __init__(self, setup: Setup, coding: str, mean: float, std: float) -> None:

@@ -45,7 +45,7 @@ class Pricing(Scheme):
         self._samples: list[np.ndarray] | None = None
 
     def fit(self, training: Channels, system: System) -> None:
-        """Match the quantiser to the prices that the scheme itself finds on training data."""
+        """Match the quantiser to the prices that the scheme itself finds in busy training cells."""
         sample = training[: max(4, _FIT_LINK_SLOTS // (training.slots * training.n_cells**2))]
         for _ in range(3):
             self._samples = []

@@ -1,4 +1,8 @@
-"""The fading of drops that are stored as rays, and summed only for the users who are asked for."""
+"""The fading of drops that are stored as rays, and summed only for the users who are asked for.
+
+Such a drop takes up to about 30 kB for each site and user, however long it is. One that is stored
+as windows grows with the slots and the speed.
+"""
 
 import math
 from collections.abc import Sequence

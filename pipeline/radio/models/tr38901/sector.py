@@ -1,6 +1,7 @@
 """The drops of 0.2.0: users on the ground, each served by the sector in which it stands.
 
-Sionna is asked for the same random numbers as then, in the same order.
+Sionna is asked for the same random numbers as then, in the same order. The cells are numbered
+as Sionna numbers them, which is not as in the default drops.
 """
 
 import math

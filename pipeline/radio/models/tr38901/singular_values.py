@@ -25,7 +25,8 @@ def singular_values_db(
 
     The table calls the eigenvalues of the mean of H Hᴴ over a resource block its singular values.
     H is the channel from a user's own cell without path loss and shadowing. The BS has 2 × 2
-    vertical elements, and the user has a crossed pair that is tilted by 90°.
+    vertical elements, and the user has a crossed pair that is tilted by 90°. That tilt mixes the
+    polarisations, which raises the smaller value.
     """
     from pipeline.radio.models.tr38901.strongest import draw  # torch is slow to import
 

@@ -57,7 +57,8 @@ def attached(
     """`users_per_cell` users for each cell, in cell order, and their rays.
 
     Users arrive in random order and join their strongest cell, or leave if it is full. None is
-    moved to another cell or picked for its gain, so the geometry is that of an uneven drop.
+    moved to another cell or picked for its gain, so the geometry is that of an uneven drop. If a
+    cell is still short, another crowd follows, whose shadowing is independent of the first's.
     """
     # Enough to fill every cell nearly always, since shadowing is correlated only within a crowd.
     per_site = math.ceil(layout.n_sectors * (users_per_cell + 2.5 * users_per_cell**0.5 + 2))

@@ -18,7 +18,10 @@ MOST_BITS = 512
 
 
 def bits_per_bs(setup: Setup) -> Fraction:
-    """What a BS sends in a slot: a whole number of bits, or else one bit in every few slots."""
+    """What a BS sends in a slot: a whole number of bits, or else one bit in every few slots.
+
+    In the second case all BSs send in the same slot, so the budget is kept only on average.
+    """
     budget, group = setup.bit_budget, setup.topology.group
     if budget == 0 or group == 1:
         return Fraction(0)

@@ -5,6 +5,7 @@ of the file reaches a neighbour just as the user begins to be served, which no n
 
 A user's reports of a neighbour turn with its combiner, but on average they lean towards one beam of
 the neighbour's panel. That beam is the same in both polarisations, and from one file to the next.
+It is known only once its user has had a file.
 """
 
 import math

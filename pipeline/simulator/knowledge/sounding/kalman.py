@@ -11,6 +11,10 @@ h' = ρ h + √(1 − ρ²) w. A scalar Kalman filter tracks it, with the estima
 
 The BS learns s and ρ from the same pilots. The filter ignores that the errors of streams on one
 pilot are correlated, which is why it works best with `sounding.hopping`.
+
+An estimate is kept until the next sounding. Shrinking it as it ages would be right in the mean
+square, but gives lower rates on validation drops. A link's s and ρ outlast an idle spell of its
+user, though its estimate does not.
 """
 
 from functools import reduce
