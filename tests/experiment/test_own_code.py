@@ -2,6 +2,7 @@
 
 import json
 import re
+import shlex
 from pathlib import Path
 
 import numpy as np
@@ -320,8 +321,22 @@ def test_the_examples_sweep_compares_both_with_the_papers_dqn_over_three_seeds(s
 
 
 def test_the_examples_of_the_manual_run_on_the_trainer(stage):
-    page = (RESOURCES / "docs/paper.md").read_text(encoding="utf-8")
+    page = (RESOURCES / "docs/ablate.md").read_text(encoding="utf-8")
     Path("mine.py").write_text(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1])
     overrides = re.findall(r"^\| [^|]+ \| `(\S+=mine\.py:\w+)`", page, re.MULTILINE)
     assert len(overrides) == 4
     assert "Checkpoint:" in stage("train", *PAPER[:3], *overrides, "+model.hidden=4")
+
+
+@pytest.mark.slow
+def test_the_steps_of_the_manual_lead_to_a_table_of_both_learners(stage):
+    page = (RESOURCES / "docs/ablate.md").read_text(encoding="utf-8")
+    Path("mine.py").write_text(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1])
+    for line in re.findall(r"^thinbeam (.*)", page.replace("\\\n", ""), re.MULTILINE):
+        command, *overrides = shlex.split(line.replace("episodes=2000", "episodes=8"))
+        stage(command, *overrides, *(PAPER[1:3] if command == "train" else []))
+    scored = json.loads(Path("outputs/nt2_nc3/metrics.json").read_text())
+    assert set(scored) >= {"dqn_paper", "shallow"}
+    table = Path("outputs/mine/table.md").read_text().splitlines()
+    for name in "dqn_paper", "mine":
+        assert sum(line.startswith(f"| {name} ") for line in table) == 1
