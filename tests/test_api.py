@@ -43,13 +43,16 @@ def test_the_scheme_of_the_readme_has_ten_lines_and_beats_rzf(run_page):
 
 
 @pytest.mark.slow
-def test_the_examples_of_the_library_run_and_the_trace_holds_the_counted_bits(run_page):
+def test_the_examples_of_the_library_run_and_the_trace_and_the_copy_are_true(run_page):
     page = run_page("library.md")
-    assert list(page.table.index) == ["max_slnr", "ifu", "pricing"]
+    assert list(page.table.index) == ["max_slnr", "ifu", "local_pricing"]
     bs_slots = len(page.case_test) * page.case_test.slots * page.case_test.n_cells
     traced_bits = page.messages.bits.str.len().sum()
     assert traced_bits / bs_slots == pytest.approx(page.kept.bits_per_bs["mu_pricing"])
     assert traced_bits > 0 and page.streams.rate.max() == pytest.approx(7.4)
+    assert page.result.bits == page.network.n_cells
+    assert page.softer.slot == page.louder.slot == page.simulator.slots - 1
+    assert page.louder.power.any() and page.louder.power == pytest.approx(4 * page.softer.power)
 
 
 @pytest.mark.slow
@@ -69,13 +72,6 @@ def test_the_example_schemes_run_and_their_bits_are_counted(run_page):
     assert row.gain == pytest.approx(0, abs=1e-5)  # With every user weak it is Max-SLNR.
 
 
-def test_the_examples_of_the_simulator_run_and_a_copy_plays_the_same_slot(run_page):
-    page = run_page("simulator.md")
-    assert page.result.bits == page.network.n_cells
-    assert page.softer.slot == page.louder.slot == page.simulator.slots - 1
-    assert page.louder.power.any() and page.louder.power == pytest.approx(4 * page.softer.power)
-
-
 @pytest.mark.slow
 def test_the_examples_of_the_environments_run_and_the_scheme_scores_the_same(run_page):
     pytest.importorskip("pettingzoo")
@@ -93,17 +89,19 @@ def test_the_tutorial_runs_and_its_tables_agree(monkeypatch):
     for cell in json.loads((ROOT / "docs/tutorial.ipynb").read_text(encoding="utf-8"))["cells"]:
         if cell["cell_type"] == "code":
             exec("".join(cell["source"]), names)
-    assert shown and len(names["axes"].containers) == len(names["table"]) == 6
+    assert shown and len(names["axes"].containers) == len(names["table"]) == 5
     assert names["from_file"].rate["dqn"] == pytest.approx(names["table"].rate["dqn"])
     never_off = names["mine"].loc["0 dB"]
     assert never_off.bits_per_slot == 6 and never_off.gain == pytest.approx(0, abs=1e-5)
     several = names["several"]
-    assert several.gain_geomean["mu_local"] > 0 and 0.9 < several.bits_per_bs["mu_pricing"] <= 1
-    avoiding = names["by_load"].xs("mu_local", level="scheme")
-    assert avoiding.upt_mean_mbps.is_monotonic_decreasing
-    assert avoiding.gain_upt.is_monotonic_increasing and avoiding.gain_upt.min() > 0
+    gain = several.gain_geomean
+    assert 0 == gain["mu_backoff"] < gain["mu_local"] < gain["mu_wmmse"]
+    assert several.bits_per_bs["mu_local"] == 0
+    fdd = names["fdd"]
+    assert list(fdd.bits_per_bs) == [0, 16] and fdd.feedback_bits.min() > 16
+    assert fdd.gain_upt_p5["mu_pmi"] > 0
     moved = names["moved"].gain_geomean
-    assert max(moved["-10 dB"], moved["+10 dB"]) < moved["+0 dB"] == 0
+    assert max(moved["-10 dB"], moved["+10 dB"]) < moved["+0 dB"] == pytest.approx(gain["mu_local"])
 
 
 def test_the_manual_lists_exactly_the_public_names():
