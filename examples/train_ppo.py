@@ -10,6 +10,9 @@ pays. It starts at the zero action, which plays `mu_pmi`, and is scored beside i
 What one BS does in one slot is lost in the noise of the traffic. So exploration shifts the policy's
 weights, for all BSs and a whole episode. A twin of the network meets the same files with the
 opposite shift, and the reward is how much better one does than the other.
+
+Every seed that was tried learns to pay more where the BS's own users are well placed, and less
+where they have much left to receive. The seeds do not agree on which link to tell of.
 """
 
 import argparse

@@ -1,7 +1,8 @@
 """An FDD scheme for any budget: `+scheme.mine.target=examples/worst_companion.py:WorstCompanion`.
 
 A BS keeps a flag for each beam of each neighbour, which is set if that beam is the one that would
-harm one of its users most. It broadcasts the flags round and round, so they need no address.
+harm one of its users most. It broadcasts the flags round and round, so they need no address. A
+lost message only leaves some flags stale.
 """
 
 from dataclasses import dataclass
@@ -47,6 +48,7 @@ class WorstCompanion(thinbeam.PricedScheme):
 
     def receive(self, inbox: thinbeam.Inbox, exchange: int) -> None:
         cell, beam = self.schedule(self.slot - self.setup.system.backhaul.delay_slots)
+        # A sender lists the cells in its own order, so a BS looks for its place in that order.
         about_me = self.setup.topology.place_at_member[..., None] == cell
         episode, bs, member, bit = np.nonzero(inbox.arrived[..., None] & about_me)
         self.flagged[episode, bs, member, beam[bit]] = inbox.bits[episode, bs, member, bit]

@@ -194,8 +194,9 @@ def parallel_env(
 
     `baseline` is any fitted `PricedScheme` that is not centralised, and is left as it is. Without
     one it is `mu_uplink`, or in FDD `mu_pmi`, fitted on `training`. With neither, that keeps its
-    starting constants, and measures what is typical on `channels`. `reward` is `team` or `local`.
-    The environment needs the extra `pettingzoo`.
+    starting constants, and measures what is typical on `channels`. Those constants can starve a
+    user under heavy pilot contamination. `reward` is `team` or `local`. The environment needs the
+    extra `pettingzoo`.
     """
     from pipeline.envs.multiuser import MultiUserEnv
 

@@ -147,7 +147,11 @@ class MultiUserEnv(ParallelEnv):
     def step(
         self, actions: Mapping[str, Any]
     ) -> tuple[Observations, dict[str, float], dict[str, bool], dict[str, bool], Infos]:
-        """Play one slot. Actions that are refused leave the episode as it was."""
+        """Play one slot. Actions that are refused leave the episode as it was.
+
+        Each info holds `team_reward`, `local_reward` and the own users' `rates`, which are all zero
+        after `reset`. It also has `episode_index` and the simulator's `seed`.
+        """
         require(bool(self.agents), "No episode is running: call `reset` first.")
         self._scheme.steering.act(self._stacked(actions)[None])
         self.result = result = play_slot(self._scheme, self._simulator)
@@ -198,6 +202,9 @@ class MultiUserEnv(ParallelEnv):
         """A scheme for `compare`, which plays as this environment does under the policy.
 
         The policy maps observations [row, feature] to actions [row, entry], each row by itself.
+        If it is deterministic, `compare` with `seed=s` plays episode e as
+        `reset(seed=s, options={"episode": e})` does. With `csi_filter`, give `compare` the
+        environment's training channels.
         """
         require(callable(policy), "A policy is a function from observations to actions.")
         layouts = self.observation_layout, self.action_layout

@@ -139,6 +139,10 @@ class _NeuralTrainer:
         return {"exploration": self.learner.exploration(progress)}
 
     def validate(self) -> tuple[float, dict[str, float]]:
+        """The merit, and the rate and the gain over Max-SLNR.
+
+        Under bursty traffic the gain is in the geometric mean of 1 + each file's Mbit/s.
+        """
         self.network.eval()
         scores = score(self.greedy, self.validation, self.system, self.seed)
         merit, rate = scores.pooled_merit, float(scores.settled.mean())

@@ -18,7 +18,7 @@ take turns to choose their weights with a deep Q-network (DQN), and to broadcast
     Section IV   Beta-random                      beta_random.BetaRandom
     Section IV   IFU-selection                    ifu.Ifu
 
-Training, scoring and the Gymnasium environment all call these functions. docs/paper.md shows how
+Training, scoring and the Gymnasium environment all call these functions. docs/ablate.md shows how
 to replace the network, the state, the reward or the loss by your own.
 
 Channels are scaled so that the transmit power and the noise are 1. The first axis of every array

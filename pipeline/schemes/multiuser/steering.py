@@ -268,7 +268,11 @@ class Steering:
         return min(slot, self._bits_before(slot)) % self._setup.users_per_cell
 
     def message(self) -> Message | None:
-        """A broadcast from every BS, with a 1 for each positive entry, if any bits are due."""
+        """A broadcast from every BS, with a 1 for each positive entry, if any bits are due.
+
+        If a BS's share of the budget is not a whole number, some slots carry one bit fewer than the
+        action holds.
+        """
         due = self._bits_due(self._slot)
         if not due:
             return None
