@@ -1,5 +1,5 @@
 # From dqn_paper to dqn, both at full scale. Each variant keeps the changes of those above it.
-title: From the paper's DQN to ours, step by step
+title: From the paper's DQN to ours, each step keeping those above it
 cumulative: true
 overrides:
   - agent=paper

@@ -52,5 +52,5 @@ variants:
 figure:
   x: variant
   y: gain_typical_user
-  schemes: [mu_rzf, mu_backoff, mu_local, mu_uplink, mu_pilot_pricing, mu_pricing, mu_learned, mu_wmmse]
+  schemes: [mu_backoff, mu_local, mu_uplink, mu_pilot_pricing, mu_pricing, mu_learned, mu_wmmse]
   table: gain_weak_user

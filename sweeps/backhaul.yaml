@@ -12,4 +12,4 @@ variants:
 training:
   - backhaul.delay_slots=0
   - backhaul.loss=0
-figure: {x: [backhaul.delay_slots, backhaul.loss], y: gain, table: [gain_over_local, bits_per_slot]}
+figure: {x: [backhaul.delay_slots, backhaul.loss], y: gain, log_x: true, table: [gain_over_local, bits_per_slot]}

@@ -3,7 +3,7 @@
 # at the budget and the delay of the case, with or without the uplink covariance.
 #
 # To add a scheme of your own to every job: +scheme.mine.target=FILE.py:CLASS
-title: What each bit of backhaul buys in the office in FDD, 5 slots (5 ms) late unless stated
+title: What a backhaul buys in an office in FDD. It is 5 ms late unless stated.
 overrides:
   - +case=indoor_fdd
   - out=null
@@ -32,5 +32,6 @@ figure:
   rows: feedback.uplink_covariance
   x: bits_per_bs
   log_x: true
-  y: [gain_upt, gain_upt_geomean, gain_upt_p5]
-  table: [upt_geomean_mbps, resource_utilisation]
+  y: gain_upt
+  schemes: [mu_backoff, mu_local, mu_pricing, mu_muting, mu_pmi, mu_wmmse]
+  table: [gain_upt_geomean, gain_upt_p5, upt_geomean_mbps, resource_utilisation]

@@ -1,6 +1,6 @@
 # The three networks have the same link, feedback and scheme. All were fixed before any result was
 # compared with the companies' means, which are for Type II feedback and are as NR_DL_SLS quotes them.
-title: Spectral efficiency of RZF in FDD, beside the industry's
+title: Spectral efficiency of RZF in FDD, beside the industry's mean with Type II feedback
 overrides:
   - out=null
   - schemes=[mu_rzf]

@@ -1,5 +1,5 @@
 # Each variant changes one thing that the paper leaves open.
-title: The paper's DQN against what the paper leaves open
+title: The paper's DQN, with one change at a time to what the paper leaves open
 overrides:
   - agent=paper
   - schemes=[local_pricing,dqn_paper]

@@ -53,8 +53,8 @@ variants:
   FDD, 32 x 4: [*ports_32, *antennas_4, traffic.load_mbps=35, *short, *fdd, *reports, *fdd_fit, *fdd_schemes]
   FDD, 32 x 4, uplink: [*ports_32, *antennas_4, traffic.load_mbps=35, *short, *fdd, *reports, *uplink, *uplink_fit, *uplink_schemes]
 figure:
-  rows: [feedback.kind, network.user_antennas]
-  x: network.n_antennas
-  log_x: true
-  y: [gain_upt, gain_upt_geomean, gain_upt_p5]
-  table: [upt_geomean_mbps, offered_mbps, resource_utilisation, bits_per_bs]
+  rows: [feedback.kind, feedback.uplink_covariance]
+  x: [network.n_antennas, network.user_antennas]
+  y: [gain_upt, gain_upt_geomean]
+  backhaul_adds: true
+  table: [gain_upt_p5, upt_geomean_mbps, offered_mbps, resource_utilisation, bits_per_bs]

@@ -15,9 +15,11 @@ import numpy as np
 import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+from matplotlib.transforms import ScaledTranslation, offset_copy
 
 from pipeline.records import atomic_path
 from pipeline.schemes.table import SCHEMES
@@ -26,6 +28,10 @@ MAX_LINES = 6
 """In one panel, besides the line at zero and single points."""
 _LETTERS = [a + b for a in ("", *string.ascii_lowercase) for b in string.ascii_lowercase]
 _MARKERS = "osD^vPX<>p"
+_STRIP = 0.2
+"""The height of the strip below the break of an axis, as a share of the height above it."""
+_TEXT_HEIGHT = 0.06
+"""Of a line of small text, as a share of a panel's height."""
 _SETTINGS = {
     "font.family": "DejaVu Sans",  # Shipped with matplotlib, so figures match across machines.
     "pdf.fonttype": 42,  # Publishers refuse Type 3 fonts.
@@ -36,6 +42,7 @@ _SETTINGS = {
     "lines.markersize": 5.5,
     "lines.linewidth": 1.3,
     "legend.fontsize": 8,
+    "legend.title_fontsize": 8,
 }
 
 
@@ -112,6 +119,8 @@ class Canvas:
             self.axes.append(self.figure.add_subplot(grid[row, start : start + 2]))
         self.legend: dict[str, Line2D] = {}
         """Entries by label, in the order shown."""
+        self.note = ""
+        """A line above the entries, which says what the points and their bars are."""
 
     def line(
         self,
@@ -121,12 +130,15 @@ class Canvas:
         y: Any,
         errors: Any = None,
         bars: bool = False,
+        shift_pt: float = 0,
         **keywords: Any,
     ) -> None:
         """A line through the points in their order, in a band or with error `bars`.
 
         `errors` is [point], the half-widths, or [2, point], the reach below and above.
+        `shift_pt` moves the line to the right on the page, so that its bars clear those of others.
         """
+        earlier = {*axes.lines, *axes.collections}
         x, y = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
         if len(x) > 15:
             # Staggered, so that series which coincide all stay visible.
@@ -141,13 +153,17 @@ class Canvas:
                 axes.errorbar(x, y, (below, above), fmt="none", color=style.colour, linewidth=0.8)
             else:
                 axes.fill_between(x, y - below, y + above, **style.band)
+        if shift_pt:
+            shifted = offset_copy(axes.transData, self.figure, x=shift_pt, units="points")
+            for artist in {*axes.lines, *axes.collections} - earlier:
+                artist.set_transform(shifted)
         self.enter(style, linestyle=style.dashes if len(x) > 1 else "", markersize=6)
 
     def level(self, axes: Axes, style: Style, y: float, ci95: float | None) -> None:
         """A horizontal line across the panel, in its 95% band."""
         axes.axhline(y, color=style.colour, linestyle=style.dashes)
         if ci95 is not None and ci95 > 0:
-            axes.axhspan(y - ci95, y + ci95, **style.band)
+            axes.axhspan(y - ci95, y + ci95, **style.band | {"alpha": 0.09})
         self.enter(style, marker="")
 
     def enter(self, style: Style, **keywords: Any) -> None:
@@ -161,6 +177,8 @@ class Canvas:
         labels = sorted(self.legend, key=lambda label: rank.get(label.split(" (")[0], len(order)))
         if labels:
             self._add_legend(labels)
+        elif self.note:
+            self.figure.supxlabel(self.note, size=8)
         for letter, axes in zip(_LETTERS, self.axes if len(self.axes) > 1 else (), strict=False):
             axes.set_title(f"({letter}) {axes.get_title()}".strip())
         sns.despine(self.figure)
@@ -182,6 +200,7 @@ class Canvas:
                 ncols=math.ceil(len(labels) / rows),
                 columnspacing=1.2,
                 frameon=False,
+                title=self.note or None,
             )
             size_in = np.array(legend.get_window_extent().size) / self.figure.dpi
             if size_in[0] < 0.97 * width_in or rows == len(labels):
@@ -198,6 +217,48 @@ def wrapped(text: str, width: int) -> str:
 def mark_zero(axes: Axes, along: str = "y") -> None:
     """The line from which gains are read. It stays in view."""
     (axes.axhline if along == "y" else axes.axvline)(0, color="0.45", linewidth=0.7, zorder=1.5)
+
+
+def break_axis(axes: Axes, rest: Any, outlier: float) -> None:
+    """Give the y axis to the values `rest`, if `outlier` lies far below them.
+
+    All that is lower is squeezed into a shaded strip under a break, with a tick at the outlier.
+    """
+    low, high = np.nanmin(rest), np.nanmax(rest)
+    if not 0 < (high - low) / 3 < low - outlier:
+        return
+    margin = 0.08 * (high - low)
+    edge, top = low - margin, high + margin
+    bottom = min(outlier - 0.4 * (edge - outlier), axes.dataLim.y0)
+    squeeze = _STRIP * (top - edge) / (edge - bottom)
+
+    def scaled(y: Any, factor: float) -> np.ndarray:
+        return np.where(y < edge, edge + factor * (y - edge), y)
+
+    functions = (lambda y: scaled(y, squeeze), lambda y: scaled(y, 1 / squeeze))
+    axes.set_yscale("function", functions=functions)
+    regular = MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(edge, top)
+    decimals = max(0, -math.floor(np.log10(regular[1] - regular[0]) + 1e-6))
+    ticks = [round(outlier, decimals), *(tick for tick in regular if low - margin / 2 < tick < top)]
+    axes.set_yticks(ticks)
+    axes.set_ylim(bottom, top)
+    axes.axhspan(bottom, edge, color="0.95", linewidth=0, zorder=0)
+    slash: dict[str, Any] = {"marker": [(-5, -2), (5, 2)], "markersize": 9, "markeredgewidth": 1}
+    for offset_in in -0.02, 0.02:
+        offset = ScaledTranslation(0, offset_in, axes.figure.dpi_scale_trans)
+        spine = axes.get_yaxis_transform() + offset
+        axes.add_artist(Line2D([0], [edge], transform=spine, color="0.15", clip_on=False, **slash))
+
+
+def label_ends(axes: Axes, ends: Sequence[tuple[float, str, Any]]) -> None:
+    """Write each (y, text, colour) at the right of a panel, clear of each other."""
+    axes.autoscale_view()
+    to_share = axes.transData + axes.transAxes.inverted()
+    share = -math.inf
+    for y, text, colour in sorted(ends, key=lambda end: end[0]):
+        share = max(to_share.transform((0, y))[1], share + _TEXT_HEIGHT)
+        ink = 0.75 * np.array(to_rgb(colour))  # Pale text is hard to read.
+        axes.text(1.01, share, text, color=ink, size=8, va="center", transform=axes.transAxes)
 
 
 def same_scale(panels: Sequence[Axes], along: str) -> None:

@@ -91,8 +91,10 @@ def _figure(
         name = evaluation.name
         name = in_words("network", name) if evaluation.is_network else wrapped(name, 40)
         axes.set_title(": ".join(filter(None, [name, axes.get_title()])))
-    if stem.name.startswith("gain"):
+    if stem.name.startswith(("gain", "bits")):
         same_scale(canvas.axes, "y")
+    if stem.name == "gain_vs_bits":
+        same_scale(canvas.axes, "x")
     rows = [
         {"scenario": evaluation.name, **row}
         for evaluation, frame in data

@@ -47,6 +47,7 @@ _KEYS = {
     "traffic.load_mbps": "Offered load per cell (Mbit/s)",
     "traffic.file_mb": "File size (MB)",
 }
+_NETWORK = re.compile(r"\bnt(\d+)_nc(\d+)\b")
 _UNITS = {"db": "dB", "dbm": "dBm", "hz": "Hz", "kmh": "km/h", "m": "m", "s": "s", "slots": "slots"}
 _VALUES = {
     "scheme": {name: row.label for name, row in SCHEMES.items()},
@@ -68,6 +69,7 @@ _VALUES = {
         **{f"mlp_{width}": f"MLP, {width} wide" for width in (64, 256, 512)},
     },
     "reference": {name: row.label for name, row in SCHEMES.items()},
+    "feedback.uplink_covariance": {"true": "Yes", "True": "Yes", "false": "No", "False": "No"},
     "link.kind": {"shannon": "Shannon", "nr": "5G NR"},
     "feedback.kind": {"none": "TDD", "type1": "Type I", "type2": "Type II", "exact": "Unquantised"},
     "traffic.kind": {"full_buffer": "Full buffers", "ftp": "FTP model 3"},
@@ -81,6 +83,12 @@ _PHRASES = {
     "feedback.uplink_covariance=true": "with the uplink covariance",
     "feedback.uplink_covariance=false": "without the uplink covariance",
 }
+MOMENTS = {
+    "gain": "steady state",
+    "gain_first_round": "after the first round",
+    "gain_first_round_mean": "mean over the first round",
+}
+"""These metrics are one gain, taken at different times."""
 
 
 def label(column: str, reference: str = REFERENCE, local: str | None = None) -> str:
@@ -107,9 +115,13 @@ def setting(value: Any) -> str:
 
 def in_words(key: str, text: str) -> str:
     """A swept value as a figure shows it."""
-    if key == "network" and (size := re.fullmatch(r"nt(\d+)_nc(\d+)", text)):
+    if key == "network" and (size := _NETWORK.fullmatch(text)):
         return f"{size[1]} antennas, {size[2]} cells"
     return capitalised(text) if key == "variant" else _VALUES.get(key, {}).get(text, text)
+
+
+def networks_in_words(text: str) -> str:
+    return _NETWORK.sub(r"\1 antennas and \2 cells", text)
 
 
 def in_table(key: str, value: Any) -> str:
@@ -119,6 +131,8 @@ def in_table(key: str, value: Any) -> str:
 
 def condition(key: str, text: str) -> str:
     """A key at one value, as the title of a panel or the label of a line."""
+    if f"{key}={text.lower()}" in _PHRASES:
+        return capitalised(phrase(key, text))
     if text and key in ("variant", "network", *_VALUES):
         return in_words(key, text)
     return f"{label(key)}: {text or 'default'}"

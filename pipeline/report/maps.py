@@ -121,7 +121,8 @@ def gain_map(stem: Path, evaluation: Evaluation) -> list[Path]:
 
 def _compared(evaluation: Evaluation, layout: Mapping[str, Any]) -> tuple[str, str] | None:
     """The scheme to show, and the one that it is shown against. Release 0.2 kept no such rates."""
-    central = [name for name, row in SCHEMES.items() if row.centralised]
+    # The costly schemes that are not centralised still go through a hub.
+    central = [name for name, row in SCHEMES.items() if row.centralised or row.costly]
     names = [n for n in layout.get("user_rate", ()) if n not in (evaluation.reference, *central)]
     if not names:
         return None

@@ -13,9 +13,12 @@ from pipeline.report.canvas import (
     Canvas,
     Style,
     bits_axis,
+    break_axis,
+    label_ends,
     mark_zero,
     plain_ticks,
     scheme_style,
+    wrapped,
 )
 from pipeline.report.csv_rows import ResultRow
 from pipeline.report.evaluation import Evaluation, as_in_the_paper
@@ -24,16 +27,19 @@ from pipeline.report.metrics import METRICS, in_order, leading_metrics
 from pipeline.schemes.table import LOCAL, REFERENCE, SCHEMES
 
 _FIRST_CHOICE = (
-    *(LOCAL, "mu_local", "mu_learned", "mu_pricing", "mu_wmmse", "mu_pilot_pricing"),
-    *("mu_uplink", "mu_mmse"),
-    *("dqn", "adaptive_pricing", "hub_pricing", "wmmse"),
-    *("dqn_paper", "pricing", "learned_pricing", "dqn_td", "ifu"),
+    *(LOCAL, "mu_local", "mu_pmi", "mu_learned", "mu_pricing", "mu_wmmse"),
+    *("mu_pilot_pricing", "mu_uplink", "mu_mmse"),
+    *("dqn", "dqn_paper", "wmmse", "learned_pricing", "ifu"),
+    *("adaptive_pricing", "hub_pricing", "pricing", "dqn_td"),
 )
 """Those to draw when not all fit in a panel, after the user's own. Near twins come last."""
 _POWER_LINES = 5
+_CDF_LINES = 4
+"""Besides the reference. Distributions cross each other, and so fewer can be told apart."""
 _AGAINST_BITS = (LOCAL, "ifu", "dqn_paper", "dqn", "adaptive_pricing", "hub_pricing")
 _MARKED_SHARES = (0.02, 0.03, 0.06, 0.1, 0.2, 0.3)
 _IF_SCORED = ("wmmse_thin",)
+"""For the CSV alone, as its line would hide that of hub pricing."""
 _CEILINGS = ("wmmse", "wmmse_best")
 
 _Series = list[tuple[Style, pd.DataFrame]]
@@ -88,9 +94,34 @@ def slots(evaluation: Evaluation) -> pd.DataFrame:
 
 
 def rate_vs_slot(canvas: Canvas, axes: Axes, evaluation: Evaluation, frame: pd.DataFrame) -> None:
-    for style, own in _papers(evaluation, frame):
+    series = _papers(evaluation, frame)
+    for style, own in series:
         _over_slots(canvas, axes, style, own.slot, own.rate, None)
     _slot_axis(canvas, axes, evaluation, frame, "rate")
+    _set_apart_the_lowest(axes, [own.rate for _, own in series])
+    if not evaluation.under_traffic:
+        _write_gains(canvas, axes, evaluation, series)
+
+
+def _write_gains(canvas: Canvas, axes: Axes, evaluation: Evaluation, series: _Series) -> None:
+    """An axis that does not start at zero hides how large the gains are, so they are written."""
+    ends = []
+    for style, own in series:
+        name = own.scheme.iloc[0]
+        if name != evaluation.reference:
+            gain = METRICS["gain"].text(evaluation.metrics[name].get("gain"))
+            ends.append((own.rate.iloc[-1], gain.replace("-", "\N{MINUS SIGN}"), style.colour))
+    if ends:
+        label_ends(axes, ends)
+        reference = scheme_style(evaluation.reference).label
+        canvas.note = f"Beside each line is its gain over {reference} in the steady state"
+
+
+def _set_apart_the_lowest(axes: Axes, lines: list[pd.Series]) -> None:
+    """Keep a line far below the others, as Beta-random's is, from taking most of the axis."""
+    lowest, *rest = sorted(lines, key=pd.Series.median)
+    if len(rest) > 1:
+        break_axis(axes, pd.concat(rest), lowest.median())
 
 
 def gain_vs_slot(canvas: Canvas, axes: Axes, evaluation: Evaluation, frame: pd.DataFrame) -> None:
@@ -129,9 +160,11 @@ def powers(evaluation: Evaluation) -> pd.DataFrame:
 
 def rate_vs_power(canvas: Canvas, axes: Axes, evaluation: Evaluation, frame: pd.DataFrame) -> None:
     metric, _ = leading_metrics(evaluation.metrics[evaluation.reference])
-    for style, own in _papers(evaluation, frame):
+    series = _papers(evaluation, frame)
+    for style, own in series:
         canvas.line(axes, style, own.power_dbm, own[metric])
     axes.set(xlabel=label("power_dbm"), ylabel=label(metric))
+    _set_apart_the_lowest(axes, [own[metric].astype(float) for _, own in series])
 
 
 def gain_vs_power(canvas: Canvas, axes: Axes, evaluation: Evaluation, frame: pd.DataFrame) -> None:
@@ -178,7 +211,7 @@ def budgets(rows: list[ResultRow]) -> Callable[[Evaluation], pd.DataFrame]:
 
 
 def gain_vs_bits(canvas: Canvas, axes: Axes, _: Evaluation, frame: pd.DataFrame) -> None:
-    lines = frame[~frame.scheme.isin(_CEILINGS)]
+    lines = frame[frame.scheme.isin(_AGAINST_BITS)]
     for style, own in _series(frame, lines.scheme):
         canvas.line(axes, style, own.bits_per_slot, *_percent(own))
     for style, own in _series(frame, _CEILINGS):
@@ -190,7 +223,7 @@ def gain_vs_bits(canvas: Canvas, axes: Axes, _: Evaluation, frame: pd.DataFrame)
         # The two levels lie close together, so the lower one has its words below it.
         offset = (0, 2) if own.scheme.iloc[0] == _CEILINGS[-1] else (0, -8)
         place = (0.02, gain), offset, axes.get_yaxis_transform(), "offset points"
-        axes.annotate(f"on {bits} bits", *place, color=style.colour, size=7)
+        axes.annotate(f"needs {bits} bits", *place, color=style.colour, size=7)
     axes.margins(y=0.08)
     mark_zero(axes)
     bits_axis(axes, "x", lines.bits_per_slot.max())
@@ -199,7 +232,7 @@ def gain_vs_bits(canvas: Canvas, axes: Axes, _: Evaluation, frame: pd.DataFrame)
 
 def user_rate_cdf(canvas: Canvas, axes: Axes, evaluation: Evaluation, frame: pd.DataFrame) -> None:
     """On a logarithmic axis, which parts the schemes where the weakest users are."""
-    for style, own in _featured(evaluation, frame, reference=True):
+    for style, own in _featured(evaluation, frame, reference=True, most=1 + _CDF_LINES):
         shown = own.share.isin(_MARKED_SHARES[len(axes.lines) % 2 :: 2])
         canvas.line(axes, style, own.rate, own.share, markevery=list(shown))
     # The largest rates would squeeze all the rest to the left.
@@ -213,13 +246,13 @@ def user_rate_lead(canvas: Canvas, axes: Axes, evaluation: Evaluation, frame: pd
     """How far each distribution lies to the right of the reference's, which parts the rest."""
     frame = frame[frame.share.between(0, 1, "neither")]
     floor = frame[frame.scheme == evaluation.reference].set_index("share").rate
-    for style, own in _featured(evaluation, frame, reference=False, most=MAX_LINES - 1):
+    for style, own in _featured(evaluation, frame, reference=False, most=_CDF_LINES):
         canvas.line(axes, style, 100 * own.share, own.rate - own.share.map(floor))
     mark_zero(axes)
+    reference = scheme_style(evaluation.reference).label
     axes.set(
-        title="lead by percentile",
         xlabel="Percentile of users",
-        ylabel=f"Lead over {scheme_style(evaluation.reference).label} (bit/s/Hz)",
+        ylabel=wrapped(f"Rate less that of {reference} (bit/s/Hz)", 26),
     )
 
 
@@ -241,13 +274,16 @@ def curves(evaluation: Evaluation) -> pd.DataFrame:
 def learning(canvas: Canvas, axes: Axes, evaluation: Evaluation, frame: pd.DataFrame) -> None:
     """The mean of a scheme's trainings, in a band from the lowest to the highest."""
     for style, own in _series(frame, frame.scheme):
-        gains = (100 * own.validation_gain).groupby(own.episodes)
-        mean, runs = gains.mean(), gains.size().max()
+        seeds = (100 * own.validation_gain).groupby(own.episodes)
+        mean, runs = seeds.mean(), seeds.size().max()
         canvas.line(axes, style, mean.index, mean)
         if runs > 1:
-            axes.fill_between(mean.index, gains.min(), gains.max(), **style.band)
+            axes.fill_between(mean.index, seeds.min(), seeds.max(), **style.band)
             canvas.enter(Style(f"Range of {runs} seeds", "0.85", ""), linewidth=7)
     mark_zero(axes)
+    gains = 100 * frame.validation_gain.astype(float)
+    worst_start = gains.groupby([frame.scheme, frame.episodes]).mean().min()
+    break_axis(axes, [0, gains.max(), *gains[frame.episodes > 0]], worst_start)
     multi_user = all(_learns_for_several_users(evaluation, name) for name in set(frame.scheme))
     rival = "its hand-made start" if multi_user else "Max-SLNR"
     axes.set(xlabel="Training episodes", ylabel=f"Validation gain over {rival} (%)")

@@ -29,7 +29,13 @@ class PlotSpec:
     quoted: Quoted = field(default_factory=dict)
     """Published results for some of the variants, which are shown beside those of the sweep."""
     rows: tuple[str, ...] = ()
-    """Swept keys whose values get a row of panels each, with a column for each metric."""
+    """Swept keys whose values get a row of panels each, with a column for each metric.
+
+    Several keys in `x` then share one axis, which has a place for each combination.
+    """
+    backhaul_adds: bool = False
+    """Whether to mark and tabulate, for each network of `rows` and `x`, what the best scheme that
+    sends bits gains over the best that sends none."""
 
     @classmethod
     def parse(cls, figure: Mapping[str, Any], keys: Sequence[str]) -> "PlotSpec":
@@ -53,11 +59,20 @@ class PlotSpec:
         one_of("figure.hue", spec.hue, (*keys, "scheme"))
         for name in spec.rows:
             one_of("figure.rows", name, keys)
+        of_keys = bool(spec.x) and set(spec.x) <= set(keys)
         require(
-            not spec.rows or (len(spec.x) == 1 and spec.hue == "scheme"),
-            "figure.rows draws a line for each scheme along one axis: give one x, and no hue.",
+            not spec.rows or (spec.hue == "scheme" and (len(spec.x) == 1 or of_keys)),
+            "figure.rows draws each scheme along one axis: give one x or several swept keys, and "
+            "no hue.",
         )
-        require(isinstance(spec.log_x, bool), "figure.log_x takes true or false.")
+        for key in "log_x", "backhaul_adds":
+            require(isinstance(getattr(spec, key), bool), f"figure.{key} takes true or false.")
+        gains = bool(spec.y) and all(name.startswith("gain") for name in spec.y)
+        require(
+            not spec.backhaul_adds or (bool(spec.rows) and of_keys and gains),
+            "figure.backhaul_adds compares gains network by network: give rows, swept keys as x, "
+            "and gains as y.",
+        )
         require(
             len(spec.ceiling) == 2 * ("share_of_ceiling" in (*spec.y, *spec.table)),
             "share_of_ceiling and figure.ceiling go together: show that metric, and give "

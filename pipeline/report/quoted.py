@@ -58,4 +58,5 @@ def quoted_table(quoted: Quoted, rows: Sequence[ResultRow], keys: Sequence[str])
         if not missing(row.get(metric))
     ]
     header = ["Scheme", *map(label, keys), "Metric", "Source", "Quoted", "Ours", "Difference"]
-    return f"\n{markdown(header, body, 3 + len(keys))}\n" if body else ""
+    table = markdown(header, body, 3 + len(keys)) if body else ""
+    return table and f"\nBeside the published results:\n\n{table}\n"

@@ -1,6 +1,7 @@
 """One figure for every sweep: lines along a number, or dots beside names."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import cycle, pairwise
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator, SymmetricalLogLocator
 
 from pipeline.errors import require
@@ -26,15 +28,16 @@ from pipeline.report.canvas import (
     wrapped,
 )
 from pipeline.report.csv_rows import ResultRow, missing, write_rows
-from pipeline.report.labels import condition, in_words, label, setting
+from pipeline.report.labels import MOMENTS, capitalised, condition, in_words, label, setting
 from pipeline.report.metrics import BIT_COUNTS, SWEEP_METRICS, in_order, leading_metrics, local_of
 from pipeline.report.plot_spec import PlotSpec
 from pipeline.report.quoted import Quoted, quoted_for, quoted_table
-from pipeline.report.sweep_grid import VERSION, grid_of
+from pipeline.report.sweep_grid import COMBINED, VERSION, grid_of
 from pipeline.report.sweep_metrics import underlying
 from pipeline.report.sweep_panels import (
     UNSET,
     Panel,
+    one_metric_each,
     panels_of,
     uncrowded,
     versions_apart,
@@ -53,11 +56,14 @@ from pipeline.schemes.table import REFERENCE, SCHEMES
 
 MAX_PANELS = 24
 _CEILINGS = ("wmmse", "mu_wmmse")
-_OFF_THE_AXIS = 1000
+_OFF_THE_AXIS = 10
 """A ceiling that takes so many times the bits of all else would squeeze the rest to the left."""
 _MOST_BANDS = 4
 """A figure with more lines than this gets error bars, because their bands would blend into one."""
+_SHIFT_PT = 2.5
+"""How far apart the error bars of two lines stand at one value of x."""
 _VERSION_MARKERS = "sD^vPX"
+_STEP = Style("What a backhaul adds to the best without one (in bold at the right)", "#BFE3F5", "")
 _BITS_BASE = 4
 """In a grid, the ticks of an axis of bits are the powers of this."""
 _VERSION_LOOKS = ("P", ":"), ("v", (0, (4, 1.5, 1, 1.5, 1, 1.5))), ("s", (0, (7, 3)))
@@ -93,7 +99,7 @@ def report_sweep(
         shown, local = over_seeds(shown, keys), over_seeds(local, keys)
     spec = _fitted(spec, shown)
     beside = quoted_table(spec.quoted, tabulated, keys)
-    write_text(out / "table.md", sweep_table(tabulated, spec, scale, reference) + beside)
+    write_text(out / "table.md", sweep_table(tabulated, spec, scale, reference, title) + beside)
     with themed():
         if spec.rows:
             return paths + _draw_grid(shown, spec, reference, title, out / "figure")
@@ -112,6 +118,7 @@ def _fitted(spec: PlotSpec, rows: list[ResultRow]) -> PlotSpec:
         hue=spec.hue if spec.hue in keys else "scheme",
         log_x=spec.log_x and bool(xs),
         rows=spec.rows if xs else (),
+        backhaul_adds=spec.backhaul_adds and bool(xs and scored),
     )
 
 
@@ -132,7 +139,8 @@ def _draw(
         for y in spec.y
         for x in spec.x
         for panel in panels_of(rows, keys, x, y, spec.hue, gain_over(y, rows, reference))
-        for part in uncrowded(panel, spec.hue, yardstick, bool(local))
+        for alike in one_metric_each(panel)
+        for part in uncrowded(alike, spec.hue, yardstick, bool(local))
     ]
     if of_bits:
         panels = without_lone_points(panels)
@@ -140,6 +148,8 @@ def _draw(
         title = f"{title} (the first {MAX_PANELS} of {len(panels)} panels)"
         panels = panels[:MAX_PANELS]
     styles, canvas = _styles(rows, spec.hue), _canvas(panels)
+    if spec.x == (spec.hue,) != ("scheme",):  # The axis tells them apart.
+        styles = {name: Style(style.label, "#0072B2", "o") for name, style in styles.items()}
     if spec.hue == "scheme" and not of_bits:
         styles = {name: _with_backhaul(style, name, rows) for name, style in styles.items()}
     scales: dict[tuple[str, str], list[Axes]] = {}
@@ -156,38 +166,58 @@ def _draw(
         else:
             _dots(canvas, axes, panel, series)
         _level(canvas, axes, panel, local)
-        _quoted_levels(canvas, axes, panel, spec.quoted)
+        quotes = _quoted_levels(canvas, axes, panel, spec.quoted)
         if of_bits:  # What the bits must beat, and what they aim for.
             for name in yardstick, *_CEILINGS:
                 _level(canvas, axes, panel, [row for row in panel.rows if row["scheme"] == name])
             scales.setdefault(("x", panel.x), []).append(axes)
         if panel.y.startswith("gain"):
             mark_zero(axes, along)
-        quantity = label(underlying(panel.y, panel.rows), reference, yardstick)
+        metric, heading = underlying(panel.y, panel.rows), panel.title
+        if metric in MOMENTS and len(MOMENTS.keys() & spec.y) > 1:
+            metric, heading = "gain", ": ".join(filter(None, [heading, MOMENTS[metric]]))
+        quantity = label(metric, reference, yardstick)
         label_width, title_width = (30, 44) if panel.numeric else (36, 30)
         axes.set(**{f"{along}label": wrapped(quantity, label_width)})
-        axes.set_title(wrapped(panel.title, title_width))
-        scales.setdefault((along, panel.y), []).append(axes)
+        axes.set_title(wrapped(capitalised(heading), title_width))
+        if quotes:  # The panel is read against those, and not against its neighbours.
+            low, high = getattr(axes, f"get_{along}lim")()
+            axes.set(**{f"{along}lim": (min(0, low), 1.05 * high)})
+        else:
+            scales.setdefault((along, metric), []).append(axes)
     _name_rows_once(canvas, panels)
     for (along, _), alike in scales.items():
         same_scale(alike, along)
+    return _finish(canvas, rows, title, stem, styles.values())
+
+
+def _finish(
+    canvas: Canvas, rows: list[ResultRow], title: str, stem: Path, styles: Iterable[Style]
+) -> list[Path]:
+    """Say what the bars and bands are, give the figure its title, and save it."""
     if REPEATS in rows[0]:
-        canvas.enter(Style(f"Mean and range over {seeds_text(rows)}", "0.45", "."))
+        canvas.note = f"Means and ranges over {seeds_text(rows)}"
+    else:
+        canvas.note = f"Means and 95% intervals over {episodes_text(rows)}"
     if title:
         canvas.figure.suptitle(wrapped(title, int(11 * canvas.figure.get_figwidth())))
-    return canvas.save(stem, [style.label for style in styles.values()])
+    return canvas.save(stem, [style.label for style in styles])
 
 
 def _draw_grid(
     rows: list[ResultRow], spec: PlotSpec, reference: str, title: str, stem: Path
 ) -> list[Path]:
-    """A row of panels for each value of `spec.rows`, and a column for each metric."""
+    """A row of panels for each value of `spec.rows`, and a column for each metric.
+
+    A few panels of a single metric stand side by side.
+    """
     panels, columns = grid_of(rows, spec, reference), len(spec.y)
     if len(panels) > MAX_PANELS:
         title = f"{title} (the first {MAX_PANELS // columns} of {len(panels) // columns} rows)"
         panels = panels[: MAX_PANELS // columns * columns]
     styles = _grid_styles([row for panel in panels for row in (*panel.rows, *panel.levels)])
-    canvas = Canvas(len(panels), columns, (3.2, 2.2 if len(panels) > 2 * columns else 2.9))
+    side_by_side = columns == 1 and len(panels) <= 3
+    canvas = _grid_canvas(panels, len(panels) if side_by_side else columns)
     for axes, panel in zip(canvas.axes, panels, strict=True):
         series: dict[Style, list[ResultRow]] = {}
         for row in panel.rows:
@@ -197,32 +227,53 @@ def _draw_grid(
             _lines(canvas, axes, panel, series, spec.log_x, bars=True)
         else:
             _dots(canvas, axes, panel, series)
+            _steps(canvas, axes, panel)
         for row in panel.levels:
             (value,), (below, _) = panel.estimates([row])
             canvas.level(axes, styles[row["scheme"], row[VERSION]], value, below[0])
         if panel.y.startswith("gain"):
             mark_zero(axes, along)
+        axes.set_title(wrapped(panel.title, 42))
         if spec.log_x and panel.x in BIT_COUNTS:
             axes.xaxis.set_major_locator(SymmetricalLogLocator(base=_BITS_BASE, linthresh=1))
             axes.xaxis.set_minor_locator(NullLocator())
     yardstick = local_of({row["scheme"] for row in rows})
     for column, y in enumerate(spec.y):
         alike = canvas.axes[column::columns]
-        alike[0].set_title(wrapped(label(underlying(y, rows), reference, yardstick), 32))
-        for axes in alike[:-1]:
+        quantity = wrapped(label(underlying(y, rows), reference, yardstick), 32)
+        for axes in alike:
+            axes.set(**{f"{along}label": quantity})
+        for axes in alike[1:] if side_by_side else ():
+            axes.set_ylabel("")
+        for axes in () if side_by_side else alike[:-1]:
             axes.set_xlabel("")
         same_scale(alike, along)
         if spec.x[0] in BIT_COUNTS:
             same_scale(alike, "x")
-    for axes, panel in zip(canvas.axes[::columns], panels[::columns], strict=True):
-        axes.set_ylabel(wrapped(panel.title, 22), weight="bold")
-    spread = f"95% interval over {episodes_text(rows)}"
-    if REPEATS in rows[0]:
-        spread = f"Mean and range over {seeds_text(rows)}"
-    canvas.enter(Style(spread, "0.45", "|", ""), markersize=10)
-    if title:
-        canvas.figure.suptitle(wrapped(title, int(11 * canvas.figure.get_figwidth())))
-    return canvas.save(stem, [style.label for style in styles.values()])
+    _name_rows_once(canvas, panels)
+    if panels[0].x == COMBINED:
+        canvas.figure.supylabel(" × ".join(map(label, spec.x)), size="medium")
+    return _finish(canvas, rows, title, stem, styles.values())
+
+
+def _grid_canvas(panels: list[Panel], columns: int) -> Canvas:
+    height_in = 2.7 if len(panels) > columns else 3.9
+    if not panels[0].numeric:
+        height_in = max(2.2, 0.6 + 0.33 * max(len(panel.names) for panel in panels))
+    return Canvas(len(panels), columns, ({1: 5.4, 2: 3.7}.get(columns, 3.2), height_in))
+
+
+def _steps(canvas: Canvas, axes: Axes, panel: Panel) -> None:
+    """A bar for what a backhaul adds at each place, with its size at the right of the panel."""
+    for name, step in panel.steps.items():
+        place = panel.names.index(name)
+        ends = 100 * step.without, 100 * step.with_bits
+        if step.added > 0:
+            axes.fill_betweenx([place - 0.4, place + 0.4], *ends, color=_STEP.colour, linewidth=0)
+        text = f"{step.added:+z.0%}".replace("-", "\N{MINUS SIGN}")
+        beside = axes.get_yaxis_transform()
+        axes.text(1.02, place, text, transform=beside, va="center", size=9, weight="bold")
+        canvas.enter(_STEP, linewidth=8, solid_capstyle="butt")
 
 
 def _grid_styles(rows: list[ResultRow]) -> dict[tuple[str, str], Style]:
@@ -261,7 +312,7 @@ def _on_the_axis(axes: Axes, panel: Panel) -> Panel:
     place = (0.02, far[0][panel.y] * SWEEP_METRICS[panel.y].factor), (0, 3)
     units = axes.get_yaxis_transform(), "offset points"
     colour = scheme_style(far[0]["scheme"]).colour
-    axes.annotate(f"on {far[0][panel.x]:,.0f} bits", *place, *units, color=colour, size=8)
+    axes.annotate(f"needs {far[0][panel.x]:,.0f} bits", *place, *units, color=colour, size=8)
     axes.margins(y=0.1)
     return replace(panel, rows=[row for row in panel.rows if row not in far])
 
@@ -292,16 +343,17 @@ def _level(canvas: Canvas, axes: Axes, panel: Panel, rows: list[ResultRow]) -> N
         canvas.enter(style)
 
 
-def _quoted_levels(canvas: Canvas, axes: Axes, panel: Panel, quoted: Quoted) -> None:
-    """Each quoted value as a dashed line across the panel, if that shows a single variant."""
+def _quoted_levels(canvas: Canvas, axes: Axes, panel: Panel, quoted: Quoted) -> int:
+    """Draw each quoted value across a panel that shows a single variant, and return how many."""
     if len({row.get("variant") for row in panel.rows}) > 1:
-        return
+        return 0
     across = axes.axhline if panel.numeric else axes.axvline
-    values = quoted_for(quoted, panel.rows[0], panel.y)
+    values = list(quoted_for(quoted, panel.rows[0], panel.y))
     for (source, value), dashes in zip(values, cycle(["--", "-."])):
         style = Style(source, "#CC3311", "", dashes)
         across(value * SWEEP_METRICS[panel.y].factor, linewidth=1, zorder=1, **style.keywords)
         canvas.enter(style)
+    return len(values)
 
 
 def _styles(rows: list[ResultRow], hue: str) -> dict[str, Style]:
@@ -343,11 +395,14 @@ def _lines(
     unset = [name for name in UNSET if name in panel.names]
     even = bool(unset) or (log_x and not of_bits and values[0] <= 0)
     place = {value: index if even else value for index, value in enumerate([*unset, *values])}
-    for style, rows in series.items():
+    step_pt = _SHIFT_PT if bars and panel.x not in BIT_COUNTS else 0
+    for index, (style, rows) in enumerate(series.items()):
         placed = sorted(rows, key=lambda row: place[row[panel.x]])
         x, (y, errors) = [place[row[panel.x]] for row in placed], panel.estimates(placed)
-        canvas.line(axes, style, x, y, errors, bars)
+        canvas.line(axes, style, x, y, errors, bars, step_pt * (index - (len(series) - 1) / 2))
     axes.set(xlabel=wrapped(label(panel.x), 44))
+    if step_pt:
+        axes.margins(x=0.08)
     if of_bits:
         bits_axis(axes, "x", values[-1])
     else:
@@ -371,13 +426,15 @@ def _dots(canvas: Canvas, axes: Axes, panel: Panel, series: dict[Style, list[Res
         for (style, row), offset in zip(here, offsets, strict=True):
             value, errors = panel.estimates([row])
             dot = replace(style, dashes="")
-            axes.errorbar(value, place + offset, xerr=errors, markersize=7, **dot.keywords)
+            size = 5.5 if dot.marker in Line2D.filled_markers else 8
+            axes.errorbar(value, place + offset, xerr=errors, markersize=size, **dot.keywords)
             if style.label != in_words(panel.x, name):  # Else the axis says it.
-                canvas.enter(dot, markersize=7)
+                canvas.enter(dot, markersize=size)
         if place % 2:
             axes.axhspan(place - 0.5, place + 0.5, color="0.96", linewidth=0, zorder=0)
     axes.set_yticks(range(len(names)), [wrapped(name, 36) for name in panel.labels])
     axes.set(ylim=(len(names) - 0.5, -0.5))
-    if panel.x not in ("scheme", "variant", "network"):
+    axes.margins(x=0.07)
+    if panel.x not in ("scheme", "variant", "network", COMBINED):
         axes.set_ylabel(wrapped(label(panel.x), 30))
     axes.grid(False, axis="y")

@@ -10,16 +10,18 @@ import numpy as np
 from pipeline.report.canvas import MAX_LINES
 from pipeline.report.csv_rows import ResultRow, missing
 from pipeline.report.labels import capitalised, condition, in_words, setting
-from pipeline.report.metrics import SWEEP_METRICS, in_order
+from pipeline.report.metrics import SWEEP_METRICS, in_order, under_traffic
+from pipeline.report.sweep_backhaul import Step
+from pipeline.report.sweep_metrics import underlying
 from pipeline.report.sweep_seeds import REPEATS, seed_range
 from pipeline.schemes.table import SCHEMES
 
 UNSET = ("null", "None")
 _FAMILIES = {
-    "paper": "the paper's weights of 0 or 1",
-    "dqn": "the paper's weights of 0 or 1",
+    "paper": "schemes of the paper's kind",
+    "dqn": "schemes of the paper's kind",
     "pricing": "pricing",
-    "central": "central references",
+    "central": "centralised schemes",
     "multiuser": "several users at once",
 }
 """By the folder of a scheme's code."""
@@ -33,6 +35,8 @@ class Panel:
     rows: list[ResultRow]
     levels: list[ResultRow] = field(default_factory=list)
     """The results that x cannot affect, which are drawn across the panel."""
+    steps: dict[str, Step] = field(default_factory=dict)
+    """What a backhaul adds, by the name of the place on x."""
 
     @property
     def names(self) -> list[str]:
@@ -109,6 +113,20 @@ def panels_of(
         parts = [condition(k, value) for k, value in zip(splits, values, strict=True) if value]
         panels.append(Panel(x, y, ", ".join(parts), list(points.values())))
     return panels
+
+
+def one_metric_each(panel: Panel) -> list[Panel]:
+    """The panel in two, if y is one metric with full buffers and another under bursty traffic."""
+    if len({underlying(panel.y, [row]) for row in panel.rows}) == 1:
+        return [panel]
+    return [
+        replace(
+            panel,
+            title=capitalised(", ".join(filter(None, [panel.title, words]))),
+            rows=[row for row in panel.rows if under_traffic(row) == bursty],
+        )
+        for bursty, words in ((False, "full buffers"), (True, "bursty traffic"))
+    ]
 
 
 def without_lone_points(panels: list[Panel]) -> list[Panel]:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from pipeline.report.csv_rows import ResultRow, missing, read_rows
-from pipeline.report.labels import in_table, in_words, label, setting
+from pipeline.report.labels import MOMENTS, in_table, in_words, label, networks_in_words, setting
 from pipeline.report.metrics import (
     BIT_COUNTS,
     SWEEP_METRICS,
@@ -14,6 +14,7 @@ from pipeline.report.metrics import (
     local_of,
 )
 from pipeline.report.plot_spec import PlotSpec
+from pipeline.report.sweep_backhaul import steps_table
 from pipeline.report.sweep_seeds import (
     REPEATS,
     SEED_KEYS,
@@ -88,25 +89,56 @@ def without_redundant_variants(rows: list[ResultRow]) -> list[ResultRow]:
     return [{key: row[key] for key in row if key != "variant"} for row in rows]
 
 
-def sweep_table(rows: Sequence[ResultRow], spec: PlotSpec, scale: str, reference: str) -> str:
+def sweep_table(
+    rows: Sequence[ResultRow], spec: PlotSpec, scale: str, reference: str, title: str = ""
+) -> str:
     """Markdown. Jobs that differ only in a seed share a row.
 
     If the figure tells the seeds apart, a table of the single jobs follows.
     """
+    others = set(swept_keys(rows)) - {"variant", *SEED_KEYS}
+    if others and "variant" not in (*spec.x, spec.hue, *spec.rows):
+        rows = without_redundant_variants(list(rows))
     keys = swept_keys(rows)
     metrics = list(dict.fromkeys([*(x for x in spec.x if x in BIT_COUNTS), *spec.y]))
     seeds = [key for key in keys if key in SEED_KEYS]
     parts = []
+    if spec.backhaul_adds:
+        means = over_seeds(rows, keys)
+        parts.append(steps_table(means, spec, swept_keys(means)))
     if seeds:
         parts.append(_of_seeds(rows, seeds, [*metrics, *spec.table], reference))
     if not seeds or any(key in (*spec.x, spec.hue) for key in seeds):
         parts.append(_of_jobs(rows, metrics, spec, reference))
-    notes = []
+    text = "\n\n".join(filter(None, parts))
+    notes = _how_to_read(text, [*metrics, *spec.table], reference)
     if fitted := in_order(row["scheme"] for row in rows if setting(row.get("fitted_on_scored"))):
         notes.append(escape(f"Fitted on some of the scored episodes: {', '.join(fitted)}."))
-    if scale:
-        notes.append(escape(scale))
-    return " ".join(["\n\n".join(parts), *notes]) + "\n"
+    networks, colon, rest = scale.partition(":")
+    paragraphs = [
+        f"### {escape(title)}" if title else "",
+        " ".join([text, *notes]),
+        escape(networks_in_words(networks) + colon + rest),
+    ]
+    return "\n\n".join(filter(None, paragraphs)) + "\n"
+
+
+def _how_to_read(table: str, metrics: Sequence[str], reference: str) -> list[str]:
+    """Sentences on what the headings and the cells leave unsaid."""
+    notes = []
+    if reference in SCHEMES and any(metric.startswith("gain") for metric in metrics):
+        notes.append(
+            f"A gain compares two schemes on the same episodes, and is over `{reference}` unless "
+            "another is named."
+        )
+    if set(metrics) & MOMENTS.keys() - {"gain"}:
+        notes.append(
+            "The first round ends when every BS has had one turn. Other rates and gains are those "
+            "of the steady state."
+        )
+    if "| all " in table:
+        notes.append("“all” stands for several values that give the same result.")
+    return notes
 
 
 def _of_seeds(

@@ -9,7 +9,7 @@ from pipeline.radio.sites import site_positions_m
 from pipeline.report.canvas import Canvas, scheme_style
 from pipeline.report.csv_rows import read_rows, write_rows
 from pipeline.report.evaluation import figure_files, read_evaluation, write_tables
-from pipeline.report.figures import draw_figures
+from pipeline.report.figures import draw_figures, draw_paper_figures
 from pipeline.report.maps import cell_layout
 from pipeline.report.metrics import summarise_all
 from pipeline.schemes.table import SCHEMES
@@ -58,12 +58,42 @@ def test_a_policy_with_a_name_of_its_own_has_the_learning_curve_of_its_scheme(
     assert rival in drawn["learning_curves"].axes[0].get_ylabel()
 
 
-def test_a_users_scheme_is_among_the_six_drawn(tmp_path, make_folder, make_scores, drawn):
+@pytest.mark.parametrize("name", ["rate_vs_slot", "rate_vs_power"])
+@pytest.mark.parametrize(("random", "broken"), [(0.6, True), (0.99, False)])
+def test_a_rate_far_below_the_rest_is_put_under_a_break(
+    tmp_path, make_folder, make_scores, drawn, name, random, broken
+):
+    rates = {"max_slnr": 1, "beta_random": random, "ifu": 1.05, "dqn_paper": 1.051}
+    scores = {scheme: make_scores(rate) for scheme, rate in rates.items()}
+    folder = make_folder(tmp_path, scores, {27: scores, 33: scores})
+    draw_paper_figures([read_evaluation(folder)], tmp_path)
+    (axes,) = drawn[name].axes
+    lowest, reference = (drawn.points(name, scheme)[-1] for scheme in ("beta_random", "max_slnr"))
+    axes.autoscale_view()
+    heights = (axes.transData - axes.transAxes).transform([lowest, reference])[:, 1]
+    assert 0 < heights[0] < heights[1] < 0.3
+    assert (axes.get_yscale() != "linear") == broken
+    assert not broken or axes.get_yticks()[0] == pytest.approx(lowest[1], abs=0.05)
+    texts = drawn["rate_vs_slot"].axes[0].texts
+    assert [text.get_text() for text in texts[1:]] == ["+5.0%", "+5.1%"]
+    assert texts[2].get_position()[1] - texts[1].get_position()[1] > 0.05
+
+
+def test_an_untrained_policy_does_not_take_the_axis_of_the_learning_curves(
+    tmp_path, make_folder, paper_scores, drawn
+):
+    curve = [{"episodes": 0, "loss": 1, "validation_gain": -0.3}, *CURVE]
+    evaluation = read_evaluation(make_folder(tmp_path, paper_scores))
+    draw_figures([replace(evaluation, checkpoints={"dqn": {"curve": curve}})], tmp_path)
+    assert drawn["learning_curves"].axes[0].get_yticks()[:2].tolist() == [-30, 0]
+
+
+def test_a_users_scheme_is_among_the_few_drawn(tmp_path, make_folder, make_scores, drawn):
     scores = {name: make_scores(1.1) for name in [*SCHEMES, "mine"]}
     draw_figures([read_evaluation(make_folder(tmp_path, scores))], tmp_path)
-    for name in "gain_vs_slot", "user_rate_cdf":
+    for name, most in ("gain_vs_slot", 6), ("user_rate_cdf", 5):
         shown = drawn[name].legend.keys() - {"First round ends"}
-        assert len(shown) == 6 and {"mine", "Local pricing"} <= shown
+        assert len(shown) == most and {"mine", "Local pricing"} <= shown
 
 
 @pytest.mark.slow

@@ -28,7 +28,7 @@ def draw(results, out, **figure):
 
 
 def conditions(panels):
-    return [" ".join(axes.get_ylabel().split()) for axes in panels[::2]]
+    return [" ".join(axes.get_title().split()) for axes in panels[::2]]
 
 
 def heights(axes):
@@ -52,14 +52,13 @@ def test_versions_get_lines_and_a_scheme_without_bits_crosses_every_row(tmp_path
     draw(rows, tmp_path, rows=COVARIANCE, x="bits_per_bs", log_x=True)
     panels = drawn["figure"].axes
     assert conditions(panels) == ["Without the uplink covariance", "With the uplink covariance"]
-    assert panels[1].get_title().startswith("5th-percentile throughput gain")
+    assert panels[1].get_ylabel().startswith("5th-percentile throughput gain")
     assert heights(panels[0]) == ([[10, 14], [5, 9]], [0, 20, 50])
     assert heights(panels[3]) == ([[60, 68]], [0, 40, 100])
     assert panels[0].get_ylim() == panels[2].get_ylim() != panels[1].get_ylim()
     assert panels[0].get_xlim()[0] < 0 and panels[0].get_xlim()[1] < 10
     assert set(drawn["figure"].legend) == {
         *("mine", "mine, 20 slots late", "Multi-user WMMSE (centralised)"),
-        "95% interval over 8 episodes",
         "Multi-user local pricing (no bits), with the uplink covariance",
     }
     assert "Variant" not in (tmp_path / "table.md").read_text(encoding="utf-8")
@@ -80,6 +79,45 @@ def test_two_keys_give_a_row_for_each_pair_and_no_scheme_is_a_level(tmp_path, dr
     panels = drawn["figure"].axes
     assert len(panels) == 8 and conditions(panels)[3] == "FDD (Type II), users with 4 antennas"
     assert heights(panels[0]) == ([[2, 4]], [0]) and heights(panels[6]) == ([[1, 2]], [0])
+
+
+def test_one_metric_stands_side_by_side_and_a_delay_is_in_milliseconds(tmp_path, drawn):
+    rows = [
+        row | {"bit_rate_per_bs": 2000 * row["bits_per_bs"]}
+        for covariance, delay in [("false", 5), ("false", 20), ("true", 5)]
+        for row in job({COVARIANCE: covariance, DELAY: delay}, 4, mine=1 / delay)
+    ]
+    draw(rows, tmp_path, rows=COVARIANCE, x="bits_per_bs", y="gain_upt")
+    left, right = drawn["figure"].axes
+    assert left.get_position().y0 == right.get_position().y0
+    assert left.get_xlabel() == right.get_xlabel() and not right.get_ylabel()
+    assert list(drawn["figure"].legend) == ["mine", "mine, 10 ms late"]
+
+
+def test_a_backhaul_is_judged_against_the_best_without_one_and_never_by_the_ceiling(
+    tmp_path, drawn
+):
+    def network(kind, ports, antennas, **gains):
+        point = {"feedback.kind": kind, "ports": ports, "network.user_antennas": antennas}
+        return job(point, 1, mu_wmmse=0.9, **gains)
+
+    rows = network("none", 4, 2, mu_local=0.25, mine=0.5)
+    rows += network("none", 8, 4, mu_local=0.25, mine=0.2)
+    rows += network("type2", 4, 2, mu_rzf=-0.1, mine=0.1)
+    rows += network("type2", 8, 4, mu_rzf=-0.1)
+    axis = ["ports", "network.user_antennas"]
+    draw(rows, tmp_path, rows="feedback.kind", x=axis, backhaul_adds=True)
+    tdd, _, fdd, _ = drawn["figure"].axes
+    assert [name.get_text() for name in tdd.get_yticklabels()] == ["4 × 2", "8 × 4"]
+    assert [text.get_text() for text in tdd.texts] == ["+20%", "\N{MINUS SIGN}4%"]
+    assert [text.get_text() for text in fdd.texts] == ["+10%"]
+    assert set(tdd.collections[-1].get_paths()[0].vertices[:, 0]) == {25, 50}
+    table = (tmp_path / "table.md").read_text(encoding="utf-8").split("\n\n")[1]
+    assert [" ".join(line.replace("|", "").split()) for line in table.splitlines()[2:]] == [
+        "TDD 4 2 mu_local mine +20.0% +33.3%",
+        "TDD 8 4 mu_local mine -4.0% -6.7%",
+        "Type II 4 2 mu_backoff mine +10.0% +20.0%",
+    ]
 
 
 @pytest.mark.parametrize(

@@ -61,7 +61,7 @@ def test_a_ceiling_far_to_the_right_leaves_the_axis_to_the_rest(report, drawn):
     report(rows, x="bits_per_slot", log_x=True)
     (axes,) = drawn["figure"].axes
     assert axes.get_xlim()[1] < 20
-    assert [(text.get_text(), text.xy[1]) for text in axes.texts] == [("on 400,000 bits", 7)]
+    assert [(text.get_text(), text.xy[1]) for text in axes.texts] == [("needs 400,000 bits", 7)]
 
 
 def test_a_panel_with_one_dot_is_left_to_the_table(report, drawn):
@@ -110,8 +110,8 @@ def test_the_parts_of_a_panel_are_named_by_family_and_share_one_linear_scale(rep
     rates |= {"adaptive_pricing": 5.7, "hub_pricing": 5.8, "learned_pricing": 5.7}
     report([row(name, rates[name], {"a": a}) for name in rates for a in (1, 2)], y="gain")
     left, right = drawn["figure"].axes
-    assert left.get_title() == "The paper's weights of 0 or 1"
-    assert right.get_title() == "Pricing and central references"
+    assert left.get_title() == "Schemes of the paper's kind"
+    assert right.get_title() == "Pricing and centralised schemes"
     low, high = left.get_ylim()
     assert right.get_ylim() == (low, high) and low < -80 and high > 20
     assert left.get_yscale() == "linear"
@@ -183,7 +183,7 @@ def test_seeds_give_one_row_with_their_mean_and_range(tmp_path, report, drawn, s
     assert f"over 3 seeds ({seed})" in text and "±" not in text and "very same" not in text
     assert drawn.points("figure", "dqn").tolist() == [[6, 1]]
     assert ranges(*drawn["figure"].axes)[:, :, 0].tolist() == [[5, 5], [5.5, 7]]
-    assert list(drawn["figure"].legend) == ["Mean and range over 3 seeds"]
+    assert drawn["figure"].note == "Means and ranges over 3 seeds"
     assert read_rows(tmp_path / "table.csv") == [pytest.approx(each) for each in rows]
 
 
@@ -322,6 +322,9 @@ def test_variants_keep_their_order_and_their_text(tmp_path, report):
         ({"x": 3}, "figure.x takes a name"),
         ({"hue": "b"}, "figure.hue=b is unknown"),
         ({"log_x": "yes"}, "true or false"),
+        ({"backhaul_adds": "yes"}, "true or false"),
+        ({"backhaul_adds": True, "x": "power", "y": "gain"}, "give rows"),
+        ({"backhaul_adds": True, "rows": "power", "x": "power", "y": "rate"}, "gains as y"),
     ],
 )
 def test_a_bad_spec_is_refused_by_name(figure, message):
@@ -345,7 +348,41 @@ def test_a_panel_with_one_kind_of_traffic_names_its_own_gain(report, drawn):
     labels = [axes.get_xlabel().replace("\n", " ") for axes in drawn["figure"].axes]
     assert labels == ["Geometric-mean gain (%)", "Mean throughput gain over Max-SLNR (%)"]
     report([full[0], bursty[0]], x="variant", y="gain_typical_user")
-    assert "traffic" in drawn["figure"].axes[0].get_xlabel()
+    left, right = drawn["figure"].axes
+    assert [axes.get_xlabel().replace("\n", " ") for axes in (left, right)] == labels
+    assert (left.get_title(), right.get_title()) == ("Full buffers", "Bursty traffic")
+    assert left.get_xlim() != right.get_xlim()
+
+
+def test_one_gain_at_two_times_has_one_scale_and_the_times_as_titles(report, drawn):
+    rows = [row("dqn", 7, {"variant": name}) | {"gain_first_round": -0.1} for name in "ab"]
+    report(rows, x="variant", hue="variant", y=["gain", "gain_first_round"])
+    left, right = drawn["figure"].axes
+    assert (left.get_title(), right.get_title()) == ("Steady state", "After the first round")
+    assert left.get_xlim() == right.get_xlim() and left.get_xlabel() == right.get_xlabel()
+    assert len({bars.lines[0].get_color() for bars in left.containers}) == 1
+    assert drawn["figure"].note == "Means and 95% intervals over 50 episodes"
+
+
+def test_the_bars_of_many_lines_stand_apart_at_one_value(report, drawn):
+    report([row(name, 6, {"a": a}) for name in "vwxyz" for a in (1, 2)])
+    (axes,) = drawn["figure"].axes
+    for artists in axes.lines, axes.collections:
+        on_the_page = [artist.get_transform().transform((1, 6))[0] for artist in artists]
+        assert len(on_the_page) == 5 and np.all(np.diff(on_the_page) > 0)
+
+
+def test_a_table_reads_by_itself(tmp_path, drawn):
+    points = [{"variant": f"at {power}", "power_dbm": power} for power in (1, 2)]
+    rows = [row("ifu", 6, point) for point in points]
+    rows += [row("dqn", 6 + point["power_dbm"], point) for point in points]
+    spec = PlotSpec(x=("power_dbm",), y=("rate", "gain"))
+    scale = "nt3_nc6: 50 episodes. Overrides: network=nt3_nc6."
+    report_sweep(pd.DataFrame(rows), spec, tmp_path, title="Power", scale=scale)
+    title, table, caption, method = (tmp_path / "table.md").read_text("utf-8").split("\n\n")
+    assert title == "### Power" and "Variant" not in table
+    assert "over `max_slnr`" in caption and "“all” stands for" in caption
+    assert method.startswith("3 antennas and 6 cells: 50") and "network=nt3_nc6" in method
 
 
 def test_the_titles_of_narrow_panels_stay_within_them(report, drawn):
@@ -375,7 +412,7 @@ def test_quoted_results_stand_beside_those_of_their_variant(report, drawn):
         [line.get_xdata()[0] for line in axes.lines if line.get_linestyle() == "--"]
         for axes in drawn["figure"].axes
     ]
-    assert levels == [[5], []]
+    assert levels == [[5], []] and drawn["figure"].axes[0].get_xlim()[0] == 0
     for quoted in {"A": {"rate": 5}}, {"A": {"near": {"speed": 5}}}, {"A": {"near": {"rate": "5"}}}:
         with pytest.raises(InputError, match=r"figure\.quoted"):
             report(rows, quoted=quoted)
