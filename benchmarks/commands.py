@@ -55,6 +55,7 @@ def _children_gb() -> float:
 
 
 def evaluate(quick: bool) -> Iterator[Figure]:
+    """The memory is the sum over the command's processes."""
     command = partial(_run, "evaluate", "+case=indoor")
     tiny = ["network.users_per_cell=2", "channel.slots=10", "data.train=1", "episodes=1"]
     tiny += ["constants_from=dense_urban", "schemes=[mu_rzf]" if quick else "schemes=[mu_pricing]"]
@@ -76,6 +77,7 @@ def evaluate(quick: bool) -> Iterator[Figure]:
 
 
 def sweep(quick: bool) -> Iterator[Figure]:
+    """Seven equal jobs allow a speed-up of at most 1.75 on two cores."""
     cores = sorted(os.sched_getaffinity(0))
     tiny = ("power_dbm=29,30", "agent.episodes=8", "episodes=8", "data.validation=8")
     schemes = "schemes=[beta_random]" if quick else "schemes=[local_pricing,beta_random,ifu,dqn]"

@@ -38,6 +38,7 @@ def _timed(scheme: BaseScheme[Any], *methods: str) -> list[float]:
 
 
 def distributed(quick: bool) -> Iterator[Figure]:
+    """The time in `send`, `receive` and `beams`, for each BS. It is the best of three runs."""
     stations, slots, repeats = (122, 7, 1) if quick else (3584, 14, 3)
     sizes = [(7, stations // 7), (19, stations // 19), (61, stations // 61), (7, 1)]
     for name in "local_pricing", "dqn", "pricing", "learned_pricing", "adaptive_pricing":
@@ -61,6 +62,7 @@ def distributed(quick: bool) -> Iterator[Figure]:
 
 
 def hub(quick: bool) -> Iterator[Figure]:
+    """The best of three runs at the default budget, for each episode of a batch."""
     sizes = [(4, 4, 32), (4, 7, 32), (4, 12, 16), (4, 19, 8), (2, 7, 32), (8, 7, 16), (16, 7, 8)]
     for n_antennas, n_cells, count in [(2, 3, 2)] if quick else [*sizes, (4, 7, 1)]:
         network = Network(n_antennas, n_cells, neighbours="all")

@@ -31,6 +31,7 @@ def _runs(quick: bool, name: str, *sizes: tuple[int, int]) -> list[tuple[float, 
 
 
 def episodes(quick: bool) -> Iterator[Figure]:
+    """The allocator can add some tens of MB to a peak."""
     few = 16 if quick else 2000
     (few_s, few_mb, few_kept), (many_s, many_mb, many_kept) = _runs(
         quick, "dqn", (7, few), (7, 10 * few)

@@ -17,6 +17,7 @@ _NUMPY_ROWS = 256
 
 
 def measure(quick: bool) -> Iterator[Figure]:
+    """Each time is the best of 15 runs, in turn with its peers. Errors are against an SVD."""
     rows, repeats = (256, 2) if quick else (4096, 15)
     channels = draw_channels(Network(n_antennas=4, n_cells=7), Channel(slots=1), rows)
     h = channels.read()[:, 0, 0] * np.float32(System().amplitude)

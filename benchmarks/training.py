@@ -79,6 +79,7 @@ def _peer(model: Model, agent: Agent, envs: _TimedEnvs) -> DQN:
 
 
 def measure(quick: bool) -> Iterator[Figure]:
+    """A bare step draws channels and computes the state, beams and rates, with no network."""
     model, agent = settings_of("dqn_paper")
     side_by_side = agent.parallel_episodes
     episodes = side_by_side * (1 if quick else max(1, 256 // side_by_side))

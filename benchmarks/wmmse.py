@@ -79,6 +79,7 @@ def _step(h: Any, beams: Any, shift: Any, xp: ModuleType) -> tuple[Any, Any]:
 
 
 def measure(quick: bool) -> Iterator[Figure]:
+    """Each time is the best of two runs."""
     rows, repeats = (8, 1) if quick else (512, 2)
     channels, options = episodes_of(7, rows, slots=1), WmmseOptions()
     h = channels.read()[:, 0].astype(np.complex128) * System().amplitude

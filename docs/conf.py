@@ -22,8 +22,11 @@ extensions = ["myst_nb", "sphinx.ext.autodoc"]
 
 root_doc = "docs/index"
 include_patterns = ["README.md", "CONTRIBUTING.md", "CHANGELOG.md", "docs/*.md", "docs/*.ipynb"]
+include_patterns += ["results/**.md"]
 # Without this, Sphinx would walk through .venv and every cache in search of pages.
-exclude_patterns = [each.name for each in ROOT.iterdir() if each.is_dir() and each.name != "docs"]
+exclude_patterns = [
+    each.name for each in ROOT.iterdir() if each.is_dir() and each.name not in ("docs", "results")
+]
 
 myst_heading_anchors = 4
 nb_execution_mode = "off"
@@ -94,6 +97,8 @@ def add_directives(app: Sphinx, name: str, source: list[str]) -> None:
         source[0] += navigation(source[0])
     elif name == "docs/api":
         source[0] += api_reference()
+    elif name.startswith("results/"):  # Links lead to these tables, and the navigation does not.
+        source[0] = f"---\norphan: true\n---\n{source[0]}"
 
 
 def escape_formulas(

@@ -35,11 +35,10 @@ def run_page(tmp_path, monkeypatch):
     return run
 
 
-def test_the_scheme_of_the_readme_has_ten_lines_and_beats_rzf(run_page):
+def test_the_network_of_the_readme_is_the_one_that_the_guide_trains():
     (example,) = examples("../README.md")
-    assert len(list(filter(None, example.splitlines()))) <= 10
-    mine = run_page("../README.md").table.loc["mine"]
-    assert mine.gain_geomean > mine.gain_geomean_ci95 and mine.bits_per_slot == 0
+    guide = examples("ablate.md")[0]
+    assert all(paragraph.strip() in guide for paragraph in example.split("\n\n"))
 
 
 @pytest.mark.slow

@@ -1,6 +1,5 @@
 """The generated tables of the README and the manual, held against the committed results."""
 
-import re
 from pathlib import Path
 
 import pytest
@@ -13,7 +12,7 @@ ROOT = Path(__file__).parents[2]
 
 @pytest.mark.parametrize(
     "name",
-    ["README.md", "docs/results.md", "docs/tables.md", "docs/3gpp.md", "docs/dense_urban.md"],
+    ["README.md", "docs/results.md", "docs/3gpp.md", "results/paper_networks.md"],
 )
 def test_the_committed_pages_match_the_committed_results(name):
     page = ROOT / name
@@ -21,8 +20,9 @@ def test_the_committed_pages_match_the_committed_results(name):
     assert page.read_text(encoding="utf-8") == refreshed(page, Blocks(ROOT / "results"))
 
 
-def test_every_published_study_is_shown_on_a_page():
-    pages = [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]
-    text = "".join(page.read_text(encoding="utf-8") for page in pages)
-    for folder in filter(Path.is_dir, (ROOT / "results" / "sweeps").iterdir()):
-        assert re.search(rf"begin generated: (sweep )?{folder.name} -->", text)
+def test_there_are_at_most_twelve_studies_and_each_is_behind_a_finding():
+    findings = (ROOT / "docs/results.md").read_text(encoding="utf-8")
+    studies = [each.name for each in (ROOT / "results/sweeps").iterdir() if each.is_dir()]
+    assert 0 < len(studies) <= 12
+    for name in studies:
+        assert f"../results/sweeps/{name}/table.md" in findings

@@ -48,7 +48,7 @@ def industry(results: Path) -> str:
     body = []
     for row in sweep_rows(results, "itu"):
         if row["feedback.kind"] == "type2":
-            quoted = load_study("itu").figure.quoted["TR 37.910"][row["variant"]]
+            quoted = load_study("itu").figure["quoted"]["TR 37.910"][row["variant"]]
             cells = [row["variant"]]
             for metric in _EFFICIENCIES:
                 ours, theirs = row[metric], quoted[metric]
