@@ -6,7 +6,8 @@ STANDARD := $(SECTORED)$(OFFICE)
 NETWORK ?= $(if $(SECTORED),nt4_nc21,$(if $(OFFICE),nt4_nc6,nt3_nc6))
 WORKERS ?= --numprocesses=auto --maxprocesses=4 --dist=worksteal
 # The studies that are published. The longest start first, so that no core waits long at the end.
-SWEEPS ?= small_cells algorithm_1 noise itu frontier ablation open_choices seeds office bits backhaul
+SWEEPS ?= small_cells algorithm_1 noise itu frontier frontier_limits ablation open_choices \
+    seeds office bits backhaul
 CHOSEN := $(filter-out $(SKIP),$(SWEEPS))
 
 BIN := .venv/bin
