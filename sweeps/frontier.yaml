@@ -3,7 +3,7 @@
 # at the budget and the delay of the case, with or without the uplink covariance.
 #
 # To add a scheme of your own to every job: +scheme.mine.target=FILE.py:CLASS
-title: What a backhaul buys in an office in FDD. It is 5 ms late unless stated.
+title: What a backhaul buys in an office in FDD (1 ms slots, 5 ms late unless stated)
 overrides:
   - +case=indoor_fdd
   - out=null

@@ -257,8 +257,12 @@ def label_ends(axes: Axes, ends: Sequence[tuple[float, str, Any]]) -> None:
     share = -math.inf
     for y, text, colour in sorted(ends, key=lambda end: end[0]):
         share = max(to_share.transform((0, y))[1], share + _TEXT_HEIGHT)
-        ink = 0.75 * np.array(to_rgb(colour))  # Pale text is hard to read.
-        axes.text(1.01, share, text, color=ink, size=8, va="center", transform=axes.transAxes)
+        axes.text(1.01, share, text, transform=axes.transAxes, va="center", size=8, c=ink(colour))
+
+
+def ink(colour: Any) -> np.ndarray:
+    """A line's colour, dark enough to write in."""
+    return 0.75 * np.array(to_rgb(colour))
 
 
 def same_scale(panels: Sequence[Axes], along: str) -> None:

@@ -23,6 +23,7 @@ _KEYS = {
     "agent.gamma": "Discount γ",
     "agent.episodes": "Training episodes",
     "backhaul.bits": "Budget (bits per slot)",
+    "bits_per_bs": "Backhaul bits per BS and slot",
     "backhaul.delay_slots": "Backhaul delay (slots)",
     "backhaul.loss": "Probability of message loss",
     "report.delay_slots": "Report delay (slots)",
@@ -96,7 +97,7 @@ def label(column: str, reference: str = REFERENCE, local: str | None = None) -> 
 
     Gains are over `reference`, or over `local`, which is the best scheme without bits.
     """
-    if column in SWEEP_METRICS:
+    if column in SWEEP_METRICS and column not in _KEYS:
         name = SWEEP_METRICS[column].label
         if local not in (None, LOCAL):
             name = name.replace(SCHEMES[LOCAL].label.lower(), in_words("scheme", str(local)))

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator, SymmetricalLogLocator
@@ -19,6 +20,7 @@ from pipeline.report.canvas import (
     Canvas,
     Style,
     bits_axis,
+    ink,
     mark_zero,
     ordered_styles,
     plain_ticks,
@@ -60,14 +62,16 @@ _OFF_THE_AXIS = 10
 """A ceiling that takes so many times the bits of all else would squeeze the rest to the left."""
 _MOST_BANDS = 4
 """A figure with more lines than this gets error bars, because their bands would blend into one."""
+_WIDEST_BAND = 0.25
+"""So does one with a band wider than this share of the range of a panel's values."""
 _SHIFT_PT = 2.5
 """How far apart the error bars of two lines stand at one value of x."""
 _VERSION_MARKERS = "sD^vPX"
 _STEP = Style("What a backhaul adds to the best without one (in bold at the right)", "#BFE3F5", "")
 _BITS_BASE = 4
 """In a grid, the ticks of an axis of bits are the powers of this."""
-_VERSION_LOOKS = ("P", ":"), ("v", (0, (4, 1.5, 1, 1.5, 1, 1.5))), ("s", (0, (7, 3)))
-"""The marker and the dashes of each version of a scheme in a grid."""
+_VERSION_LOOKS = ("o", (0, (3, 1.5)), 0.55), ("s", ":", 0.7), ("v", (0, (7, 3)), 0.2)
+"""The marker, the dashes and the lightness of each version of a scheme in a grid."""
 
 
 def report_sweep(
@@ -152,6 +156,7 @@ def _draw(
         styles = {name: Style(style.label, "#0072B2", "o") for name, style in styles.items()}
     if spec.hue == "scheme" and not of_bits:
         styles = {name: _with_backhaul(style, name, rows) for name, style in styles.items()}
+    bars = len(styles) > _MOST_BANDS or (len(styles) > 1 and any(map(_is_uncertain, panels)))
     scales: dict[tuple[str, str], list[Axes]] = {}
     for axes, panel in zip(canvas.axes, panels, strict=True):
         drawn = _on_the_axis(axes, panel) if of_bits else panel
@@ -162,7 +167,7 @@ def _draw(
         }
         along = "y" if panel.numeric else "x"
         if panel.numeric:
-            _lines(canvas, axes, drawn, series, spec.log_x, len(styles) > _MOST_BANDS)
+            _lines(canvas, axes, drawn, series, spec.log_x, bars)
         else:
             _dots(canvas, axes, panel, series)
         _level(canvas, axes, panel, local)
@@ -189,6 +194,11 @@ def _draw(
     for (along, _), alike in scales.items():
         same_scale(alike, along)
     return _finish(canvas, rows, title, stem, styles.values())
+
+
+def _is_uncertain(panel: Panel) -> bool:
+    values, errors = panel.estimates([row for row in panel.rows if not missing(row.get(panel.y))])
+    return len(values) > 0 and bool(np.any(errors.sum(axis=0) > _WIDEST_BAND * np.ptp(values)))
 
 
 def _finish(
@@ -231,6 +241,8 @@ def _draw_grid(
         for row in panel.levels:
             (value,), (below, _) = panel.estimates([row])
             canvas.level(axes, styles[row["scheme"], row[VERSION]], value, below[0])
+            if axes is canvas.axes[0]:
+                _write_bits(axes, row, panel.x, value)
         if panel.y.startswith("gain"):
             mark_zero(axes, along)
         axes.set_title(wrapped(panel.title, 42))
@@ -277,7 +289,7 @@ def _steps(canvas: Canvas, axes: Axes, panel: Panel) -> None:
 
 
 def _grid_styles(rows: list[ResultRow]) -> dict[tuple[str, str], Style]:
-    """By scheme and version. The colour tells the scheme, and the rest tells the version."""
+    """By scheme and version. The hue tells the scheme, and the rest tells the version."""
     versions = dict.fromkeys(row[VERSION] for row in rows if row[VERSION])
     looks = dict(zip(versions, cycle(_VERSION_LOOKS)))
     styles = {}
@@ -285,11 +297,11 @@ def _grid_styles(rows: list[ResultRow]) -> dict[tuple[str, str], Style]:
         style = _with_backhaul(scheme_style(name), name, rows)
         styles[name, ""] = style
         several = len({row[VERSION] for row in rows if row["scheme"] == name}) > 1
-        for version, (marker, dashes) in looks.items():
-            words = f"{style.label}, {version}"
-            styles[name, version] = Style(
-                words, style.colour, marker if several else style.marker, dashes
-            )
+        for version, (marker, dashes, lightness) in looks.items():
+            styles[name, version] = replace(style, label=f"{style.label}, {version}", dashes=dashes)
+            if several:
+                shade = sns.set_hls_values(style.colour, l=lightness)
+                styles[name, version] = replace(styles[name, version], colour=shade, marker=marker)
     return styles
 
 
@@ -309,12 +321,18 @@ def _on_the_axis(axes: Axes, panel: Panel) -> Panel:
     far = [row for row in panel.rows if 0 < reach < row[panel.x] and not missing(row.get(panel.y))]
     if len(far) != 1:
         return panel
-    place = (0.02, far[0][panel.y] * SWEEP_METRICS[panel.y].factor), (0, 3)
-    units = axes.get_yaxis_transform(), "offset points"
-    colour = scheme_style(far[0]["scheme"]).colour
-    axes.annotate(f"needs {far[0][panel.x]:,.0f} bits", *place, *units, color=colour, size=8)
+    _write_bits(axes, far[0], panel.x, far[0][panel.y] * SWEEP_METRICS[panel.y].factor)
     axes.margins(y=0.1)
     return replace(panel, rows=[row for row in panel.rows if row not in far])
+
+
+def _write_bits(axes: Axes, row: ResultRow, x: str, level: float) -> None:
+    """A level has no place on the axis of bits, so its own are written on it."""
+    words = f"needs {row[x]:,.0f} bits" if row[x] else "needs no backhaul"
+    words = ",\n".join(filter(None, [row.get(VERSION), words]))
+    units = axes.get_yaxis_transform(), "offset points"
+    colour = ink(scheme_style(row["scheme"]).colour)
+    axes.annotate(words, (0.02, level), (0, 3), *units, color=colour, size=8)
 
 
 def _canvas(panels: list[Panel]) -> Canvas:
@@ -395,7 +413,9 @@ def _lines(
     unset = [name for name in UNSET if name in panel.names]
     even = bool(unset) or (log_x and not of_bits and values[0] <= 0)
     place = {value: index if even else value for index, value in enumerate([*unset, *values])}
-    step_pt = _SHIFT_PT if bars and panel.x not in BIT_COUNTS else 0
+    # Schemes that each send bits of their own number seldom meet at one value.
+    aligned = len(panel.rows) >= 2 * len(values)
+    step_pt = _SHIFT_PT if bars and aligned else 0
     for index, (style, rows) in enumerate(series.items()):
         placed = sorted(rows, key=lambda row: place[row[panel.x]])
         x, (y, errors) = [place[row[panel.x]] for row in placed], panel.estimates(placed)
@@ -435,6 +455,7 @@ def _dots(canvas: Canvas, axes: Axes, panel: Panel, series: dict[Style, list[Res
     axes.set_yticks(range(len(names)), [wrapped(name, 36) for name in panel.labels])
     axes.set(ylim=(len(names) - 0.5, -0.5))
     axes.margins(x=0.07)
+    axes.locator_params(axis="x", nbins=6, steps=[1, 2, 5, 10])
     if panel.x not in ("scheme", "variant", "network", COMBINED):
         axes.set_ylabel(wrapped(label(panel.x), 30))
     axes.grid(False, axis="y")

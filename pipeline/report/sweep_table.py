@@ -1,5 +1,6 @@
 """The table of a sweep, from rows of swept values, a scheme and its metrics."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -26,6 +27,7 @@ from pipeline.report.sweep_seeds import (
 from pipeline.report.tables import escape, markdown
 from pipeline.schemes.table import SCHEMES
 
+_MOST_SENTENCES = 4
 _GAIN_IN = {
     "rate": "gain",
     "sum_rate": "gain",
@@ -114,13 +116,17 @@ def sweep_table(
     notes = _how_to_read(text, [*metrics, *spec.table], reference)
     if fitted := in_order(row["scheme"] for row in rows if setting(row.get("fitted_on_scored"))):
         notes.append(escape(f"Fitted on some of the scored episodes: {', '.join(fitted)}."))
-    networks, colon, rest = scale.partition(":")
-    paragraphs = [
-        f"### {escape(title)}" if title else "",
-        " ".join([text, *notes]),
-        escape(networks_in_words(networks) + colon + rest),
-    ]
+    paragraphs = [title and f"### {escape(title)}", " ".join([text, *notes]), _method(scale)]
     return "\n\n".join(filter(None, paragraphs)) + "\n"
+
+
+def _method(scale: str) -> str:
+    """What was run, with its networks in words. Many notes become a list."""
+    networks, colon, rest = scale.partition(":")
+    sentences = re.split(r"(?<=\.) (?=[A-Z])", escape(networks_in_words(networks) + colon + rest))
+    if len(sentences) <= _MOST_SENTENCES:
+        return " ".join(sentences)
+    return "\n".join([sentences[0], "", *(f"- {sentence}" for sentence in sentences[1:])])
 
 
 def _how_to_read(table: str, metrics: Sequence[str], reference: str) -> list[str]:

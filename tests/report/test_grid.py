@@ -55,6 +55,11 @@ def test_versions_get_lines_and_a_scheme_without_bits_crosses_every_row(tmp_path
     assert panels[1].get_ylabel().startswith("5th-percentile throughput gain")
     assert heights(panels[0]) == ([[10, 14], [5, 9]], [0, 20, 50])
     assert heights(panels[3]) == ([[60, 68]], [0, 40, 100])
+    assert [text.get_text() for text in panels[0].texts] == [
+        "needs 900 bits",
+        "with the uplink covariance,\nneeds no backhaul",
+    ]
+    assert len({line.get_color() for line in panels[0].lines[:2]}) == 2
     assert panels[0].get_ylim() == panels[2].get_ylim() != panels[1].get_ylim()
     assert panels[0].get_xlim()[0] < 0 and panels[0].get_xlim()[1] < 10
     assert set(drawn["figure"].legend) == {

@@ -364,12 +364,13 @@ def test_one_gain_at_two_times_has_one_scale_and_the_times_as_titles(report, dra
     assert drawn["figure"].note == "Means and 95% intervals over 50 episodes"
 
 
-def test_the_bars_of_many_lines_stand_apart_at_one_value(report, drawn):
-    report([row(name, 6, {"a": a}) for name in "vwxyz" for a in (1, 2)])
+@pytest.mark.parametrize(("names", "slope"), [("vwxyz", 9), ("yz", 0.5)])
+def test_many_or_wide_intervals_are_bars_that_stand_apart(report, drawn, names, slope):
+    report([row(name, 6 + slope * a, {"a": a}) for name in names for a in (1, 2)])
     (axes,) = drawn["figure"].axes
     for artists in axes.lines, axes.collections:
         on_the_page = [artist.get_transform().transform((1, 6))[0] for artist in artists]
-        assert len(on_the_page) == 5 and np.all(np.diff(on_the_page) > 0)
+        assert len(on_the_page) == len(names) and np.all(np.diff(on_the_page) > 0)
 
 
 def test_a_table_reads_by_itself(tmp_path, drawn):
@@ -383,6 +384,8 @@ def test_a_table_reads_by_itself(tmp_path, drawn):
     assert title == "### Power" and "Variant" not in table
     assert "over `max_slnr`" in caption and "“all” stands for" in caption
     assert method.startswith("3 antennas and 6 cells: 50") and "network=nt3_nc6" in method
+    report_sweep(pd.DataFrame(rows), spec, tmp_path, title="", scale=scale + " A note." * 3)
+    assert (tmp_path / "table.md").read_text("utf-8").endswith("nt3_nc6.\n" + "- A note.\n" * 3)
 
 
 def test_the_titles_of_narrow_panels_stay_within_them(report, drawn):
