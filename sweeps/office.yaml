@@ -4,7 +4,7 @@
 # The paper's DQN keeps its printed discount and learning rate, and plays over three times the
 # paper's number of slots. The form of its state did best of those tried on validation drops.
 # An untrained policy has the same first weights as its trained one, and takes no step to speak of.
-title: The paper's scheme in the office under traffic
+title: The paper's scheme and its rivals in an office, under bursty traffic
 overrides:
   - network=nt4_nc6
   - channel=inh
@@ -37,5 +37,5 @@ training:
   - channel.slots=400
 figure:
   x: scheme
-  y: [gain_upt, gain_upt_geomean, gain_upt_p5]
-  table: [upt_mean_mbps, resource_utilisation, unfinished_files, bits_per_bs]
+  y: [gain_upt, gain_upt_p5]
+  table: [gain_upt_geomean, upt_mean_mbps, resource_utilisation, unfinished_files, bits_per_bs]

@@ -6,8 +6,8 @@
 # With no backhaul the strongest scheme is mu_uplink in TDD, as mu_pilot_pricing goes beyond NR. In
 # FDD it is mu_local, which needs the uplink covariance. So each FDD network has two jobs.
 title: >-
-  Is a backhaul worth building? No bits, one bit for each BS and slot, and the centralised ceiling,
-  in the office at about 60% utilisation
+  Is a backhaul worth building in an office at about 60% utilisation? Distributed schemes send 1 bit
+  per BS and slot. The centralised one has no uplink covariance.
 overrides:
   - +case=indoor
   - out=null
@@ -55,6 +55,6 @@ variants:
 figure:
   rows: [feedback.kind, feedback.uplink_covariance]
   x: [network.n_antennas, network.user_antennas]
-  y: [gain_upt, gain_upt_geomean]
+  y: gain_upt
   backhaul_adds: true
-  table: [gain_upt_p5, upt_geomean_mbps, offered_mbps, resource_utilisation, bits_per_bs]
+  table: [gain_upt_geomean, gain_upt_p5, upt_geomean_mbps, offered_mbps, resource_utilisation, bits_per_bs]

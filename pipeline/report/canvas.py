@@ -22,7 +22,8 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 from matplotlib.transforms import ScaledTranslation, offset_copy
 
 from pipeline.records import atomic_path
-from pipeline.schemes.table import SCHEMES
+from pipeline.report.labels import UNTRAINED, in_words
+from pipeline.schemes.table import LEARNING, SCHEMES
 
 MAX_LINES = 6
 """In one panel, besides the line at zero and single points."""
@@ -75,6 +76,10 @@ def scheme_style(name: str) -> Style:
     """
     if row := SCHEMES.get(name):
         return Style(row.label, row.colour, row.marker, "--" if row.centralised else "-")
+    if (trained := name.removesuffix(UNTRAINED)) in LEARNING:
+        return replace(
+            scheme_style(trained), label=in_words("scheme", name), marker="o", dashes=":"
+        )
     scheme, _, version = name.partition(" ")
     if version:
         style = scheme_style(scheme)

@@ -5,8 +5,10 @@ from typing import Any
 
 from pipeline.report.csv_rows import missing
 from pipeline.report.metrics import SWEEP_METRICS
-from pipeline.schemes.table import LOCAL, REFERENCE, SCHEMES
+from pipeline.schemes.table import LEARNING, LOCAL, REFERENCE, SCHEMES
 
+UNTRAINED = "_untrained"
+"""A policy whose name is that of a learned scheme and this ending is shown as its control."""
 _KEYS = {
     "network": "Antennas and cells",
     "channel": "Channel model",
@@ -51,7 +53,8 @@ _KEYS = {
 _NETWORK = re.compile(r"\bnt(\d+)_nc(\d+)\b")
 _UNITS = {"db": "dB", "dbm": "dBm", "hz": "Hz", "kmh": "km/h", "m": "m", "s": "s", "slots": "slots"}
 _VALUES = {
-    "scheme": {name: row.label for name, row in SCHEMES.items()},
+    "scheme": {name: row.label for name, row in SCHEMES.items()}
+    | {name + UNTRAINED: f"{SCHEMES[name].label}, untrained" for name in LEARNING},
     "channel": {
         "jakes": "Jakes",
         "gauss_markov": "Gauss-Markov",

@@ -34,8 +34,8 @@ class PlotSpec:
     Several keys in `x` then share one axis, which has a place for each combination.
     """
     backhaul_adds: bool = False
-    """Whether to mark and tabulate, for each network of `rows` and `x`, what the best scheme that
-    sends bits gains over the best that sends none."""
+    """Whether to mark and tabulate, for each network of `rows` and `x`, what the best distributed
+    scheme and the best centralised one gain over the best that sends no bits."""
 
     @classmethod
     def parse(cls, figure: Mapping[str, Any], keys: Sequence[str]) -> "PlotSpec":

@@ -31,9 +31,17 @@ from pipeline.report.canvas import (
 )
 from pipeline.report.csv_rows import ResultRow, missing, write_rows
 from pipeline.report.labels import MOMENTS, capitalised, condition, in_words, label, setting
-from pipeline.report.metrics import BIT_COUNTS, SWEEP_METRICS, in_order, leading_metrics, local_of
+from pipeline.report.metrics import (
+    BIT_COUNTS,
+    SWEEP_METRICS,
+    cell,
+    in_order,
+    leading_metrics,
+    local_of,
+)
 from pipeline.report.plot_spec import PlotSpec
 from pipeline.report.quoted import Quoted, quoted_for, quoted_table
+from pipeline.report.sweep_backhaul import KINDS
 from pipeline.report.sweep_grid import COMBINED, VERSION, grid_of
 from pipeline.report.sweep_metrics import underlying
 from pipeline.report.sweep_panels import (
@@ -64,10 +72,12 @@ _MOST_BANDS = 4
 """A figure with more lines than this gets error bars, because their bands would blend into one."""
 _WIDEST_BAND = 0.25
 """So does one with a band wider than this share of the range of a panel's values."""
+_FAR = 2
+"""A dot is far off if its gap to the others is this many times their range."""
 _SHIFT_PT = 2.5
 """How far apart the error bars of two lines stand at one value of x."""
 _VERSION_MARKERS = "sD^vPX"
-_STEP = Style("What a backhaul adds to the best without one (in bold at the right)", "#BFE3F5", "")
+_STEP = Style("What the distributed scheme adds to the best with no bits", "#BFE3F5", "")
 _BITS_BASE = 4
 """In a grid, the ticks of an axis of bits are the powers of this."""
 _VERSION_LOOKS = ("o", (0, (3, 1.5)), 0.55), ("s", ":", 0.7), ("v", (0, (7, 3)), 0.2)
@@ -154,7 +164,8 @@ def _draw(
     styles, canvas = _styles(rows, spec.hue), _canvas(panels)
     if spec.x == (spec.hue,) != ("scheme",):  # The axis tells them apart.
         styles = {name: Style(style.label, "#0072B2", "o") for name, style in styles.items()}
-    if spec.hue == "scheme" and not of_bits:
+    one_beam = any(name in SCHEMES and not SCHEMES[name].multi_user for name in styles)
+    if spec.hue == "scheme" and not of_bits and not one_beam:
         styles = {name: _with_backhaul(style, name, rows) for name, style in styles.items()}
     bars = len(styles) > _MOST_BANDS or (len(styles) > 1 and any(map(_is_uncertain, panels)))
     scales: dict[tuple[str, str], list[Axes]] = {}
@@ -219,14 +230,14 @@ def _draw_grid(
 ) -> list[Path]:
     """A row of panels for each value of `spec.rows`, and a column for each metric.
 
-    A few panels of a single metric stand side by side.
+    A few panels of lines, of a single metric, stand side by side.
     """
     panels, columns = grid_of(rows, spec, reference), len(spec.y)
     if len(panels) > MAX_PANELS:
         title = f"{title} (the first {MAX_PANELS // columns} of {len(panels) // columns} rows)"
         panels = panels[: MAX_PANELS // columns * columns]
     styles = _grid_styles([row for panel in panels for row in (*panel.rows, *panel.levels)])
-    side_by_side = columns == 1 and len(panels) <= 3
+    side_by_side = columns == 1 and len(panels) <= 3 and panels[0].numeric
     canvas = _grid_canvas(panels, len(panels) if side_by_side else columns)
     for axes, panel in zip(canvas.axes, panels, strict=True):
         series: dict[Style, list[ResultRow]] = {}
@@ -252,7 +263,8 @@ def _draw_grid(
     yardstick = local_of({row["scheme"] for row in rows})
     for column, y in enumerate(spec.y):
         alike = canvas.axes[column::columns]
-        quantity = wrapped(label(underlying(y, rows), reference, yardstick), 32)
+        width = 60 if columns == 1 and along == "x" else 32
+        quantity = wrapped(label(underlying(y, rows), reference, yardstick), width)
         for axes in alike:
             axes.set(**{f"{along}label": quantity})
         for axes in alike[1:] if side_by_side else ():
@@ -270,22 +282,31 @@ def _draw_grid(
 
 def _grid_canvas(panels: list[Panel], columns: int) -> Canvas:
     height_in = 2.7 if len(panels) > columns else 3.9
+    width_in = {1: 5.4, 2: 3.7}.get(columns, 3.2) + 1.8 * any(panel.steps for panel in panels)
     if not panels[0].numeric:
         height_in = max(2.2, 0.6 + 0.33 * max(len(panel.names) for panel in panels))
-    return Canvas(len(panels), columns, ({1: 5.4, 2: 3.7}.get(columns, 3.2), height_in))
+    return Canvas(len(panels), columns, (width_in, height_in))
 
 
 def _steps(canvas: Canvas, axes: Axes, panel: Panel) -> None:
-    """A bar for what a backhaul adds at each place, with its size at the right of the panel."""
+    """A bar for what the distributed scheme adds at each place, and numbers at the right."""
+
+    def write(column: int, place: float, text: str, **look: Any) -> None:
+        where = (1, place), (26 + 56 * column, 0), axes.get_yaxis_transform(), "offset points"
+        axes.annotate(text, *where, annotation_clip=False, ha="center", **look)
+
     for name, step in panel.steps.items():
         place = panel.names.index(name)
-        ends = 100 * step.without, 100 * step.with_bits
-        if step.added > 0:
+        if step.distributed > step.without:
+            ends = 100 * step.without, 100 * step.distributed
             axes.fill_betweenx([place - 0.4, place + 0.4], *ends, color=_STEP.colour, linewidth=0)
-        text = f"{step.added:+z.0%}".replace("-", "\N{MINUS SIGN}")
-        beside = axes.get_yaxis_transform()
-        axes.text(1.02, place, text, transform=beside, va="center", size=9, weight="bold")
-        canvas.enter(_STEP, linewidth=8, solid_capstyle="butt")
+            canvas.enter(_STEP, linewidth=8, solid_capstyle="butt")
+        for column, added in enumerate(step.added):
+            if added is not None:
+                text = f"{added:+z.0%}".replace("-", "\N{MINUS SIGN}")
+                write(column, place, text, va="center", size=9, weight="bold")
+    for column, kind in enumerate(KINDS if panel.steps else ()):
+        write(column, -0.5, f"{kind}\nadds", va="bottom", size=8)
 
 
 def _grid_styles(rows: list[ResultRow]) -> dict[tuple[str, str], Style]:
@@ -438,8 +459,32 @@ def _lines(
         bits_axis(axes, "y", max(row[panel.y] for row in panel.rows))
 
 
+def _floor(panel: Panel) -> float:
+    """The gain below which a few dots lie so far off that they would take most of the axis."""
+    if panel.y.startswith("gain") and not panel.steps:
+        values = panel.estimates(panel.rows)[0]
+        values = np.sort([0, *values[~np.isnan(values)]])
+        for few in range(len(values) // 3, 0, -1):
+            if (
+                values[few] - values[few - 1]
+                > _FAR * (values[-1] - values[few])
+                > 0
+                > values[few - 1]
+            ):
+                return float(values[few])
+    return -math.inf
+
+
+def _at_the_edge(axes: Axes, place: float, text: str, style: Style) -> None:
+    """An arrow off the left of the axis, with the value that lies there."""
+    beside, colour = axes.get_yaxis_transform(), ink(style.colour)
+    words = f"← {text}".replace("-", "\N{MINUS SIGN}")
+    ground = {"facecolor": "white", "edgecolor": colour, "linewidth": 0.5, "pad": 2}
+    axes.text(0.02, place, words, transform=beside, va="center", size=8, c=colour, bbox=ground)
+
+
 def _dots(canvas: Canvas, axes: Axes, panel: Panel, series: dict[Style, list[ResultRow]]) -> None:
-    names = panel.names
+    names, floor = panel.names, _floor(panel)
     for place, name in enumerate(names):
         here = [(s, row) for s in series for row in series[s] if setting(row[panel.x]) == name]
         offsets = (np.arange(len(here)) - (len(here) - 1) / 2) * min(0.2, 0.8 / max(1, len(here)))
@@ -447,7 +492,10 @@ def _dots(canvas: Canvas, axes: Axes, panel: Panel, series: dict[Style, list[Res
             value, errors = panel.estimates([row])
             dot = replace(style, dashes="")
             size = 5.5 if dot.marker in Line2D.filled_markers else 8
-            axes.errorbar(value, place + offset, xerr=errors, markersize=size, **dot.keywords)
+            if value[0] < floor:
+                _at_the_edge(axes, place + offset, cell(row, panel.y), style)
+            else:
+                axes.errorbar(value, place + offset, xerr=errors, markersize=size, **dot.keywords)
             if style.label != in_words(panel.x, name):  # Else the axis says it.
                 canvas.enter(dot, markersize=size)
         if place % 2:

@@ -6,7 +6,7 @@ from pipeline.report.csv_rows import ResultRow, missing
 from pipeline.report.labels import capitalised, in_table, phrase, setting
 from pipeline.report.metrics import BIT_COUNTS
 from pipeline.report.plot_spec import PlotSpec
-from pipeline.report.sweep_backhaul import Step, step_of
+from pipeline.report.sweep_backhaul import Step, step_of, with_ceilings
 from pipeline.report.sweep_panels import Panel
 from pipeline.report.sweep_table import gain_over, swept_keys
 from pipeline.schemes.table import SCHEMES
@@ -24,6 +24,8 @@ def grid_of(rows: list[ResultRow], spec: PlotSpec, reference: str) -> list[Panel
     crosses the panels of every row, and its version says in which it was scored.
     """
     x, first, keys = spec.x[0], rows[0], swept_keys(rows)
+    if spec.backhaul_adds:
+        rows = with_ceilings(rows, keys)
     if len(spec.x) > 1 or spec.backhaul_adds:
         x = COMBINED
         rows = [row | {x: " × ".join(in_table(k, row.get(k)) for k in spec.x)} for row in rows]

@@ -171,7 +171,7 @@ def _of_jobs(
 ) -> str:
     """A column for each scheme if one metric is shown, or else for each metric, and a caption."""
     keys = swept_keys(rows)
-    if keys and len(metrics) == 1:
+    if keys and len(metrics) == 1 and not spec.rows:
         parts = [
             _by_scheme(rows, keys, metric, reference)
             for metric in dict.fromkeys([*metrics, *spec.table])

@@ -31,6 +31,10 @@ def conditions(panels):
     return [" ".join(axes.get_title().split()) for axes in panels[::2]]
 
 
+def added(axes):
+    return [text.get_text() for text in axes.texts if text.get_text().endswith("%")]
+
+
 def heights(axes):
     """The values of each line with markers, and the height of each level."""
     marked = [line for line in axes.lines if line.get_marker() not in ("None", "")]
@@ -99,9 +103,7 @@ def test_one_metric_stands_side_by_side_and_a_delay_is_in_milliseconds(tmp_path,
     assert list(drawn["figure"].legend) == ["mine", "mine, 10 ms late"]
 
 
-def test_a_backhaul_is_judged_against_the_best_without_one_and_never_by_the_ceiling(
-    tmp_path, drawn
-):
+def test_a_backhaul_is_judged_against_the_best_without_one(tmp_path, drawn):
     def network(kind, ports, antennas, **gains):
         point = {"feedback.kind": kind, "ports": ports, "network.user_antennas": antennas}
         return job(point, 1, mu_wmmse=0.9, **gains)
@@ -114,15 +116,23 @@ def test_a_backhaul_is_judged_against_the_best_without_one_and_never_by_the_ceil
     draw(rows, tmp_path, rows="feedback.kind", x=axis, backhaul_adds=True)
     tdd, _, fdd, _ = drawn["figure"].axes
     assert [name.get_text() for name in tdd.get_yticklabels()] == ["4 × 2", "8 × 4"]
-    assert [text.get_text() for text in tdd.texts] == ["+20%", "\N{MINUS SIGN}4%"]
-    assert [text.get_text() for text in fdd.texts] == ["+10%"]
+    assert added(tdd) == ["+20%", "+52%", "\N{MINUS SIGN}4%", "+52%"]
+    assert added(fdd) == ["+10%", "+90%"]
     assert set(tdd.collections[-1].get_paths()[0].vertices[:, 0]) == {25, 50}
     table = (tmp_path / "table.md").read_text(encoding="utf-8").split("\n\n")[1]
     assert [" ".join(line.replace("|", "").split()) for line in table.splitlines()[2:]] == [
-        "TDD 4 2 mu_local mine +20.0% +33.3%",
-        "TDD 8 4 mu_local mine -4.0% -6.7%",
-        "Type II 4 2 mu_backoff mine +10.0% +20.0%",
+        "TDD 4 2 mu_local mine +20.0% +52.0% +33.3% +86.7%",
+        "TDD 8 4 mu_local mine -4.0% +52.0% -6.7% +86.7%",
+        "Type II 4 2 mu_backoff mine +10.0% +90.0% +20.0% +180.0%",
     ]
+
+
+def test_a_network_with_one_more_key_set_takes_the_ceiling_of_that_without(tmp_path, drawn):
+    rows = job({"ports": 4}, 1, mine=0.1, mu_wmmse=0.5)
+    rows += job({"ports": 4, COVARIANCE: "true"}, 1, mu_local=0.25, mine=0.25)
+    rows += job({"ports": 8, COVARIANCE: "true"}, 1, mine=0.3)
+    draw(rows, tmp_path, rows=COVARIANCE, x="ports", y="gain_upt", backhaul_adds=True)
+    assert list(map(added, drawn["figure"].axes)) == [["+10%", "+50%"], ["+0%", "+20%", "+30%"]]
 
 
 @pytest.mark.parametrize(

@@ -373,6 +373,16 @@ def test_many_or_wide_intervals_are_bars_that_stand_apart(report, drawn, names, 
         assert len(on_the_page) == len(names) and np.all(np.diff(on_the_page) > 0)
 
 
+@pytest.mark.parametrize(("rate", "written"), [(1, ["← \N{MINUS SIGN}80.0 ± 1.0%"]), (4.8, [])])
+def test_a_dot_far_below_the_rest_is_written_at_the_edge(report, drawn, rate, written):
+    rates = {"ifu": 5.2, "dqn": 5.3, "mu_backoff": 5.1, "dqn_untrained": rate}
+    report([row(name, rates[name], {}) | {"bits_per_bs": 0} for name in rates], y="gain")
+    (axes,) = drawn["figure"].axes
+    assert [text.get_text() for text in axes.texts] == written and axes.get_xlim()[0] > -10
+    assert axes.get_yticklabels()[-1].get_text() == "DQN, all actions, untrained"
+    assert not drawn["figure"].legend
+
+
 def test_a_table_reads_by_itself(tmp_path, drawn):
     points = [{"variant": f"at {power}", "power_dbm": power} for power in (1, 2)]
     rows = [row("ifu", 6, point) for point in points]
