@@ -6,8 +6,8 @@
 # With no backhaul the strongest scheme is mu_uplink in TDD, as mu_pilot_pricing goes beyond NR. In
 # FDD it is mu_local, which needs the uplink covariance. So each FDD network has two jobs.
 title: >-
-  Is a backhaul worth building in an office at about 60% utilisation? Distributed schemes send 1 bit
-  per BS and slot. The centralised one has no uplink covariance.
+  Is a backhaul worth building in an office at about 60% utilisation? One bit per BS and slot, or a
+  centralised scheme (scored without the uplink covariance)
 overrides:
   - +case=indoor
   - out=null
