@@ -12,7 +12,7 @@ overrides:
   - backhaul.delay_slots=choice(5)
 variants:
   reports alone:
-    - schemes=[mu_rzf,mu_muting,mu_pmi,mu_wmmse]
+    - schemes=[mu_muting,mu_pmi,mu_wmmse]
     - backhaul.bits=0,12,48,192,768,1536,3072
   late:
     - schemes=[mu_pmi]
@@ -33,5 +33,4 @@ figure:
   x: bits_per_bs
   log_x: true
   y: gain_upt
-  schemes: [mu_backoff, mu_local, mu_pricing, mu_muting, mu_pmi, mu_wmmse]
   table: [gain_upt_geomean, gain_upt_p5, upt_geomean_mbps, resource_utilisation]

@@ -105,7 +105,7 @@ def report_sweep(
     if "variant" not in asked:
         rows = without_redundant_variants(rows) if spec.rows else without_idle_variants(rows)
     # The command line may override what the sweep file meant to show. Its results still count.
-    shown = [row for row in rows if row["scheme"] in spec.schemes] or rows
+    shown = _chosen(rows, spec.schemes) or rows
     yardstick = local_of({row["scheme"] for row in rows})
     local = [row for row in rows if row["scheme"] == yardstick and row not in shown]
     tabulated, keys = local + shown, swept_keys(shown)
@@ -118,6 +118,14 @@ def report_sweep(
         if spec.rows:
             return paths + _draw_grid(shown, spec, reference, title, out / "figure")
         return paths + _draw(shown, local, spec, reference, title, out / "figure")
+
+
+def _chosen(rows: Sequence[ResultRow], schemes: Sequence[str]) -> list[ResultRow]:
+    """The rows of these schemes. A choice among the built-in ones hides none of a user's own."""
+    names = set(schemes)
+    if names and names <= SCHEMES.keys():
+        names |= {row["scheme"] for row in rows} - SCHEMES.keys()
+    return [row for row in rows if row["scheme"] in names]
 
 
 def _fitted(spec: PlotSpec, rows: list[ResultRow]) -> PlotSpec:

@@ -42,6 +42,16 @@ def test_a_line_for_each_scheme(tmp_path, report, drawn):
     assert read_rows(tmp_path / "table.csv") == [pytest.approx(each) for each in rows]
 
 
+@pytest.mark.parametrize(
+    ("chosen", "shown"),
+    [(["dqn"], {"dqn", "mine", "other"}), (["dqn", "mine"], {"dqn", "mine"})],
+)
+def test_a_choice_of_built_in_schemes_hides_none_of_a_users_own(report, chosen, shown):
+    names = "ifu", "dqn", "mine", "other"
+    rows = [row(name, 6, {"power_dbm": power}) for name in names for power in (27, 33)]
+    assert set(report(rows, x="power_dbm", schemes=chosen)[0][1:]) == shown
+
+
 def test_bits_are_on_a_log_axis_that_has_a_place_for_none(report, drawn):
     rows = [row("max_slnr", 5, {"variant": "fixed"}), row("wmmse", 6, {"variant": "fixed"}, 4032)]
     for bits in (8, 2):
