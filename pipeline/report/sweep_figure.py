@@ -120,7 +120,7 @@ def report_sweep(
         return paths + _draw(shown, local, spec, reference, title, out / "figure")
 
 
-def _chosen(rows: Sequence[ResultRow], schemes: Sequence[str]) -> list[ResultRow]:
+def _chosen(rows: list[ResultRow], schemes: Iterable[str]) -> list[ResultRow]:
     """The rows of these schemes. A choice among the built-in ones hides none of a user's own."""
     names = set(schemes)
     if names and names <= SCHEMES.keys():

@@ -198,12 +198,12 @@ def _by_metric(
         if len(schemes) > 1 and all(gain_over(each, rows, reference) == name for each in metrics):
             continue  # Its rows would hold only zeros.
         alike: dict[tuple[str, ...], list[ResultRow]] = {}
-        for row in (row for row in rows if row["scheme"] == name):
+        own = [row for row in rows if row["scheme"] == name]
+        for row in own:
             result = [repr(row.get(metric)) for metric in ["rate", *metrics]]
             alike.setdefault((*result, str(len(row.get(REPEATS, ())))), []).append(row)
         for same in alike.values():
-            values = [{in_table(key, row.get(key)) for row in same} for key in keys]
-            point = [each.pop() if len(each) == 1 else "all" for each in values]
+            point = [_values_of(key, same, own) for key in keys]
             body.append([name, *point, *(_cell(same[0], metric) for metric in metrics)])
             if uneven:
                 body[-1].append(str(len(same[0][REPEATS])))
@@ -214,6 +214,14 @@ def _by_metric(
     if uneven:
         header.append("Seeds")
     return markdown(header, body, 1 + len(keys))
+
+
+def _values_of(key: str, some: Sequence[ResultRow], every: Sequence[ResultRow]) -> str:
+    """The values that a key has in some of a scheme's rows, or "all" if it has no others."""
+    values = dict.fromkeys(in_table(key, row.get(key)) for row in some)
+    if len(values) > 1 and values.keys() == {in_table(key, row.get(key)) for row in every}:
+        return "all"
+    return "; ".join(values)
 
 
 def _cell(row: ResultRow, metric: str) -> str:

@@ -52,6 +52,11 @@ def test_a_choice_of_built_in_schemes_hides_none_of_a_users_own(report, chosen, 
     assert set(report(rows, x="power_dbm", schemes=chosen)[0][1:]) == shown
 
 
+def test_a_result_that_only_some_values_share_names_those_values(report):
+    rows = [row("ifu", rate, {"variant": name}) for name, rate in (("a", 6), ("b", 6), ("c", 7))]
+    assert [line[1] for line in report(rows, y=["rate", "gain"])[1:]] == ["a; b", "c"]
+
+
 def test_bits_are_on_a_log_axis_that_has_a_place_for_none(report, drawn):
     rows = [row("max_slnr", 5, {"variant": "fixed"}), row("wmmse", 6, {"variant": "fixed"}, 4032)]
     for bits in (8, 2):
