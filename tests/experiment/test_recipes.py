@@ -63,16 +63,17 @@ def test_no_recipe_misses_a_module_that_its_stage_imports(folder, monkeypatch):
     monkeypatch.setattr(sources, "code_digest", str)
     sources.source_digest.cache_clear()
     try:
-        configure(["schemes=[all]", "out=."])
-        one_beam = Path("recipes/evaluate.yaml").read_text()
-        configure(["schemes=[all]", "reference=mu_rzf", "sounding.pilots=4", "out=."])
+        scored = ""
+        for kind in [], ["reference=mu_rzf", "sounding.pilots=4"], ["+case=indoor_fdd"]:
+            configure(["schemes=[all]", *kind, "out=."])
+            scored += Path("recipes/evaluate.yaml").read_text()
         configure_reports(["+case=calibration", "out=."])
     finally:
         sources.source_digest.cache_clear()
 
     graph = grimp.build_graph("pipeline", cache_dir=None)
     for step, roots in COMPUTED_BY.items():
-        recipe = Path(f"recipes/{step}.yaml").read_text() + one_beam * (step == "evaluate")
+        recipe = Path(f"recipes/{step}.yaml").read_text() + scored * (step == "evaluate")
         modules = {f"pipeline.{root}" for root in roots}
         modules = modules.union(*map(graph.find_upstream_modules, modules))
         # A recipe holds the values of the settings, in place of the code that checks them.
