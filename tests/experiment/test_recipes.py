@@ -64,7 +64,7 @@ def test_no_recipe_misses_a_module_that_its_stage_imports(folder, monkeypatch):
     sources.source_digest.cache_clear()
     try:
         scored = ""
-        for kind in [], ["reference=mu_rzf", "sounding.pilots=4"], ["+case=indoor_fdd"]:
+        for kind in ["+case=indoor_fdd"], ["reference=mu_rzf", "sounding.pilots=4"], []:
             configure(["schemes=[all]", *kind, "out=."])
             scored += Path("recipes/evaluate.yaml").read_text()
         configure_reports(["+case=calibration", "out=."])
