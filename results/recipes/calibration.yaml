@@ -31,6 +31,6 @@ channel:
   indoor_share: 0.8
   precoding_hz: 0.0
 data_seed: 0
-source: 00f6627f55c2390c39a4
+source: 628bd46678db904c7804
 drops: 20
-command: 85862503d550a1b26c22
+command: 58439fb004f5ae94a1e4

@@ -1,2 +1,2 @@
-source: 5ae86c73cc7f5f6711b4
-schemes: 78ed586e4e3dfac838ce
+source: c09ed08b001414dd4001
+schemes: eda3ece70306b479f964

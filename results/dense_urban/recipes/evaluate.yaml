@@ -26,7 +26,7 @@ channel:
   rows_per_port: 4
   tilt_deg: 102.0
   high_loss_share: 0.0
-  spec_version: '19.2'
+  spec_version: '16.1'
   panel:
   - 2
   - 8
@@ -37,7 +37,7 @@ channel:
   outdoor_speed_kmh: 30.0
   precoding_hz: 720000.0
 data_seed: 0
-source: d977ce19179dfc4b81f4
+source: c988ade6ee6919732257
 train: 2
 system:
   power_dbm: 41.0
@@ -64,6 +64,8 @@ system:
     resource_blocks: null
     data_elements_per_block: 111
     per_port_power: true
+    max_streams: 12
+    covariance_samples: 16
   sounding:
     period_slots: 5
     power_dbm: 23.0
@@ -77,32 +79,39 @@ system:
     assignment: mutual
   traffic:
     kind: ftp
-    load_mbps: 64.0
+    load_mbps: 56.0
     file_mb: 0.5
     warm_up_slots: null
+    fit_slots: null
+  feedback:
+    kind: none
+    period_slots: 5
+    delay_slots: 4
+    neighbours: 0
+    uplink_covariance: false
 seed: 0
 split: null
 episodes: null
-wmmse_episodes: 4
+wmmse_episodes: 8
 powers_dbm: []
 power_episodes: 2000
 export: null
 validation: 4
 test: 8
 schemes:
+  mu_backoff:
+    options: null
+    class: schemes.multiuser.backoff:MuBackoff
+    device: cpu
+    source: 16b48a958ec5e1f8c765
+    by_default: false
+    costly: false
+    headline: false
   mu_rzf:
     options: null
     class: schemes.multiuser.priced:PricedScheme
     device: cpu
-    source: 970c6a4fc5b1adca8ad3
-    by_default: true
-    costly: false
-    headline: false
-  mu_mmse:
-    options: null
-    class: schemes.multiuser.local:MuMmse
-    device: cpu
-    source: 4a9e312818f4677cfcdc
+    source: 4cfa24aadcc94b58bec7
     by_default: true
     costly: false
     headline: false
@@ -110,7 +119,7 @@ schemes:
     options: null
     class: schemes.multiuser.local:MuLocal
     device: cpu
-    source: 4a9e312818f4677cfcdc
+    source: 89886875a50421c91d9e
     by_default: true
     costly: false
     headline: true
@@ -118,7 +127,7 @@ schemes:
     options: null
     class: schemes.multiuser.uplink:MuUplink
     device: cpu
-    source: 227b79cb32a8ae1c3e90
+    source: cc76400591d3270951ea
     by_default: true
     costly: false
     headline: true
@@ -126,7 +135,7 @@ schemes:
     options: null
     class: schemes.multiuser.uplink:MuPilotPricing
     device: cpu
-    source: 227b79cb32a8ae1c3e90
+    source: cc76400591d3270951ea
     by_default: true
     costly: false
     headline: true
@@ -136,7 +145,7 @@ schemes:
       receivers: null
     class: schemes.multiuser.pricing:MuPricing
     device: cpu
-    source: 6910c9c6d0e8566f76ad
+    source: 7f179cdf74645c9de3f6
     by_default: true
     costly: false
     headline: true
@@ -144,7 +153,7 @@ schemes:
     options: null
     class: schemes.multiuser.learned:MuLearned
     device: cpu
-    source: 02b4d6b6b353febce758
+    source: 9464091cb7e1bfe2074d
     by_default: false
     costly: false
     headline: true
@@ -154,18 +163,19 @@ schemes:
       steps: null
     class: schemes.multiuser.wmmse:MuWmmse
     device: cpu
-    source: 6c914e2cba39531c3129
+    source: 6c09d1c527d12ce75792
     by_default: true
     costly: true
     headline: true
 packaged_fits:
-  mu_rzf: bd8ebf40b64a0f24a248978635623a855d11bb4d34f7a96e52eebf5c0c16002e
-  mu_mmse: 74890ebfc6410016812a4cb20be6af0ca58db8d09be1f2c58e67d05118855395
-  mu_local: 698f4a17ce12cc8bf5e93b3d1db2b164aacbb1e98979a6b34201e4c9678e4cd2
-  mu_uplink: 940f48b598d5e8ebd72dd7d39ac09a976f377397c006911c8c10fb9b1f4e4505
-  mu_pilot_pricing: eaabe8668e0490bf7a23b7f9760238b7b439f9613049dd68e2068cd80956185d
-  mu_pricing: 77ca361deddb6b9dba8c585054166773cf3b4ffc7b4c02089e1a64b241ee3e80
-  mu_wmmse: feb21a0bc5ba86df035dce1d3160cff5c79e0105e96cd9af7e28f141feb4bb8e
+  mu_backoff: b4c670126325b93bbc2017b971b183e5f68712c9c08599b6a7e78cec52ab9ba8
+  mu_rzf: 95842a7e0e0397a082c32a40d8397ec53102ed11cd8d80896cdb10ae897ed114
+  mu_local: 148f72cd40a9c1cc38e4ba214d6338f2270830d2408d1b5d82e001d233c19950
+  mu_uplink: ac8fc577fad1077f694c924a8a22063627aeacf0b76b05e8698668aabcd96120
+  mu_pilot_pricing: f922c97530cf356cb9c054796e3d513dd2e1cf81c7cf0b3581de3db3e1165f20
+  mu_pricing: f9920545936522447c2644089a5eb49f1dbbb6130df9ed18a9a242366ce3da6a
+  mu_wmmse: 824660cd9a82367b7d4a3bff2ecb59f19c32193b8e2d1897eef085236ba4fde1
+own_code: {}
 checkpoints: {}
-report: 23e419f6a41ba6aa3cd0
-reference: mu_rzf
+report: 5f6a92c652c949374619
+reference: mu_backoff

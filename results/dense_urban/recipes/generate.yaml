@@ -26,7 +26,7 @@ channel:
   rows_per_port: 4
   tilt_deg: 102.0
   high_loss_share: 0.0
-  spec_version: '19.2'
+  spec_version: '16.1'
   panel:
   - 2
   - 8
@@ -37,7 +37,7 @@ channel:
   outdoor_speed_kmh: 30.0
   precoding_hz: 720000.0
 data_seed: 0
-source: d977ce19179dfc4b81f4
+source: c988ade6ee6919732257
 train: 2
 validation: 4
 test: 8

@@ -31,7 +31,7 @@ channel:
   indoor_share: 0.8
   precoding_hz: 0.0
 data_seed: 0
-source: a5cf58f912db729dbbc5
+source: 9ab2ed72a0a6318f2e56
 train: 5000
 validation: 500
 system:
@@ -59,6 +59,8 @@ system:
     resource_blocks: null
     data_elements_per_block: 144
     per_port_power: false
+    max_streams: null
+    covariance_samples: null
   sounding:
     period_slots: 1
     power_dbm: null
@@ -75,6 +77,13 @@ system:
     load_mbps: 20.0
     file_mb: 0.5
     warm_up_slots: null
+    fit_slots: null
+  feedback:
+    kind: none
+    period_slots: 5
+    delay_slots: 4
+    neighbours: 0
+    uplink_covariance: false
 model:
   kind: recurrent
   width: 32
@@ -82,6 +91,8 @@ model:
   log_gains: true
   history: true
   centre_gains: false
+  target: null
+  options: {}
 agent:
   scheme: learned_pricing
   episodes: 6400
@@ -110,7 +121,11 @@ agent:
   noise_scale: 0.3
   trial_slots: null
   drops: null
+  name: null
+  state: null
+  reward: null
+  target: null
 seed: 0
 device: cpu
-learner: e57924a0222fe563c692
+learner: 8d8669ebfd8e7a0c83b1
 init: null

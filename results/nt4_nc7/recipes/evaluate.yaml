@@ -31,7 +31,7 @@ channel:
   indoor_share: 0.8
   precoding_hz: 0.0
 data_seed: 0
-source: a5cf58f912db729dbbc5
+source: 9ab2ed72a0a6318f2e56
 train: 5000
 system:
   power_dbm: 30.0
@@ -58,6 +58,8 @@ system:
     resource_blocks: null
     data_elements_per_block: 144
     per_port_power: false
+    max_streams: null
+    covariance_samples: null
   sounding:
     period_slots: 1
     power_dbm: null
@@ -74,6 +76,13 @@ system:
     load_mbps: 20.0
     file_mb: 0.5
     warm_up_slots: null
+    fit_slots: null
+  feedback:
+    kind: none
+    period_slots: 5
+    delay_slots: 4
+    neighbours: 0
+    uplink_covariance: false
 seed: 0
 split: null
 episodes: null
@@ -93,9 +102,9 @@ test: 20000
 schemes:
   max_slnr:
     options: null
-    class: schemes.paper.max_slnr:MaxSlnr
+    class: paper.max_slnr:MaxSlnr
     device: cpu
-    source: 792bf16dc4653c726901
+    source: a7b2414566871b7c85c1
     by_default: true
     costly: false
     headline: false
@@ -104,48 +113,48 @@ schemes:
       per_cell: true
     class: schemes.pricing.local:LocalPricing
     device: cpu
-    source: 2a538bc277c752519681
+    source: 10e87681087cdd027e94
     by_default: true
     costly: false
     headline: true
   beta_random:
     options: null
-    class: schemes.paper.beta_random:BetaRandom
+    class: paper.beta_random:BetaRandom
     device: cpu
-    source: 8a8bd9193d412e50b044
+    source: 431abdc1e2ed696451a5
     by_default: true
     costly: false
     headline: false
   ifu:
     options:
       quantiser_bits: 1
-    class: schemes.paper.ifu:Ifu
+    class: paper.ifu:Ifu
     device: cpu
-    source: 230e813d5ed6bc82b69b
+    source: ef7fcfffe37175f44cf6
     by_default: true
     costly: false
     headline: false
   dqn_paper:
     options: null
-    class: learning.dqn.scheme:Dqn
+    class: learning.dqn.scheme:TrainedDqn
     device: cpu
-    source: b5df104e360b35b32b51
+    source: c6a47b77f59732fefc4e
     by_default: false
     costly: false
     headline: true
   dqn_td:
     options: null
-    class: learning.dqn.scheme:Dqn
+    class: learning.dqn.scheme:TrainedDqn
     device: cpu
-    source: b5df104e360b35b32b51
+    source: c6a47b77f59732fefc4e
     by_default: false
     costly: false
     headline: false
   dqn:
     options: null
-    class: learning.dqn.scheme:Dqn
+    class: learning.dqn.scheme:TrainedDqn
     device: cpu
-    source: b5df104e360b35b32b51
+    source: c6a47b77f59732fefc4e
     by_default: false
     costly: false
     headline: true
@@ -153,7 +162,7 @@ schemes:
     options: null
     class: schemes.central.best_response:BestResponse
     device: cpu
-    source: 36355a710d4a2f8e4e0a
+    source: 190ab7a72c232f333896
     by_default: false
     costly: false
     headline: false
@@ -165,7 +174,7 @@ schemes:
       shrinkage: 0.04
     class: schemes.pricing.plain:Pricing
     device: cpu
-    source: c07d952516fc7ab88348
+    source: a30ae7fcf4d3be5cd600
     by_default: true
     costly: false
     headline: false
@@ -173,7 +182,7 @@ schemes:
     options: null
     class: learning.pricing.scheme:LearnedPricing
     device: cpu
-    source: 95a9f777e5bae68de552
+    source: 45aaddcda31d6e2ad2c2
     by_default: false
     costly: false
     headline: true
@@ -182,7 +191,7 @@ schemes:
       receivers: null
     class: schemes.pricing.adaptive:AdaptivePricing
     device: cpu
-    source: 678d348ca2d0b88b4b37
+    source: d5fad9af22523b3b002b
     by_default: false
     costly: false
     headline: true
@@ -190,7 +199,7 @@ schemes:
     options: null
     class: schemes.pricing.hub:HubPricing
     device: cpu
-    source: ae00bd615bf5645305fd
+    source: 2843fda5a0547ee1dded
     by_default: false
     costly: true
     headline: true
@@ -198,7 +207,7 @@ schemes:
     options: null
     class: schemes.central.wmmse_thin:ThinWmmse
     device: cpu
-    source: 5b1a85fd7b211f15e875
+    source: 7b72fdaed28a01ff6d18
     by_default: false
     costly: true
     headline: false
@@ -211,7 +220,7 @@ schemes:
       priced_starts: 0
     class: schemes.central.wmmse:Wmmse
     device: cpu
-    source: 4eac44aac72bd01db0a2
+    source: ef91648e7c0e26e1dd77
     by_default: false
     costly: true
     headline: false
@@ -225,7 +234,7 @@ schemes:
       predictor: filling
     class: schemes.central.wmmse_predicted:PredictingWmmse
     device: cpu
-    source: 06f703e665af1e850ace
+    source: ec58bdb99ed09f6eca88
     by_default: false
     costly: true
     headline: false
@@ -238,7 +247,7 @@ schemes:
       priced_starts: 0
     class: schemes.central.wmmse:Wmmse
     device: cpu
-    source: 4eac44aac72bd01db0a2
+    source: ef91648e7c0e26e1dd77
     by_default: false
     costly: true
     headline: true
@@ -251,11 +260,12 @@ schemes:
       priced_starts: 15
     class: schemes.central.wmmse:Wmmse
     device: cpu
-    source: 4eac44aac72bd01db0a2
+    source: ef91648e7c0e26e1dd77
     by_default: false
     costly: true
     headline: true
 packaged_fits: {}
+own_code: {}
 checkpoints: {}
-report: 23e419f6a41ba6aa3cd0
+report: 5f6a92c652c949374619
 reference: max_slnr

@@ -31,7 +31,7 @@ channel:
   indoor_share: 0.8
   precoding_hz: 0.0
 data_seed: 0
-source: a5cf58f912db729dbbc5
+source: 9ab2ed72a0a6318f2e56
 train: 5000
 validation: 500
 test: 20000

@@ -1,0 +1,37 @@
+network:
+  n_antennas: 4
+  n_cells: 12
+  users_per_cell: 10
+  neighbours: all
+  wrap_around: false
+  cell_radius_m: 70.0
+  min_distance_m: 10.0
+  user_antennas: 4
+channel:
+  model: inh
+  slots: 2000
+  slot_s: 0.001
+  speed_kmh: 3.0
+  carrier_hz: 4000000000.0
+  path_loss_at_1m_db: 34.53
+  path_loss_per_decade_db: 38.0
+  shadowing_db: 0.0
+  rician_k_db: 6.0
+  scale_db: 0.0
+  validation_share: 0.15
+  test_share: 0.25
+  direction: downlink
+  subbands: 4
+  bandwidth_hz: 10000000.0
+  rows_per_port: 1
+  tilt_deg: 90.0
+  high_loss_share: 0.0
+  spec_version: '16.1'
+  row_spacing: 0.5
+  indoor_share: 0.8
+  precoding_hz: 720000.0
+data_seed: 0
+source: d08fb1cec7be4ab497e0
+train: 12
+validation: 8
+test: 8
