@@ -96,6 +96,14 @@ def test_whether_a_backhaul_is_worth_building():
     assert ends(added(fdd["mu_wmmse"], uplink["mu_local"])[-2:]) == (1, 1)
 
 
+def test_dense_urban_needs_no_backhaul():
+    metrics = read_metrics(RESULTS / "dense_urban")
+    gain = {name: entry["gain_upt"] for name, entry in metrics.items()}
+    assert percent(gain["mu_uplink"]) == 22 and percent(gain["mu_wmmse"] - gain["mu_uplink"]) == 1
+    for name in "mu_pricing", "mu_pilot_pricing", "mu_learned":
+        assert gain[name] < gain["mu_uplink"] + 0.005
+
+
 def test_the_papers_gain_does_not_appear_in_the_office():
     gain = study("office", "gain_upt")
     assert percent(gain["dqn_paper"]) == -1 and percent(gain["dqn"]) == 0
