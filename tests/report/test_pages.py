@@ -125,8 +125,8 @@ def test_the_table_of_a_case_compares_only_on_the_same_drops(tmp_path):
     central |= {"gain_upt_geomean": 0.4, "gain_upt_p5": 0.6, "bits_per_bs": 12345.6}
     write_json(tmp_path / "indoor" / "metrics.json", {"mu_rzf": rzf, "mu_wmmse": central})
     text = squeezed(Blocks(tmp_path).text("indoor"))
-    assert "| `mu_rzf` | 0 | 40.0 | | | |" in text
-    assert "| `mu_wmmse` | 12,346 | 50.0 | +30.0 ± 2.0% | +40.0% | +60.0% |" in text
+    assert "| mu_rzf | 0 | 40.0 | | | |" in text
+    assert "| mu_wmmse | 12,346 | 50.0 | +30.0 ± 2.0% | +40.0% | +60.0% |" in text
     assert "1,200 files in 8 drops" in text and "60% of its resources" in text
 
     central["episodes"] = 4

@@ -27,7 +27,7 @@ def throughput(case: str, results: Path) -> str:
         return "The schemes were scored on different drops: raise `wmmse_episodes` to compare them."
     body = [
         [
-            f"`{name}`",
+            name,
             _bits(metrics[name]),
             METRICS["upt_mean_mbps"].text(metrics[name]["upt_mean_mbps"]),
             *("" if metrics[name] is reference else cell(metrics[name], gain) for gain in _GAINS),
