@@ -98,7 +98,7 @@ def add_directives(app: Sphinx, name: str, source: list[str]) -> None:
     elif name == "docs/api":
         source[0] += api_reference()
     elif name.startswith("results/"):  # Links lead to these tables, and the navigation does not.
-        source[0] = f"---\norphan: true\n---\n{source[0]}"
+        source[0] = "---\norphan: true\n---\n" + re.sub(r"\A#+", "#", source[0])
 
 
 def escape_formulas(

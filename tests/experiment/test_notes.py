@@ -366,6 +366,7 @@ def test_your_own_reference_decides_the_kind_of_the_other_schemes(folder):
     for target, multi_user in ("cell.py:Cell", True), ("mine.py:Mine", False):
         own = [f"+scheme.own.target={target}", "reference=own"]
         like = [name for name, row in SCHEMES.items() if row.multi_user == multi_user]
+        like = [name for name in like if SCHEMES[name].needs != "reports"]  # This is TDD.
         assert compose([*own, "schemes=[all]", "sounding.pilots=4"]).schemes == [*like, "own"]
         (job,) = expand(Study(), own, trains=True)
         assert set(job.schemes) <= {*like, "own"} and len(job.schemes) > 1

@@ -2,7 +2,7 @@
 
 import pytest
 
-from pipeline.api import Channel, Network, compare, draw_channels, load_scheme
+from pipeline.api import Channel, Feedback, Network, System, compare, draw_channels, load_scheme
 from pipeline.errors import InputError
 from pipeline.experiment.cache import packaged_fits
 from pipeline.experiment.cache.packaged_fits import packaged_fit
@@ -17,9 +17,14 @@ from tools.publishing import fits
 def test_each_case_has_its_constants_and_they_run_on_another_network(case):
     config, drop = fits.CASES[case].config, draw_channels(Network(2, 3, 2), Channel(slots=4), 1)
     paths = {name: packaged_fit(config, name) for name in fits.CASES[case].schemes}
-    assert {path and path.parent.name for path in paths.values()} == {case}, "Run `make fits`."
+    for name, path in paths.items():
+        # Two cases share a fit if they differ only in what the scheme does not read.
+        own = path and path.parent.with_name(case) / f"{name}.json"
+        assert own and path.read_bytes() == own.read_bytes(), "Run `make fits`."
     schemes = {name: load_scheme(path) for name, path in paths.items()}
-    assert (compare(drop, schemes, reference="mu_rzf").rate > 0).all()
+    reported = Feedback("exact", 1, 0, neighbours=1, uplink_covariance=True)
+    system = System(feedback=reported) if config.feedback.fdd else System()
+    assert (compare(drop, schemes, system, reference=next(iter(schemes))).rate > 0).all()
 
 
 def test_the_study_of_the_reference_networks_needs_no_fit():

@@ -46,7 +46,7 @@ def test_every_sweep_file_composes_and_sets_no_key_in_vain(name):
         keys = {policy_key(config) for job in jobs for config in job.trainings.values()}
         policies = {(s, own.scenario) for job in jobs for s, own in job.trainings.items()}
         assert len(keys) == len(policies) > 0
-        if name != "cells":
+        if name not in ("cells", "office"):  # These train policies of their own.
             usual = [compose(for_scheme(scheme, [f"network={size}"])) for scheme, size in policies]
             assert keys == set(map(policy_key, usual))
     if study.cumulative:

@@ -172,7 +172,7 @@ def test_the_commands_step_the_indoor_drops_as_one_batch(tmp_path, monkeypatch):
     pytest.importorskip("sionna")
     monkeypatch.chdir(tmp_path)
     scorer = Scorer(compose(["+case=indoor", "schemes=[]"]), {})
-    pieces = scorer._scoring("mu_rzf", scorer.config, None).pieces
+    pieces = scorer._scoring("mu_backoff", scorer.config, None).pieces
     assert [len(piece.channels) for piece in pieces] == [8]
 
 

@@ -10,6 +10,7 @@ import pytest
 
 from pipeline.api import (
     Channel,
+    Feedback,
     InputError,
     MultiUserScheme,
     Network,
@@ -68,6 +69,8 @@ def test_a_built_in_scheme_scores_the_same_after_it_is_saved_and_loaded(name, tm
     if not SCHEMES[name].multi_user:
         channels = draw_channels(Network(2, 3), Channel(slots=6), 6)
         training, test, system = channels[:4], channels[4:], System(0, csi_error_db=-20)
+    if SCHEMES[name].needs == "reports":
+        system = System(feedback=Feedback("exact", 1, 0, neighbours=1))
     scheme = fit(name, training, system)
     save_scheme(scheme, tmp_path / "it.json")
     loaded = load_scheme(tmp_path / "it.json")

@@ -11,6 +11,7 @@ from pipeline.api import (
     Allocation,
     Backhaul,
     Channel,
+    Feedback,
     InputError,
     Link,
     MultiUserScheme,
@@ -38,7 +39,10 @@ from pipeline.simulator.recorders import score
 from pipeline.simulator.running import play
 from tests.simulator.toys import ready, stacked
 
-NAMES = [name for name, row in SCHEMES.items() if row.multi_user and not row.agent]
+HAND_MADE = [name for name, row in SCHEMES.items() if row.multi_user and not row.agent]
+NAMES = [name for name in HAND_MADE if SCHEMES[name].needs != "reports"]
+"""Those that run in TDD."""
+REPORTED = Feedback("exact", period_slots=1, delay_slots=0, neighbours=1)
 CAPPED = System(link=Link(max_rate=7.4))
 IMPAIRED = replace(
     CAPPED,
@@ -242,6 +246,10 @@ def test_all_run_on_a_file_with_uneven_and_empty_cells_or_a_single_bs(cells):
     assert (table.streams[NAMES] <= 2 * min(2, cells) / cells).all()
     assert table.gain["mu_rzf"] == table.gain_over_local["mu_local"] == 0
     assert (table.bits_per_slot["mu_pricing"] > 0) == (cells > 1)
+    if cells > 1:
+        fdd = replace(CAPPED, feedback=REPORTED)
+        table = compare(channels[:2], ["mu_pmi"], fdd, training=channels[2:], reference="mu_rzf")
+        assert (table.rate > 0).all()
 
 
 @pytest.mark.slow
@@ -291,7 +299,7 @@ def test_prices_that_can_only_mean_the_last_axes_are_broadcast(shape):
     np.testing.assert_array_equal(short, full)
 
 
-@pytest.mark.parametrize("name", [*NAMES, "mu_learned"])
+@pytest.mark.parametrize("name", [*HAND_MADE, "mu_learned"])
 def test_a_scheme_keeps_to_the_limit_of_streams_with_its_retransmissions(name):
     scheme = ready(new_scheme() if name == "mu_learned" else name)
     if name == "mu_learned":
@@ -301,6 +309,8 @@ def test_a_scheme_keeps_to_the_limit_of_streams_with_its_retransmissions(name):
         """The most that the scheme asks for or that are due, and whether any were due."""
         link = Link("nr", layers=2, harq=True, harq_round_trip_slots=2, max_streams=limit)
         system = System(link=link, backhaul=Backhaul(bits=0), sounding=Sounding(power_dbm=23))
+        if SCHEMES[name].needs == "reports":
+            system = System(link=link, feedback=REPORTED)
         simulator, most, any_due = Simulator(data(slots=8), system), 0, False
         scheme.reset(simulator.setup)
         for _ in range(simulator.slots):
