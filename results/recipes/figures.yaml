@@ -1,2 +1,2 @@
-source: c09ed08b001414dd4001
+source: 1c71205c40a591ad62b4
 schemes: eda3ece70306b479f964
